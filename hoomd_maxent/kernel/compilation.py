@@ -1,0 +1,22 @@
+"""How kernel functions are compiled."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numba
+
+# Sums may be reordered, but NaN and infinity keep their meaning: a trajectory that blows up is rejected.
+OPTIONS: dict[str, Any] = {"nogil": True, "fastmath": {"reassoc", "contract", "nsz"}, "error_model": "numpy"}
+
+
+def compiled(function: Callable[..., Any]) -> Any:
+    """Compile on first use, and cache on disk wherever numba finds a folder that it may write."""
+    try:
+        return numba.njit(cache=True, **OPTIONS)(function)
+    except RuntimeError:
+        return numba.njit(**OPTIONS)(function)
+
+
+def inlined(function: Callable[..., Any]) -> Any:
+    """Compile a piece of an inner loop into its caller, free of reference counting."""
+    return numba.njit(forceinline=True, _nrt=False, **OPTIONS)(function)  # type: ignore[call-overload]

@@ -1,0 +1,10 @@
+"""The sizes past which input is refused, before anything large is allocated."""
+
+PARTICLES = 10_000_000  # of a target's box; the model is smaller
+MODEL_PARTICLES = 1_000_000
+FEWEST_PARTICLES = 16
+SHELLS = 200_000  # points of one curve
+TYPES = 8  # the gain matrix grows as the fourth power of this
+FILE_BYTES = 1 << 30  # text files only: trajectories are streamed
+THREADS = 1024
+SWEEPS = 10**12
