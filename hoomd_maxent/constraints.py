@@ -1,0 +1,124 @@
+"""The constraint that a simulated box's g(r) puts on the model: match its pair counts, to their noise."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+from scipy import linalg, optimize
+
+from .arrays import Array
+from .curve_shape import robust_variance, roughness
+
+if TYPE_CHECKING:
+    from .problem import Problem
+
+FEWEST_BLOCKS = 4  # fewer say less about the noise than the curve's roughness does
+TREND_WEIGHT = 8.0  # blocks' worth of trust in the trend over modes, against one mode's own scatter
+WHITE_RATIO = 3.5  # counting noise falls with r; noise that is this much larger far out is not counting noise
+CHECKED_RANGE = 8.0  # sizes; the check counts no farther, or to twice the cutoff
+
+
+@dataclass(frozen=True, eq=False)
+class Comparison:
+    """Target and model side by side, shape (pairs, points). ``noise`` is that of their difference."""
+
+    x: Array
+    target: Array
+    model: Array
+    noise: Array
+    used: Array
+
+
+class BoxConstraint:
+    """Compares features with those of a target that was itself sampled in a box.
+
+    Such a target's noise has the shape of the model's own, so it is small in just the modes to which the
+    potential is most sensitive. Only its level is taken from the data.
+    """
+
+    def __init__(self, problem: "Problem") -> None:
+        self.problem, found, target = problem, problem.survey, problem.target
+        self.shells = problem.shells
+        farthest = max(CHECKED_RANGE * found.sizes.max(), 2 * problem.r_cut)
+        self.checked_shells = found.shells.within(min(found.shells.reach, problem.box.half, farthest))
+        count = self.checked_shells.count
+        resize = problem.box_factor
+        self._scale = problem.ideal(self.checked_shells) * resize * found.divisor[:, None]
+        self.g = (found.g / found.divisor[:, None])[:, :count]
+        counts = self._scale * self.g
+        self.features = problem.features(counts)
+        slips = [problem.features(counts * doubt) for doubt in (found.doubt[:, None], (resize - 1) / 2)]
+        self._systematic = sum(np.outer(slip, slip) for slip in slips)
+
+        self._blocks = None
+        if target.blocks is not None and len(target.blocks) >= FEWEST_BLOCKS:
+            blocks = found.on_shells(target.blocks)[..., :count] * self._scale
+            self._blocks = problem.features(blocks)
+            draws = blocks.std(axis=0, ddof=1) / np.sqrt(len(blocks))
+        elif target.errors is not None:
+            draws = found.on_shells(target.errors)[:, :count] * self._scale
+        else:
+            draws = np.array([roughness(self.checked_shells.centres, g) for g in self.g]) * self._scale
+        self._set_noise(draws, counts, rough=self._blocks is None and target.errors is None)
+
+    def _set_noise(self, draws: Array, counts: Array, rough: bool) -> None:
+        """Find the counts' variance over the Poisson variance of one frame, and any white noise beside it."""
+
+        def variance(values: Array) -> float:
+            return max(robust_variance(values) if rough else float(np.mean(values**2)), 1e-14)
+
+        filled = self.g > np.minimum(0.3, self.g.max(axis=1, keepdims=True) / 2)
+        relative = draws / np.sqrt(np.maximum(counts, 1e-300))
+        self._level = variance(relative[filled])
+        inner, _, outer = np.array_split(relative.T[filled.T], 3)
+        white = _rounding(self.problem.target.values) ** 2 / 12
+        if self._blocks is None and len(inner) > 20 and variance(outer) > WHITE_RATIO * variance(inner):
+            white, self._level = variance((draws / self._scale)[filled]), variance(inner)
+        independent = white * self._scale**2 * (counts > 0)
+        self._systematic = self._systematic + self.problem.gram(independent)
+        self._variances = self._level * counts + self._level**2 + independent
+
+    def residual(self, counts: Array, covariance: Array, long_run: Array) -> tuple[Array, Array]:
+        """Return the model's features less the target's, and the covariance of the target's.
+
+        ``covariance`` is that of one model frame, and ``long_run`` the same with autocorrelation counted.
+        """
+        return self.problem.features(counts) - self.features, self._noise(covariance, long_run) + self._systematic
+
+    def _noise(self, covariance: Array, long_run: Array) -> Array:
+        stiffness, vectors = linalg.eigh(covariance, self.problem.poisson)
+        vectors = vectors / np.sqrt(np.maximum(stiffness, 1e-12))
+        modes = covariance @ vectors
+        times = np.einsum("ij,ij->j", vectors, long_run @ vectors)
+        quick = np.percentile(times, 25)  # the modes that set a curve's roughness
+        if self._blocks is None:
+            # The spacing of the target's frames is unknown: halfway between independent and the model's.
+            return self._level * (covariance + long_run / quick) / 2
+        degrees = len(self._blocks) - 1
+        scatter = np.maximum((self._blocks @ vectors).var(axis=0, ddof=1) / len(self._blocks), 1e-300)
+
+        def trend(logs: Array) -> Array:
+            return self._level * np.exp(logs[0]) * (times / quick) ** logs[1]
+
+        def misfit(logs: Array) -> float:
+            ratio = np.clip(scatter / trend(logs), 0.05, 20)
+            return float(np.sum(ratio - np.log(ratio)))
+
+        logs = optimize.minimize(misfit, [0.0, 0.5], method="Nelder-Mead", bounds=[(-3, 5), (0, 2)]).x
+        variances = (degrees * scatter + TREND_WEIGHT * trend(logs)) / (degrees + TREND_WEIGHT - 2)
+        return (modes * variances) @ modes.T
+
+    def compare(self, counts: Array, variances: Array) -> tuple[Comparison, None]:
+        """Set the check's mean counts, with their variances, beside the target's, in its normalisation."""
+        noise = np.sqrt(self._variances + variances) / self._scale
+        used = (self.g > 0) & np.isin(np.arange(len(self.g)), self.problem.fitted)[:, None]
+        return Comparison(self.checked_shells.centres, self.g, counts / self._scale, noise, used), None
+
+
+def _rounding(values: Array) -> float:
+    """Return the step to which the values near one were rounded, or 0 if it is too fine to matter."""
+    large = values[values > 1]
+    for digits in range(1, 6):
+        if large.size and np.allclose(large, np.round(large, digits), rtol=0, atol=1e-9):
+            return 10.0**-digits
+    return 0.0

@@ -1,0 +1,81 @@
+"""The embedded sampler: independent walkers on threads."""
+
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any, Protocol, TypeVar
+
+import numpy as np
+
+from .arrays import Array
+from .box import Box
+from .shells import Shells
+from .table import Table
+from .walker import Walker
+
+T = TypeVar("T")
+
+
+class Sampler(Protocol):
+    """What `invert` needs of an engine. Lists have one entry for each walker."""
+
+    def prepare(self, table: Table, sweeps: int) -> list[tuple[int, int]]:
+        """Make a fluid within ``sweeps`` each; return the sweeps used, and the most that a frame takes."""
+
+    def sample(self, table: Table, shells: Shells, frames: int) -> list[tuple[Array, int]]:
+        """Return counts of shape (frames, pairs, shells), and the sweeps used."""
+
+    def tune(self) -> list[None]:
+        """Adapt step sizes."""
+
+    def positions(self) -> list[Array]:
+        """Return fixed-point positions."""
+
+    def place(self, positions: Sequence[Array]) -> list[None]:
+        """Go back to earlier positions."""
+
+    def state(self) -> list[dict[str, Any]]: ...
+
+    def restore(self, states: Sequence[dict[str, Any]]) -> list[None]: ...
+
+
+class EmbeddedSampler:
+    """One `Walker` for each seed. The kernel releases the interpreter lock, so they run side by side."""
+
+    def __init__(self, box: Box, kinds: Array, seeds: Sequence[Any], moves: str, stride: int) -> None:
+        self.walkers = [Walker(box, kinds, kinds.max() + 1, seed, moves, stride) for seed in seeds]
+        self._threads = ThreadPoolExecutor(len(seeds))
+
+    def _each(self, job: Callable[..., T], *arguments: Sequence[Any]) -> list[T]:
+        apply: Any = self._threads.map if len(self.walkers) > 1 else map
+        return list(apply(job, self.walkers, *arguments))
+
+    def prepare(self, table: Table, sweeps: int) -> list[tuple[int, int]]:
+        self._each(lambda walker: walker.prepare(table, sweeps))
+        return [(walker.sweeps, walker.frame_sweeps) for walker in self.walkers]
+
+    def sample(self, table: Table, shells: Shells, frames: int) -> list[tuple[Array, int]]:
+        def job(walker: Walker) -> tuple[Array, int]:
+            before = walker.sweeps
+            return walker.sample(table, shells, frames), walker.sweeps - before
+
+        return self._each(job)
+
+    def tune(self) -> list[None]:
+        return list(map(Walker.tune, self.walkers))
+
+    def positions(self) -> list[Array]:
+        return [walker.positions.copy() for walker in self.walkers]
+
+    def place(self, positions: Sequence[Array]) -> list[None]:
+        return self._each(Walker.place, positions)
+
+    def state(self) -> list[dict[str, Any]]:
+        return [walker.state() for walker in self.walkers]
+
+    def restore(self, states: Sequence[dict[str, Any]]) -> list[None]:
+        return self._each(Walker.restore, states)
+
+
+def kinds_of(numbers: Array) -> Array:
+    """Return each particle's type index."""
+    return np.repeat(np.arange(len(numbers), dtype=np.int32), numbers.astype(int))

@@ -1,0 +1,170 @@
+"""Liquid-state theory: a first guess, a noise-free response, and g(r) beyond a box.
+
+Nothing here decides the answer within the cutoff; the sampler does.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import linalg, special
+
+from .arrays import Array
+from .pairs import pair_matrix, type_pairs
+from .shells import Shells, rebin
+
+HIGHEST_K = 35.0  # over the smallest size; γ(k) falls as k⁻⁴ and is negligible past five peaks
+TAIL_RANGE = 2.5  # times the known range: where the extended h(r) is taken to have died out
+STEPS_PER_SIZE = 14  # of c(r), whose details reach γ(r) only through low k
+MOST_UNKNOWNS = 2500  # of one linear system; grids coarsen for mixtures of many types
+DIRECT_SCALE = 10.0  # c(r) is expected to stay within this times (size / r)⁴
+
+
+def shell_transform(k: Array, shells: Shells) -> Array:
+    """Return ``∫ exp(ik·r) dr`` over each shell, shape (k, shells)."""
+    edges = shells.edges
+    x = np.maximum(np.outer(k, edges), 1e-8)
+    if shells.dimensions == 3:
+        return np.diff(4 * np.pi * edges**3 * special.spherical_jn(1, x) / x)
+    return np.diff(2 * np.pi * edges**2 * special.j1(x) / x)
+
+
+def wave_numbers(reach: float, count: int, dimensions: int) -> tuple[Array, Array]:
+    """Return the wave numbers and weights that invert the transform of a function ending at ``reach``."""
+    if dimensions == 3:
+        k = np.pi / reach * np.arange(1, count + 1)
+        return k, k**2 / (2 * np.pi * reach)
+    zeros = special.jn_zeros(0, count)
+    return zeros / reach, 1 / (np.pi * (reach * special.j1(zeros)) ** 2)
+
+
+def modes_for(known_range: float, sizes: Array, dimensions: int) -> tuple[float, Array, Array]:
+    """Choose the outer range, wave numbers and weights for a structure known out to ``known_range``."""
+    reach = TAIL_RANGE * known_range
+    count = min(int(HIGHEST_K / sizes.min() * reach / np.pi), MOST_UNKNOWNS // len(sizes), 600)
+    return reach, *wave_numbers(reach, count, dimensions)
+
+
+def pair_densities(densities: Array) -> Array:
+    """Return ``√(ρ_a ρ_b)`` for each pair."""
+    return np.array([np.sqrt(densities[a] * densities[b]) for a, b in type_pairs(len(densities))])
+
+
+def as_matrices(values: Array, n_types: int) -> Array:
+    """Turn shape (pairs, k) into symmetric matrices of shape (k, types, types)."""
+    return np.moveaxis(values[pair_matrix(n_types)], -1, 0)
+
+
+def as_pairs(matrices: Array) -> Array:
+    """The inverse of `as_matrices`."""
+    a, b = np.transpose(type_pairs(matrices.shape[-1]))
+    return matrices[:, a, b].T
+
+
+def _sandwich(matrices: Array, densities: Array) -> Array:
+    """Return the map ``f → M f M − f`` between pair functions, shape (pairs, pairs, k)."""
+    a, b = np.transpose(type_pairs(len(densities)))
+    m, rho = np.moveaxis(matrices, 0, -1), pair_densities(densities)
+    both = m[np.ix_(a, a)] * m[np.ix_(b, b)] + m[np.ix_(a, b)] * m[np.ix_(b, a)]
+    return both * (np.outer(1 / rho, rho / (1 + (a == b))))[..., None] - np.eye(len(a))[..., None]
+
+
+@dataclass(frozen=True, eq=False)
+class Structure:
+    """A bulk fluid's structure factor matrices ``s``, shape (k, types, types), good out to ``reach``."""
+
+    densities: Array
+    dimensions: int
+    reach: float
+    k: Array
+    weights: Array
+    s: Array
+
+    @property
+    def s_zero(self) -> Array:
+        """S(0) of each pair, from the lowest wave number."""
+        return as_pairs(self.s[:1])[:, 0]
+
+    @cached_property
+    def _inverse(self) -> Array:
+        return np.linalg.inv(self.s)
+
+    def indirect(self, shells: Shells) -> Array:
+        """Return ``γ = h − c`` on ``shells``. Beyond the range of c(r) that is h(r) itself."""
+        gamma = as_pairs(self.s + self._inverse - 2 * np.eye(len(self.densities)))
+        gamma = gamma / pair_densities(self.densities)[:, None]
+        inside = shells.centres < self.reach
+        return (gamma * self.weights) @ shell_transform(self.k, shells) / shells.volumes * inside
+
+    def response(self, g: Array, shells: Shells, changes: Array) -> Array:
+        """Return how g responds to changes of βu, both of shape (pairs, shells, changes), in HNC theory.
+
+        ``δ ln g = −δu + δγ`` and ``δĉ = S⁻¹ δĥ S⁻¹`` are solved together for δγ̂.
+        """
+        transform = shell_transform(self.k, shells)
+        back = (transform * self.weights[:, None] / shells.volumes).T
+        coupling = -_sandwich(self._inverse, self.densities)
+        feedback = np.array([(transform * row) @ back for row in g])
+        size = len(g) * len(self.k)
+        system = np.eye(size) - np.einsum("pqk,qkl->pkql", coupling, feedback).reshape(size, size)
+        source = np.einsum("pqk,qkj->pkj", coupling, transform @ (-g[..., None] * changes))
+        gamma = np.linalg.solve(system, source.reshape(size, -1)).reshape(source.shape)
+        return g[..., None] * (back @ gamma - changes)
+
+
+def extend(g: Array, shells: Shells, densities: Array, sizes: Array, noise: float) -> Structure:
+    """Return the structure that has this g(r) within ``shells`` and c(r) = 0 beyond.
+
+    That is the maximum-entropy continuation of g, and it minimises a convex function of c(r), so S(k)
+    comes out positive whatever the data. ``noise`` is the error in g up to which a decaying c(r) is
+    preferred to a match.
+    """
+    steps = min(shells.count, int(STEPS_PER_SIZE * shells.reach / sizes.min()), MOST_UNKNOWNS // len(g), 300)
+    coarse = Shells(shells.reach / steps, steps, 0.0, shells.dimensions)
+    h = rebin(g, shells.edges, coarse) - 1
+    reach, k, weights = modes_for(shells.reach, sizes, shells.dimensions)
+    k, weights = k[k < np.pi / coarse.width], weights[k < np.pi / coarse.width]
+    forward = shell_transform(k, coarse)
+    back = forward * weights[:, None] / coarse.volumes
+    n_types, rho = len(densities), pair_densities(densities)[:, None]
+    measure = rho**2 * np.array([[2 - (a == b)] for a, b in type_pairs(n_types)]) * coarse.volumes
+    stiffness = 1 + (noise / DIRECT_SCALE * np.maximum(coarse.centres / sizes[:, None], 1) ** 4) ** 2
+
+    def objective(c: Array) -> float:
+        x = np.linalg.eigvalsh(as_matrices(rho * c @ forward.T, n_types))
+        if x.max() >= 1:
+            return np.inf
+        spectral = weights @ np.sum(-np.log1p(-x) - x - x**2 / 2, axis=1)
+        return float(spectral + np.sum(measure * c * (stiffness * c / 2 - h)))
+
+    c, value = np.zeros_like(h), 0.0
+    for _ in range(80):
+        x = as_matrices(rho * c @ forward.T, n_types)
+        s = np.linalg.inv(np.eye(n_types) - x)
+        misfit = as_pairs(s - np.eye(n_types) - x) / rho @ back + stiffness * c - h
+        if np.abs(misfit).max() < 1e-8:
+            break
+        blocks = (back.T * _sandwich(s, densities)[:, :, None, :]) @ forward
+        slope = blocks.transpose(0, 2, 1, 3).reshape(h.size, h.size) + np.diag(stiffness.ravel())
+        step = linalg.lu_solve(linalg.lu_factor(slope), misfit.ravel()).reshape(h.shape)
+        while (trial := objective(c - step)) > value + 1e-12 * abs(value) and np.abs(step).max() > 1e-12:
+            step /= 2
+        c, value = c - step, trial
+    return Structure(densities, shells.dimensions, reach, k, weights, s)
+
+
+def closed_box_factor(s_zero: Array, numbers: Array) -> Array:
+    """Return ``1 − S(0)/N`` for each pair: a closed box's g(r), normalised by N², over the bulk's."""
+    return 1 - np.clip(s_zero / pair_densities(numbers), -0.01, 0.01)[:, None]  # it is the first order in S(0)/N
+
+
+def open_box(
+    g: Array, shells: Shells, numbers: Array, densities: Array, sizes: Array, noise: float
+) -> Array:
+    """Turn a closed box's g(r), normalised by N², into the bulk's."""
+    near = shells.within(min(shells.reach, 3.5 * sizes.max()))  # farther shells add more noise than signal
+    bulk = g
+    for _ in range(3):
+        s_zero = extend(bulk[:, : near.count], near, densities, sizes, noise).s_zero
+        bulk = g / closed_box_factor(s_zero, numbers)
+    return bulk

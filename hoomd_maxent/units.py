@@ -1,0 +1,69 @@
+"""Length and energy units, which a user may state so that exports can convert them."""
+
+from dataclasses import dataclass
+
+from scipy import constants
+
+from .errors import InputError, require_positive
+
+_MOLAR = constants.N_A / 1000
+LENGTHS = {"angstrom": 0.1, "nm": 1.0, "pm": 1e-3, "um": 1e3}  # in nm
+ENERGIES = {  # in kJ/mol
+    "kJ/mol": 1.0,
+    "kcal/mol": constants.calorie,
+    "eV": constants.e * _MOLAR,
+    "meV": constants.e * _MOLAR / 1000,
+    "K": constants.k * _MOLAR,
+}
+_SPELLINGS = {"a": "angstrom", "å": "angstrom", "ang": "angstrom", "angstroms": "angstrom", "µm": "um"}
+
+
+def _known(name: str | None, table: dict[str, float], what: str) -> str | None:
+    if name is None:
+        return None
+    for unit in table:
+        if _SPELLINGS.get(name.lower(), name).lower() == unit.lower():
+            return unit
+    raise InputError(f"The {what} unit {name!r} is not known. Choose from {', '.join(table)}.")
+
+
+@dataclass(frozen=True)
+class Units:
+    """The units of lengths and energies. None means reduced or unstated."""
+
+    length: str | None = None
+    energy: str | None = None
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "length", _known(self.length, LENGTHS, "length"))
+        object.__setattr__(self, "energy", _known(self.energy, ENERGIES, "energy"))
+
+    def factors_to(self, other: "Units") -> tuple[float, float]:
+        """Return what lengths and energies are multiplied by in ``other``; None there keeps a unit."""
+
+        def factor(old: str | None, new: str | None, table: dict[str, float], what: str) -> float:
+            if new is None:
+                return 1.0
+            if old is None:
+                raise InputError(
+                    f"The potential's {what} unit was never stated, so it cannot be converted to {new}. "
+                    f"Give --{what}-unit when inverting, or export without converting."
+                )
+            return table[old] / table[new]
+
+        return (
+            factor(self.length, other.length, LENGTHS, "length"),
+            factor(self.energy, other.energy, ENERGIES, "energy"),
+        )
+
+
+def thermal_energy(kT: float | None, temperature: float | None, energy_unit: str | None) -> float:
+    """Return kT, given either itself or a temperature in kelvin with an energy unit."""
+    if kT is not None and temperature is None:
+        return require_positive("kT", kT)
+    if kT is not None or temperature is None:
+        raise InputError("Give either --kT, or --temperature with --energy-unit.")
+    unit = Units(energy=energy_unit).energy
+    if unit is None:
+        raise InputError(f"--temperature needs --energy-unit, one of {', '.join(ENERGIES)}.")
+    return require_positive("The temperature", temperature) * ENERGIES["K"] / ENERGIES[unit]
