@@ -13,7 +13,7 @@ from .shells import Shells
 CORE_HEIGHT = 200.0
 CORE_SLOPE = 1e4
 HIGHEST_ENERGY = 1e6  # keeps single-precision sums meaningful
-FORCE_POINTS = 2048  # in r²; forces only propose moves, so their error costs acceptance, not accuracy
+FORCE_STEPS = 10  # to one of the table's; forces only propose moves, so their error costs acceptance, not accuracy
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,18 +50,20 @@ class Table:
     @cached_property
     def energy_lookup(self) -> Array:
         """βu and its rise over each step, indexed like `step_lookup`: what collective moves sample."""
-        return _with_rises(np.minimum(self.nodes, HIGHEST_ENERGY))
+        nodes = np.minimum(self.nodes, HIGHEST_ENERGY)
+        return np.array([nodes.ravel(), np.diff(nodes, append=nodes[:, -1:]).ravel()], dtype=np.float32)
+
+    @property
+    def force_grid(self) -> Shells:
+        """Steps that end at the cutoff, fine enough for the force to be looked up without interpolation."""
+        count = FORCE_STEPS * self.grid.count
+        return Shells(self.r_cut / count, count)
 
     @cached_property
     def force_lookup(self) -> Array:
-        """−βu′/r and its rise on an even grid in r² that ends at the cutoff."""
-        grid = self.grid
+        """−βu′/r on `force_grid`, with a spare entry a pair."""
+        grid, r = self.grid, self.force_grid.centres
         inside = (grid.edges[1:] <= self.r_cut * (1 + 1e-9)) & (grid.centres > 0)
         slopes = np.diff(np.minimum(self.nodes, HIGHEST_ENERGY))[:, inside] / grid.width
-        r = self.r_cut * np.sqrt(np.maximum(np.arange(FORCE_POINTS + 1), 0.25) / FORCE_POINTS)
-        return _with_rises(np.array([-np.interp(r, grid.centres[inside], slope) / r for slope in slopes]))
-
-
-def _with_rises(values: Array) -> Array:
-    rises = np.diff(values, append=values[:, -1:])
-    return np.stack([values, rises], axis=-1).astype(np.float32).ravel()
+        forces = [-np.interp(r, grid.centres[inside], slope) / r for slope in slopes]
+        return np.pad(forces, ((0, 0), (0, 1))).astype(np.float32).ravel()

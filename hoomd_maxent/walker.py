@@ -7,16 +7,16 @@ import numpy as np
 from .arrays import Array
 from .box import FIXED_POINT, Box
 from .kernel import hybrid, metropolis
-from .kernel.cells import Search, allocate, arrange, count_cells
+from .kernel.cells import Particles, Search, Work, allocate, count_cells
 from .kernel.histogram import count_steps, merge_steps
 from .pairs import pair_matrix
 from .shells import Shells
-from .table import FORCE_POINTS, Table
+from .table import Table
 
 SINGLE_ACCEPTANCE = 0.3  # gives the largest displacement a sweep in dense liquids
 FIRST_CHANCE_ACCEPTANCE = 0.7  # extra chances make a lower rate cheap, but weight frames unevenly
-LEG_STEPS = 5  # force evaluations between frames
-VELOCITY_MEMORY = 0.9  # a leg; near critical damping for the long density waves that set the error
+LEG_STEPS = 6  # force evaluations between frames
+VELOCITY_MEMORY = 0.88  # a leg; near critical damping for the long density waves that set the error
 LONGEST_TIME_STEP = 0.1  # of the spacing between particles, at unit thermal speed
 FREE_MOVE = 0.35  # of the spacing: where single moves are this long, they outrun collective ones
 TUNING_SWEEPS = 20  # fewer give too noisy an acceptance rate
@@ -47,7 +47,8 @@ class Walker:
         self.time_step = 0.005 * self.spacing
         self.sweeps = self.tried = self.accepted = 0
         self._pair_of, self._work = pair_matrix(n_types), allocate(n, n_types)
-        self._cached: tuple[Shells, int] | None = None  # the grid on which `_counts` is current
+        self._searches: dict[Shells, Search] = {}
+        self._cached: Shells | None = None  # the grid on which `_counts` is current
 
     def state(self) -> dict[str, Any]:
         saved = {name: getattr(self, name) for name in self.SAVED}
@@ -68,7 +69,7 @@ class Walker:
     @property
     def frame_sweeps(self) -> int:
         """The most sweeps that one frame can take."""
-        return LEG_STEPS * hybrid.CHANCES if self.moves == "hybrid" else self.stride
+        return LEG_STEPS * hybrid.CHANCES + 1 if self.moves == "hybrid" else self.stride
 
     def prepare(self, table: Table, sweeps: int) -> None:
         """Relax the configuration under ``table``, tune the step, and settle the kind of move."""
@@ -98,70 +99,64 @@ class Walker:
 
     def sample(self, table: Table, shells: Shells, frames: int, memory: float = VELOCITY_MEMORY) -> Array:
         """Move on, and return each frame's pair counts on ``shells``, shape (frames, pairs, shells)."""
-        counts = np.empty((frames, len(table.nodes), shells.count), dtype=np.int32)
-        advance = self._hybrid_mover(table, memory) if self.moves == "hybrid" else lambda: self._single(table, self.stride)
-        for frame in counts:
-            advance()
-            if shells == table.shells:
-                merge_steps(self._counts, table.grid.count + 1, frame)
-            else:
-                frame[:] = self.count(shells)
-        return counts
+        counts = np.empty((frames, len(table.nodes), table.shells.count), dtype=np.int32)
+        trail = np.empty((0 if shells == table.shells else frames, *self.positions.shape), dtype=np.int32)
+        if self.moves == "hybrid":
+            self._hybrid(table, memory, counts, trail)
+        else:
+            for frame in range(frames):
+                self._single(table, self.stride)
+                merge_steps(self._counts, counts[frame])
+                trail[frame : frame + 1] = self.positions
+        return self._count(shells, trail) if len(trail) else counts
 
     def count(self, shells: Shells) -> Array:
         """Count the present configuration's pairs afresh, shape (pairs, shells)."""
-        counts = np.empty((self._pair_of.max() + 1, shells.count + 1), dtype=np.int32)
-        count_steps(*self._system(self._search(shells)), counts.reshape(-1), None)
-        return counts[:, :-1]
+        return self._count(shells, self.positions[None])[0]
+
+    def _count(self, shells: Shells, trail: Array) -> Array:
+        counts = np.empty((len(trail), self._pair_of.max() + 1, shells.count + 1), dtype=np.int32)
+        search = self._search(shells)
+        for positions, frame in zip(trail, counts, strict=True):
+            count_steps((positions, self.kinds, self._pair_of), search, self._work, frame.reshape(-1), None)
+        return counts[..., :-1]
 
     def move_weight(self, table: Table, particle: int, position: Array) -> float:
         """Return the kernel's δλ for moving one particle to ``position``, without making the move."""
-        search = self._search(table.grid, margin=self.box.half)
-        arrange(*self._system(search))
+        particles, (metric, _, stride), work = self._system(table.grid)
         trial = self.box.to_fixed(np.reshape(position, (1, 3)))[:, 0]
-        return float(metropolis.move_weight(particle, trial, search, self._work, table.step_lookup))
+        search = metric, (1, 1, 1), stride
+        return float(metropolis.move_weight(particles, search, work, table.step_lookup, particle, trial))
 
-    def _system(self, search: Search) -> tuple[Any, ...]:
-        return self.positions, self.kinds, self._pair_of, search, self._work
+    def _system(self, grid: Shells) -> tuple[Particles, Search, Work]:
+        return (self.positions, self.kinds, self._pair_of), self._search(grid), self._work
 
-    def _search(self, grid: Shells, margin: float = 0.0, reach: float | None = None) -> Search:
-        reach = reach or grid.reach
-        (xx, xy, xz), (_, yy, yz), (_, _, zz) = (self.box.matrix / FIXED_POINT).tolist()
-        metric = tuple(np.array([xx, xy, xz, yy, yz, zz, reach**2], dtype=np.float32))
-        cells = count_cells(self.box.heights, reach + margin, len(self.kinds))
-        return Search(metric, (np.float32(1 / grid.width), np.float32(-grid.start / grid.width)), cells, grid.count + 1)
+    def _search(self, grid: Shells) -> Search:
+        if grid not in self._searches:
+            triangle = self.box.matrix[np.triu_indices(3)] / FIXED_POINT
+            metric = np.r_[triangle, grid.reach**2, 1 / grid.width, -grid.start / grid.width].astype(np.float32)
+            cells = count_cells(self.box.heights, grid.reach, len(self.kinds))
+            self._searches[grid] = tuple(metric), cells, grid.count + 1
+        return self._searches[grid]
 
     def _single(self, table: Table, sweeps: int) -> None:
-        if self._cached != (table.grid, len(table.nodes)):
-            self._counts = np.pad(self.count(table.grid), ((0, 0), (0, 1))).ravel()
-            self._cached = table.grid, len(table.nodes)
+        grid = table.grid
+        if self._cached != grid:
+            self._counts, self._cached = np.pad(self.count(grid), ((0, 0), (0, 1))).ravel(), grid
         reach = np.zeros(3)
         reach[: self.box.dimensions] = FIXED_POINT * self.move_size / self.box.heights
-        search = self._search(table.grid, margin=2 * self.move_size)
-        self.accepted += metropolis.sweep(
-            *self._system(search), self._counts, table.step_lookup, reach, sweeps, self.rng
-        )
+        self.accepted += metropolis.sweep(*self._system(grid), self._counts, table.step_lookup, reach, sweeps, self.rng)
         self.tried += sweeps
         self.sweeps += sweeps
 
-    def _hybrid_mover(self, table: Table, memory: float) -> Any:
-        system = self._system(self._search(table.grid))
-        squares = Shells(table.r_cut**2 / FORCE_POINTS, FORCE_POINTS)
-        force_search = self._search(squares, reach=table.r_cut)
-        self._counts, self._cached = np.empty(len(table.step_lookup), dtype=np.int32), None
-        energy = count_steps(*system, self._counts, table.energy_lookup)
-        forces = np.empty_like(self.velocities)
-        hybrid.compute_forces(*self._system(force_search), table.force_lookup, np.empty_like(forces), forces)
+    def _hybrid(self, table: Table, memory: float, counts: Array, trail: Array) -> None:
         advance = (self.box.inverse * FIXED_POINT * self.time_step).astype(np.float32)
-
-        def move() -> None:
-            nonlocal energy
-            energy, legs = hybrid.move_all(
-                *system, self._counts, table.energy_lookup, energy, force_search, table.force_lookup, forces,
-                self.velocities, advance, self.time_step, LEG_STEPS, memory, self.box.dimensions, self.rng,
-            )  # fmt: skip
-            self.tried += 1
-            self.accepted += legs == 1
-            self.sweeps += abs(legs) * LEG_STEPS
-
-        return move
+        legs, accepted = hybrid.move_all(
+            *self._system(table.grid), table.energy_lookup, self._search(table.force_grid), table.force_lookup,
+            self.velocities, advance, float(self.time_step), LEG_STEPS, memory, self.box.dimensions, self.rng,
+            counts, trail,
+        )  # fmt: skip
+        self._cached = None
+        self.tried += len(counts)
+        self.accepted += accepted
+        self.sweeps += legs * LEG_STEPS + 1

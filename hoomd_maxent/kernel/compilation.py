@@ -6,7 +6,7 @@ from typing import Any
 import numba
 
 # Sums may be reordered, but NaN and infinity keep their meaning: a trajectory that blows up is rejected.
-OPTIONS: dict[str, Any] = {"nogil": True, "fastmath": {"reassoc", "contract", "nsz"}, "error_model": "numpy"}
+OPTIONS: dict[str, Any] = {"nogil": True, "fastmath": {"reassoc", "nsz"}, "error_model": "numpy"}
 
 
 def compiled(function: Callable[..., Any]) -> Any:
@@ -18,5 +18,5 @@ def compiled(function: Callable[..., Any]) -> Any:
 
 
 def inlined(function: Callable[..., Any]) -> Any:
-    """Compile a piece of an inner loop into its caller, free of reference counting."""
-    return numba.njit(forceinline=True, _nrt=False, **OPTIONS)(function)  # type: ignore[call-overload]
+    """Compile a piece of an inner loop into its caller, with its sums in the order written."""
+    return numba.njit(forceinline=True, _nrt=False, **OPTIONS | {"fastmath": False})(function)  # type: ignore[call-overload]

@@ -9,46 +9,36 @@ wastes almost no force evaluations. Masses and kT are one.
 import numpy as np
 
 from ..arrays import Array
-from .cells import Search, Sorted, arrange, find_ranges
+from .cells import Particles, Search, Work, arrange, gather
 from .compilation import compiled
-from .histogram import count_steps
-from .scan import LANES, scan_separations
+from .histogram import count_steps, merge_steps
+from .vectors import LANES, push_pairs, scan_with_slots
 
 CHANCES = 5  # at the tuned step, fewer than one move in twenty fails them all
 
 
 @compiled
-def compute_forces(
-    positions: Array, kinds: Array, pair_of: Array, search: Search, work: Sorted, table: Array,
-    scratch: Array, forces: Array,
-) -> None:  # fmt: skip
-    """Fill ``forces``, shape (3, N), from a table of −βu′/r against r²."""
-    arrange(positions, kinds, pair_of, search, work)
-    scratch[:] = 0
-    x, starts, ranges, indices, reals = work.positions, work.starts, work.ranges, work.indices, work.reals
-    scale = search.grid[0]
-    for cell in range(search.cells[0] * search.cells[1] * search.cells[2]):
-        n_ranges = find_ranges(cell, search.cells, starts[cell], starts, ranges)
-        for i in range(starts[cell], starts[cell + 1]):
-            probe, filled, kind = (x[0, i], x[1, i], x[2, i]), 0, np.uint32(work.kinds[i])
-            for span in range(n_ranges):
-                end = ranges[span, 1]
-                for first in range(max(ranges[span, 0], i + 1), end, LANES):
-                    filled = scan_separations(x, first, end, i, filled, probe, search.metric, indices, reals)  # type: ignore[call-arg]
-            fx = fy = fz = np.float32(0)
-            for k in range(filled):
-                j, place = np.uint32(indices[0, k]), reals[3, k] * scale
-                entry = np.uint32(2 * (np.int32(place) + work.offsets[kind, j]))
-                force = table[entry] + (place - np.trunc(place)) * table[np.uint32(entry + 1)]
-                px, py, pz = force * reals[0, k], force * reals[1, k], force * reals[2, k]
-                fx, fy, fz = fx + px, fy + py, fz + pz
-                scratch[0, j] += px
-                scratch[1, j] += py
-                scratch[2, j] += pz
-            label = work.labels[i]  # every pair with an earlier particle is in already
-            forces[0, label] = scratch[0, i] - fx
-            forces[1, label] = scratch[1, i] - fy
-            forces[2, label] = scratch[2, i] - fz
+def compute_forces(particles: Particles, search: Search, work: Work, table: Array, forces: Array) -> None:
+    """Fill ``forces``, shape (3, N), from a table of −βu′/r."""
+    ordered, near, labels, starts, found, _ = work
+    kinds, (metric, cells, _) = particles[1], search
+    n_cells = arrange(particles, search, work, (0, 0, 0))
+    points, pushes = np.zeros((kinds.size, 4), dtype=np.int32), np.zeros((kinds.size, 4), dtype=np.float32)
+    for slot in range(kinds.size):
+        for axis in range(3):
+            points[slot, axis] = ordered[axis, slot]
+    for cell in range(n_cells):
+        end = gather(cell, cells, True, work)
+        for i in range(starts[cell + 1] - starts[cell]):
+            slot = np.uint32(starts[cell] + i)
+            probe, kind, filled = (near[0, i], near[1, i], near[2, i]), kinds[np.uint32(labels[slot])], 0
+            for first in range((i + 1) & -LANES, end, LANES):
+                filled = scan_with_slots(near, first, end, i, kind, filled, probe, metric, found)
+            push_pairs(points, pushes, table, found, filled, slot)
+    xx, xy, xz, yy, yz, zz = metric[:6]
+    for slot in range(kinds.size):  # pushes are in fixed-point units
+        label, a, b, c = np.uint32(labels[slot]), pushes[slot, 0], pushes[slot, 1], pushes[slot, 2]
+        forces[0, label], forces[1, label], forces[2, label] = xx * a + xy * b + xz * c, yy * b + yz * c, zz * c
 
 
 @compiled
@@ -80,34 +70,56 @@ def _copy(source: Array, destination: Array) -> None:
 
 
 @compiled
+def _energy(particles: Particles, search: Search, work: Work, counts: Array, energies: Array) -> float:
+    total = count_steps(particles, search, work, counts, energies[1])
+    for step in range(counts.size):
+        total += counts[step] * np.float64(energies[0, step])
+    return total
+
+
+@compiled
 def move_all(
-    positions: Array, kinds: Array, pair_of: Array, search: Search, work: Sorted, counts: Array,
-    energies: Array, energy: float, force_search: Search, force_table: Array, forces: Array,
+    particles: Particles, search: Search, work: Work, energies: Array, force_search: Search, force_table: Array,
     velocities: Array, advance: Array, time_step: float, steps: int, memory: float, dimensions: int,
-    rng: np.random.Generator,
-) -> tuple[float, int]:  # fmt: skip
-    """Make one move. ``counts``, ``forces`` and ``energy`` are current before and after.
+    rng: np.random.Generator, frames: Array, trail: Array,
+) -> tuple[int, int]:  # fmt: skip
+    """Make one move for each of ``frames``, shape (frames, pairs, shells), and put its shell counts there.
 
     ``advance`` turns a velocity into one step's fixed-point displacement, and ``memory`` is the share of
-    the velocity that is kept. Returns the energy and the legs used, which are negative for a rejection.
+    the velocity that a move keeps. ``trail`` gets the positions of as many frames as it has room for.
+    Returns the legs used, and the moves accepted at their first chance.
     """
-    for axis in range(dimensions):
-        for i in range(kinds.size):
-            velocities[axis, i] = memory * velocities[axis, i] + np.sqrt(1 - memory**2) * rng.standard_normal()
-    ceiling = energy + _kick(velocities, forces, 0.0) + rng.standard_exponential()
-    x, v, f, new_counts = positions.copy(), velocities.copy(), forces.copy(), np.empty_like(counts)
-    scratch = np.empty_like(f)
-    for leg in range(1, CHANCES + 1):
-        for step in range(steps):
-            _kick(v, f, time_step if step else time_step / 2)
-            _drift(x, v, advance)
-            compute_forces(x, kinds, pair_of, force_search, work, force_table, scratch, f)
-        new_energy = count_steps(x, kinds, pair_of, search, work, new_counts, energies)
-        if new_energy + _kick(v, f, time_step / 2) < ceiling:
-            _copy(x, positions)
-            _copy(v, velocities)
-            _copy(f, forces)
-            _copy(new_counts, counts)
-            return new_energy, leg
-    velocities *= np.float32(-1)
-    return energy, -CHANCES
+    positions, kinds, pair_of = particles
+    counts, forces = np.empty(energies.shape[1], dtype=np.int32), np.empty_like(velocities)
+    energy = _energy(particles, search, work, counts, energies)
+    compute_forces(particles, force_search, work, force_table, forces)
+    x, v, f, new_counts = positions.copy(), velocities.copy(), forces.copy(), counts.copy()
+    legs = accepted = 0
+    for frame in range(len(frames)):
+        for axis in range(dimensions):
+            for i in range(kinds.size):
+                velocities[axis, i] = memory * velocities[axis, i] + np.sqrt(1 - memory**2) * rng.standard_normal()
+        ceiling = energy + _kick(velocities, forces, 0.0) + rng.standard_exponential()
+        _copy(positions, x)
+        _copy(velocities, v)
+        _copy(forces, f)
+        for chance in range(CHANCES):
+            for step in range(steps):
+                _kick(v, f, time_step if step else time_step / 2)
+                _drift(x, v, advance)
+                compute_forces((x, kinds, pair_of), force_search, work, force_table, f)
+            legs += 1
+            new_energy = _energy((x, kinds, pair_of), search, work, new_counts, energies)
+            if new_energy + _kick(v, f, time_step / 2) < ceiling:
+                _copy(x, positions)
+                _copy(v, velocities)
+                _copy(f, forces)
+                _copy(new_counts, counts)
+                energy, accepted = new_energy, accepted + (chance == 0)
+                break
+        else:
+            _kick(velocities, velocities, -2.0)  # reverses them
+        merge_steps(counts, frames[frame])
+        if frame < len(trail):
+            _copy(positions, trail[frame])
+    return legs, accepted

@@ -5,70 +5,87 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array
-from .cells import Search, Sorted, arrange, find_ranges, list_steps
+from .cells import Particles, Search, Work, arrange, cell_index, gather
 from .compilation import compiled, inlined
+from .histogram import tally
+from .vectors import LANES, scan_all
 
 
 @inlined
-def _energy(indices: Array, filled: int, table: Array) -> Any:
-    total = np.float32(0)
-    for k in range(filled):
-        total += table[np.uint32(indices[0, k])]
-    return total
+def _energy(i: int, kind: int, probe: Any, end: int, metric: Any, near: Array, table: Array, found: Array) -> Any:
+    """List the steps between entry ``i``, put at ``probe``, and the rest; return their energy and number."""
+    filled = 0
+    for first in range(0, end, LANES):
+        filled = scan_all(near, first, end, i, kind, filled, probe, metric, found)
+    # Four separate sums run twice as fast as one, or as the processor's own gather. The table's last entry
+    # is zero, and pads the list.
+    for k in range(3):
+        found[0, np.uint64(filled + k)] = table.size - 1
+    a = b = c = d = np.float32(0)
+    for k in range((filled + 3) >> 2):
+        a += table[np.uint32(found[0, 4 * k])]
+        b += table[np.uint32(found[0, 4 * k + 1])]
+        c += table[np.uint32(found[0, 4 * k + 2])]
+        d += table[np.uint32(found[0, 4 * k + 3])]
+    return (a + b) + (c + d), filled
 
 
 @inlined
-def try_move(i: int, trial: Any, search: Search, work: Sorted, table: Array) -> Any:
-    """List sorted particle ``i``'s steps before and after a move; return δλ and both lists' lengths."""
-    x = work.positions
-    n_ranges = find_ranges(work.cell_of[work.labels[i]], search.cells, 0, work.starts, work.ranges)
-    n_new = list_steps(i, trial, 0, n_ranges, search, work, work.indices, None)
-    n_old = list_steps(i, (x[0, i], x[1, i], x[2, i]), 0, n_ranges, search, work, work.old_indices, None)
-    return _energy(work.indices, n_new, table) - _energy(work.old_indices, n_old, table), n_new, n_old
+def _try_move(i: int, kind: int, trial: Any, end: int, metric: Any, work: Work, table: Array) -> Any:
+    """Return δλ, and the lengths of the lists of steps after and before the move."""
+    _, near, _, _, new, old = work
+    after, n_new = _energy(i, kind, trial, end, metric, near, table, new)
+    before, n_old = _energy(i, kind, (near[0, i], near[1, i], near[2, i]), end, metric, near, table, old)
+    return after - before, n_new, n_old
 
 
 @inlined
-def _displaced(x: int, reach: float, rng: np.random.Generator) -> Any:
-    return np.int32(x + np.int64(reach * (2 * rng.random() - 1)))
+def _within(reach: float, rng: np.random.Generator) -> Any:
+    return np.int64(reach * (2 * rng.random() - 1))
 
 
 @compiled
 def sweep(
-    positions: Array, kinds: Array, pair_of: Array, search: Search, work: Sorted, counts: Array,
-    table: Array, reach: Array, sweeps: int, rng: np.random.Generator,
+    particles: Particles, search: Search, work: Work, counts: Array, table: Array, reach: Array, sweeps: int,
+    rng: np.random.Generator,
 ) -> int:  # fmt: skip
     """Try to move every particle once a sweep, keeping ``counts`` current. Return the moves accepted.
 
-    The order is drawn afresh, so that a sweep as a whole obeys detailed balance. ``reach`` is the longest
-    move along each axis in fixed point. Cells are wider than the range by two moves, so one sort serves a
-    whole sweep.
+    ``reach`` is the longest move along each axis, in fixed point. A move out of its cell is rejected, and
+    the cells are shifted at random for each sweep. So the order of the particles does not change within a
+    sweep, and as it is reversed half the time, the sweep as a whole obeys detailed balance.
     """
-    x, order = work.positions, np.arange(kinds.size)
+    (positions, kinds, _), (metric, cells, _) = particles, search
+    ordered, near, labels, starts, new, old = work
     accepted = 0
     for _ in range(sweeps):
-        arrange(positions, kinds, pair_of, search, work)
-        for done in range(order.size):
-            pick = done + int(rng.random() * (order.size - done))
-            i = order[pick]
-            order[pick], order[done] = order[done], i
-            trial = (
-                _displaced(x[0, i], reach[0], rng),
-                _displaced(x[1, i], reach[1], rng),
-                _displaced(x[2, i], reach[2], rng),
-            )
-            weight, n_new, n_old = try_move(i, trial, search, work, table)
-            if weight <= rng.standard_exponential():
-                accepted += 1
-                for axis in range(3):
-                    x[axis, i] = positions[axis, work.labels[i]] = trial[axis]
-                for k in range(n_old):
-                    counts[np.uint32(work.old_indices[0, k])] -= 1
-                for k in range(n_new):
-                    counts[np.uint32(work.indices[0, k])] += 1
+        origin = _within(2.0**31, rng), _within(2.0**31, rng), _within(2.0**31, rng)
+        n_cells, backwards = arrange(particles, search, work, origin), rng.random() < 0.5
+        for turn in range(n_cells):
+            cell = n_cells - 1 - turn if backwards else turn
+            end, members = gather(cell, cells, False, work), starts[cell + 1] - starts[cell]
+            for member in range(members):
+                i = members - 1 - member if backwards else member
+                x = np.int32(near[0, i] + _within(reach[0], rng))
+                y = np.int32(near[1, i] + _within(reach[1], rng))
+                trial = x, y, np.int32(near[2, i] + _within(reach[2], rng))
+                if cell_index(trial[0], trial[1], trial[2], cells) != cell:
+                    continue
+                slot = starts[cell] + i
+                weight, n_new, n_old = _try_move(i, kinds[labels[slot]], trial, end, metric, work, table)
+                if weight <= rng.standard_exponential():
+                    accepted += 1
+                    for axis in range(3):
+                        near[axis, i] = ordered[axis, slot] = trial[axis]
+                        positions[axis, labels[slot]] = trial[axis] - origin[axis]
+                    tally(old, n_old, counts, -1)
+                    tally(new, n_new, counts, 1)
     return accepted
 
 
 @compiled
-def move_weight(label: int, trial: Array, search: Search, work: Sorted, table: Array) -> float:
-    """Return the δλ that `sweep` would use for one move of the arranged particle ``label``."""
-    return try_move(np.argmax(work.labels == label), (trial[0], trial[1], trial[2]), search, work, table)[0]
+def move_weight(particles: Particles, search: Search, work: Work, table: Array, i: int, trial: Array) -> float:
+    """Return the δλ that `sweep` would use to move particle ``i`` to ``trial``. There must be one cell."""
+    arrange(particles, search, work, (0, 0, 0))
+    end = gather(0, search[1], False, work)
+    return _try_move(i, particles[1][i], (trial[0], trial[1], trial[2]), end, search[0], work, table)[0]
