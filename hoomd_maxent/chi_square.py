@@ -36,6 +36,9 @@ class PILoop(Loop):
         super().__init__()
         self.phases, self.excess, self.seen = phases, 0.0, 0
 
+    def share_done(self, controller: PIController) -> float:
+        return (controller.updates + controller.samples / controller.settings.phase_sweeps) / (self.phases or np.inf)
+
     def regulate(self, controller: PIController) -> None:
         settings, samples = controller.settings, controller.samples
         if samples == self.seen:
@@ -71,7 +74,10 @@ class NewtonLoop(Loop):
         super().__init__()
         self.tolerance, self.good_enough = tolerance, good_enough
         self.seen = self.drifting = self.pooled_frames = 0
-        self.model_error = np.inf
+        self.model_error = self.needed = np.inf
+
+    def share_done(self, controller: NewtonController) -> float:
+        return (self.pooled_frames + controller.recorder.frames) / self.needed
 
     def regulate(self, controller: NewtonController) -> None:
         if controller.updates == self.seen or controller.estimate is None:
@@ -90,7 +96,7 @@ class NewtonLoop(Loop):
         if self.tolerance is not None:
             goal = max(np.sqrt(max(self.tolerance**2 - floor**2, 0)), min(goal, floor / 4))
         # A few independent frames per coefficient are needed before the error itself can be trusted.
-        needed = max(self.pooled_frames * (model / goal) ** 2, 20 * len(controller.theta))
+        self.needed = needed = max(self.pooled_frames * (model / goal) ** 2, 20 * len(controller.theta))
         self.finished = (self.settled and needed <= self.pooled_frames) or self.drifting >= PATIENCE
         length = GROWTH[self.settled and controller.step < 0.1] * controller.block_frames
         if self.settled:

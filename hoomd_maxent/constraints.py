@@ -110,9 +110,11 @@ class BoxConstraint:
 
     def compare(self, counts: Array, variances: Array) -> tuple[Comparison, None]:
         """Set the check's mean counts, with their variances, beside the target's, in its normalisation."""
-        noise = np.sqrt(self._variances + variances) / self._scale
-        used = (self.g > 0) & np.isin(np.arange(len(self.g)), self.problem.fitted)[:, None]
-        return Comparison(self.checked_shells.centres, self.g, counts / self._scale, noise, used), None
+        count = counts.shape[1]
+        g, scale = self.g[:, :count], self._scale[:, :count]
+        noise = np.sqrt(self._variances[:, :count] + variances) / scale
+        used = (g > 0) & np.isin(np.arange(len(g)), self.problem.fitted)[:, None]
+        return Comparison(self.checked_shells.centres[:count], g, counts / scale, noise, used), None
 
 
 def _rounding(values: Array) -> float:

@@ -17,8 +17,8 @@ from .problem import Problem
 from .shells import Shells
 from .table import Table
 
-CHECK_FRAMES = (2000, 0.2, 10_000)  # the check: at least, as a share of the inversion, at most
-CHECK_SETTLING = 150  # frames that each walker discards
+CHECK_FRAMES = (1500, 0.15, 8000)  # the check: at least, as a share of the inversion, at most
+CHECK_SETTLING = 100  # frames that each walker discards
 CHECK_WALK = 400  # frames that each walker keeps at least: enough for a fluid to flow
 PATIENT_MOVES = 1.2e9  # particle moves after which a run without a bound gives up: minutes
 PI_RECORDS = 250  # samples between entries in the history of the pi controller
@@ -42,6 +42,7 @@ class Inversion:
         good_enough: float = NEGLIGIBLE,
     ) -> None:
         self.problem = problem
+        self.tolerant = tolerance is not None  # the user has said what error will do
         if tolerance is not None:
             tolerance = require_positive("The tolerance", tolerance) / problem.target.kT
         self.budget = int(PATIENT_MOVES / max(problem.numbers.sum(), 500))
@@ -73,6 +74,10 @@ class Inversion:
         return self._final_table or self.controller.table
 
     @property
+    def yields_potential(self) -> bool:
+        return not isinstance(self.controller, PIController) or self.controller.settings.yields_potential
+
+    @property
     def shells(self) -> Shells:
         """The shells to count on now."""
         return self.controller.shells if self.stage == "invert" else self.problem.constraint.checked_shells
@@ -84,6 +89,14 @@ class Inversion:
             return min(self.controller.frames_wanted(walkers), affordable)
         least, share, most = CHECK_FRAMES
         return self.check.wanted(max(int(np.clip(share * self.frames, least, most)) // walkers, CHECK_WALK))
+
+    def share_done(self, walkers: int) -> float:
+        """Return a rough share of the work that is done, for a progress bar."""
+        if self.stage != "invert":
+            left = self.frames_wanted(walkers, 1)
+            return 1 - CHECK_FRAMES[1] * left / (left + self.check.frames)
+        share = self.loop.share_done(self.controller)
+        return (1 - CHECK_FRAMES[1]) * min(max(share, self.sweeps / self.budget), 1.0)
 
     def observe(self, counts: Array, sweeps: int) -> None:
         """Take shell counts of shape (walkers, frames, pairs, shells) that cost ``sweeps`` in all."""

@@ -83,14 +83,15 @@ class PIController:
         self._expected = problem.expected * fitted
         zeros = np.zeros_like(self._expected)
         # All but the counts are relative to the first guess, which holds the core.
-        self.totals = self.integral = self.background = self.output = self.summed = self.refined = zeros
+        self.totals = np.zeros((len(zeros), self.shells.count))
+        self.integral = self.background = self.output = self.summed = self.refined = zeros
         self.samples = self.refined_samples = self.updates = 0
         self.k_p, self.k_i, self.chi2 = 0.0, 0.0, np.nan
 
     @property
     def shells(self) -> Shells:
         """The shells on which it wants counts."""
-        return self.problem.shells
+        return self.problem.constraint.shells
 
     @property
     def gains(self) -> tuple[float, float]:
@@ -112,9 +113,10 @@ class PIController:
         self.samples += samples
         self.totals = self.totals + counts.sum(axis=(0, 1))
         self.summed = self.summed + samples * self.output
-        self.chi2 = chi_square(self.totals, expected, self.samples)
+        totals = self.totals[:, : expected.shape[1]]
+        self.chi2 = chi_square(totals, expected, self.samples)
         # Half a count on both sides keeps the logarithm finite in a shell that is still empty.
-        error = error_signal(self.totals + 0.5, (self.samples * expected + 0.5) * (expected > 0))
+        error = error_signal(totals + 0.5, (self.samples * expected + 0.5) * (expected > 0))
         if self.settings.safeguards:
             error = error * expected / (expected + SPARSE_COUNT)
         self.integral = self.integral + samples * self.k_i * error
@@ -122,7 +124,7 @@ class PIController:
         self._set_table()
 
     def _set_table(self) -> None:
-        r, edges = np.minimum(self.shells.centres, self.problem.r_cut), self._start.grid.edges
+        r, edges = np.minimum(self.problem.shells.centres, self.problem.r_cut), self._start.grid.edges
         nodes = self._start.nodes + [np.interp(edges, r, row) for row in self.output]
         self.table = replace(self._start, nodes=np.where(edges > self.problem.r_cut * (1 + 1e-9), 0.0, nodes))
 
@@ -134,7 +136,8 @@ class PIController:
         self.background = self.output = self._phase_output()
         if self.updates:
             self.refined, self.refined_samples = self.refined + self.summed, self.refined_samples + self.samples
-        self.totals = self.integral = self.summed = np.zeros_like(self.output)
+        self.totals = np.zeros_like(self.totals)
+        self.integral = self.summed = np.zeros_like(self.output)
         self.samples, self.updates = 0, self.updates + 1
         self._set_table()
 

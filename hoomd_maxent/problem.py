@@ -1,6 +1,7 @@
 """Everything about an inversion that is fixed before the first sweep."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from itertools import accumulate, pairwise
 
 import numpy as np
@@ -56,8 +57,8 @@ class Problem:
         self.target = target
         if r_cut is not None:
             require_positive("The cutoff", r_cut)
-        if isinstance(model, int):
-            require_whole("The model's size", model, limits.FEWEST_PARTICLES, limits.MODEL_PARTICLES)
+        if model is not None and not isinstance(model, tuple):
+            model = require_whole("The model's size", model, limits.FEWEST_PARTICLES, limits.MODEL_PARTICLES)
         self.survey = found = survey(target)
         self.notes = found.notes
         self.r_cut = _check_cutoff(found, r_cut) if r_cut else _choose_cutoff(found, model)
@@ -78,7 +79,7 @@ class Problem:
         self.prior = Prior([self.bases[pair] for pair in self.fitted])
 
         grid = self.shells.split(self.parts)
-        nodes = grid.start + grid.width * np.arange(grid.count + 1)
+        self._nodes = nodes = grid.start + grid.width * np.arange(grid.count + 1)
         self._node_matrices = [basis.matrix(nodes) for basis in self.bases]
         self._node_background = np.array([basis.background(nodes) for basis in self.bases])
         self.g = found.g[:, : self.shells.count]
@@ -126,6 +127,11 @@ class Problem:
         for pair in self.fitted:
             nodes[pair] += self._node_matrices[pair] @ theta[self.slots[pair]]
         return Table(self.shells, self.parts, nodes, self.r_cut, self.survey.hard_core)
+
+    def added(self, table: Table) -> Table:
+        """Return a table less the reference potentials: what a simulation that has those still needs."""
+        given = np.array([basis.given(self._nodes) for basis in self.bases])
+        return replace(table, nodes=table.nodes - given + given[:, -1:])
 
     def spread(self, g: Array, table: Table) -> Array:
         """Spread each shell's g over the table's steps, taking ``g exp(βu)`` to be smooth."""

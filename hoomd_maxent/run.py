@@ -15,6 +15,7 @@ PREPARATION = 300  # sweeps a walker, from random positions to a fluid
 CHECK_PREPARATION = 600
 CHUNK_PAIRS = 3e7  # pairs visited by one walker between looks at the clock and at Ctrl-C: under a second
 TUNING_FRAMES = 100
+CHECK_CHUNK = 12  # frames between the check's configurations that can be written
 
 
 class Run:
@@ -63,7 +64,8 @@ class Run:
         inversion, problem, sampler = self.inversion, self.inversion.problem, self.sampler
         pairs = problem.ideal(inversion.shells).sum() + 50 * problem.numbers.sum()
         settling = inversion.check.skip if self.stage == "check" else 0
-        frames = min(settling or frames, int(np.clip(CHUNK_PAIRS / pairs, 1, TUNING_FRAMES * 3)))
+        longest = CHECK_CHUNK if self.stage == "check" else 3 * TUNING_FRAMES
+        frames = min(settling or frames, int(np.clip(CHUNK_PAIRS / pairs, 1, longest)))
         updates = inversion.controller.updates
         counts, sweeps = zip(*sampler.sample(inversion.table, inversion.shells, frames), strict=True)
         self._tick()

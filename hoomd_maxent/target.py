@@ -45,6 +45,7 @@ class Target:
         length_unit, energy_unit: See `Units`.
         exclusions: The bonded pairs that were left out, named as in HOOMD. None means not known.
         notes: What a reader assumed; they are passed on to the result.
+        check: Refuse data that look like another function, or impossible at this density.
 
     Example:
         >>> import numpy as np
@@ -74,6 +75,7 @@ class Target:
         energy_unit: str | None = None,
         exclusions: Sequence[str] | None = None,
         notes: Sequence[str] = (),
+        check: bool = True,
     ) -> None:
         require_choice("The number of dimensions", dimensions, (2, 3))
         require_choice("The normalization", normalization, NORMALIZATIONS)
@@ -110,7 +112,8 @@ class Target:
             raise InputError("The errors are negative or all zero. Give standard deviations, or leave them out.")
         if self.is_box and self.numbers.min() < 2:
             raise InputError("A type has fewer than two of the --particles. Check them and the densities.")
-        check_target(self)
+        if check:
+            check_target(self)
         self._sealed = True
 
     def _curves(self, name: str, given: ArrayLike, order: Array, leading: tuple[int, ...]) -> Array:
@@ -172,15 +175,24 @@ class Target:
 
     @classmethod
     def from_file(
-        cls, source: Path | Mapping[str, Path], *, select: Sequence[str | int] = (), **arguments: Any
+        cls,
+        source: Path | Mapping[str, Path],
+        *,
+        select: Sequence[str | int] = (),
+        columns: Sequence[str | int] = (),
+        frames: slice = slice(None),
+        shell_width: float | None = None,
+        **arguments: Any,
     ) -> "Target":
         """Read a text file of any known format, or a mapping from pairs such as ``"A-B"`` to files.
 
-        ``select`` picks curves by name or by number from 1. The other arguments are the constructor's.
+        ``select`` picks curves, and ``columns`` the columns of r, g and perhaps its error, by name or by number
+        from 1. ``frames`` picks among a LAMMPS file's blocks. ``shell_width`` rebins, conserving pair counts.
+        The other arguments are the constructor's.
         """
         from .readers.assembly import target_arguments
 
-        return cls(**target_arguments(source, select, arguments))
+        return cls(**target_arguments(source, select, columns, frames, shell_width, arguments))
 
     @classmethod
     def from_gsd(cls, path: Path, **arguments: Any) -> "Target":
@@ -205,10 +217,12 @@ class Target:
         Densities and particle numbers come from the file. ``types`` keeps some types only. The other
         arguments, ``kT`` among them, are the constructor's.
         """
-        from .readers.trajectory import trajectory_arguments
+        from .readers.trajectory import Trajectory
+        from .readers.trajectory_rdf import count_trajectory
 
         thermal_energy(arguments.get("kT"), arguments.get("temperature"), arguments.get("energy_unit"))
-        return cls(**trajectory_arguments(path, topology, frames, r_max, shell_width, exclusions, types, arguments))
+        counted = count_trajectory(Trajectory(path, topology, frames, types), r_max, shell_width, exclusions)
+        return cls(**counted.target_arguments(arguments))
 
     @classmethod
     def from_freud(cls, rdf: Any, **arguments: Any) -> "Target":

@@ -1,0 +1,14 @@
+"""CSV that is safe to open in a spreadsheet."""
+
+import csv
+from collections.abc import Iterable, Sequence
+from typing import Any, TextIO
+
+
+def write_csv(file: TextIO, header: Sequence[str], curves: Iterable[Sequence[Any]]) -> None:
+    """Write curves, each a label and its columns. A label that a spreadsheet would run gets an apostrophe."""
+    writer = csv.writer(file, lineterminator="\n")
+    writer.writerow(header)
+    for label, *columns in curves:
+        cell = f"'{label}" if label.lstrip().startswith(("=", "+", "-", "@", "#")) else label
+        writer.writerows([cell, *(f"{value:.10g}" for value in row)] for row in zip(*columns, strict=True))
