@@ -35,8 +35,7 @@ def assess(inversion: Inversion, settings: dict[str, Any]) -> Result:
     best = best or (from_check or estimate(problem, own, CENTRE)).moved_to(theta)
 
     # The check's counts carry its own noise and that of the sweeps which fixed the potential.
-    time = np.median(np.diag(pooled.long_run) / np.diag(pooled.covariance))
-    variances = scatter * time * (1 / pooled.frames + 1 / max(inversion.frames, pooled.frames))
+    variances = scatter * pooled.shell_time * (1 / pooled.frames + 1 / max(inversion.frames, pooled.frames))
     rdf, structure_factor = problem.constraint.compare(pooled.counts, variances)
     floor, model = (float(part.mean()) for part in best.errors(problem.scored))
     history = {name: np.array([entry[name] for entry in inversion.history]) for name in HISTORY}

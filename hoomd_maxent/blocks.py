@@ -84,6 +84,19 @@ class Pool:
     long_run: Array
     blur: float
 
+    @property
+    def shell_time(self) -> float:
+        """The correlation time, in frames, of a single shell's count: that of the quickest modes."""
+        return self._time(15)
+
+    @property
+    def typical_time(self) -> float:
+        """The correlation time, in frames, of the slower collective modes."""
+        return self._time(75)
+
+    def _time(self, percentile: float) -> float:
+        return max(float(np.percentile(linalg.eigvalsh(self.long_run, self.covariance), percentile)), 1.0)
+
 
 def pool(problem: Problem, blocks: Sequence[Block]) -> Pool:
     """Merge blocks, each weighted by its frames and by how safely it extrapolates to the last one's table."""

@@ -1,7 +1,7 @@
 """The constraint that a simulated box's g(r) puts on the model: match its pair counts, to their noise."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 from scipy import linalg, optimize
@@ -10,6 +10,7 @@ from .arrays import Array
 from .curve_shape import robust_variance, roughness
 
 if TYPE_CHECKING:
+    from .blocks import Pool
     from .problem import Problem
 
 FEWEST_BLOCKS = 4  # fewer say less about the noise than the curve's roughness does
@@ -27,6 +28,14 @@ class Comparison:
     model: Array
     noise: Array
     used: Array
+
+
+class Residual(NamedTuple):
+    """The model's features less the target's, with the target's covariance and any that the model adds to its own."""
+
+    features: Array
+    target_noise: Array
+    extra_noise: Array | float = 0.0
 
 
 class BoxConstraint:
@@ -78,12 +87,10 @@ class BoxConstraint:
         self._systematic = self._systematic + self.problem.gram(independent)
         self._variances = self._level * counts + self._level**2 + independent
 
-    def residual(self, counts: Array, covariance: Array, long_run: Array) -> tuple[Array, Array]:
-        """Return the model's features less the target's, and the covariance of the target's.
-
-        ``covariance`` is that of one model frame, and ``long_run`` the same with autocorrelation counted.
-        """
-        return self.problem.features(counts) - self.features, self._noise(covariance, long_run) + self._systematic
+    def residual(self, pooled: "Pool") -> Residual:
+        """Compare the model's features with the target's."""
+        noise = self._noise(pooled.covariance, pooled.long_run) + self._systematic
+        return Residual(self.problem.features(pooled.counts) - self.features, noise)
 
     def _noise(self, covariance: Array, long_run: Array) -> Array:
         stiffness, vectors = linalg.eigh(covariance, self.problem.poisson)

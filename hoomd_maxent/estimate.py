@@ -37,9 +37,9 @@ def estimate(problem: Problem, pooled: Pool, shape: Array, final: bool = False) 
     The search for the prior's shape starts from ``shape``. A ``final`` estimate averages over shapes.
     """
     response = pooled.covariance
-    residual, target_noise = problem.constraint.residual(pooled.counts, response, pooled.long_run)
+    residual, target_noise, extra_noise = problem.constraint.residual(pooled)
     observed = residual + response @ pooled.theta
-    noise = target_noise + pooled.long_run / pooled.frames
+    noise = target_noise + extra_noise + pooled.long_run / pooled.frames
     posterior = Posterior(problem.prior, response, observed, noise)
     shape = posterior.likeliest_shape(shape)
     shapes = posterior.plausible_shapes(shape) if final else [shape]

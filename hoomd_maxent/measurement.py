@@ -6,166 +6,151 @@ import numpy as np
 from scipy import linalg, optimize, sparse
 
 from .arrays import Array
-from .constraints import Comparison
+from .basis import stretched
+from .constraints import Comparison, Residual
 from .curve_shape import local_noise
-from .ornstein_zernike import TAIL_RANGE, Structure, extend, open_box, pair_densities, shell_transform
-from .pairs import type_pairs
+from .observation import Observation
 
 if TYPE_CHECKING:
+    from .blocks import Pool
     from .problem import Problem
 
-MODEL_NOISE = 2e-5  # in g; small, so that the continuation follows the model and not a prior
 LEAST_NOISE = 2e-5  # of a datum, however smooth the curve
 SCALE_ERROR = 0.02  # how far off a measurement's normalisation may be; the tail usually fixes it far better
 COMPRESSIBILITY_ERROR = 0.01  # relative
-MOST_POINTS = 1500  # of a curve; more are averaged in groups
-DRIFT_LENGTHS = (0.15, 1.0)  # correlated errors: in sizes for g(r), in inverse sizes for S(k)
+GROUP_WIDTHS = (0.014, 0.2)  # points are averaged over this much of the stretched r, or of k times the size
+MOST_ROWS = 1200  # over all pairs; groups widen to keep to it, as far as the splines allow
+DRIFT_LENGTHS = (0.15, 1.0)  # of correlated errors: in sizes for g(r), in inverse sizes for S(k)
 BACKGROUND_LENGTH = 5.0  # times as long: the slow errors of a background subtraction
+DRIFT_SIZES = (2e-5, 0.1)  # the range in which their size is sought
 
 
 class MeasuredConstraint:
     """Turns a measurement into an estimate of the model's features, with a covariance.
 
-    The model's g(r) is corrected for its closed box, continued beyond its range, and observed as the data
-    were. Errors are the stated or apparent noise, a scale factor, and correlated errors whose size is
-    inferred from the part of the misfit that no potential could remove.
+    The data's errors are their stated or apparent noise, a scale factor, and two correlated kinds: smooth
+    drifts, and the fluctuations of a finite sample of the fluid. The sizes of these are inferred from the part
+    of the misfit that no potential could remove.
     """
-
-    @staticmethod
-    def wanted_range(r_cut: float, sizes: Array) -> float:
-        """Return how far the model's pairs should be counted, for c(r) to have died out."""
-        return float(max(r_cut + 1.5 * sizes.max(), 4.5 * sizes.max()))
 
     def __init__(self, problem: "Problem") -> None:
         self.problem, found, target = problem, problem.survey, problem.target
-        reach = min(self.wanted_range(problem.r_cut, found.sizes), problem.box.half)
-        self.shells = self.checked_shells = found.shells.within(max(reach, problem.shells.reach))
-        self.long = self.shells.covering(TAIL_RANGE * self.shells.reach)
-        x, values, size = target.x, target.values, found.sizes.mean()
-        errors = target.errors
+        self.observation = observation = Observation(problem)
+        self.shells = self.checked_shells = observation.shells
+        x, size, errors = target.x, found.sizes.mean(), target.errors
         if errors is None and target.blocks is not None and len(target.blocks) > 3:
             errors = target.blocks.std(axis=0, ddof=1) / np.sqrt(len(target.blocks))
-        apparent = np.array([local_noise(x, row) for row in values])
-        errors = np.maximum(apparent if errors is None else np.where(errors > 0, errors, apparent), LEAST_NOISE)
+        apparent = np.array([local_noise(x, row) for row in target.values])
+        self.errors = np.maximum(apparent if errors is None else np.where(errors > 0, errors, apparent), LEAST_NOISE)
 
-        # Each datum is a group of points; a sparse matrix averages them.
-        groups = np.arange(len(x)) // int(np.ceil(len(x) / MOST_POINTS))
-        mean = sparse.csr_array((1 / np.bincount(groups)[groups], (groups, np.arange(len(x)))))
-        self.x, self.values = mean @ x, (mean @ values.T).T
-        self.errors = np.sqrt(mean.power(2) @ errors.T**2).T
-        self.used = (mean @ found.used.T).T > 0.999
-        self._observe_g = None if target.structure_factor else mean @ self._interpolation(x)
-        self._like = np.array([[float(a == b)] for a, b in type_pairs(len(target.types))])
-        k = self.x if target.structure_factor else np.empty(0)
-        fade = np.clip(5 * (1 - self.long.centres / self.long.reach), 0, 1)
-        self._transform = shell_transform(np.r_[k, 0.0], self.long) * fade
+        place = x * size / GROUP_WIDTHS[1] if target.structure_factor else stretched(x, size) / GROUP_WIDTHS[0]
+        place = place / np.clip(len(np.unique(place.astype(int))) * len(target.pairs) / MOST_ROWS, 1, 2.1)
+        # One sparse matrix a pair averages its points into the rows that are fitted.
+        self._means = [_group_means(place.astype(int), used, row) for used, row in zip(found.used, self.errors, strict=True)]
+        rows = [mean @ observation.matrix * weight for mean, (weight,) in zip(self._means, observation.weight, strict=True)]
+        self._rows = [each.toarray() if sparse.issparse(each) else each for each in rows]
+        self._white = np.concatenate([mean.power(2) @ row**2 for mean, row in zip(self._means, self.errors, strict=True)])
+        self._drift = linalg.block_diag(*[_drift(mean @ x, size, target.structure_factor) for mean in self._means])
 
-        length = DRIFT_LENGTHS[1] / size if target.structure_factor else DRIFT_LENGTHS[0] * size
-        envelope = np.ones_like(self.x) if target.structure_factor else size / np.maximum(self.x, size)
-        distance = np.abs(self.x[:, None] - self.x) / length
-        drift = np.exp(-(distance**2) / 2) + np.exp(-((distance / BACKGROUND_LENGTH) ** 2) / 2)
-        drift *= np.outer(envelope, envelope)
-        self._drifts = []
-        for used, error in zip(self.used, self.errors, strict=True):
-            strengths, vectors = np.linalg.eigh(drift[np.ix_(used, used)] / np.outer(error[used], error[used]))
-            self._drifts.append((np.maximum(strengths, 0), vectors.T / error[used]))
-        self.inflation, self.drift = 1.0, 0.0
+    def _grouped(self, curves: Array) -> list[Array]:
+        return [mean @ curve for mean, curve in zip(self._means, curves, strict=True)]
 
-    def _interpolation(self, r: Array) -> sparse.csr_array:
-        """Return the matrix that reads h off the long shells at ``r``; it is zero beyond them."""
-        place = np.interp(r, self.long.centres, np.arange(self.long.count))
-        low = np.minimum(place.astype(int), self.long.count - 2)
-        weights = np.r_[1 - (place - low), place - low] * np.tile(r < self.long.reach, 2)
-        rows = np.tile(np.arange(len(r)), 2)
-        return sparse.csr_array((weights, (rows, np.r_[low, low + 1])), shape=(len(r), self.long.count))
+    def _observed(self, changes: Array) -> Array:
+        return np.vstack([rows @ change for rows, change in zip(self._rows, changes, strict=True)])
 
-    def _bulk(self, counts: Array) -> tuple[Array, Structure]:
-        """Return the bulk g(r) on the long shells that a model's mean counts stand for."""
-        problem = self.problem
-        densities, sizes = problem.target.densities, problem.survey.sizes
-        g = counts / problem.ideal(self.shells)
-        if problem.target.exclusions:
-            return np.pad(g, ((0, 0), (0, self.long.count - g.shape[1])), constant_values=1), problem.structure
-        g = open_box(g, self.shells, problem.numbers, densities, sizes, 10 * MODEL_NOISE)
-        structure = extend(g, self.shells, densities, sizes, MODEL_NOISE)
-        return np.c_[g, 1 + structure.indirect(self.long)[:, self.shells.count :]], structure
+    def residual(self, pooled: "Pool") -> Residual:
+        """Compare the model's features with those that the data imply, by generalised least squares."""
+        problem, target, observation = self.problem, self.problem.target, self.observation
+        g, structure = observation.bulk(pooled.counts)
+        model, long = observation.predict(g), observation.long
+        # How the data move with the features, and how they fluctuate, are taken from theory, which has no
+        # noise. Features are in units of their Poisson spread.
+        ideal, size = problem.ideal(long), len(problem.start)
+        probes = linalg.block_diag(*[rows.T for rows in self._rows]).reshape(*g.shape, -1) / ideal[..., None]
+        floor = np.pad(problem.g, ((0, 0), (0, long.count - problem.shells.count))) / 20
+        response = structure.response(np.maximum(g, floor), long, np.concatenate([problem.changes(long), probes], axis=2))
+        moved = problem.features(np.moveaxis(response[..., :size], -1, 0) * ideal).T
+        root, seen = np.linalg.cholesky(problem.poisson), self._observed(response)
+        per_feature = linalg.lstsq(moved, np.eye(size), cond=1e-14)[0]
+        slopes = seen[:, :size] @ per_feature
+        one_frame, white = -seen[:, size:], np.sqrt(self._white)
+        # What fluctuates with the features is counted with them. The rest is an extra error of the model.
+        beside = _positive(one_frame + slopes @ moved @ slopes.T, white) * pooled.typical_time / pooled.frames
 
-    def _observe(self, h: Array) -> tuple[Array, Array]:
-        """Map h of shape (pairs, shells, n) to the data less their limit, and to S(0) − 1 of the first pair."""
-        s = pair_densities(self.problem.target.densities)[:, None, None] * (self._transform @ h)
-        data = s[:, :-1] if self._observe_g is None else np.array([self._observe_g @ rows for rows in h])
-        return data, s[0, -1]
-
-    def _predict(self, g: Array) -> tuple[Array, float]:
-        data, s_zero = self._observe(g[..., None] - 1)
-        return data[..., 0] + (self._like if self._observe_g is None else 1), float(s_zero[0] + 1)
-
-    def residual(self, counts: Array, covariance: Array, long_run: Array) -> tuple[Array, Array]:
-        """Return the model's features less those that the data imply, and the covariance of the latter."""
-        problem, target = self.problem, self.problem.target
-        g, structure = self._bulk(counts)
-        model, s_zero = self._predict(g)
-        # How the data move with the features is taken from theory, which has no noise. Features are in
-        # units of their Poisson spread.
-        floor = np.pad(problem.g, ((0, 0), (0, self.long.count - problem.shells.count))) / 20
-        response = structure.response(np.maximum(g, floor), self.long, problem.changes(self.long))
-        root = np.linalg.cholesky(problem.poisson)
-        moved = problem.features(np.moveaxis(response, -1, 0) * problem.ideal(self.long)).T
-        slopes, s_slope = self._observe(response @ linalg.lstsq(moved, root, cond=1e-14)[0])
-
-        rows, misfits, strengths = [], [], []
-        for pair, (used, (strength, rotate)) in enumerate(zip(self.used, self._drifts, strict=True)):
-            scales = np.outer(SCALE_ERROR * model[pair], np.arange(len(model)) == pair)
-            rows.append(rotate @ np.c_[slopes[pair], scales][used])
-            misfits.append(rotate @ (model - self.values)[pair, used])
-            strengths.append(strength)
-        design, misfit, strength = np.vstack(rows), np.concatenate(misfits), np.concatenate(strengths)
+        scales = linalg.block_diag(*[SCALE_ERROR * rows[:, None] for rows in self._grouped(model)])
+        design, misfit = np.c_[slopes @ root, scales], np.concatenate(self._grouped(model - target.values))
         # A feature is not off by more than its whole count, nor a scale by many times its error.
-        vague = np.diag(np.r_[np.full(len(root), len(root) / np.trace(problem.poisson)), np.ones(len(model))])
-        weights = self._weigh(design, misfit, strength, vague)
-        information, pull = design.T @ (weights[:, None] * design) + vague, design.T @ (weights * misfit)
+        vague = np.diag(np.r_[np.full(size, size / np.trace(problem.poisson)), np.ones(len(model))])
+        noise = _infer_noise(design, misfit, vague, self._white, self._drift, _positive(one_frame, white), beside)
+        weighted = linalg.cho_solve(linalg.cho_factor(noise), design)
+        information, pull = design.T @ weighted + vague, weighted.T @ misfit
         if target.compressibility:
             pinned = target.densities[0] * target.kT * target.compressibility
-            row = np.r_[s_slope, np.zeros(len(model))] / (COMPRESSIBILITY_ERROR * pinned)
+            slope = observation.at_zero @ response[0, :, :size] @ per_feature @ root
+            row = np.r_[slope, 0] / (COMPRESSIBILITY_ERROR * pinned)
             information += np.outer(row, row)
-            pull += row * (s_zero - pinned) / (COMPRESSIBILITY_ERROR * pinned)
-        spread = np.linalg.inv(information)[: len(root)]
-        return root @ spread @ pull, root @ spread[:, : len(root)] @ root.T
-
-    def _weigh(self, design: Array, misfit: Array, strength: Array, vague: Array) -> Array:
-        """Infer the white and the correlated noise by restricted likelihood; return the data's weights."""
-
-        def variances(logs: Array) -> Array:
-            return np.exp(2 * logs[0]) + np.exp(2 * logs[1]) * strength
-
-        def surprise(logs: Array) -> float:
-            weights = 1 / variances(logs)
-            information = design.T @ (weights[:, None] * design) + vague
-            factor = np.linalg.cholesky(information + np.diag(1e-12 * np.diag(information)))
-            explained = linalg.solve_triangular(factor, design.T @ (weights * misfit), lower=True)
-            left = weights @ misfit**2 - explained @ explained
-            return float(left - np.log(weights).sum() + 2 * np.log(np.diag(factor)).sum())
-
-        options = {"initial_simplex": [[0.1, -6], [0.6, -6], [0.1, -8]], "xatol": 0.05, "fatol": 0.2}
-        bounds = [(0, 8), (-14, 0)]
-        logs = optimize.minimize(surprise, [0.1, -6], method="Nelder-Mead", bounds=bounds, options=options).x
-        self.inflation, self.drift = np.exp(logs)
-        return 1 / variances(logs)
+            pull += row * (1 + observation.at_zero @ (g[0] - 1) - pinned) / (COMPRESSIBILITY_ERROR * pinned)
+        gain, extra = root @ np.linalg.inv(information)[:size], weighted.T @ beside @ weighted
+        return Residual(gain @ pull, gain @ (information - extra) @ gain.T, gain @ extra @ gain.T)
 
     def compare(self, counts: Array, variances: Array) -> tuple[Comparison, Comparison | None]:
         """Set the check's mean counts beside the data: g(r), and S(k) if that is what was measured."""
-        found = self.problem.survey
-        g, _ = self._bulk(counts)
-        model, _ = self._predict(g)
-        own = np.sqrt(variances) / self.problem.ideal(self.shells)
-        fitted = np.isin(np.arange(len(g)), self.problem.fitted)[:, None]
-        weights = self.used * model / np.maximum(self.errors, np.median(self.errors)) ** 2
-        scale = np.sum(weights * self.values, axis=1) / np.sum(weights * model, axis=1)
+        found, target = self.problem.survey, self.problem.target
+        g, _ = self.observation.bulk(counts)
+        model, own = self.observation.predict(g), np.sqrt(variances) / self.problem.ideal(self.shells)
+        used = found.used & np.isin(np.arange(len(g)), self.problem.fitted)[:, None]
+        weights = found.used * model / np.maximum(self.errors, np.median(self.errors)) ** 2
+        scale = np.sum(weights * target.values, axis=1) / np.sum(weights * model, axis=1)
         model = model * np.clip(scale, 1 - 3 * SCALE_ERROR, 1 + 3 * SCALE_ERROR)[:, None]
-        if self._observe_g is not None:
-            own = np.array([np.interp(self.x, self.shells.centres, row, right=0) for row in own])
-            return Comparison(self.x, self.values, model, np.hypot(self.errors, own), self.used & fitted), None
+        if not target.structure_factor:
+            own = np.array([np.interp(target.x, self.shells.centres, row, right=0) for row in own])
+            return Comparison(target.x, target.values, model, np.hypot(self.errors, own), used), None
         count = min(found.shells.count, self.shells.count)
         rough = found.g[:, :count]
         real = Comparison(self.shells.centres[:count], rough, g[:, :count], own[:, :count], rough > 0)
-        return real, Comparison(self.x, self.values, model, self.errors, self.used & fitted)
+        return real, Comparison(target.x, target.values, model, self.errors, used)
+
+
+def _group_means(groups: Array, used: Array, errors: Array) -> sparse.csr_array:
+    points = np.flatnonzero(used)
+    rows, weights = np.unique(groups[points], return_inverse=True)[1], errors[points] ** -2
+    return sparse.csr_array((weights / np.bincount(rows, weights)[rows], (rows, points)), shape=(rows[-1] + 1, len(used)))
+
+
+def _drift(x: Array, size: float, reciprocal: bool) -> Array:
+    """Return the shape of smooth errors. In g(r) they fall as 1/r, as a transform's do."""
+    distance = np.abs(x[:, None] - x) / (DRIFT_LENGTHS[1] / size if reciprocal else DRIFT_LENGTHS[0] * size)
+    envelope = np.ones_like(x) if reciprocal else size / np.maximum(x, size)
+    return np.outer(envelope, envelope) * (np.exp(-(distance**2) / 2) + np.exp(-((distance / BACKGROUND_LENGTH) ** 2) / 2))
+
+
+def _positive(covariance: Array, scale: Array) -> Array:
+    values, vectors = np.linalg.eigh((covariance + covariance.T) / 2 / np.outer(scale, scale))
+    vectors = vectors * scale[:, None]
+    return (vectors * np.maximum(values, 0)) @ vectors.T
+
+
+def _infer_noise(design: Array, misfit: Array, vague: Array, white: Array, drift: Array, fluid: Array, known: Array) -> Array:
+    """Return the misfit's covariance, with the sizes of its three unknown parts set by restricted likelihood."""
+    fluid = fluid * np.median(white / np.maximum(np.diag(fluid), 1e-300))
+    both = np.c_[design, misfit]
+
+    def covariance(logs: Array) -> Array:
+        sizes = np.exp(2 * logs)
+        return np.diag(sizes[0] * white) + sizes[1] * drift + sizes[2] * fluid + known
+
+    def surprise(logs: Array) -> float:
+        try:
+            factor = linalg.cholesky(covariance(logs), lower=True, check_finite=False)
+            plain = linalg.solve_triangular(factor, both, lower=True, check_finite=False)
+            normal = plain.T @ plain + np.pad(vague, (0, 1))
+            steps = np.diag(np.linalg.cholesky(normal + np.diag(1e-12 * np.diag(normal))))
+        except np.linalg.LinAlgError:
+            return np.inf
+        return float(steps[-1] ** 2 + 2 * np.log(steps[:-1]).sum() + 2 * np.log(np.diag(factor)).sum())
+
+    low, high = np.log(DRIFT_SIZES)
+    start = min((np.array([0.05, size, -1.0]) for size in np.linspace(low, high, 8)[:-1]), key=surprise)
+    options = {"initial_simplex": start + np.r_[[[0, 0, 0]], np.diag([0.3, 0.7, 1.0])], "xatol": 0.2, "fatol": 0.3, "maxfev": 70}
+    bounds = [(0, 8), (low, high), (-3, 6)]
+    return covariance(optimize.minimize(surprise, start, method="Nelder-Mead", bounds=bounds, options=options).x)

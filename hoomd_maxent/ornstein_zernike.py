@@ -8,14 +8,15 @@ from functools import cached_property
 
 import numpy as np
 from scipy import linalg, special
+from scipy.interpolate import BSpline
 
 from .arrays import Array
 from .pairs import pair_matrix, type_pairs
-from .shells import Shells, rebin
+from .shells import Shells
 
 HIGHEST_K = 35.0  # over the smallest size; γ(k) falls as k⁻⁴ and is negligible past five peaks
 TAIL_RANGE = 2.5  # times the known range: where the extended h(r) is taken to have died out
-STEPS_PER_SIZE = 14  # of c(r), whose details reach γ(r) only through low k
+KNOTS_PER_SIZE = 8  # of the splines for γ(r)
 MOST_UNKNOWNS = 2500  # of one linear system; grids coarsen for mixtures of many types
 DIRECT_SCALE = 10.0  # c(r) is expected to stay within this times (size / r)⁴
 
@@ -119,37 +120,50 @@ def extend(g: Array, shells: Shells, densities: Array, sizes: Array, noise: floa
     comes out positive whatever the data. ``noise`` is the error in g up to which a decaying c(r) is
     preferred to a match.
     """
-    steps = min(shells.count, int(STEPS_PER_SIZE * shells.reach / sizes.min()), MOST_UNKNOWNS // len(g), 300)
-    coarse = Shells(shells.reach / steps, steps, 0.0, shells.dimensions)
-    h = rebin(g, shells.edges, coarse) - 1
     reach, k, weights = modes_for(shells.reach, sizes, shells.dimensions)
-    k, weights = k[k < np.pi / coarse.width], weights[k < np.pi / coarse.width]
-    forward = shell_transform(k, coarse)
-    back = forward * weights[:, None] / coarse.volumes
-    n_types, rho = len(densities), pair_densities(densities)[:, None]
-    measure = rho**2 * np.array([[2 - (a == b)] for a, b in type_pairs(n_types)]) * coarse.volumes
-    stiffness = 1 + (noise / DIRECT_SCALE * np.maximum(coarse.centres / sizes[:, None], 1) ** 4) ** 2
+    n_types, rho, r, volumes = len(densities), pair_densities(densities)[:, None], shells.centres, shells.volumes
+    intervals = min(shells.count // 2, int(KNOTS_PER_SIZE * shells.reach / sizes.min()), MOST_UNKNOWNS // len(g), 200)
+    knots = np.pad(np.linspace(0, shells.reach, max(intervals, 2) + 1), 3, mode="edge")
+    splines = BSpline.design_matrix(r, knots, 3).toarray()
+    # The unknown is γ = h − c, which is smooth even where h and c are not.
+    transform, h = shell_transform(k, shells), g - 1
+    forward, h_hat = transform @ splines, h @ transform.T
+    back = forward * weights[:, None]
+    penalty = volumes * (noise / DIRECT_SCALE * np.maximum(r / sizes[:, None], 1) ** 4) ** 2
+    overlap = np.array([splines.T @ ((volumes + row)[:, None] * splines) for row in penalty])
+    pull = (penalty * h) @ splines
+    measure = rho**2 * np.array([[2 - (a == b)] for a, b in type_pairs(n_types)])
 
-    def objective(c: Array) -> float:
-        x = np.linalg.eigvalsh(as_matrices(rho * c @ forward.T, n_types))
+    def direct(gamma: Array) -> Array:
+        return as_matrices(rho * (h_hat - gamma @ forward.T), n_types)
+
+    def objective(gamma: Array) -> float:
+        x = np.linalg.eigvalsh(direct(gamma))
         if x.max() >= 1:
             return np.inf
         spectral = weights @ np.sum(-np.log1p(-x) - x - x**2 / 2, axis=1)
-        return float(spectral + np.sum(measure * c * (stiffness * c / 2 - h)))
+        return float(spectral + np.sum(measure * gamma * (np.einsum("pij,pj->pi", overlap, gamma) / 2 - pull)))
 
-    c, value = np.zeros_like(h), 0.0
-    for _ in range(80):
-        x = as_matrices(rho * c @ forward.T, n_types)
-        s = np.linalg.inv(np.eye(n_types) - x)
-        misfit = as_pairs(s - np.eye(n_types) - x) / rho @ back + stiffness * c - h
-        if np.abs(misfit).max() < 1e-8:
+    def fitted(curves: Array) -> Array:
+        return np.linalg.solve(overlap, ((curves * (volumes + penalty)) @ splines)[..., None])[..., 0]
+
+    gamma, like = fitted(h), np.array([[a == b] for a, b in type_pairs(n_types)])
+    for lift in 2.0 ** np.arange(40):  # start from c = 0, or from one negative enough for S to be positive
+        if np.isfinite(value := objective(gamma)):
             break
+        gamma = gamma + lift * fitted(like * np.exp(-((6 * r / sizes.min()) ** 2)))
+    for _ in range(80):
+        x = direct(gamma)
+        s = np.linalg.inv(np.eye(n_types) - x)
+        misfit = np.einsum("pij,pj->pi", overlap, gamma) - pull - as_pairs(s - np.eye(n_types) - x) / rho @ back
         blocks = (back.T * _sandwich(s, densities)[:, :, None, :]) @ forward
-        slope = blocks.transpose(0, 2, 1, 3).reshape(h.size, h.size) + np.diag(stiffness.ravel())
-        step = linalg.lu_solve(linalg.lu_factor(slope), misfit.ravel()).reshape(h.shape)
-        while (trial := objective(c - step)) > value + 1e-12 * abs(value) and np.abs(step).max() > 1e-12:
+        slope = blocks.transpose(0, 2, 1, 3).reshape(gamma.size, gamma.size) + linalg.block_diag(*overlap)
+        step = np.linalg.solve(slope, misfit.ravel()).reshape(gamma.shape)
+        while (trial := objective(gamma - step)) > value + 1e-12 * abs(value) and np.abs(step).max() > 1e-12:
             step /= 2
-        c, value = c - step, trial
+        if np.abs(step).max() < 1e-6:
+            break
+        gamma, value = gamma - step, trial
     return Structure(densities, shells.dimensions, reach, k, weights, s)
 
 

@@ -13,17 +13,18 @@ from .arrays import Array
 from .basis import Curve, PairBasis, build_pair_basis
 from .box import Box
 from .constraints import BoxConstraint
-from .curve_shape import has_steep_core, local_noise
+from .curve_shape import local_noise
 from .errors import InputError, require_positive, require_whole
+from .first_guess import first_guess
 from .measurement import MeasuredConstraint
-from .ornstein_zernike import Structure, closed_box_factor
+from .observation import counted_range
+from .ornstein_zernike import closed_box_factor
 from .pairs import Pair, pair_index, pair_products
 from .prior import Prior
 from .shells import EDGE_SLACK, Shells
 from .survey import Survey, survey
 from .table import Table
 from .target import Target
-from .theory import low_density_potential
 
 STEPS_PER_SIZE = 500  # of the sampled table; the steps' bias falls as their square, to under 0.002 kT here
 BULK_PARTICLES = 1000  # the smallest model of a bulk fluid: the closed-box correction is then about 10⁻⁴
@@ -155,7 +156,7 @@ class Problem:
     def _guess(self, reference: Mapping[int, Curve]) -> None:
         """Set the bases and the starting coefficients from the target's HNC inversion."""
         found, shells = self.survey, self.shells
-        guess = _first_guess(found, self.structure, shells)
+        guess = first_guess(found, self.structure, shells)
         self.bases: list[PairBasis] = []
         starts = []
         for pair, u in enumerate(guess):
@@ -208,14 +209,6 @@ class Problem:
         return (modes * np.clip(np.abs(values), SOFTEST, 1 / SOFTEST)) @ modes.T
 
 
-def _first_guess(found: Survey, structure: Structure, shells: Shells) -> Array:
-    """Return ``βu = −ln g + γ + B``, with Verlet's bridge function B around steep cores."""
-    gamma = structure.indirect(shells)
-    steep = [[has_steep_core(found.shells.centres, g, size)] for g, size in zip(found.g, found.sizes, strict=True)]
-    bridge = -(gamma**2) / (2 + 1.6 * np.maximum(gamma, 0))
-    return low_density_potential(found.g[:, : shells.count]) + gamma + bridge * np.array(steep)
-
-
 def _half_box(target: Target) -> float:
     return Box.cube(target.numbers.sum() / target.densities.sum(), target.dimensions).half if target.is_box else np.inf
 
@@ -241,7 +234,7 @@ def _choose_cutoff(found: Survey, model: int | tuple[Box, Array] | None) -> floa
     shells = found.shells.within(min(found.shells.reach, half, WHOLE_RANGE * size))
     reason = "the target's range"
     if not found.target.is_box or min(found.shells.reach, half) > WHOLE_RANGE * size:
-        guess = np.clip(_first_guess(found, found.structure(shells.reach), shells), -10, 10)
+        guess = np.clip(first_guess(found, found.structure(shells.reach), shells), -10, 10)
         smooth = uniform_filter1d(guess, max(1, int(size / 4 / shells.width)), axis=1, mode="nearest")
         strength = np.abs(smooth).max(axis=0)
         level = max(NEGLIGIBLE, 3 * float(np.median(strength[shells.centres > 0.7 * shells.reach])))
@@ -255,7 +248,7 @@ def _choose_cutoff(found: Survey, model: int | tuple[Box, Array] | None) -> floa
 def _choose_model(found: Survey, r_cut: float, size: int | None) -> tuple[Box, Array]:
     target, density = found.target, found.target.densities.sum()
     if size is None:
-        reach = MeasuredConstraint.wanted_range(r_cut, found.sizes) + 2 * found.shells.width
+        reach = counted_range(r_cut, found.sizes) + 2 * found.shells.width
         size = max(BULK_PARTICLES, int(np.ceil(density * (2 * reach) ** target.dimensions)))
         if target.is_box:
             whole = int(target.numbers.sum())
