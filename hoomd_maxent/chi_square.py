@@ -10,9 +10,13 @@ from .theory import pi_gain
 
 ENOUGH = 0.5  # the model's error over the target's: endless sweeps would then gain another 11%
 NEGLIGIBLE = 0.002  # kT: a model error that is not worth reducing, however good the target
+SLOW_ENOUGH = 0.015  # kT: the same for HPMC, which is a hundred times slower
 NOISE_STEPS = 3.0  # a step within this many model errors is mostly noise
 GROWTH = (1.25, 2.0)  # of blocks, while steps are mostly signal and once they are mostly noise
 LONGEST_BLOCK = 20_000  # frames; bounds the memory, and the time between looks at the error
+# Frames per coefficient before the error itself is trusted: for a box, and for a measurement, whose own
+# errors show only once the model's noise is below them.
+LEAST_FRAMES = (20, 300)
 PATIENCE = 25  # blocks in a row that are mostly signal, before the run gives up
 
 
@@ -95,8 +99,8 @@ class NewtonLoop(Loop):
         goal = max(ENOUGH * floor, self.good_enough)
         if self.tolerance is not None:
             goal = max(np.sqrt(max(self.tolerance**2 - floor**2, 0)), min(goal, floor / 4))
-        # A few independent frames per coefficient are needed before the error itself can be trusted.
-        self.needed = needed = max(self.pooled_frames * (model / goal) ** 2, 20 * len(controller.theta))
+        least = LEAST_FRAMES[not controller.problem.target.is_box] * len(controller.theta)
+        self.needed = needed = max(self.pooled_frames * (model / goal) ** 2, least)
         self.finished = (self.settled and needed <= self.pooled_frames) or self.drifting >= PATIENCE
         length = GROWTH[self.settled and controller.step < 0.1] * controller.block_frames
         if self.settled:

@@ -64,6 +64,7 @@ class Inversion:
         self.theta = problem.start
         self.estimate: Estimate | None = None
         self.check = Recorder(problem, CHECK_SETTLING)
+        self.check_length = 1.0  # a slow sampler may shorten the check
         self.squares: Array | float = 0.0  # the check's summed squared counts
         self.symptoms: list[str] = []  # see `order.diagnose`
         self._final_table: Table | None = None
@@ -88,7 +89,8 @@ class Inversion:
             affordable = max(self.budget - self.sweeps, 0) // (walkers * frame_sweeps)
             return min(self.controller.frames_wanted(walkers), affordable)
         least, share, most = CHECK_FRAMES
-        return self.check.wanted(max(int(np.clip(share * self.frames, least, most)) // walkers, CHECK_WALK))
+        frames = np.clip(share * self.frames, self.check_length * least, most)
+        return self.check.wanted(max(int(frames) // walkers, CHECK_WALK))
 
     def share_done(self, walkers: int) -> float:
         """Return a rough share of the work that is done, for a progress bar."""

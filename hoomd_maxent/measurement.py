@@ -3,13 +3,16 @@
 from typing import TYPE_CHECKING
 
 import numpy as np
-from scipy import linalg, optimize, sparse
+from scipy import linalg, sparse
 
 from .arrays import Array
 from .basis import stretched
 from .constraints import Comparison, Residual
 from .curve_shape import local_noise
+from .noise_model import infer_noise, positive, scattering_errors, truncation_errors
 from .observation import Observation
+from .ornstein_zernike import shell_transform, wave_numbers
+from .pairs import type_pairs
 
 if TYPE_CHECKING:
     from .blocks import Pool
@@ -20,16 +23,16 @@ SCALE_ERROR = 0.02  # how far off a measurement's normalisation may be; the tail
 COMPRESSIBILITY_ERROR = 0.01  # relative
 GROUP_WIDTHS = (0.014, 0.2)  # points are averaged over this much of the stretched r, or of k times the size
 MOST_ROWS = 1200  # over all pairs; groups widen to keep to it, as far as the splines allow
-DRIFT_LENGTHS = (0.15, 1.0)  # of correlated errors: in sizes for g(r), in inverse sizes for S(k)
-BACKGROUND_LENGTH = 5.0  # times as long: the slow errors of a background subtraction
-DRIFT_SIZES = (2e-5, 0.1)  # the range in which their size is sought
+LEAST_WHITE = 0.5  # of a curve's roughness; the rest may be the ripples of a transform, or counting noise
+SHARPEST = 120.0  # inverse sizes: even a steep core's h(r) has nothing beyond this k
+SCATTERING_RANGE = 45.0  # inverse sizes: a typical reach in k of the experiment behind a g(r)
 
 
 class MeasuredConstraint:
     """Turns a measurement into an estimate of the model's features, with a covariance.
 
-    The data's errors are their stated or apparent noise, a scale factor, and two correlated kinds: smooth
-    drifts, and the fluctuations of a finite sample of the fluid. The sizes of these are inferred from the part
+    The data's errors are their stated or apparent noise, a scale factor, and correlated kinds: those of a
+    scattering experiment, and the fluctuations of a finite sample of the fluid. The sizes of these are inferred from the part
     of the misfit that no potential could remove.
     """
 
@@ -40,7 +43,8 @@ class MeasuredConstraint:
         x, size, errors = target.x, found.sizes.mean(), target.errors
         if errors is None and target.blocks is not None and len(target.blocks) > 3:
             errors = target.blocks.std(axis=0, ddof=1) / np.sqrt(len(target.blocks))
-        apparent = np.array([local_noise(x, row) for row in target.values])
+        kept = zip(found.used, target.values, strict=True)
+        apparent = np.array([np.interp(x, x[used], local_noise(x[used], row[used])) for used, row in kept])
         self.errors = np.maximum(apparent if errors is None else np.where(errors > 0, errors, apparent), LEAST_NOISE)
 
         place = x * size / GROUP_WIDTHS[1] if target.structure_factor else stretched(x, size) / GROUP_WIDTHS[0]
@@ -50,7 +54,36 @@ class MeasuredConstraint:
         rows = [mean @ observation.matrix * weight for mean, (weight,) in zip(self._means, observation.weight, strict=True)]
         self._rows = [each.toarray() if sparse.issparse(each) else each for each in rows]
         self._white = np.concatenate([mean.power(2) @ row**2 for mean, row in zip(self._means, self.errors, strict=True)])
-        self._drift = linalg.block_diag(*[_drift(mean @ x, size, target.structure_factor) for mean in self._means])
+        self._least_white = 1.0 if errors is not None else LEAST_WHITE
+        kinds = [self._kinds_of_error(pair, size) for pair in range(len(rows))]
+        self._kinds = [linalg.block_diag(*blocks) for blocks in zip(*kinds, strict=True)]
+
+    def _kinds_of_error(self, pair: int, size: float) -> list[Array]:
+        """Return the covariances of one pair's rows. A measured g(r) has the errors of the S(k) it came from."""
+        target, structure, long = self.problem.target, self.problem.structure, self.observation.long
+        a, b = type_pairs(len(target.types))[pair]
+        k = self._means[pair] @ target.x
+        if not target.structure_factor:
+            k, weights = wave_numbers(long.reach, int(SCATTERING_RANGE / size * long.reach / np.pi), target.dimensions)
+        s = np.interp(k, structure.k, np.sqrt(structure.s[:, a, a] * structure.s[:, b, b]))
+        kinds = scattering_errors(k * size, s)
+        if target.structure_factor:
+            return kinds
+        weights = weights / np.sqrt(target.densities[a] * target.densities[b])
+        effect = self._rows[pair] @ (shell_transform(k, long) * weights[:, None] / long.volumes).T
+        return [effect @ kind @ effect.T for kind in kinds]
+
+    def _truncation(self, g: Array) -> Array | float:
+        """Return the covariance of the ripples in a g(r) that may be a transform; they could pass for features of u."""
+        found, long = self.problem.survey, self.observation.long
+        if found.native or found.target.structure_factor:
+            return 0.0
+        size = found.sizes.mean()
+        k, weights = wave_numbers(long.reach, int(SHARPEST / size * long.reach / np.pi), long.dimensions)
+        transform = shell_transform(k, long)
+        effects = [rows @ (transform * weights[:, None] / long.volumes).T for rows in self._rows]
+        pairs = zip(effects, (g - 1) @ transform.T, strict=True)
+        return linalg.block_diag(*[effect @ truncation_errors(k * size, h) @ effect.T for effect, h in pairs])
 
     def _grouped(self, curves: Array) -> list[Array]:
         return [mean @ curve for mean, curve in zip(self._means, curves, strict=True)]
@@ -75,13 +108,15 @@ class MeasuredConstraint:
         slopes = seen[:, :size] @ per_feature
         one_frame, white = -seen[:, size:], np.sqrt(self._white)
         # What fluctuates with the features is counted with them. The rest is an extra error of the model.
-        beside = _positive(one_frame + slopes @ moved @ slopes.T, white) * pooled.typical_time / pooled.frames
+        beside = positive(one_frame + slopes @ moved @ slopes.T, white) * pooled.typical_time / pooled.frames
 
         scales = linalg.block_diag(*[SCALE_ERROR * rows[:, None] for rows in self._grouped(model)])
         design, misfit = np.c_[slopes @ root, scales], np.concatenate(self._grouped(model - target.values))
         # A feature is not off by more than its whole count, nor a scale by many times its error.
         vague = np.diag(np.r_[np.full(size, size / np.trace(problem.poisson)), np.ones(len(model))])
-        noise = _infer_noise(design, misfit, vague, self._white, self._drift, _positive(one_frame, white), beside)
+        fluid = positive(one_frame, white)
+        kinds = [*self._kinds, fluid / np.median(np.diag(fluid))]
+        noise = infer_noise(design, misfit, vague, self._white, self._least_white, kinds, beside + self._truncation(g))
         weighted = linalg.cho_solve(linalg.cho_factor(noise), design)
         information, pull = design.T @ weighted + vague, weighted.T @ misfit
         if target.compressibility:
@@ -115,42 +150,3 @@ def _group_means(groups: Array, used: Array, errors: Array) -> sparse.csr_array:
     points = np.flatnonzero(used)
     rows, weights = np.unique(groups[points], return_inverse=True)[1], errors[points] ** -2
     return sparse.csr_array((weights / np.bincount(rows, weights)[rows], (rows, points)), shape=(rows[-1] + 1, len(used)))
-
-
-def _drift(x: Array, size: float, reciprocal: bool) -> Array:
-    """Return the shape of smooth errors. In g(r) they fall as 1/r, as a transform's do."""
-    distance = np.abs(x[:, None] - x) / (DRIFT_LENGTHS[1] / size if reciprocal else DRIFT_LENGTHS[0] * size)
-    envelope = np.ones_like(x) if reciprocal else size / np.maximum(x, size)
-    return np.outer(envelope, envelope) * (np.exp(-(distance**2) / 2) + np.exp(-((distance / BACKGROUND_LENGTH) ** 2) / 2))
-
-
-def _positive(covariance: Array, scale: Array) -> Array:
-    values, vectors = np.linalg.eigh((covariance + covariance.T) / 2 / np.outer(scale, scale))
-    vectors = vectors * scale[:, None]
-    return (vectors * np.maximum(values, 0)) @ vectors.T
-
-
-def _infer_noise(design: Array, misfit: Array, vague: Array, white: Array, drift: Array, fluid: Array, known: Array) -> Array:
-    """Return the misfit's covariance, with the sizes of its three unknown parts set by restricted likelihood."""
-    fluid = fluid * np.median(white / np.maximum(np.diag(fluid), 1e-300))
-    both = np.c_[design, misfit]
-
-    def covariance(logs: Array) -> Array:
-        sizes = np.exp(2 * logs)
-        return np.diag(sizes[0] * white) + sizes[1] * drift + sizes[2] * fluid + known
-
-    def surprise(logs: Array) -> float:
-        try:
-            factor = linalg.cholesky(covariance(logs), lower=True, check_finite=False)
-            plain = linalg.solve_triangular(factor, both, lower=True, check_finite=False)
-            normal = plain.T @ plain + np.pad(vague, (0, 1))
-            steps = np.diag(np.linalg.cholesky(normal + np.diag(1e-12 * np.diag(normal))))
-        except np.linalg.LinAlgError:
-            return np.inf
-        return float(steps[-1] ** 2 + 2 * np.log(steps[:-1]).sum() + 2 * np.log(np.diag(factor)).sum())
-
-    low, high = np.log(DRIFT_SIZES)
-    start = min((np.array([0.05, size, -1.0]) for size in np.linspace(low, high, 8)[:-1]), key=surprise)
-    options = {"initial_simplex": start + np.r_[[[0, 0, 0]], np.diag([0.3, 0.7, 1.0])], "xatol": 0.2, "fatol": 0.3, "maxfev": 70}
-    bounds = [(0, 8), (low, high), (-3, 6)]
-    return covariance(optimize.minimize(surprise, start, method="Nelder-Mead", bounds=bounds, options=options).x)

@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from .problem import Problem
 
 MODEL_NOISE = 2e-5  # in g; small, so that the continuation follows the model and not a prior
+WINDOW, WIDEST = 0.7, 0.016  # a point's window: of the gap to the next, and at most of r
 
 
 def counted_range(r_cut: float, sizes: Array) -> float:
@@ -40,7 +41,7 @@ class Observation:
             self.weight = pair_densities(target.densities)[:, None]
             self.limit = np.array([[float(a == b)] for a, b in type_pairs(len(target.types))])
         else:
-            self.matrix = _interpolation(target.x, long)
+            self.matrix = _reading_matrix(target.x, long, found.native, found.sizes.min())
 
     def bulk(self, counts: Array) -> tuple[Array, Structure]:
         """Return the bulk g(r), on the long shells, that a model's mean counts stand for."""
@@ -58,10 +59,18 @@ class Observation:
         return self.limit + self.weight * (self.matrix @ (g - 1).T).T
 
 
-def _interpolation(r: Array, shells: Shells) -> sparse.csr_array:
-    """Return the matrix that reads a function off shells at ``r``; it is zero beyond them."""
-    place = np.interp(r, shells.centres, np.arange(shells.count))
-    low = np.minimum(place.astype(int), shells.count - 2)
-    weights = np.r_[1 - (place - low), place - low] * np.tile(r < shells.reach, 2)
-    rows = np.tile(np.arange(len(r)), 2)
-    return sparse.csr_array((weights, (rows, np.r_[low, low + 1])), shape=(len(r), shells.count))
+def _reading_matrix(r: Array, shells: Shells, native: bool, size: float) -> sparse.csr_array:
+    """Return the matrix that reads a function off shells at ``r``; it is zero beyond them.
+
+    Points that are further apart than the shells would skip some, and turn their counting noise into noise
+    at low k. So each reads through a sixth-order Gaussian window as wide as the gap between points.
+    """
+    widths = np.clip(WINDOW * np.gradient(r), shells.width, np.maximum(WIDEST * np.maximum(r, size), shells.width))
+    widths = np.full_like(r, shells.width / 10) if native else widths
+    low, high = (np.searchsorted(shells.centres, r + side * 5 * widths) for side in (-1, 1))
+    high = np.where(r < shells.reach, high, low)
+    rows, columns = np.repeat(np.arange(len(r)), high - low), np.concatenate(list(map(np.arange, low, high)))
+    x2 = ((shells.centres[columns] - r[rows]) / widths[rows]) ** 2
+    weights = np.exp(-x2 / 2) * (15 - 10 * x2 + x2**2)
+    weights /= np.bincount(rows, weights)[rows]
+    return sparse.csr_array((weights, (rows, columns)), shape=(len(r), shells.count))

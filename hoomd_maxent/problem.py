@@ -30,7 +30,7 @@ STEPS_PER_SIZE = 500  # of the sampled table; the steps' bias falls as their squ
 BULK_PARTICLES = 1000  # the smallest model of a bulk fluid: the closed-box correction is then about 10⁻⁴
 LARGEST_COPY = 4000  # a target's box is copied up to this size; a larger model only takes longer to settle
 WHOLE_RANGE = 7.0  # sizes: a box's data are used whole up to here when no cutoff is given
-NEGLIGIBLE = 0.01  # kT: the range ends soon after the first guess falls below this
+NEGLIGIBLE = 0.02  # kT: the range ends soon after the first guess falls below this
 SCORED_G = 0.5  # errors are summarised from where g first exceeds this
 SOFTEST = 1e-4  # of the Poisson response: the least that theory may claim
 

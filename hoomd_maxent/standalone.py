@@ -17,7 +17,7 @@ from .assessment import assess
 from .basis import Curve
 from .box import Box
 from .checkpoint import load_checkpoint, require_same_run, save_checkpoint
-from .chi_square import NEGLIGIBLE
+from .chi_square import NEGLIGIBLE, SLOW_ENOUGH
 from .embedded import EmbeddedSampler, Sampler, kinds_of
 from .errors import InputError, require_choice, require_whole
 from .inversion import Inversion
@@ -35,7 +35,6 @@ from .walker import MOVES
 
 CHECKPOINT_FILE = "checkpoint.npz"
 SINGLE_STRIDE = 4  # sweeps of single moves in a frame; successive sweeps are too alike to be worth keeping
-SLOW_ENOUGH = 0.015  # kT: the model error at which HOOMD's far slower samplers stop by default
 
 Reference = Potential | Callable[[Array], Array] | Mapping[Pair, Callable[[Array], Array]]
 

@@ -21,12 +21,13 @@ from .pairs import like_pair_share
 from .shells import Shells, rebin
 from .target import Target
 
-SHELLS_PER_SIZE = 150  # for data that bring no shells; interpolating between them errs by under 0.002 in g
+SHELLS_PER_SIZE = 150  # for data that bring no shells; their averages differ from points by under 0.001 in g
 FINEST_SHELLS = 400  # a size; finer ones are merged, for they cost time and add nothing
 VISITED = 2e-3  # the potential is fitted wherever g exceeds this, and continued inwards from there
 THEORY_RANGE = 6.0  # sizes: c(r) is negligible beyond
 BOX_NOISE, MEASURED_NOISE = 3e-4, 3e-3  # errors in g that the first guess should shrug off
 TRANSFORM_RANGE = 12.0  # sizes, for the g(r) of an S(k)
+FOOT_BEND = 7.0  # how fast ln g steepens inwards, per size: as for a power-law wall of index 13
 CLEAR_CHOICE = 3.0  # one normalisation must leave this many times less stray c(r)² than the other
 
 
@@ -189,6 +190,16 @@ def _find_core(found: Survey, pair: int) -> None:
         found.notes.append(f"{target.pairs[pair]} has a hard core of diameter {found.hard_core[pair]:.5g}.")
     if not target.structure_factor:
         found.used[pair] = target.x >= found.inner[pair]
+    if found.inner[pair] and not (found.hard_core[pair] or target.is_box or found.native):
+        _restore_foot(r, g, found.inner[pair], size)
+
+
+def _restore_foot(r: Array, g: Array, inner: float, size: float) -> None:
+    """Continue g smoothly into a core that was cut off: in a dense liquid those few pairs are much of S(0)."""
+    here, above = np.maximum(np.interp([inner, inner + size / 40], r, g), 1e-12)
+    depth = inner - r[r < inner]
+    slope = max(np.log(above / here) * 40 / size, 5 / size)
+    g[r < inner] = here * np.exp(-slope * depth * (1 + FOOT_BEND * depth / size))
 
 
 def _normalise_box(found: Survey) -> None:

@@ -14,7 +14,7 @@ SIGNIFICANT = 3.5  # standard deviations of the noise
 # A misfit must also be large enough to matter. Measurements have errors that they do not state.
 TOLERATED_BOX, TOLERATED_MEASURED = 0.01, 0.035  # in g or S: at its peak beyond the cutoff, in rms within
 ROUGH = 0.03  # kT: a model error above this, and above the target's, calls for more sweeps
-DRIFT = (4.0, 0.02)  # the check may move the potential by this many errors, plus this in kT
+DRIFT = (4.0, 0.02)  # the check may move the potential by this many sampling errors, plus this in kT
 USELESS = 0.5  # kT: a mean error at which the data have not determined the potential
 
 ADVICE = {
@@ -66,7 +66,7 @@ def judge(inversion: Inversion, fitted: Comparison, best: Estimate, from_check: 
     drift, allowed = 0.0, np.inf
     if from_check is not None:
         drift = float(np.abs(problem.scored @ (from_check.theta - inversion.theta)).mean())
-        allowed = DRIFT[0] * np.hypot(model, from_check.errors(problem.scored)[1].mean()) + DRIFT[1]
+        allowed = DRIFT[0] * np.hypot(model, from_check.errors(problem.scored)[1].mean()) + 2 * floor + DRIFT[1]
     gave_up = getattr(inversion.loop, "drifting", 0) >= PATIENCE
     hurried = not inversion.loop.finished and (not inversion.loop.settled or model > max(ROUGH, floor))
     if mismatched and not (hurried and inversion.controller.updates < PATIENCE / 2):
