@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from .analysis import compare, read_history
     from .counting import shell_difference
     from .errors import InputError
+    from .forward import simulate
     from .pi import PI
     from .plugin.actions import ChiSquare as ChiSquare
     from .plugin.actions import MaxEnt as MaxEnt
@@ -22,7 +23,7 @@ if TYPE_CHECKING:
     from .target import Target
 
 # MaxEnt and ChiSquare are public too, but `import *` must work without HOOMD.
-__all__ = ["PI", "InputError", "Potential", "Result", "Target", "compare", "invert", "read_history", "shell_difference", "theory"]
+__all__ = ["PI", "InputError", "Potential", "Result", "Target", "compare", "invert", "read_history", "shell_difference", "simulate", "theory"]
 
 _HOMES = {
     "ChiSquare": "plugin.actions",
@@ -36,6 +37,7 @@ _HOMES = {
     "invert": "standalone",
     "read_history": "analysis",
     "shell_difference": "counting",
+    "simulate": "forward",
 }
 
 

@@ -5,7 +5,7 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-import gsd.hoomd
+import gsd.fl
 import numpy as np
 
 from . import theory
@@ -91,11 +91,19 @@ def read_history(path: str | PathLike[str]) -> History:
     if trajectory_format(Path(path)) != "GSD":
         raise InputError(f"{path} is not a GSD file. Give the file that hoomd.write.GSD wrote.")
     try:
-        log = gsd.hoomd.read_log(path)
-    except (OSError, RuntimeError) as error:
+        with gsd.fl.open(path, "r") as file:
+            logged = {name.rpartition("/")[2]: name for name in file.find_matching_chunk_names("log/") if "/MaxEnt/" in name}
+            if not {"chi_square", "r", "table"} <= logged.keys():
+                raise InputError(
+                    f"{path} has no log of MaxEnt. Call logger.add(inversion), and give that logger to the GSD writer."
+                )
+            frames = [frame for frame in range(file.nframes) if file.chunk_exists(frame, logged["table"])]
+
+            def series(name: str) -> Array:
+                return np.array([file.read_chunk(frame, name) if file.chunk_exists(frame, name) else [0] for frame in frames])
+
+            steps, chi_square = series("configuration/step").ravel(), series(logged["chi_square"]).ravel()
+            r = file.read_chunk(frames[0], logged["r"])
+            return History(steps, chi_square, r, series(logged["table"]).reshape(len(steps), -1, len(r)))
+    except (OSError, RuntimeError, KeyError) as error:
         raise InputError(f"Cannot read {path} ({error}). Check that it is whole.") from error
-    found = {key.rpartition("/")[2]: value for key, value in log.items() if "/MaxEnt/" in key}
-    if not {"chi_square", "r", "table"} <= found.keys():
-        raise InputError(f"{path} has no log of MaxEnt. Call logger.add(inversion), and give that logger to the GSD writer.")
-    r, steps = np.atleast_2d(found["r"])[-1], log["configuration/step"]
-    return History(steps, found["chi_square"], r, found["table"].reshape(len(steps), -1, len(r)))

@@ -16,7 +16,7 @@ from .readers import read_curves
 from .readers.trajectory import Trajectory, trajectory_format
 from .target import Target
 
-EXAMPLE_STATE = {"density": 0.75, "kT": 1.2, "particles": 500, "normalization": "N^2"}  # see examples/make_target.py
+EXAMPLE_STATE = {"density": 0.75, "kT": 1.2, "particles": 500, "normalization": "N(N-1)"}  # see examples/make_target.py
 TARGET_OPTIONS = (
     "kT", "temperature", "particles", "dimensions", "normalization", "length_unit", "energy_unit",
     "structure_factor", "minus_one", "compressibility", "shell_width",

@@ -15,6 +15,9 @@ if TYPE_CHECKING:
 
 FEWEST_BLOCKS = 4  # fewer say less about the noise than the curve's roughness does
 TREND_WEIGHT = 8.0  # blocks' worth of trust in the trend over modes, against one mode's own scatter
+# A mode's log variance is linear in the logs of its correlation time in the model and under diffusion. Without
+# blocks the coefficients are those of molecular dynamics with a frame every few collisions.
+USUAL_TREND, TREND_SPREAD = np.array([0.1, 0.7, 0.2]), np.array([1.5, 0.5, 0.3])
 WHITE_RATIO = 3.5  # counting noise falls with r; noise that is this much larger far out is not counting noise
 CHECKED_RANGE = 8.0  # sizes; the check counts no farther, or to twice the cutoff
 
@@ -93,27 +96,29 @@ class BoxConstraint:
         return Residual(self.problem.features(pooled.counts) - self.features, noise)
 
     def _noise(self, covariance: Array, long_run: Array) -> Array:
-        stiffness, vectors = linalg.eigh(covariance, self.problem.poisson)
-        vectors = vectors / np.sqrt(np.maximum(stiffness, 1e-12))
+        """Give each mode its variance. The modes are those of diffusion, which any dynamics roughly shares."""
+        slowness, vectors = linalg.eigh(covariance, self.problem.steepness)
+        slowness = np.maximum(slowness, 1e-12)
+        vectors = vectors / np.sqrt(slowness)
         modes = covariance @ vectors
-        times = np.einsum("ij,ij->j", vectors, long_run @ vectors)
-        quick = np.percentile(times, 25)  # the modes that set a curve's roughness
-        if self._blocks is None:
-            # The spacing of the target's frames is unknown: halfway between independent and the model's.
-            return self._level * (covariance + long_run / quick) / 2
-        degrees = len(self._blocks) - 1
-        scatter = np.maximum((self._blocks @ vectors).var(axis=0, ddof=1) / len(self._blocks), 1e-300)
+        coupled = vectors.T @ long_run @ vectors
+        times = np.diag(coupled)
+        # Both measures of slowness are relative to the quick modes, which set a curve's roughness.
+        traits = np.array([np.ones_like(times), *(np.log(np.maximum(x / np.percentile(x, 25), 1)) for x in (times, slowness))])
+        variances = self._level * np.exp(USUAL_TREND @ traits)
+        if self._blocks is not None:
+            degrees = len(self._blocks) - 1
+            scatter = np.maximum((self._blocks @ vectors).var(axis=0, ddof=1) / len(self._blocks), 1e-300)
 
-        def trend(logs: Array) -> Array:
-            return self._level * np.exp(logs[0]) * (times / quick) ** logs[1]
+            def misfit(trend: Array) -> float:
+                ratio = np.clip(scatter / self._level / np.exp(trend @ traits), 0.05, 20)
+                return float(degrees * np.sum(ratio - np.log(ratio)) + np.sum(((trend - USUAL_TREND) / TREND_SPREAD) ** 2))
 
-        def misfit(logs: Array) -> float:
-            ratio = np.clip(scatter / trend(logs), 0.05, 20)
-            return float(np.sum(ratio - np.log(ratio)))
-
-        logs = optimize.minimize(misfit, [0.0, 0.5], method="Nelder-Mead", bounds=[(-3, 5), (0, 2)]).x
-        variances = (degrees * scatter + TREND_WEIGHT * trend(logs)) / (degrees + TREND_WEIGHT - 2)
-        return (modes * variances) @ modes.T
+            self.tr=trend = optimize.minimize(misfit, USUAL_TREND, method="Nelder-Mead").x
+            variances = self._level * np.exp(trend @ traits)
+            variances = (degrees * scatter + TREND_WEIGHT * variances) / (degrees + TREND_WEIGHT - 2)
+        scaled = modes * np.sqrt(variances / times)
+        return scaled @ coupled @ scaled.T
 
     def compare(self, counts: Array, variances: Array) -> tuple[Comparison, None]:
         """Set the check's mean counts, with their variances, beside the target's, in its normalisation."""

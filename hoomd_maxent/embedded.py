@@ -1,7 +1,9 @@
 """The embedded sampler: independent walkers on threads."""
 
+import os
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 from typing import Any, Protocol, TypeVar
 
 import numpy as np
@@ -13,6 +15,7 @@ from .table import Table
 from .walker import Walker
 
 T = TypeVar("T")
+SINGLE_STRIDE = 4  # sweeps of single moves in a frame; successive sweeps are too alike to be worth keeping
 
 
 class Sampler(Protocol):
@@ -79,3 +82,13 @@ class EmbeddedSampler:
 def kinds_of(numbers: Array) -> Array:
     """Return each particle's type index."""
     return np.repeat(np.arange(len(numbers), dtype=np.int32), numbers.astype(int))
+
+
+def usable_cores() -> int:
+    """Return the cores that this process may use, which a container's quota can make fewer than it sees."""
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    try:
+        quota, period = Path("/sys/fs/cgroup/cpu.max").read_text().split()
+        return max(1, min(cores, round(int(quota) / int(period))))
+    except (OSError, ValueError):
+        return cores

@@ -1,5 +1,6 @@
 """A pair potential with its error."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
 from os import PathLike
@@ -10,9 +11,12 @@ from numpy.typing import ArrayLike
 from scipy.interpolate import CubicSpline
 
 from .arrays import Array, frozen
-from .errors import InputError
+from .errors import InputError, require_positive
 from .pairs import Pair, pair_index, pair_labels
 from .units import Units
+
+FUNCTION_POINTS = 4001
+WALL = 100.0  # kT: never reached, and low enough for tables to stay well scaled
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,6 +54,22 @@ class Potential:
         values |= {name: frozen(np.broadcast_to(getattr(self, name), u.shape)) for name in ("target_error", "model_error")}
         values |= {name: frozen(np.broadcast_to(getattr(self, name), count)) for name in ("r_min", "hard_core")}
         vars(self).update(values)
+
+    @classmethod
+    def from_function(
+        cls, u: Callable[[Array], ArrayLike], r_cut: float, *, kT: float = 1.0, **fields: Any
+    ) -> "Potential":
+        """Tabulate ``u(r)``, shifted to zero at ``r_cut``; for a mixture it returns one row for each pair.
+
+        From `WALL` kT upwards, a diverging core is continued as a straight line.
+        """
+        r = np.linspace(0, require_positive("The cutoff", r_cut), FUNCTION_POINTS)
+        with np.errstate(all="ignore"):
+            rows = np.array(u(r), dtype=float, ndmin=2)
+        for row in rows:
+            edge = np.max(np.flatnonzero(~(row[:-2] < WALL * require_positive("kT", kT))), initial=-1) + 1
+            row[:edge] = row[edge] + (row[edge] - row[edge + 1]) * np.arange(edge, 0, -1)
+        return cls(r, rows - rows[:, -1:], kT=kT, **fields)
 
     def __repr__(self) -> str:
         return f"<Potential of {', '.join(self.pairs)} out to {self.r_cut:.5g}>"

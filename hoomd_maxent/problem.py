@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from functools import cached_property
 from itertools import accumulate, pairwise
 
 import numpy as np
@@ -110,6 +111,15 @@ class Problem:
         """Return the features' covariance if shells were independent, with these variances."""
         parts = [(self.design[p, :, self.slots[p]], variances[p, : self.shells.count]) for p in self.fitted]
         return linalg.block_diag(*[design.T @ (variance[:, None] * design) for design, variance in parts])
+
+    @cached_property
+    def steepness(self) -> Array:
+        """The features' squared slopes summed over pairs: how fast diffusion decorrelates them."""
+        blocks = []
+        for pair in self.fitted:
+            slopes = np.diff(self.design[pair, :, self.slots[pair]], axis=0)
+            blocks.append(slopes.T @ (self.expected[pair, 1:, None] * slopes))
+        return linalg.block_diag(*blocks) + 1e-6 * self.poisson
 
     def matrix(self, pair: int, r: Array) -> Array:
         """Return ∂βu(r)/∂θ of one pair, shape (r, coefficients)."""

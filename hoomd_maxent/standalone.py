@@ -18,7 +18,7 @@ from .basis import Curve
 from .box import Box
 from .checkpoint import load_checkpoint, require_same_run, save_checkpoint
 from .chi_square import NEGLIGIBLE, SLOW_ENOUGH
-from .embedded import EmbeddedSampler, Sampler, kinds_of
+from .embedded import SINGLE_STRIDE, EmbeddedSampler, Sampler, kinds_of, usable_cores
 from .errors import InputError, require_choice, require_whole
 from .inversion import Inversion
 from .mpi import Team
@@ -34,7 +34,6 @@ from .trajectory_writer import TrajectoryWriter
 from .walker import MOVES
 
 CHECKPOINT_FILE = "checkpoint.npz"
-SINGLE_STRIDE = 4  # sweeps of single moves in a frame; successive sweeps are too alike to be worth keeping
 
 Reference = Potential | Callable[[Array], Array] | Mapping[Pair, Callable[[Array], Array]]
 
@@ -220,13 +219,3 @@ def _reference_curves(reference: Reference | None, target: Target) -> dict[int, 
     else:
         curves = dict.fromkeys(range(len(target.pairs)), reference) if callable(reference) else reference or {}
     return {pair_index(target.types, pair): lambda r, u=u: np.asarray(u(r)) / target.kT for pair, u in curves.items()}  # type: ignore[misc]
-
-
-def usable_cores() -> int:
-    """Return the cores that this process may use, which a container's quota can make fewer than it sees."""
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    try:
-        quota, period = Path("/sys/fs/cgroup/cpu.max").read_text().split()
-        return max(1, min(cores, round(int(quota) / int(period))))
-    except (OSError, ValueError):
-        return cores

@@ -226,7 +226,7 @@ class MaxEnt(hoomd.custom.Action):  # type: ignore[name-defined]
     @log
     def finished(self) -> bool:
         """Whether the potential is final and has been checked."""
-        return self._running.stage == "done"
+        return self._inversion is not None and self._inversion.stage == "done"
 
     @log
     def sweeps(self) -> int:

@@ -1,7 +1,9 @@
 """The three ways in which a table reaches a HOOMD simulation, and shell counts come back."""
 
+from itertools import combinations_with_replacement
 from typing import Any
 
+import freud
 import numpy as np
 
 from ..arrays import Array
@@ -34,7 +36,7 @@ class Coupling:
         self.simulation, self.types, self.kinds, self.excluded = simulation, types, kinds, excluded
         self.box = to_box(simulation.state.box)
         self.keys = [(types[a], types[b]) for a, b in type_pairs(len(types))]
-        self.all_types = simulation.state.particle_types
+        self.all_keys = list(combinations_with_replacement(simulation.state.particle_types, 2))
 
     def apply(self, table: Table, kT: float, pairs: list[int]) -> None:
         """Make the particles of ``pairs`` feel ``kT`` times the table."""
@@ -52,7 +54,8 @@ class Coupling:
         snapshot = self.simulation.state.get_snapshot()
         if snapshot.communicator.rank:
             return None
-        return count_shells(self.box, snapshot.particles.position, self.kinds, len(self.types), shells, self.excluded)
+        with freud.parallel.NumThreads(1):  # HOOMD takes one core a rank, and idle threads would spin on the others
+            return count_shells(self.box, snapshot.particles.position, self.kinds, len(self.types), shells, self.excluded)
 
 
 class HPMCCoupling(Coupling):
@@ -63,7 +66,7 @@ class HPMCCoupling(Coupling):
     def __init__(self, *arguments: Any) -> None:
         super().__init__(*arguments)
         self.integrator, self.step = self.simulation.operations.integrator, hoomd.hpmc.pair.Step()
-        self.step.params[(self.all_types, self.all_types)] = None
+        self.step.params[self.all_keys] = None
 
     def apply(self, table: Table, kT: float, pairs: list[int]) -> None:
         upper_edges = table.grid.edges[1:]
@@ -96,7 +99,7 @@ class MDCoupling(Coupling):
         if buffer <= 0:
             raise InputError("An MD neighbour list cannot reach exactly half the box. Use a shorter r_cut.")
         self.force = hoomd.md.pair.Table(hoomd.md.nlist.Cell(buffer, exclusions=rule), default_r_cut=0.0)
-        self.force.params[(self.all_types, self.all_types)] = {"r_min": 0.0, "U": np.zeros(2), "F": np.zeros(2)}
+        self.force.params[self.all_keys] = {"r_min": 0.0, "U": np.zeros(2), "F": np.zeros(2)}
 
     def apply(self, table: Table, kT: float, pairs: list[int]) -> None:
         grid = table.grid
