@@ -16,7 +16,11 @@ import hoomd_maxent as maxent
 LENGTHS = (4000, 20_000, 100_000)  # steps; a frame is 20
 BULK_PARTICLES = {"morse": 4000, "yukawa": 4000, "mixture": 5000}
 # Noise of S(k), and its range times the particles' spacing.
-SCATTERING = {"morse": [(0.002, 0.5, 30), (0.01, 1.0, 18)], "yukawa": [(0.001, 0.3, 25), (0.02, 1.5, 16)], "mixture": [(0.002, 0.5, 35)]}
+SCATTERING = {
+    "morse": [(0.002, 0.5, 30), (0.01, 1.0, 18)],
+    "yukawa": [(0.001, 0.3, 25), (0.02, 1.5, 16)],
+    "mixture": [(0.002, 0.5, 35)],
+}
 
 Case = tuple[str, Fluid, maxent.Target]
 
@@ -33,7 +37,11 @@ def box_cases(folder: Path) -> Iterator[Case]:
             if name != "two-phase":
                 target = read(fluid, simulate(fluid, folder / f"{name}-{steps}", steps, seed))
                 bare = (number + seed) % 3 == 0
-                yield f"{name}-{steps}{'-bare' * bare}", fluid, target.replace(blocks=None, normalization="auto") if bare else target
+                yield (
+                    f"{name}-{steps}{'-bare' * bare}",
+                    fluid,
+                    target.replace(blocks=None, normalization="auto") if bare else target,
+                )
 
 
 def two_phase_cases(folder: Path) -> Iterator[Case]:
@@ -69,7 +77,9 @@ def score(fluid: Fluid, result: maxent.Result) -> tuple[np.ndarray, np.ndarray]:
     """Return the error and u_err in kT, from where g first exceeds 0.5 to the cutoff."""
     errors, bands = [], []
     for pair, g in enumerate(result.rdf.target):
-        r = result.rdf.x[np.maximum.accumulate((g > 0.5) & (result.rdf.x > 0.3)) & (result.rdf.x < result.potential.r_cut)]
+        r = result.rdf.x[
+            np.maximum.accumulate((g > 0.5) & (result.rdf.x > 0.3)) & (result.rdf.x < result.potential.r_cut)
+        ]
         errors.append(np.abs(result.potential(r, pair) - fluid.truth(pair, r)))
         bands.append(result.potential.error(r, pair))
     return np.concatenate(errors) / fluid.kT, np.concatenate(bands) / fluid.kT
@@ -80,10 +90,13 @@ def main(folder: str, kind: str = "box", *names: str) -> None:
     print(f"{'target':24} worst   mean  u_err  cover    sweeps     s  findings")
     for name, fluid, target in {"box": box_cases, "bulk": bulk_cases, "two-phase": two_phase_cases}[kind](Path(folder)):
         if not names or name.startswith(names):
-            result = maxent.invert(target, min(fluid.r_cut, fluid.side / 2), out=Path(folder, "results", name), overwrite=True)
+            result = maxent.invert(
+                target, min(fluid.r_cut, fluid.side / 2), out=Path(folder, "results", name), overwrite=True
+            )
             error, band = score(fluid, result)
             covers.append(np.mean(error <= 2 * band))
-            figures = f"{error.max():.4f} {error.mean():.4f} {band.mean():.4f} {covers[-1]:6.2f} {result.sweeps:9,} {result.seconds:5.0f}"
+            figures = f"{error.max():.4f} {error.mean():.4f} {band.mean():.4f} {covers[-1]:6.2f}"
+            figures += f" {result.sweeps:9,} {result.seconds:5.0f}"
             print(f"{name:23} {figures}  {' '.join(result.verdict.findings)}", flush=True)
     print(f"Mean cover over {len(covers)} targets: {np.mean(covers):.3f}")
 

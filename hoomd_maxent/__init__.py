@@ -23,7 +23,19 @@ if TYPE_CHECKING:
     from .target import Target
 
 # MaxEnt and ChiSquare are public too, but `import *` must work without HOOMD.
-__all__ = ["PI", "InputError", "Potential", "Result", "Target", "compare", "invert", "read_history", "shell_difference", "simulate", "theory"]
+__all__ = [
+    "PI",
+    "InputError",
+    "Potential",
+    "Result",
+    "Target",
+    "compare",
+    "invert",
+    "read_history",
+    "shell_difference",
+    "simulate",
+    "theory",
+]
 
 _HOMES = {
     "ChiSquare": "plugin.actions",

@@ -21,7 +21,11 @@ SHOWN_TABLES = 12
 
 
 def compare(
-    path: str | PathLike[str], target: Target, *, frames: slice = slice(None), topology: str | PathLike[str] | None = None
+    path: str | PathLike[str],
+    target: Target,
+    *,
+    frames: slice = slice(None),
+    topology: str | PathLike[str] | None = None,
 ) -> dict[str, float]:
     """Count a trajectory on the target's shells, with its exclusions, and measure the difference.
 
@@ -34,8 +38,8 @@ def compare(
         trajectory = Trajectory(path, topology, frames, target.types)
     if len(trajectory.types) != len(target.types) or next(iter(trajectory))[0].dimensions != target.dimensions:
         raise InputError(
-            f"The trajectory (types {', '.join(trajectory.types)}) and the target ({', '.join(target.types)}) differ in "
-            "types or dimensions. Name the types in --density as the trajectory does, and check --dimensions."
+            f"The trajectory (types {', '.join(trajectory.types)}) and the target ({', '.join(target.types)}) differ "
+            "in types or dimensions. Name the types in --density as the trajectory does, and check --dimensions."
         )
     found = survey(target)
     counted = count_on(trajectory, found.shells, target.exclusions or ())
@@ -92,7 +96,9 @@ def read_history(path: str | PathLike[str]) -> History:
         raise InputError(f"{path} is not a GSD file. Give the file that hoomd.write.GSD wrote.")
     try:
         with gsd.fl.open(path, "r") as file:
-            logged = {name.rpartition("/")[2]: name for name in file.find_matching_chunk_names("log/") if "/MaxEnt/" in name}
+            logged = {
+                name.rpartition("/")[2]: name for name in file.find_matching_chunk_names("log/") if "/MaxEnt/" in name
+            }
             if not {"chi_square", "r", "table"} <= logged.keys():
                 raise InputError(
                     f"{path} has no log of MaxEnt. Call logger.add(inversion), and give that logger to the GSD writer."
@@ -100,7 +106,9 @@ def read_history(path: str | PathLike[str]) -> History:
             frames = [frame for frame in range(file.nframes) if file.chunk_exists(frame, logged["table"])]
 
             def series(name: str) -> Array:
-                return np.array([file.read_chunk(frame, name) if file.chunk_exists(frame, name) else [0] for frame in frames])
+                return np.array(
+                    [file.read_chunk(frame, name) if file.chunk_exists(frame, name) else [0] for frame in frames]
+                )
 
             steps, chi_square = series("configuration/step").ravel(), series(logged["chi_square"]).ravel()
             r = file.read_chunk(frames[0], logged["r"])

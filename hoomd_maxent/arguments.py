@@ -52,7 +52,9 @@ def _densities(words: tuple[str, ...]) -> dict[str, float]:
         try:
             densities[name or chr(ord("A") + index)] = float(value)
         except ValueError:
-            raise InputError(f"--density is {word!r}. Give a number, or TYPE=number for each type of a mixture.") from None
+            raise InputError(
+                f"--density is {word!r}. Give a number, or TYPE=number for each type of a mixture."
+            ) from None
     if len(densities) < len(words):
         raise InputError("--density names a type twice. Give each type once.")
     return densities
@@ -147,7 +149,9 @@ def read_for_printing(path: Path, options: dict[str, Any]) -> tuple[list[tuple[A
         from .readers.trajectory_rdf import count_trajectory
 
         trajectory = _open_trajectory(path, options)
-        counted = count_trajectory(trajectory, options["r_max"], options["shell_width"], _exclusions(options["exclude"]))
+        counted = count_trajectory(
+            trajectory, options["r_max"], options["shell_width"], _exclusions(options["exclude"])
+        )
         labelled = zip(pair_labels(counted.types), counted.g, strict=True)
         return [(label, counted.shells.centres, g) for label, g in labelled], counted.notes
     from .readers.assembly import on_one_grid

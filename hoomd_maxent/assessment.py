@@ -21,7 +21,9 @@ from .verdict import judge
 def assess(inversion: Inversion, settings: dict[str, Any]) -> Result:
     """Describe a finished inversion from its check, or an unfinished one from its latest frames."""
     problem, target = inversion.problem, inversion.problem.target
-    theta, best = (inversion.theta, inversion.estimate) if inversion.stage != "invert" else inversion.controller.conclude()
+    theta, best = (
+        (inversion.theta, inversion.estimate) if inversion.stage != "invert" else inversion.controller.conclude()
+    )
     from_check = None
     if inversion.stage == "done" and inversion.yields_potential:
         pooled = pool(problem, [inversion.check.close(theta)])
@@ -75,4 +77,6 @@ def _potential(problem: Problem, theta: Array, best: Estimate) -> Potential:
     u = problem.energies(theta, r)
     errors = np.array([best.errors(problem.matrix(pair, r)) for pair in range(len(u))]) * target.kT
     u = (u - u[:, -1:]) * target.kT
-    return Potential(r, u, target.types, target.kT, errors[:, 0], errors[:, 1], found.inner, found.hard_core, target.units)
+    return Potential(
+        r, u, target.types, target.kT, errors[:, 0], errors[:, 1], found.inner, found.hard_core, target.units
+    )

@@ -33,11 +33,19 @@ reading_options = _options(
     option("--r-max", type=float, help="How far to count in a trajectory."),
     option("--topology", type=Path, metavar="FILE", help="Types and bonds for a trajectory that lacks them."),
     option("--types", metavar="A,B", help="Keep only these types of a trajectory."),
-    option("--exclude", metavar="RULE", help="Bonded pairs to leave out: none, or any of bond (the default),angle,dihedral,1-3,1-4."),
+    option(
+        "--exclude",
+        metavar="RULE",
+        help="Bonded pairs to leave out: none, or any of bond (the default),angle,dihedral,1-3,1-4.",
+    ),
 )
 state_options = _options(
-    option("--density", multiple=True, metavar="[TYPE=]RHO", help="Number density in the unit of r; one for each type."),
-    option("--particles", type=int, help="The target came from a periodic box of this many. Default: a bulk measurement."),
+    option(
+        "--density", multiple=True, metavar="[TYPE=]RHO", help="Number density in the unit of r; one for each type."
+    ),
+    option(
+        "--particles", type=int, help="The target came from a periodic box of this many. Default: a bulk measurement."
+    ),
     option("--dimensions", type=int, help="2 or 3 (the default)."),
     option("--normalization", metavar="N(N-1)|N^2|auto", help="What a box's like pairs were divided by."),
 )
@@ -71,7 +79,13 @@ def commands() -> None:
 @option("--controller", type=click.Choice(["newton", "pi"]), default="newton", show_default=True)
 @option("--engine", type=click.Choice(["embedded", "hpmc"]), default="embedded", show_default=True)
 @option("--moves", type=click.Choice(["auto", "single", "hybrid"]), default="auto", show_default=True)
-@option("--pi-coefficients", nargs=4, type=float, metavar="C1 C2 D1 D2", help="Of the chi-square loop. Default: the paper's.")
+@option(
+    "--pi-coefficients",
+    nargs=4,
+    type=float,
+    metavar="C1 C2 D1 D2",
+    help="Of the chi-square loop. Default: the paper's.",
+)
 @option("--phase-sweeps", type=int, help="The length of a phase of the pi controller.")
 @option("--no-safeguards", is_flag=True, help="Run the pi controller as the paper has it.")
 @option("--sweeps", type=int, help="A bound on the inversion's sweeps, over all walkers. Default: stop by itself.")

@@ -104,7 +104,9 @@ class BoxConstraint:
         coupled = vectors.T @ long_run @ vectors
         times = np.diag(coupled)
         # Both measures of slowness are relative to the quick modes, which set a curve's roughness.
-        traits = np.array([np.ones_like(times), *(np.log(np.maximum(x / np.percentile(x, 25), 1)) for x in (times, slowness))])
+        traits = np.array(
+            [np.ones_like(times), *(np.log(np.maximum(x / np.percentile(x, 25), 1)) for x in (times, slowness))]
+        )
         variances = self._level * np.exp(USUAL_TREND @ traits)
         if self._blocks is not None:
             degrees = len(self._blocks) - 1
@@ -112,9 +114,11 @@ class BoxConstraint:
 
             def misfit(trend: Array) -> float:
                 ratio = np.clip(scatter / self._level / np.exp(trend @ traits), 0.05, 20)
-                return float(degrees * np.sum(ratio - np.log(ratio)) + np.sum(((trend - USUAL_TREND) / TREND_SPREAD) ** 2))
+                return float(
+                    degrees * np.sum(ratio - np.log(ratio)) + np.sum(((trend - USUAL_TREND) / TREND_SPREAD) ** 2)
+                )
 
-            self.tr=trend = optimize.minimize(misfit, USUAL_TREND, method="Nelder-Mead").x
+            trend = optimize.minimize(misfit, USUAL_TREND, method="Nelder-Mead").x
             variances = self._level * np.exp(trend @ traits)
             variances = (degrees * scatter + TREND_WEIGHT * variances) / (degrees + TREND_WEIGHT - 2)
         scaled = modes * np.sqrt(variances / times)

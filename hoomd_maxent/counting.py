@@ -38,7 +38,9 @@ def count_shells(box: Box, positions: Array, kinds: Array, n_types: int, shells:
     members = [np.flatnonzero(kinds == kind) for kind in range(n_types)]
     edges, reach = shells.edges, min(shells.reach, box.half * INSIDE_HALF)
     # freud's bins are even, so a narrower first shell is counted by itself.
-    spans = [(0.0, reach, shells.count)] if shells.start == 0 else [(0.0, edges[1], 1), (edges[1], reach, shells.count - 1)]
+    spans = (
+        [(0.0, reach, shells.count)] if shells.start == 0 else [(0.0, edges[1], 1), (edges[1], reach, shells.count - 1)]
+    )
     counts = np.zeros((n_types * (n_types + 1) // 2, shells.count), dtype=np.int64)
     for pair, (a, b) in enumerate(type_pairs(n_types)):
         if not (members[a].size and members[b].size):
@@ -59,7 +61,12 @@ def count_shells(box: Box, positions: Array, kinds: Array, n_types: int, shells:
 
 
 def shell_difference(
-    box: Any, positions: ArrayLike, particle: int, new_position: ArrayLike, edges: ArrayLike, typeid: ArrayLike | None = None
+    box: Any,
+    positions: ArrayLike,
+    particle: int,
+    new_position: ArrayLike,
+    edges: ArrayLike,
+    typeid: ArrayLike | None = None,
 ) -> Array:
     """Return ``n⁽²⁾ − n⁽¹⁾``: how one particle's move changes the pair count of each shell.
 

@@ -41,7 +41,7 @@ def forces(potential: Potential, r: Array, u: Array) -> Array:
     """Return the mean of the secant slopes on both sides, which is what engines check forces against."""
     inside = r <= potential.r_cut * (1 + 1e-12)
     secants = -np.diff(u[inside]) / np.diff(r[inside])
-    return np.r_[secants[0], (secants[1:] + secants[:-1]) / 2, secants[-1], np.zeros(np.sum(~inside))]
+    return np.r_[secants[0], (secants[1:] + secants[:-1]) / 2, secants[-1], np.zeros(int(np.sum(~inside)))]
 
 
 def _safe_labels(potential: Potential, joint: str) -> list[str]:
@@ -58,7 +58,9 @@ def _title(potential: Potential) -> str:
 
 
 def _rows(*columns: Array) -> str:
-    return "".join(" ".join(map(repr, row)) + "\n" for row in zip(*(column.tolist() for column in columns), strict=True))
+    return "".join(
+        " ".join(map(repr, row)) + "\n" for row in zip(*(column.tolist() for column in columns), strict=True)
+    )
 
 
 def _file_for(path: Path, label: str, potential: Potential) -> Path:
@@ -71,7 +73,9 @@ def _lammps(potential: Potential, path: Path) -> tuple[Files, str]:
     if re.search(r"[^\w./+-]", name):
         name = f'""" {name} """' if '"' in name else f'"{name}"'
     text, lines = _title(potential), f"pair_style table linear {LAMMPS_POINTS}\n"
-    for pair, (label, (a, b)) in enumerate(zip(_safe_labels(potential, "-"), type_pairs(len(potential.types)), strict=True)):
+    for pair, (label, (a, b)) in enumerate(
+        zip(_safe_labels(potential, "-"), type_pairs(len(potential.types)), strict=True)
+    ):
         u = energies(potential, pair, r)
         text += f"\n{label}\nN {POINTS}\n\n" + _rows(np.arange(1, POINTS + 1), r, u, forces(potential, r, u))
         lines += f"pair_coeff {a + 1} {b + 1} {name} {label}\n"
@@ -81,7 +85,9 @@ def _lammps(potential: Potential, path: Path) -> tuple[Files, str]:
 def _even_grid(potential: Potential, extension: float) -> Array:
     """GROMACS's spacing if the unit is nm, and otherwise a round one that is as fine."""
     spacing = GROMACS_SPACING if potential.units.length == "nm" else np.inf
-    spacing = min(spacing, 10 ** np.floor(np.log10(potential.r_cut / 1000))) if potential.r_cut < 500 * spacing else spacing
+    spacing = (
+        min(spacing, 10 ** np.floor(np.log10(potential.r_cut / 1000))) if potential.r_cut < 500 * spacing else spacing
+    )
     spacing = max(spacing, potential.r_cut / 100_000)
     return np.round(spacing * np.arange(int(np.ceil((potential.r_cut + extension) / spacing - 1e-6)) + 1), 12)
 
@@ -91,7 +97,9 @@ def _gromacs(potential: Potential, path: Path) -> tuple[Files, str]:
     files, zeros, labels = {}, np.zeros_like(r), _safe_labels(potential, "_")
     for pair, label in enumerate(labels):
         u = energies(potential, pair, r)
-        files[_file_for(path, label, potential)] = _title(potential) + _rows(r, *[zeros] * 4, u, forces(potential, r, u))
+        files[_file_for(path, label, potential)] = _title(potential) + _rows(
+            r, *[zeros] * 4, u, forces(potential, r, u)
+        )
     lines = (
         "; GROMACS reads non-bonded tables up to version 2019 only: 2020 removed the group scheme.\n"
         "; Give every pair C6 = 0 and C12 = 1 in the topology, and pass the file with mdrun -table.\n"
@@ -141,7 +149,12 @@ WRITERS: dict[str, Callable[[Potential, Path], tuple[Files, str]]] = {
 
 
 def export(
-    potential: Potential, path: str | PathLike[str], format: str, length: str | None, energy: str | None, overwrite: bool
+    potential: Potential,
+    path: str | PathLike[str],
+    format: str,
+    length: str | None,
+    energy: str | None,
+    overwrite: bool,
 ) -> str:
     """Write the table, and return the lines for the engine's input. See `Potential.write`."""
     require_choice("The format", format, tuple(WRITERS))

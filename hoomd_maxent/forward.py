@@ -54,14 +54,18 @@ def simulate(
     nodes = np.array([potential(np.maximum(edges, core), pair) for pair, core in enumerate(potential.hard_core)])
     table = Table(near, parts, nodes / potential.kT, potential.r_cut, potential.hard_core)
 
-    sampler = EmbeddedSampler(box, kinds_of(numbers), np.random.SeedSequence(seed).spawn(threads), "auto", SINGLE_STRIDE)
+    sampler = EmbeddedSampler(
+        box, kinds_of(numbers), np.random.SeedSequence(seed).spawn(threads), "auto", SINGLE_STRIDE
+    )
     sampler.prepare(table, EQUILIBRATION)
     length = max(frames // (BLOCKS * threads), 1)
     blocks = np.zeros((BLOCKS, len(nodes), shells.count))
     for block in blocks:
         for done in range(0, length, CHUNK):
             block += sum(counts.sum(axis=0) for counts, _ in sampler.sample(table, shells, min(CHUNK, length - done)))
-    blocks /= length * threads * np.outer(pair_products(numbers) * like_pair_share(numbers) / box.volume, shells.volumes)
+    blocks /= (
+        length * threads * np.outer(pair_products(numbers) * like_pair_share(numbers) / box.volume, shells.volumes)
+    )
     return Target(
         shells.centres,
         blocks.mean(axis=0),

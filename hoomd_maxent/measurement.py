@@ -32,8 +32,8 @@ class MeasuredConstraint:
     """Turns a measurement into an estimate of the model's features, with a covariance.
 
     The data's errors are their stated or apparent noise, a scale factor, and correlated kinds: those of a
-    scattering experiment, and the fluctuations of a finite sample of the fluid. The sizes of these are inferred from the part
-    of the misfit that no potential could remove.
+    scattering experiment, and the fluctuations of a finite sample of the fluid. Their sizes are inferred from
+    the part of the misfit that no potential could remove.
     """
 
     def __init__(self, problem: "Problem") -> None:
@@ -50,10 +50,16 @@ class MeasuredConstraint:
         place = x * size / GROUP_WIDTHS[1] if target.structure_factor else stretched(x, size) / GROUP_WIDTHS[0]
         place = place / np.clip(len(np.unique(place.astype(int))) * len(target.pairs) / MOST_ROWS, 1, 2.1)
         # One sparse matrix a pair averages its points into the rows that are fitted.
-        self._means = [_group_means(place.astype(int), used, row) for used, row in zip(found.used, self.errors, strict=True)]
-        rows = [mean @ observation.matrix * weight for mean, (weight,) in zip(self._means, observation.weight, strict=True)]
+        self._means = [
+            _group_means(place.astype(int), used, row) for used, row in zip(found.used, self.errors, strict=True)
+        ]
+        rows = [
+            mean @ observation.matrix * weight for mean, (weight,) in zip(self._means, observation.weight, strict=True)
+        ]
         self._rows = [each.toarray() if sparse.issparse(each) else each for each in rows]
-        self._white = np.concatenate([mean.power(2) @ row**2 for mean, row in zip(self._means, self.errors, strict=True)])
+        self._white = np.concatenate(
+            [mean.power(2) @ row**2 for mean, row in zip(self._means, self.errors, strict=True)]
+        )
         self._least_white = 1.0 if errors is not None else LEAST_WHITE
         kinds = [self._kinds_of_error(pair, size) for pair in range(len(rows))]
         self._kinds = [linalg.block_diag(*blocks) for blocks in zip(*kinds, strict=True)]
@@ -101,7 +107,9 @@ class MeasuredConstraint:
         ideal, size = problem.ideal(long), len(problem.start)
         probes = linalg.block_diag(*[rows.T for rows in self._rows]).reshape(*g.shape, -1) / ideal[..., None]
         floor = np.pad(problem.g, ((0, 0), (0, long.count - problem.shells.count))) / 20
-        response = structure.response(np.maximum(g, floor), long, np.concatenate([problem.changes(long), probes], axis=2))
+        response = structure.response(
+            np.maximum(g, floor), long, np.concatenate([problem.changes(long), probes], axis=2)
+        )
         moved = problem.features(np.moveaxis(response[..., :size], -1, 0) * ideal).T
         root, seen = np.linalg.cholesky(problem.poisson), self._observed(response)
         per_feature = linalg.lstsq(moved, np.eye(size), cond=1e-14)[0]
@@ -149,4 +157,6 @@ class MeasuredConstraint:
 def _group_means(groups: Array, used: Array, errors: Array) -> sparse.csr_array:
     points = np.flatnonzero(used)
     rows, weights = np.unique(groups[points], return_inverse=True)[1], errors[points] ** -2
-    return sparse.csr_array((weights / np.bincount(rows, weights)[rows], (rows, points)), shape=(rows[-1] + 1, len(used)))
+    return sparse.csr_array(
+        (weights / np.bincount(rows, weights)[rows], (rows, points)), shape=(rows[-1] + 1, len(used))
+    )

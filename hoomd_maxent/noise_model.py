@@ -66,7 +66,9 @@ def infer_noise(
     variances = np.r_[1.0, np.full(len(kinds) - 1, FIRST_SIZE**2)]
     resolved = np.zeros_like(white)
     for _ in range(ITERATIONS):
-        covariance = known + np.diag(resolved) + sum(variance * kind for variance, kind in zip(variances, kinds, strict=True))
+        covariance = (
+            known + np.diag(resolved) + sum(variance * kind for variance, kind in zip(variances, kinds, strict=True))
+        )
         inverse = linalg.cho_solve(linalg.cho_factor(covariance), np.eye(len(misfit)))
         weighted = inverse @ design
         leftover = inverse - weighted @ np.linalg.solve(design.T @ weighted + vague, weighted.T)
@@ -75,4 +77,4 @@ def infer_noise(
         resolved = np.maximum(RESOLVED**2 * local - variances[0] * white, 0)
         ratios = np.array([pull @ kind @ pull / max(np.vdot(leftover, kind), 1e-300) for kind in kinds])
         variances = np.clip(variances * np.clip(ratios, 0.1, 10), lowest, highest)
-    return covariance  # type: ignore[no-any-return]
+    return covariance

@@ -172,9 +172,7 @@ def closed_box_factor(s_zero: Array, numbers: Array) -> Array:
     return 1 - np.clip(s_zero / pair_densities(numbers), -0.01, 0.01)[:, None]  # it is the first order in S(0)/N
 
 
-def open_box(
-    g: Array, shells: Shells, numbers: Array, densities: Array, sizes: Array, noise: float
-) -> Array:
+def open_box(g: Array, shells: Shells, numbers: Array, densities: Array, sizes: Array, noise: float) -> Array:
     """Turn a closed box's g(r), normalised by N², into the bulk's."""
     near = shells.within(min(shells.reach, 3.5 * sizes.max()))  # farther shells add more noise than signal
     bulk = g

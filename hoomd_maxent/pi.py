@@ -49,7 +49,7 @@ class PI:
     @classmethod
     def proportional_only(cls, **settings: Any) -> "PI":
         """The limit without an integral term, in one phase: it leaves an offset."""
-        return cls(**{"d1": 0.0, "d2": 0.0, "phases": 1} | settings)
+        return replace(cls(d1=0.0, d2=0.0, phases=1), **settings)
 
     @classmethod
     def pure_minimization(cls, **settings: Any) -> "PI":

@@ -51,7 +51,9 @@ class Potential:
         if u.shape != (count, r.size) or r.size < 4 or np.any(np.diff(r) <= 0) or not np.isfinite(u).all():
             raise InputError(f"A potential needs a rising r and {count} row(s) of finite u, one value for each r.")
         values: dict[str, Any] = {"r": r, "u": frozen(u), "types": tuple(self.types)}
-        values |= {name: frozen(np.broadcast_to(getattr(self, name), u.shape)) for name in ("target_error", "model_error")}
+        values |= {
+            name: frozen(np.broadcast_to(getattr(self, name), u.shape)) for name in ("target_error", "model_error")
+        }
         values |= {name: frozen(np.broadcast_to(getattr(self, name), count)) for name in ("r_min", "hard_core")}
         vars(self).update(values)
 
@@ -113,7 +115,9 @@ class Potential:
         x, e = self.units.factors_to(new)
         units = Units(new.length or self.units.length, new.energy or self.units.energy)
         errors = self.target_error * e, self.model_error * e
-        return Potential(self.r * x, self.u * e, self.types, self.kT * e, *errors, self.r_min * x, self.hard_core * x, units)
+        return Potential(
+            self.r * x, self.u * e, self.types, self.kT * e, *errors, self.r_min * x, self.hard_core * x, units
+        )
 
     def write(
         self,

@@ -84,9 +84,14 @@ def draw_potential(ax: Any, potential: Potential) -> Any:
 def _draw_error(ax: Any, potential: Potential) -> None:
     for pair in range(len(potential.pairs)):
         shown = (potential.r >= potential.r_min[pair]) & (potential.r < 0.995 * potential.r_cut)
-        for errors, style, name in ((potential.target_error, "-", "the target"), (potential.model_error, ":", "sampling")):
+        for errors, style, name in (
+            (potential.target_error, "-", "the target"),
+            (potential.model_error, ":", "sampling"),
+        ):
             label = f"from {name}" if pair == 0 else None
-            ax.plot(potential.r[shown], errors[pair, shown] / potential.kT + 1e-9, style, color=_colour(pair), label=label)
+            ax.plot(
+                potential.r[shown], errors[pair, shown] / potential.kT + 1e-9, style, color=_colour(pair), label=label
+            )
     typical = float(np.median(potential.u_err[:, potential.r >= potential.r_min.max()])) / potential.kT + 1e-6
     ax.set(yscale="log", xlim=(_left_edge(potential), potential.r_cut), ylim=(typical / 30, typical * 50))
     ax.set(xlabel=_length_label(potential.units), ylabel="error of $u$, 1σ (kT)")

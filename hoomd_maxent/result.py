@@ -162,7 +162,7 @@ class Result:
         path = Path(folder)
         content = read_archive(path if path.is_file() else path / RESULT_FILE, "result")
         potential, target = content["_potential"], content["target"]
-        rebuilt = {
+        rebuilt: dict[str, Any] = {
             "target": Target(**target | {"density": dict(target["density"])}, check=False),
             "verdict": Verdict(**content["verdict"]),
             "_potential": potential and Potential(**potential | {"units": Units(**potential["units"])}),

@@ -4,6 +4,7 @@ import os
 import sys
 from collections.abc import Callable, Mapping
 from dataclasses import asdict
+from functools import partial
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -83,7 +84,7 @@ def invert(
     team = None if comm is None else Team(comm, _make_sampler)
     if team and comm.rank:
         with deferred_interrupts(), threadpool_limits(1):
-            return team.serve()  # type: ignore[no-any-return]
+            return team.serve()
     outcome: Any = InputError("The first rank failed.")
     try:
         require_choice("The engine", engine, ("embedded", "hpmc"))
@@ -107,10 +108,12 @@ def invert(
             inversion = Inversion(problem, controller, sweeps, tolerance, good_enough)
             _check_engine(inversion, engine, moves, team)
             settings["model_particles"] = int(problem.numbers.sum())
-            settings["reference"] = reference is not None and float(f"{problem.table(0 * problem.start).steps.mean():.9g}")
+            settings["reference"] = reference is not None and float(
+                f"{problem.table(0 * problem.start).steps.mean():.9g}"
+            )
             files = _Files(out, trajectory, resume, overwrite)
             outcome = files.finished(target, settings) or _solve(inversion, settings, files, team, progress)
-        return outcome  # type: ignore[no-any-return]
+        return outcome
     except (InputError, KeyboardInterrupt) as error:
         outcome = error
         raise
@@ -169,7 +172,7 @@ def _solve(inversion: Inversion, settings: dict[str, Any], files: _Files, team: 
     if saved:
         run.restore(saved["state"])
     save()  # before the trajectory file exists, so that a run killed in between can resume
-    writer = files.trajectory and TrajectoryWriter(files.trajectory, problem, files.resuming)
+    writer = TrajectoryWriter(files.trajectory, problem, files.resuming) if files.trajectory else None
     for note in problem.notes if progress else ():
         print(f"Note: {note}", file=sys.stderr)
     finish(run, settings["ranks"] * (1 if alone else settings["threads"]), save, writer, progress)
@@ -214,8 +217,16 @@ def _reference_curves(reference: Reference | None, target: Target) -> dict[int, 
     if isinstance(reference, Potential):
         stated = target.units
         known = reference.in_units(reference.units.length and stated.length, reference.units.energy and stated.energy)
-        labels = known.pairs if len(known.types) > 1 else [0]  # type: ignore[list-item]
-        curves = {label: lambda r, p=p: known(np.maximum(r, known.hard_core[p]), p) for p, label in enumerate(labels)}
+        labels = known.pairs if len(known.types) > 1 else target.pairs[:1]
+        curves = {label: partial(_outside_core, known, pair) for pair, label in enumerate(labels)}
     else:
         curves = dict.fromkeys(range(len(target.pairs)), reference) if callable(reference) else reference or {}
-    return {pair_index(target.types, pair): lambda r, u=u: np.asarray(u(r)) / target.kT for pair, u in curves.items()}  # type: ignore[misc]
+    return {pair_index(target.types, pair): partial(_in_kT, u, target.kT) for pair, u in curves.items()}
+
+
+def _outside_core(potential: Potential, pair: int, r: Array) -> Array:
+    return potential(np.maximum(r, potential.hard_core[pair]), pair)
+
+
+def _in_kT(u: Curve, kT: float, r: Array) -> Array:
+    return np.asarray(u(r)) / kT

@@ -228,7 +228,7 @@ class Target:
     def from_freud(cls, rdf: Any, **arguments: Any) -> "Target":
         """Take a computed `freud.density.RDF`, or one for each pair. The arguments are the constructor's."""
         rdfs = list(rdf) if isinstance(rdf, Sequence) else [rdf]
-        found = {"binned": True, "dimensions": 2 if rdfs[0].box.is2D else 3}
+        found: dict[str, Any] = {"binned": True, "dimensions": 2 if rdfs[0].box.is2D else 3}
         return cls(rdfs[0].bin_centers, [each.rdf for each in rdfs], **found | arguments)
 
 

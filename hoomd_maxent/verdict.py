@@ -75,10 +75,12 @@ def judge(inversion: Inversion, fitted: Comparison, best: Estimate, from_check: 
             f"against a noise of {noise:.2g}. Check the density, the units and the target's normalisation, and that "
             "its peaks are not distorted; then try a longer --r-cut."
         )
-    elif inversion.stage == "done" and (hurried or gave_up or drift > allowed or (model > max(ROUGH, floor) and not inversion.tolerant)):
+    elif inversion.stage == "done" and (
+        hurried or gave_up or drift > allowed or (model > max(ROUGH, floor) and not inversion.tolerant)
+    ):
         findings["too-few-sweeps"] = (
-            f"Too few sweeps: after {inversion.sweeps:,} the potential is still uncertain by {max(model, drift):.2g} kT "
-            "from sampling alone. Raise --sweeps or leave it out."
+            f"Too few sweeps: after {inversion.sweeps:,} the potential is still uncertain by "
+            f"{max(model, drift):.2g} kT from sampling alone. Raise --sweeps or leave it out."
         )
         if gave_up:
             findings["too-few-sweeps"] = (

@@ -71,9 +71,9 @@ def arrange(particles: Particles, search: Search, work: Work, origin: tuple[int,
     for cell in range(n_cells):
         starts[cell + 2] += starts[cell + 1]
     for i in range(kinds.size):
-        cell = np.uint32(cell_of[0, i] + 1)
-        slot = np.uint32(starts[cell])
-        starts[cell] += 1
+        home = np.uint32(cell_of[0, i] + 1)
+        slot = np.uint32(starts[home])
+        starts[home] += 1
         labels[slot], ordered[SLOT, slot] = i, slot
         for axis in range(3):
             ordered[axis, slot] = positions[axis, i] + origin[axis]

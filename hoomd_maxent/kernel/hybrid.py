@@ -24,9 +24,9 @@ def compute_forces(particles: Particles, search: Search, work: Work, table: Arra
     kinds, (metric, cells, _) = particles[1], search
     n_cells = arrange(particles, search, work, (0, 0, 0))
     points, pushes = np.zeros((kinds.size, 4), dtype=np.int32), np.zeros((kinds.size, 4), dtype=np.float32)
-    for slot in range(kinds.size):
+    for i in range(kinds.size):
         for axis in range(3):
-            points[slot, axis] = ordered[axis, slot]
+            points[i, axis] = ordered[axis, i]
     for cell in range(n_cells):
         end = gather(cell, cells, True, work)
         for i in range(starts[cell + 1] - starts[cell]):
@@ -36,8 +36,8 @@ def compute_forces(particles: Particles, search: Search, work: Work, table: Arra
                 filled = scan_with_slots(near, first, end, i, kind, filled, probe, metric, found)
             push_pairs(points, pushes, table, found, filled, slot)
     xx, xy, xz, yy, yz, zz = metric[:6]
-    for slot in range(kinds.size):  # pushes are in fixed-point units
-        label, a, b, c = np.uint32(labels[slot]), pushes[slot, 0], pushes[slot, 1], pushes[slot, 2]
+    for i in range(kinds.size):  # pushes are in fixed-point units
+        label, a, b, c = np.uint32(labels[i]), pushes[i, 0], pushes[i, 1], pushes[i, 2]
         forces[0, label], forces[1, label], forces[2, label] = xx * a + xy * b + xz * c, yy * b + yz * c, zz * c
 
 

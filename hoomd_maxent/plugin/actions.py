@@ -83,7 +83,9 @@ class MaxEnt(hoomd.custom.Action):  # type: ignore[name-defined]
         numbers, box = inspection.check_state(simulation, target, engine, first_kinds), to_box(simulation.state.box)
         walkers = ranks.from_each_walker((simulation.seed, box, np.sum(kinds >= 0)) if leads else None)
         if len({each[1:] for each in walkers}) > 1 or len({each[0] for each in walkers}) < len(walkers):
-            raise InputError("Partitions must have the same box and particles, and different seeds. Give each its own seed.")
+            raise InputError(
+                "Partitions must have the same box and particles, and different seeds. Give each its own seed."
+            )
 
         controller, sweeps, tolerance = self._control
         potentials = inspection.pair_potentials(simulation, engine)
@@ -116,12 +118,19 @@ class MaxEnt(hoomd.custom.Action):  # type: ignore[name-defined]
         else:
             coupling = HPMCCoupling(*arguments)
         self._frame_sweeps = 1 if per_sweep and engine != "md" else coupling.frame_sweeps
-        self._inversion, self._coupling, self._ranks, self._settings, self._seed = inversion, coupling, ranks, settings, seed
+        self._inversion, self._coupling, self._ranks, self._settings, self._seed = (
+            inversion,
+            coupling,
+            ranks,
+            settings,
+            seed,
+        )
         self._frames: list[Array | None] = []
         self._applied: Table | None = None
         self._waited, self._spent = -PREPARATION, 0 if engine == "embedded" else PREPARATION
-        self._timestep, self._clock, self._anchor = simulation.timestep, time.perf_counter(), None
-        self._result: tuple[tuple[int, int], Result] | None = None
+        self._timestep, self._clock = simulation.timestep, time.perf_counter()
+        self._anchor: Array | None = None
+        self._result: tuple[tuple[int, str], Result] | None = None
         self._apply()
         super().attach(simulation)
 
@@ -156,11 +165,15 @@ class MaxEnt(hoomd.custom.Action):  # type: ignore[name-defined]
         if inversion.stage == "done" or self._waited < self._frame_sweeps:
             return
         if to_box(self._state.box) != coupling.box or self._state.N_particles != len(coupling.kinds):
-            raise InputError("The box or the number of particles has changed. Keep them fixed while MaxEnt is attached.")
+            raise InputError(
+                "The box or the number of particles has changed. Keep them fixed while MaxEnt is attached."
+            )
         self._spent, self._waited = self._spent + self._waited, 0
         wanted = inversion.frames_wanted(self._ranks.walkers, 1)
         self._frames.append(coupling.count(inversion.shells))
-        exhausted = inversion.stage == "invert" and inversion.sweeps + self._spent * self._ranks.walkers >= inversion.budget
+        exhausted = (
+            inversion.stage == "invert" and inversion.sweeps + self._spent * self._ranks.walkers >= inversion.budget
+        )
         if exhausted or len(self._frames) >= min(wanted, EXCHANGE_FRAMES):
             self._update(self._exchange)
 
@@ -180,11 +193,13 @@ class MaxEnt(hoomd.custom.Action):  # type: ignore[name-defined]
         """Remember the configuration early in the check, and compare the last one with it."""
         inversion, coupling, snapshot = self._running, self._coupling, self._state.get_snapshot()
         leads, mine = snapshot.communicator.rank == 0, coupling.kinds >= 0
-        now = np.ascontiguousarray(coupling.box.to_fixed(snapshot.particles.position)[:, mine]) if leads else np.empty(0)
+        now = (
+            np.ascontiguousarray(coupling.box.to_fixed(snapshot.particles.position)[:, mine]) if leads else np.empty(0)
+        )
         if inversion.stage == "done" and self._anchor is not None:
             found = diagnose(coupling.box, coupling.kinds[mine], self._anchor, now) if leads else None
             inversion.symptoms = sorted(set().union(*self._ranks.from_each_walker(found)))
-        self._anchor = now  # type: ignore[assignment]
+        self._anchor = now
 
     def _update(self, change: Any) -> None:
         """Change the inversion. At the end of a block, every rank takes the first one's state, and it is saved."""
@@ -220,8 +235,8 @@ class MaxEnt(hoomd.custom.Action):  # type: ignore[name-defined]
         progress = inversion.frames, inversion.stage
         if self._result is None or self._result[0] != progress:
             with self._one_thread.limit(limits=1):
-                self._result = progress, assess(inversion, self._settings | {"seed": self._seed})  # type: ignore[assignment]
-        return self._result[1]  # type: ignore[index]
+                self._result = progress, assess(inversion, self._settings | {"seed": self._seed})
+        return self._result[1]
 
     @log
     def finished(self) -> bool:
@@ -253,7 +268,11 @@ class MaxEnt(hoomd.custom.Action):  # type: ignore[name-defined]
     def model_rdf(self) -> Array:
         """The model's latest g(r), normalised by N², shape (pairs, r); zero before the first block."""
         problem, counts = self._running.problem, self._running.controller.counts
-        return np.zeros_like(problem.g) if counts is None else counts[:, : problem.shells.count] / problem.ideal(problem.shells)
+        return (
+            np.zeros_like(problem.g)
+            if counts is None
+            else counts[:, : problem.shells.count] / problem.ideal(problem.shells)
+        )
 
 
 class ChiSquare(hoomd.custom.Action):  # type: ignore[name-defined]
@@ -275,7 +294,7 @@ class ChiSquare(hoomd.custom.Action):  # type: ignore[name-defined]
     @log
     def chi_square(self) -> float:
         """As `MaxEnt.chi_square`."""
-        return self._partner.chi_square  # type: ignore[no-any-return]
+        return self._partner.chi_square
 
     @log
     def phase(self) -> int:

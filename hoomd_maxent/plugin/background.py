@@ -20,8 +20,6 @@ def measure_background(
     simulation: Any, potentials: list[Any], engine: str, names: list[str], reach: float, kT: float, solo: Any
 ) -> dict[int, Curve]:
     """Return βu(r) of ``potentials`` out to ``reach``, by pair index. ``solo`` is a one-rank communicator."""
-    if not potentials:
-        return {}
     probe = hoomd.Simulation(hoomd.device.CPU(communicator=solo, notice_level=0), seed=0)
     types = simulation.state.particle_types
     snapshot = hoomd.Snapshot(probe.device.communicator)
@@ -40,7 +38,8 @@ def measure_background(
         probe.operations.integrator = hoomd.hpmc.integrate.Sphere(default_d=0.0, nselect=1)
         probe.operations.integrator.shape[types] = {"diameter": 0.0}
         probe.operations.integrator.pair_potentials = copies
-    r, curves = np.linspace(0, reach, PROBES + 1)[1:], {}
+    r = np.linspace(0, reach, PROBES + 1)[1:]
+    curves: dict[int, Curve] = {}
     for pair, (a, b) in enumerate(type_pairs(len(names))):
         snapshot.particles.typeid[:] = types.index(names[a]), types.index(names[b])
         energies = []
@@ -52,8 +51,8 @@ def measure_background(
         if any(energies):
             tame = np.arange(len(r)) > np.max(np.flatnonzero(~(np.abs(energies) < CEILING)), initial=-1)
             curves[pair] = partial(_read, CubicSpline(r[tame], np.array(energies)[tame]))
-    return curves  # type: ignore[return-value]
+    return curves
 
 
 def _read(spline: CubicSpline, r: Array) -> Array:
-    return spline(np.clip(r, *spline.x[[0, -1]]))  # type: ignore[no-any-return]
+    return spline(np.clip(r, *spline.x[[0, -1]]))

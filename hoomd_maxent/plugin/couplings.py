@@ -55,7 +55,9 @@ class Coupling:
         if snapshot.communicator.rank:
             return None
         with freud.parallel.NumThreads(1):  # HOOMD takes one core a rank, and idle threads would spin on the others
-            return count_shells(self.box, snapshot.particles.position, self.kinds, len(self.types), shells, self.excluded)
+            return count_shells(
+                self.box, snapshot.particles.position, self.kinds, len(self.types), shells, self.excluded
+            )
 
 
 class HPMCCoupling(Coupling):
@@ -76,7 +78,10 @@ class HPMCCoupling(Coupling):
             # A few steps of the wall are kept, so that a start with overlaps can still relax.
             kept = np.r_[np.unique(np.linspace(0, first, 30).astype(int)), first + 1 : len(steps)]
             kept = kept[upper_edges[kept] > 0]
-            self.step.params[self.keys[pair]] = {"r": upper_edges[kept].tolist(), "epsilon": (kT * steps[kept]).tolist()}
+            self.step.params[self.keys[pair]] = {
+                "r": upper_edges[kept].tolist(),
+                "epsilon": (kT * steps[kept]).tolist(),
+            }
         if not any(each is self.step for each in self.integrator.pair_potentials):
             self.integrator.pair_potentials.append(self.step)
 
@@ -84,7 +89,7 @@ class HPMCCoupling(Coupling):
         _discard(self.integrator.pair_potentials, self.step)
 
     def advance(self, steps: int) -> int:
-        return steps * self.integrator.nselect  # type: ignore[no-any-return]
+        return steps * self.integrator.nselect
 
 
 class MDCoupling(Coupling):

@@ -105,7 +105,9 @@ def check_against_problem(simulation: Any, problem: Problem, engine: str, names:
     if engine == "hpmc":
         if not _is(integrator, ("Sphere",)):
             raise InputError("A table of r alone needs spheres. Use hoomd.hpmc.integrate.Sphere.")
-        for (a, b), inner, label in zip(type_pairs(len(names)), problem.survey.inner, problem.target.pairs, strict=True):
+        for (a, b), inner, label in zip(
+            type_pairs(len(names)), problem.survey.inner, problem.target.pairs, strict=True
+        ):
             contact = (integrator.shape[names[a]]["diameter"] + integrator.shape[names[b]]["diameter"]) / 2
             if contact > inner + problem.shells.width and integrator.interaction_matrix[names[a], names[b]]:
                 raise InputError(

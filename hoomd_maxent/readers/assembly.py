@@ -86,7 +86,9 @@ def _check_density(curve: Curve, densities: Array, dimensions: int, particles: i
     slack = DENSITY_SLACK + 2 / max(particles or 100, 1)
     fits = {d: np.abs(density / densities - 1).min() < slack for d, density in implied.items()}
     if fits[5 - dimensions] and not fits[dimensions]:
-        raise InputError(f"The file's coordination numbers are those of {5 - dimensions}D. Give --dimensions {5 - dimensions}.")
+        raise InputError(
+            f"The file's coordination numbers are those of {5 - dimensions}D. Give --dimensions {5 - dimensions}."
+        )
     if not fits[dimensions]:
         raise InputError(
             f"The file's coordination numbers imply a density of {implied[dimensions]:.3g}, not "
@@ -106,7 +108,8 @@ def on_one_grid(
     blocks = [curve.blocks for curve in curves if curve.blocks is not None]
     has_errors = len(errors) == len(curves) and all(error.any() for error in errors)
     has_blocks = len(blocks) == len(curves) and len({len(each) for each in blocks}) == 1
-    values, found = [curve.values for curve in curves], {}
+    values = [curve.values for curve in curves]
+    found: dict[str, Any] = {}
     if width is not None or not same:
         edges = [_edges(curve.x) for curve in curves]
         coarsest = max(edges, key=lambda each: np.median(np.diff(each)))
@@ -125,7 +128,7 @@ def on_one_grid(
         x, found = shells.centres, {"binned": True}
         notes.append(f"The curves were rebinned to shells of {step:.6g}, conserving pair counts.")
     found |= {"errors": errors} if has_errors else {}
-    return found | {"x": x, "values": values} | ({"blocks": np.stack(blocks, axis=1)} if has_blocks else {})  # type: ignore[dict-item]
+    return found | {"x": x, "values": values} | ({"blocks": np.stack(blocks, axis=1)} if has_blocks else {})
 
 
 def _edges(x: Array) -> Array:

@@ -70,7 +70,9 @@ def _separate(text: TextFile, rows: list[Row]) -> tuple[list[Row], list[Row], tu
         if not row.numbers or (row.text in repeated and row not in above):
             continue
         if not is_data(row):
-            raise text.error(f"should be numbers but reads {row.text[:60]!r}. Correct it, or put # before it.", row.line)
+            raise text.error(
+                f"should be numbers but reads {row.text[:60]!r}. Correct it, or put # before it.", row.line
+            )
         short = len(row.fields) <= numeric[-1] and text.separator == " "
         if short or any(i > numeric[-1] and row.numbers[i] == row.numbers[i] for i in _places(row)):
             cure = " If commas are decimal marks, separate the columns with semicolons." * (text.separator == ",")

@@ -16,14 +16,19 @@ ODD_BLOCK = 4.0  # times the usual distance from the mean
 
 
 def _starts_block(row: Row) -> bool:
-    return row.numeric and len(row.numbers) == 2 and all(number is not None and number % 1 == 0 for number in row.numbers)
+    return (
+        row.numeric and len(row.numbers) == 2 and all(number is not None and number % 1 == 0 for number in row.numbers)
+    )
 
 
 def recognises(text: TextFile) -> bool:
     """Look for a line with a time step and a row count, and then numbered rows."""
     rows = [row for row in text.head if row.numeric][:3]
-    return len(rows) == 3 and _starts_block(rows[0]) and all(len(row.numbers) > 2 for row in rows[1:]) and (
-        [row.numbers[0] for row in rows[1:]] == [1, 2]
+    return (
+        len(rows) == 3
+        and _starts_block(rows[0])
+        and all(len(row.numbers) > 2 for row in rows[1:])
+        and ([row.numbers[0] for row in rows[1:]] == [1, 2])
     )
 
 
@@ -34,7 +39,9 @@ def read(text: TextFile, columns: Sequence[str | int], selection: slice) -> Read
     names = next((row.fields for row in text.head if row.fields[:1] == ["Row"]), [])
     names = names if len(names) == blocks.shape[2] else [""] * blocks.shape[2]
     if np.ptp(blocks[:, -1, 1]) > 1e-4 * blocks[0, -1, 1] or np.any(np.diff(blocks[0, :, 1]) <= 0):
-        raise text.error("does not have the same rising r in the second column of each block. Write c_ID[*] of one rdf.")
+        raise text.error(
+            "does not have the same rising r in the second column of each block. Write c_ID[*] of one rdf."
+        )
     x_column, roles = (
         chosen_roles(names, columns)
         if columns
@@ -51,7 +58,8 @@ def read(text: TextFile, columns: Sequence[str | int], selection: slice) -> Read
     distance = np.abs(blocks - mean)[:, :, g_columns].mean(axis=(1, 2))
     if len(blocks) > 3 and distance.max() > ODD_BLOCK * np.median(distance):
         reading.notes.append(
-            f"Block {distance.argmax()} (from 0) is unlike the rest. If it is not equilibrated, leave it out with --frames."
+            f"Block {distance.argmax()} (from 0) is unlike the rest. If it is not equilibrated, leave it out with "
+            "--frames."
         )
     merged = np.array([part.mean(axis=0) for part in np.array_split(blocks, min(len(blocks), MOST_BLOCKS))])
     for role in roles:
@@ -76,8 +84,15 @@ def _read_blocks(text: TextFile, reading: Reading) -> Array:
         if not rows and _starts_block(row) and (not length or row.numbers[1] == length):
             length = int(row.numbers[1] or 0)
             if length > limits.SHELLS:
-                raise text.error(f"announces {length:,} rows, and the limit is {limits.SHELLS:,}. Use fewer bins.", row.line)
-        elif length and row.numeric and row.numbers[0] == len(rows) + 1 and len(row.numbers) == (width or len(row.numbers)):
+                raise text.error(
+                    f"announces {length:,} rows, and the limit is {limits.SHELLS:,}. Use fewer bins.", row.line
+                )
+        elif (
+            length
+            and row.numeric
+            and row.numbers[0] == len(rows) + 1
+            and len(row.numbers) == (width or len(row.numbers))
+        ):
             rows.append(row.numbers)
             width = len(row.numbers)
             if len(rows) == length:
@@ -99,7 +114,9 @@ def _read_blocks(text: TextFile, reading: Reading) -> Array:
         )
     table = np.array(blocks)
     if not np.isfinite(table).all():
-        raise text.error(f"has NaN in block {np.isfinite(table).all(axis=(1, 2)).argmin()} (from 0). Remove that block.")
+        raise text.error(
+            f"has NaN in block {np.isfinite(table).all(axis=(1, 2)).argmin()} (from 0). Remove that block."
+        )
     return table
 
 

@@ -120,7 +120,7 @@ class TextFile:
                     text = unicodedata.normalize("NFKC", text).replace("−", "-").replace("–", "-")
                     text = re.sub("[\ufeff\u200b\u200e\u200f]", "", text)
                 text = text.strip("\n\0\x1a\f ")
-                if text.strip(" \t,;|\""):
+                if text.strip(' \t,;|"'):
                     yield number, text
 
     def rows(self) -> Iterator[Row]:

@@ -43,7 +43,10 @@ class Trajectory:
         frames: slice = slice(None),
         types: Sequence[str] | None = None,
     ) -> None:
-        self.path, self.length_unit = Path(path), None
+        self.path = Path(path)
+        self.length_unit: str | None = None
+        self.groups: tuple[Any, ...] = ()
+        self._universe: Any = None
         kind = trajectory_format(self.path)
         with self._reading():
             self._names, length = self._open_gsd() if kind == "GSD" else self._open_other(kind, topology)
@@ -76,7 +79,6 @@ class Trajectory:
     def _open_gsd(self) -> tuple[Array, int]:
         import gsd.hoomd
 
-        self._universe = None
         with gsd.hoomd.open(self.path) as file:
             if not len(file):
                 raise InputError(f"{self.path} has no frames. Let its writer flush, or run longer.")
@@ -103,7 +105,8 @@ class Trajectory:
         names = np.array(getattr(atoms, "types", getattr(atoms, "names", ["A"] * len(atoms))), dtype=str)
         self._order = sorted(set(names.tolist()), key=lambda name: (len(name) * name.isdecimal(), name))
         self.groups = tuple(
-            getattr(universe, name).indices if hasattr(universe, name) else [] for name in ("bonds", "angles", "dihedrals")
+            getattr(universe, name).indices if hasattr(universe, name) else []
+            for name in ("bonds", "angles", "dihedrals")
         )
         return names, len(universe.trajectory)
 
@@ -135,7 +138,7 @@ class Trajectory:
 
     def _other_frames(self) -> Iterator[tuple[Box, Array]]:
         for index in self.indices:
-            step = self._universe.trajectory[index]  # type: ignore[union-attr]
+            step = self._universe.trajectory[index]
             if step.dimensions is None:
                 raise InputError(f"{self.path} has no periodic box. Use a format that stores one.")
             (lx, _, _), (xy, ly, _), (xz, yz, lz) = step.triclinic_dimensions.tolist()

@@ -63,7 +63,9 @@ class Counted:
             else:
                 agrees = given[name] == found[name]
             if not agrees:
-                raise InputError(f"The trajectory has {name} = {found[name]}, not {given[name]}. Leave that option out.")
+                raise InputError(
+                    f"The trajectory has {name} = {found[name]}, not {given[name]}. Leave that option out."
+                )
         return {"length_unit": self.trajectory.length_unit, "notes": self.notes} | given | found
 
 
@@ -118,4 +120,13 @@ def count_on(trajectory: Trajectory, shells: Shells, exclusions: Sequence[str]) 
     if largest > smallest * (1 + STEADY_VOLUME):
         notes.append("The volume changes, but the model's is fixed, which biases the result. Prefer a fixed volume.")
     rule = rule if excluded.size else ()
-    return Counted(trajectory, shells, sums.sum(axis=0) / length, sums / frames[:, None, None], numbers, length / density, rule, notes)
+    return Counted(
+        trajectory,
+        shells,
+        sums.sum(axis=0) / length,
+        sums / frames[:, None, None],
+        numbers,
+        length / density,
+        rule,
+        notes,
+    )
