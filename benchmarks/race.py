@@ -104,4 +104,6 @@ def report(path: Path, folder: Path) -> None:
         else:
             bound = "" if theirs else "more than "
             theirs = theirs or peer[-1][0]
-            print(f"To {goal} kT: newton {ours:.1f} s, VOTCA {bound}{theirs:.0f} s: {bound}{theirs / ours:.0f}× as long")
+            print(
+                f"To {goal} kT: newton {ours:.1f} s, VOTCA {bound}{theirs:.0f} s: {bound}{theirs / ours:.0f}× as long"
+            )

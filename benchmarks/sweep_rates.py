@@ -90,6 +90,10 @@ def report() -> None:
     for moves in ("single", "hybrid"):
         with ProcessPoolExecutor(1, get_context("spawn")) as fresh:  # so that the peak memory is this job's own
             (small, _), (large, memory) = fresh.map(partial(_large, moves=moves), (10_000, 100_000))
-        print(f"{moves} moves: 100,000 particles take {large / small:.2f}× as long a move as 10,000, in {memory:.0f} MB")
+        print(
+            f"{moves} moves: 100,000 particles take {large / small:.2f}× as long a move as 10,000, in {memory:.0f} MB"
+        )
         if usable_cores() > 1:
-            print(f"  two threads make {kernel(SHORT, 250, moves) / kernel(SHORT, 250, moves, 2):.2f}× the sweeps of one")
+            print(
+                f"  two threads make {kernel(SHORT, 250, moves) / kernel(SHORT, 250, moves, 2):.2f}× the sweeps of one"
+            )

@@ -13,6 +13,7 @@ from .pairs import pair_matrix, type_pairs
 from .shells import Shells
 
 INSIDE_HALF = 1 - 2e-6  # freud refuses a range of exactly half the box
+LISTED_PROBES = 2000  # particles whose neighbours are held at once, where a histogram alone will not do
 
 
 def to_box(box: Any) -> Box:
@@ -36,28 +37,30 @@ def count_shells(box: Box, positions: Array, kinds: Array, n_types: int, shells:
     cell = to_freud(box)
     points = cell.wrap(np.asarray(positions, dtype=np.float32))
     members = [np.flatnonzero(kinds == kind) for kind in range(n_types)]
-    edges, reach = shells.edges, min(shells.reach, box.half * INSIDE_HALF)
-    # freud's bins are even, so a narrower first shell is counted by itself.
-    spans = (
-        [(0.0, reach, shells.count)] if shells.start == 0 else [(0.0, edges[1], 1), (edges[1], reach, shells.count - 1)]
-    )
+    reach = min(shells.reach, box.half * INSIDE_HALF)
     counts = np.zeros((n_types * (n_types + 1) // 2, shells.count), dtype=np.int64)
     for pair, (a, b) in enumerate(type_pairs(n_types)):
         if not (members[a].size and members[b].size):
             continue
         tree, probes = freud.locality.AABBQuery(cell, points[members[a]]), points[members[b]]
-        neighbours: Any = {"r_max": reach, "exclude_ii": a == b}
-        if excluded.size:
-            neighbours = tree.query(probes, neighbours).toNeighborList()
-            keys = members[a][neighbours.point_indices] * len(kinds) + members[b][neighbours.query_point_indices]
-            neighbours.filter(excluded[np.searchsorted(excluded[:-1], keys)] != keys)
-        bins = [
-            freud.density.RDF(count, high, low).compute(tree, probes, neighbors=neighbours).bin_counts
-            for low, high, count in spans
-        ]
-        # A like pair is found from both ends, which rounding can put either side of an edge.
-        counts[pair] = np.diff(np.cumsum(np.concatenate(bins), dtype=np.int64) // (1 + (a == b)), prepend=0)
+        if shells.start == 0 and not excluded.size:
+            # The same histogram as freud's RDF, whose constructor in 3.4 takes memory as the cube of the bins.
+            histogram = freud.density.CorrelationFunction(shells.count, shells.reach)
+            query = {"r_max": reach, "exclude_ii": a == b}
+            found = histogram.compute(tree, np.ones(len(members[a])), probes, np.ones(len(probes)), query).bin_counts
+            # A like pair is found from both ends, which rounding can put either side of an edge.
+            counts[pair] = np.diff(np.cumsum(found, dtype=np.int64) // (1 + (a == b)), prepend=0)
+            continue
+        for first in range(0, len(probes), LISTED_PROBES):
+            near = tree.query(probes[first : first + LISTED_PROBES], {"r_max": reach}).toNeighborList()
+            i, j = members[a][near.point_indices], members[b][first + near.query_point_indices]
+            keep = ((i < j) | (a != b)) & ~_among(i * len(kinds) + j, excluded)
+            counts[pair] += np.histogram(near.distances[keep], shells.edges)[0]
     return counts
+
+
+def _among(keys: Array, ordered: Array) -> Array:
+    return ordered[np.searchsorted(ordered[:-1], keys)] == keys if ordered.size else np.zeros(len(keys), dtype=bool)
 
 
 def shell_difference(

@@ -1,0 +1,76 @@
+"""Options, visible skips, and the one small inversion that many tests look at."""
+
+import os
+import shutil
+from importlib.util import find_spec
+from pathlib import Path
+
+import pytest
+from known import STATE, TRUTH, write_columns
+
+import hoomd_maxent as maxent
+
+os.environ.setdefault("MPLBACKEND", "Agg")
+SHARED = Path(os.environ.get("HOOMD_MAXENT_SHARED", Path(__file__).parents[2] / "shared"))
+
+
+def pytest_addoption(parser):
+    parser.addoption("--require-hoomd", action="store_true", help="fail, instead of skipping, without HOOMD")
+    parser.addoption("--validate", action="store_true", help="run the long validation too")
+
+
+def pytest_collection_modifyitems(config, items):
+    long = [] if config.getoption("--validate") else [item for item in items if item.get_closest_marker("validate")]
+    config.hook.pytest_deselected(items=long)
+    items[:] = [item for item in items if item not in long]
+
+
+def pytest_runtest_setup(item):
+    for marker in item.iter_markers("needs"):
+        for program in marker.args:
+            if not shutil.which(program):
+                pytest.skip(f"{program} is not installed")
+    if item.get_closest_marker("hoomd") and not find_spec("hoomd"):
+        pytest.skip("HOOMD is not installed")
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_makereport(item):
+    report = yield
+    if report.skipped and item.get_closest_marker("hoomd") and item.config.getoption("--require-hoomd"):
+        report.outcome, report.longrepr = "failed", f"--require-hoomd forbids this skip: {report.longrepr[2]}"
+    return report
+
+
+@pytest.fixture(scope="session")
+def hoomd():
+    return pytest.importorskip("hoomd")
+
+
+@pytest.fixture(scope="session")
+def shared():
+    if not (SHARED / "cases").is_dir():
+        pytest.skip("the folder of reference data is absent")
+    return SHARED
+
+
+@pytest.fixture(scope="session")
+def target():
+    return maxent.simulate(TRUTH, STATE["density"], STATE["particles"], frames=12_000, shell_width=0.02, threads=2)
+
+
+@pytest.fixture(scope="session")
+def target_file(target, tmp_path_factory):
+    return write_columns(tmp_path_factory.mktemp("target") / "rdf.dat", target.x, target.values[0])
+
+
+@pytest.fixture(scope="session")
+def result_folder(target, tmp_path_factory):
+    folder = tmp_path_factory.mktemp("result")
+    maxent.invert(target, TRUTH.r_cut, sweeps=60_000, threads=2, out=folder, trajectory=folder / "check.gsd")
+    return folder
+
+
+@pytest.fixture(scope="session")
+def result(result_folder):
+    return maxent.Result.load(result_folder)

@@ -1,0 +1,22 @@
+"""What each rank runs in `test_mpi`: python mpi_job.py RESULT OUT domains|partitions ENGINE SWEEPS."""
+
+import sys
+from pathlib import Path
+
+import hoomd
+import numpy as np
+from simulations import attach, finish, liquid
+
+import hoomd_maxent as maxent
+
+target, out, partitions = maxent.Result.load(sys.argv[1]).target, Path(sys.argv[2]), sys.argv[3] == "partitions"
+engine, sweeps = sys.argv[4], int(sys.argv[5])
+communicator = hoomd.communicator.Communicator(ranks_per_partition=1 if partitions else None)
+simulation = liquid(hoomd, engine, communicator=communicator, seed=1 + communicator.partition)
+options = {"sweeps": sweeps, "partitions": partitions, "checkpoint": out / "checkpoint.npz"}
+inversion, _ = attach(hoomd, simulation, target, 25 if engine == "md" else 2, **options)
+result = finish(simulation, inversion)
+rank = communicator.rank + communicator.partition
+np.save(out / f"table{rank}.npy", inversion.table)
+if rank == 0:
+    result.save(out)

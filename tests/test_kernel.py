@@ -1,0 +1,119 @@
+"""The compiled sampler, against brute force and exact results."""
+
+import os
+import sys
+
+import numpy as np
+import pytest
+from known import TRUTH, assert_same_counts, brute_counts, distances, run
+from scipy.integrate import cumulative_trapezoid
+
+import hoomd_maxent as maxent
+from hoomd_maxent.box import Box
+from hoomd_maxent.counting import count_shells
+from hoomd_maxent.pairs import pair_matrix
+from hoomd_maxent.shells import Shells
+from hoomd_maxent.table import Table
+from hoomd_maxent.walker import Walker
+
+
+def table_of(functions, r_cut, count=40, dimensions=3, parts=10):
+    shells = Shells(r_cut / count, count, 0.0, dimensions)
+    nodes = np.array([u(shells.split(parts).edges) - u(r_cut) for u in functions])
+    return Table(shells, parts, nodes, r_cut, np.zeros(len(nodes)))
+
+
+def random_system(seed, moves):
+    """Any box, in 2D or 3D, with one to three types, and a range that may or may not call for cells."""
+    rng = np.random.default_rng(seed)
+    flat, n_types, (xy, xz, yz) = seed % 3 == 0, 1 + seed % 4 % 3, rng.uniform(-0.4, 0.4, 3) * (seed % 2)
+    lx, ly, lz = rng.uniform(6, 9, 3)
+    box = Box(lx, ly, 0.0, xy) if flat else Box(lx, ly, lz, xy, xz, yz)
+    kinds = rng.permutation(np.arange(rng.integers(20, 500)) % n_types)
+    functions = [lambda r, a=a: a * np.exp(-2 * r**2) for a in rng.uniform(1, 4, n_types * (n_types + 1) // 2)]
+    table = table_of(functions, box.half * rng.choice([0.25, 0.45, 1.0]), dimensions=box.dimensions)
+    walker = Walker(box, kinds, n_types, seed, moves)
+    walker.prepare(table, 40)
+    return walker, table
+
+
+@pytest.mark.parametrize("moves", ["single", "hybrid"])
+@pytest.mark.parametrize("seed", range(12))
+def test_histograms_equal_a_brute_force_count(seed, moves):
+    walker, table = random_system(seed, moves)
+    box, kinds, shells = walker.box, walker.kinds, table.shells
+    cached = walker.sample(table, shells, 10)[-1]
+    positions = box.from_fixed(walker.positions)
+    expected = brute_counts(box.matrix, positions, kinds, shells.edges, box.dimensions)
+    assert_same_counts(cached, expected)
+    assert_same_counts(walker.count(shells), expected)
+    assert_same_counts(count_shells(box, positions, kinds, kinds.max() + 1, shells, np.empty(0)), expected)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_a_move_s_weight_is_its_shell_difference_times_the_table(seed):
+    walker, table = random_system(seed, "single")
+    box, kinds, edges = walker.box, walker.kinds, table.grid.edges
+    before = box.from_fixed(walker.positions)
+    after = before.copy()
+    after[3, : box.dimensions] += 0.4
+
+    def energy(positions):
+        r, pairs = distances(box.matrix, positions, box.dimensions)[3], pair_matrix(kinds.max() + 1)[kinds[3], kinds]
+        near = (r > 0) & (r < edges[-1])
+        return table.steps[pairs[near], np.searchsorted(edges, r[near]) - 1].sum()
+
+    difference = maxent.shell_difference(box, before, 3, after[3], edges, kinds)
+    exact = pytest.approx(energy(after) - energy(before), abs=1e-4)
+    assert maxent.theory.acceptance_weight(difference, table.steps) == exact
+    assert walker.move_weight(table, 3, after[3]) == exact
+
+
+@pytest.mark.parametrize("dimensions", [2, 3])
+@pytest.mark.parametrize("moves", ["single", "hybrid"])
+def test_two_particles_follow_boltzmann(moves, dimensions):
+    """Hybrid moves get a time step that is far too long, so that only detailed balance can make them right."""
+
+    def u(r):
+        return 3 * np.cos(5 * r) * (1 - r) ** 2
+
+    box, table = Box.cube(2.0**dimensions, dimensions), table_of([u], 1.0, 8, dimensions, parts=60)
+    walker = Walker(box, np.zeros(2), 1, 0, moves)
+    walker.move_size, walker.time_step = 0.6, 0.45
+    found = walker.sample(table, table.shells, 150_000 if moves == "hybrid" else 60_000)[:, 0].mean(axis=0)
+    r = np.linspace(0, 1, 8001)
+    area = 2 * (dimensions - 1) * np.pi * r ** (dimensions - 1)
+    weights = np.diff(cumulative_trapezoid(area * np.exp(-u(r)), r, initial=0)[::1000])
+    exact = weights / (weights.sum() + box.volume - table.shells.volumes.sum())
+    assert np.all(np.abs(found - exact) < 5 * np.sqrt(exact / 30_000))
+
+
+def test_both_kinds_of_move_give_one_liquid():
+    table = table_of([lambda r: TRUTH(r) / TRUTH.kT], 2.0, parts=25)
+    means = []
+    for moves in ("single", "hybrid"):
+        walker = Walker(Box.cube(256 / 0.8), np.zeros(256), 1, 0, moves, stride=4)
+        walker.prepare(table, 600)
+        means.append(walker.sample(table, table.shells, 4000).mean(axis=0) / table.shells.volumes / (128 * 0.8))
+    assert np.abs(means[0] - means[1]).max() < 0.015
+
+
+@pytest.mark.parametrize(
+    ("dimensions", "contact"),
+    [(3, lambda x: (1 - x / 2) / (1 - x) ** 3), (2, lambda x: (1 - 7 * x / 16) / (1 - x) ** 2)],
+    ids=["Carnahan-Starling", "Henderson"],
+)
+def test_hard_particles_have_the_known_contact_value(dimensions, contact):
+    hard = maxent.Potential(np.linspace(0, 1.5, 9), np.zeros(9), hard_core=1.0)
+    density = 0.35 * (6 if dimensions == 3 else 4) / np.pi
+    found = maxent.simulate(hard, density, 400, frames=4000, shell_width=0.01, dimensions=dimensions, threads=2)
+    near = (found.x > 1) & (found.x < 1.15)
+    assert not found.values[0, found.x < 1].any()
+    assert np.polyfit(found.x[near] - 1, found.values[0, near], 2)[2] == pytest.approx(contact(0.35), rel=0.012)
+
+
+def test_a_read_only_install_on_a_processor_without_vector_extensions(tmp_path):
+    """numba is told that it has no place for its cache, and only the baseline instruction set."""
+    settings = {"NUMBA_CPU_NAME": "generic", "NUMBA_CACHE_LOCATOR_CLASSES": "IPythonCacheLocator"}
+    printed = run(sys.executable, "-m", "pytest", __file__, "-k", "brute or weight", env=os.environ | settings)
+    assert "30 passed" in printed

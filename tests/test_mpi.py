@@ -1,0 +1,57 @@
+"""Two ranks against one."""
+
+import os
+import sys
+
+import numpy as np
+import pytest
+from known import OPTIONS, PROGRAM, ROOT, errors_in_kT, run
+
+import hoomd_maxent as maxent
+
+pytestmark = pytest.mark.needs("mpirun")
+# Open MPI needs these in containers, and on machines with fewer cores than ranks.
+PERMISSIONS = {
+    "OMPI_ALLOW_RUN_AS_ROOT": "1",
+    "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1",
+    "OMPI_MCA_rmaps_base_oversubscribe": "1",
+}
+ENVIRONMENT = dict(os.environ) | PERMISSIONS  # before MPI, once loaded here, adds its own variables
+
+
+def mpirun(*words, **options):
+    pytest.importorskip("mpi4py")
+    return run("mpirun", "-n", 2, *words, env=ENVIRONMENT, **options)
+
+
+def assert_agree(parallel, serial):
+    difference, band = errors_in_kT(parallel, serial.potential)
+    assert parallel.converged, parallel.verdict
+    assert np.mean(difference < 3 * np.hypot(band, serial.mean_error["model"])) > 0.9
+
+
+def test_the_command_line(target_file, result, tmp_path):
+    words = [*PROGRAM, "invert", target_file, *OPTIONS, "--sweeps", 40_000, "--out", tmp_path]
+    assert mpirun(*words).count("Converged") == 1
+    parallel = maxent.Result.load(tmp_path)
+    assert parallel.settings["ranks"] == 2
+    assert_agree(parallel, result)
+    assert mpirun(*words, statuses=(2,)).count("Error:") == 1
+
+
+@pytest.mark.hoomd
+@pytest.mark.parametrize(
+    ("mode", "engine", "sweeps"),
+    [
+        ("domains", "md", 50_000),
+        ("domains", "hpmc", 20_000),
+        ("domains", "embedded", 20_000),
+        ("partitions", "md", 50_000),
+    ],
+)
+def test_hoomd_s_ranks_share_one_table(hoomd, result_folder, result, tmp_path, mode, engine, sweeps):
+    if not hoomd.version.mpi_enabled:
+        pytest.skip("this HOOMD was built without MPI")
+    mpirun(sys.executable, ROOT / "tests" / "mpi_job.py", result_folder, tmp_path, mode, engine, sweeps)
+    assert np.array_equal(*(np.load(tmp_path / f"table{rank}.npy") for rank in (0, 1)))
+    assert_agree(maxent.Result.load(tmp_path), result)

@@ -1,0 +1,66 @@
+"""What must never be called converged."""
+
+import json
+
+import numpy as np
+import pytest
+from known import OPTIONS, STATE, cli, write_columns
+
+import hoomd_maxent as maxent
+from hoomd_maxent.box import Box
+from hoomd_maxent.order import diagnose
+
+
+@pytest.mark.parametrize(
+    ("words", "finding"), [(["--sweeps", 300], "too-few-sweeps"), (["--r-cut", 1.2, "--sweeps", 40_000], "cutoff")]
+)
+def test_the_command_names_the_cause(target_file, tmp_path, words, finding):
+    outcome = cli("invert", target_file, *OPTIONS, *words, "--threads", 2, "--out", tmp_path)
+    summary = json.loads((tmp_path / "summary.json").read_text())
+    assert (outcome.status, summary["converged"], summary["findings"]) == (3, False, [finding])
+    assert "Not converged" in outcome.err
+
+
+@pytest.mark.parametrize("fault", ["density", "peak"])
+def test_an_impossible_target_is_refused_and_never_converges_if_forced(target, tmp_path, fault):
+    g = target.values[0] * (1 + 0.5 * (fault == "peak") * (target.x < 1.45))
+    words = ["--density", 0.6 * (1 + (fault == "density")), "--kT", 1.5, "--particles", 500, "--r-cut", 2]
+    words += ["--out", tmp_path, "--sweeps", 20_000, "--threads", 2]
+    path = write_columns(tmp_path / "g.dat", target.x, g)
+    outcome = cli("invert", path, *words)
+    assert outcome.status in (2, 3)
+    assert "density" in outcome.err
+    assert cli("invert", path, *words, "--no-check", "--overwrite").status == 3
+
+
+def test_a_demixing_fluid_is_reported():
+    def u(r):
+        return np.array([[2], [12], [2]]) * np.exp(-2 * r**2)
+
+    truth = maxent.Potential.from_function(u, 2.0, types=("A", "B"))
+    target = maxent.simulate(truth, (0.5, 0.5), 300, frames=1000, shell_width=0.04, threads=2)
+    assert "separated" in maxent.invert(target, 2.0, sweeps=6000, threads=2).verdict.findings
+
+
+def test_crystals_glasses_slabs_and_fluids_are_told_apart():
+    rng, box, kinds = np.random.default_rng(0), Box.cube(512.0), np.zeros(512, dtype=int)
+
+    def symptoms(before, after):
+        return diagnose(box, kinds, box.to_fixed(before), box.to_fixed(after))
+
+    gas, later = rng.uniform(-4, 4, (2, 512, 3))
+    lattice = np.indices([8] * 3).reshape(3, -1).T + 0.1 * rng.standard_normal((512, 3))
+    assert symptoms(gas, later) == []
+    assert symptoms(gas, gas + 1.7 + 0.1 * rng.standard_normal((512, 3))) == ["frozen"]
+    assert symptoms(lattice, rng.permutation(lattice)) == ["crystallised"]
+    assert symptoms(gas * [0.5, 1, 1], later * [0.5, 1, 1]) == ["separated"]
+
+
+def test_a_noisy_target_blames_the_data_and_a_short_run_the_sampling(target):
+    g = target.values + 0.02 * np.sqrt(target.values) / target.x * np.random.default_rng(1).standard_normal(
+        len(target.x)
+    )
+    noisy = maxent.invert(maxent.Target(target.x, g.clip(0), normalization="N(N-1)", **STATE), 2.0, threads=2)
+    assert noisy.mean_error["target"] > noisy.mean_error["model"]
+    assert "better data" in str(noisy.verdict)
+    assert "More sweeps" in str(maxent.invert(target, 2.0, sweeps=5000, threads=2).verdict)
