@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from .newton import LONGEST_STEP, NewtonController
-from .pi import GAIN_CAP, GAIN_FLOOR, INFINITE_GAIN, PIController
+from .pi import GAIN_CAP, GAIN_FLOOR, PIController
 from .theory import pi_gain
 
 ENOUGH = 0.5  # the model's error over the target's: endless sweeps would then gain another 11%
@@ -50,7 +50,7 @@ class PILoop(Loop):
         self.excess += (samples - self.seen) * (controller.chi2 - 1)
         self.seen = samples
         if not settings.yields_potential:
-            k_p, k_i = INFINITE_GAIN, 0.0
+            k_p, k_i = np.inf, 0.0
         else:
             k_p = pi_gain(controller.chi2, self.excess, settings.c1, settings.c2)
             k_i = pi_gain(controller.chi2, self.excess, settings.d1, settings.d2)
@@ -103,6 +103,8 @@ class NewtonLoop(Loop):
         self.needed = needed = max(self.pooled_frames * (model / goal) ** 2, least)
         self.finished = (self.settled and needed <= self.pooled_frames) or self.drifting >= PATIENCE
         length = GROWTH[self.settled and controller.step < 0.1] * controller.block_frames
+        if controller.undone:  # the step was at fault, not the noise
+            length = controller.block_frames
         if self.settled:
             length = min(length, max(1.15 * needed - self.pooled_frames, self.pooled_frames / 5))
         controller.block_frames = int(min(length, LONGEST_BLOCK))

@@ -16,7 +16,9 @@ from .theory import chi_square, error_signal, pi_output
 GAIN_FLOOR = 100.0  # on k_p; without it the gain dies once χ² nears one, long before the potential is right
 GAIN_CAP = 0.05  # on k_p, per sweep of the phase; early in a phase the counts are one noisy sample
 SPARSE_COUNT = 1.0  # pairs a frame: the gain is scaled down in shells that expect fewer
-INFINITE_GAIN = 1e9  # stands for infinity: no move that lowers the likelihood is accepted
+# At infinite gain only the error's direction counts. It is scaled to this root mean square in kT, against which
+# thermal moves are negligible, and the shells that the target leaves empty are walled off.
+QUENCH, QUENCH_WALL = 30.0, 1e5
 
 
 @dataclass(frozen=True)
@@ -120,7 +122,10 @@ class PIController:
         if self.settings.safeguards:
             error = error * expected / (expected + SPARSE_COUNT)
         self.integral = self.integral + samples * self.k_i * error
-        self.output = pi_output(error, self.k_p, self.integral, self.background)
+        if np.isfinite(self.k_p):
+            self.output = pi_output(error, self.k_p, self.integral, self.background)
+        else:
+            self.output = QUENCH * error / max(error[expected > 0].std(), 1e-300) + QUENCH_WALL * (self.problem.g == 0)
         self._set_table()
 
     def _set_table(self) -> None:

@@ -39,22 +39,25 @@ class Prior:
             distance = np.abs(x[:, None] - x)
             shift = np.eye(len(x))[:-1] - np.eye(len(x))[-1]
             to_coefficients = np.linalg.solve(basis.matrix(sites[:-1]), shift)
-            core = CORE_FREEDOM * np.maximum(basis.background(sites), 0)
-            fixed = to_coefficients @ (np.outer(core, core) * _matern(distance / CORE_LENGTH)) @ to_coefficients.T
+            walls = [CORE_FREEDOM * np.maximum(part(sites), 0) * to_coefficients for part in (basis.core, basis.given)]
+            fixed, doubted = (wall @ _matern(distance / CORE_LENGTH) @ wall.T for wall in walls)
             knots = np.pad(basis.knots, 3, mode="edge")
             sharp = [np.isin(knots[j : j + 5], basis.refined).any() for j in range(basis.count)]
             fixed += np.diag(FEATURE_VARIANCE * np.array(sharp) + 1e-12)
-            self._parts.append((np.maximum(x - 1, 0), distance, to_coefficients, fixed))
+            self._parts.append((np.maximum(x - 1, 0), distance, to_coefficients, fixed, doubted))
 
     def covariance(self, shape: Array) -> Array:
         """Return the covariance for one value of the four numbers."""
         amplitude, length, power, bend = shape
         blocks = []
-        for log_r, distance, to_coefficients, fixed in self._parts:
+        for log_r, distance, to_coefficients, fixed, doubted in self._parts:
             decay = max(power, 0) * log_r * np.exp(np.clip(bend, 0, 2) * log_r / 2)
             envelope = np.exp(amplitude - decay) + LEAST_AMPLITUDE
             values = np.outer(envelope, envelope) * _matern(distance / np.exp(length))
-            blocks.append(to_coefficients @ values @ to_coefficients.T + fixed)
+            # A reference potential that proves good outside its core is trusted inside it too.
+            blocks.append(
+                to_coefficients @ values @ to_coefficients.T + fixed + np.exp(2 * min(amplitude, 0)) * doubted
+            )
         return linalg.block_diag(*blocks)
 
 

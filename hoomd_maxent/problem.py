@@ -11,7 +11,7 @@ from scipy.ndimage import uniform_filter1d
 
 from . import limits
 from .arrays import Array
-from .basis import Curve, PairBasis, build_pair_basis
+from .basis import WALL_DEPTH, Curve, PairBasis, build_pair_basis
 from .box import Box
 from .constraints import BoxConstraint
 from .curve_shape import local_noise
@@ -153,7 +153,7 @@ class Problem:
         for row, steps in zip(g[:, : shells.count], table.steps, strict=True):
             boltzmann = np.exp(-np.clip(steps, -100, 100)).reshape(volumes.shape)
             seen = row >= min(0.01, row.max())
-            cavity = np.log(np.maximum(row, 1e-300) / np.sum(boltzmann * shares, axis=1))
+            cavity = np.log(np.maximum(row, 1e-300)) - np.log(np.sum(boltzmann * shares, axis=1))
             cavity = np.interp(grid.centres, shells.centres[seen], np.minimum(cavity[seen], 50))
             shape = boltzmann * np.exp(np.maximum(cavity, -100)).reshape(volumes.shape)
             rows.append((shape * (row / np.sum(shape * shares, axis=1))[:, None]).ravel())
@@ -181,6 +181,9 @@ class Problem:
             u = u[known] - np.mean(u[known][-max(1, known.sum() // 20) :])
             if pair in reference:
                 u = u + reference[pair](np.array([self.r_cut * (1 - 1e-9)]))[0]
+                if self.target.structure_factor:  # a transform blurs the core, which the reference knows better
+                    wall = np.minimum(reference[pair](r[known]), WALL_DEPTH)
+                    u = np.where(wall > 0, np.maximum(u, wall), u)
             poisson = 1 / np.sqrt(g[known] * shells.volumes[known])
             whole = local_noise(found.shells.centres, found.g[pair])[: shells.count][known]
             noise = poisson * max(float(np.median(whole / g[known] / poisson)), 1e-6 / poisson.min())

@@ -15,6 +15,7 @@ SIGNIFICANT = 3.5  # standard deviations of the noise
 TOLERATED_BOX, TOLERATED_MEASURED = 0.01, 0.035  # in g or S: at its peak beyond the cutoff, in rms within
 ROUGH = 0.03  # kT: a model error above this, and above the target's, calls for more sweeps
 DRIFT = (4.0, 0.02)  # the check may move the potential by this many sampling errors, plus this in kT
+SHORT_RANGE = 2.0  # sizes: a cutoff within the first neighbours is blamed for a misfit on both sides of it
 USELESS = 0.5  # kT: a mean error at which the data have not determined the potential
 
 ADVICE = {
@@ -69,15 +70,16 @@ def judge(inversion: Inversion, fitted: Comparison, best: Estimate, from_check: 
         allowed = DRIFT[0] * np.hypot(model, from_check.errors(problem.scored)[1].mean()) + 2 * floor + DRIFT[1]
     gave_up = getattr(inversion.loop, "drifting", 0) >= PATIENCE
     hurried = not inversion.loop.finished and (not inversion.loop.settled or model > max(ROUGH, floor))
-    if mismatched and not (hurried and inversion.controller.updates < PATIENCE / 2):
+    unsure = hurried or gave_up or drift > allowed or (model > max(ROUGH, floor) and not inversion.tolerant)
+    too_short = beyond.max() > tolerated
+    early = hurried and inversion.controller.updates < PATIENCE / 2
+    if mismatched and not early and not (too_short and problem.r_cut < SHORT_RANGE * problem.survey.sizes.max()):
         findings["unrealisable"] = (
             f"No pair potential of this range was found that gives the target: the model misses it by {rms:.2g} rms, "
             f"against a noise of {noise:.2g}. Check the density, the units and the target's normalisation, and that "
             "its peaks are not distorted; then try a longer --r-cut."
         )
-    elif inversion.stage == "done" and (
-        hurried or gave_up or drift > allowed or (model > max(ROUGH, floor) and not inversion.tolerant)
-    ):
+    elif inversion.stage == "done" and unsure and (early or not mismatched):
         findings["too-few-sweeps"] = (
             f"Too few sweeps: after {inversion.sweeps:,} the potential is still uncertain by "
             f"{max(model, drift):.2g} kT from sampling alone. Raise --sweeps or leave it out."
@@ -87,7 +89,7 @@ def judge(inversion: Inversion, fitted: Comparison, best: Estimate, from_check: 
                 "The potential kept drifting, so the target may lie at the edge of what a pair potential can give. "
                 "Check the density and the target's normalisation, or try another --r-cut."
             )
-    elif beyond.max() > tolerated:
+    elif too_short:
         findings["cutoff"] = (
             f"The cutoff {problem.r_cut:.4g} is too short: beyond it the model misses g(r) by {beyond.max():.2g} at "
             f"r = {fitted.x[beyond.max(axis=0).argmax()]:.3g}, well outside the noise. Try a longer --r-cut."
@@ -97,10 +99,12 @@ def judge(inversion: Inversion, fitted: Comparison, best: Estimate, from_check: 
             "The data hardly determine the potential. Bring data with less noise or a wider range, a compressibility "
             "or a reference potential, or use a shorter --r-cut."
         )
-    cure = "More sweeps would shrink it." if model > floor else "Only better data would shrink it much."
+    cure = " More sweeps would shrink it." if model > floor else " Only better data would shrink it much."
+    if findings.keys() - {"too-few-sweeps", "undetermined"}:
+        cure = " That holds only once the fault above is cured."
     return Verdict(
         findings,
         f"The model's {'S(k)' if target.structure_factor else 'g(r)'} is within {rms:.2g} rms of the target "
         f"(noise {noise:.2g}). The potential's mean error is {np.hypot(floor, model):.2g} kT: {floor:.2g} from the "
-        f"target and {model:.2g} from sampling. {cure}",
+        f"target and {model:.2g} from sampling.{cure}",
     )

@@ -16,7 +16,8 @@ def liquid(hoomd, engine, box=None, kT=1.5, types=("A",), communicator=None, see
     if snapshot.communicator.rank == 0:
         snapshot.configuration.box = [box.Lx, box.Ly, box.Lz, box.xy, box.xz, box.yz]
         snapshot.particles.N, snapshot.particles.types = 216, list(types)
-        snapshot.particles.position[:] = (np.indices([6] * 3).reshape(3, -1).T - 2.5) / 6 @ box.matrix.T
+        grid = (4, 4, 14) if box.Lz > 2 * box.Lx else (6, 6, 6)
+        snapshot.particles.position[:] = ((np.indices(grid).reshape(3, -1).T[:216] + 0.5) / grid - 0.5) @ box.matrix.T
         snapshot.particles.typeid[:] = np.random.default_rng(0).permutation(216) % len(types)
     simulation.create_state_from_snapshot(snapshot)
     integrate(hoomd, simulation, engine, kT)

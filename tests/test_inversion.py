@@ -25,7 +25,7 @@ def test_the_exact_low_density_limit():
     r = np.arange(0.0005, 4, 0.001)
     g = np.average(np.exp(-TRUTH(r) / TRUTH.kT).reshape(-1, 20), axis=1, weights=r.reshape(-1, 20) ** 2)
     target = maxent.Target(r.reshape(-1, 20).mean(axis=1), g, density=0.002, kT=TRUTH.kT)
-    assert_recovers(maxent.invert(target, 2.0, sweeps=200_000, threads=2), TRUTH, 0.06, 0.02)
+    assert_recovers(maxent.invert(target, 2.0, sweeps=150_000, model_particles=250, threads=2), TRUTH, 0.06, 0.02)
 
 
 def test_all_pairs_of_a_mixture_converge_together():

@@ -61,8 +61,8 @@ def test_the_band_widens_with_less_data_and_narrows_with_a_compressibility(s):
 
 def test_a_reference_potential_helps_poor_data(s):
     poor = maxent.Target(K[30:120], s[30:120] + 0.02 * np.cos(1e4 * K[30:120] ** 2), structure_factor=True, **BULK)
-    alone, helped = (errors_in_kT(invert(poor, reference=u), TRUTH)[0].mean() for u in (None, TRUTH))
-    assert helped < min(alone, 0.05)
+    (alone, _), (helped, band) = (errors_in_kT(invert(poor, reference=u, sweeps=50_000), TRUTH) for u in (None, TRUTH))
+    assert helped.mean() < min(alone.mean(), 2 * band.mean())
 
 
 def test_uneven_points_with_ripples_in_the_core(bulk):

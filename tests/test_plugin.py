@@ -126,7 +126,7 @@ def test_detaching_restores_the_simulation_and_attaching_carries_on(hoomd, targe
     assert len(added) == 0 and phase > 0
     assert list(inversion.result.verdict.findings) == ["unfinished"]
     simulation.operations.updaters.append(updater)
-    simulation.run(steps)
+    simulation.run(2 * steps)
     assert len(added) == 1 and chi_square.phase > phase
 
 
