@@ -1,11 +1,12 @@
 """Two ranks against one."""
 
 import os
+import re
 import sys
 
 import numpy as np
 import pytest
-from known import OPTIONS, PROGRAM, ROOT, errors_in_kT, run
+from known import OPTIONS, PROGRAM, ROOT, TRUTH, assert_recovers, errors_in_kT, run
 
 import hoomd_maxent as maxent
 
@@ -55,3 +56,14 @@ def test_hoomd_s_ranks_share_one_table(hoomd, result_folder, result, tmp_path, m
     mpirun(sys.executable, ROOT / "tests" / "mpi_job.py", result_folder, tmp_path, mode, engine, sweeps)
     assert np.array_equal(*(np.load(tmp_path / f"table{rank}.npy") for rank in (0, 1)))
     assert_agree(maxent.Result.load(tmp_path), result)
+
+
+@pytest.mark.hoomd
+@pytest.mark.parametrize("mode", ["domains", "partitions"])
+def test_the_example(hoomd, tmp_path, mode):
+    if not hoomd.version.mpi_enabled:
+        pytest.skip("this HOOMD was built without MPI")
+    printed = mpirun(sys.executable, ROOT / "examples" / "hoomd_mpi.py", tmp_path, mode, 8000)
+    first, second = re.findall(r"checksum (\S+?\))", printed)
+    assert first == second
+    assert_recovers(maxent.Result.load(tmp_path), TRUTH, 0.3, 0.1)

@@ -1,0 +1,19 @@
+# For HOOMD users. From a clone: conda env create -f environment.yml
+name: hoomd-maxent
+channels:
+  - conda-forge
+dependencies:
+  - python>=3.11
+  - hoomd>=5.0
+  - click>=8.2
+  - freud>=3.0
+  - gsd>=3.2
+  - matplotlib-base>=3.8
+  - numba>=0.61
+  - numpy>=2.0
+  - scipy>=1.13
+  - threadpoolctl>=3.1
+  - tqdm>=4.66
+  - pip
+  - pip:
+      - .
