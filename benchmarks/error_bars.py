@@ -14,7 +14,7 @@ from fluids import FLUIDS, Fluid, simulate
 import hoomd_maxent as maxent
 
 LENGTHS = (4000, 20_000, 100_000)  # steps; a frame is 20
-BULK_PARTICLES = {"morse": 4000, "yukawa": 4000, "mixture": 5000}
+BULK_PARTICLES = {"morse": 4000, "yukawa": 4000, "mixture": 3000}
 # Noise of S(k), and its range times the particles' spacing.
 SCATTERING = {
     "morse": [(0.002, 0.5, 30), (0.01, 1.0, 18)],

@@ -65,7 +65,9 @@ def test_links(page):
 
 
 def test_the_table_of_equations_names_every_function():
-    functions = [name for name, item in vars(maxent.theory).items() if getattr(item, "__module__", "").endswith("theory")]
+    functions = [
+        name for name, item in vars(maxent.theory).items() if getattr(item, "__module__", "").endswith("theory")
+    ]
     text = (ROOT / "docs" / "method.md").read_text("utf-8")
     assert len(functions) > 10 and all(f"`{name}`" in text for name in functions)
 

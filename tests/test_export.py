@@ -63,8 +63,8 @@ def test_lammps_and_the_kernel_agree_on_a_mixture(tmp_path):
 @pytest.mark.needs("csg_resample", "csg_call")
 def test_votca_s_tools_accept_it(result, tmp_path):
     result.potential.write(tmp_path / "t.pot", "votca")
-    run(*"csg_resample --in t.pot --out u --derivative du --grid 1:0.0125:1.9".split(), cwd=tmp_path)
-    run(*"csg_call table linearop u twice 2 0".split(), cwd=tmp_path)
+    run(*["csg_resample", "--in", "t.pot", "--out", "u", "--derivative", "du", "--grid", "1:0.0125:1.9"], cwd=tmp_path)
+    run(*["csg_call", "table", "linearop", "u", "twice", "2", "0"], cwd=tmp_path)
     r, twice = np.loadtxt(tmp_path / "twice", usecols=(0, 1)).T
     assert twice == pytest.approx(2 * result.potential(r), abs=1e-3)
     assert np.loadtxt(tmp_path / "du", usecols=1) == pytest.approx(-result.potential.force(r), abs=0.02)

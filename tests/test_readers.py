@@ -114,6 +114,14 @@ def test_a_bad_row_is_named_by_its_line(save, fault, phrase):
     assert_refused(cli("rdf", save("\n".join(lines))), "line 31", phrase)
 
 
+def test_rows_between_the_names_and_the_data(save):
+    assert read_curves(save(SAMPLES["csv"].replace("\n", "\n-,-\n", 1))).curves[0].x == pytest.approx(R)
+    assert "Line 2" in cli("rdf", save(SAMPLES["csv"].replace("0.02,", "about 0.02,", 1))).err
+    assert read_curves(save("Integral;g(r);# Distance\n" + rows(COUNT, G, R, joint=";"))).curves[0].x == pytest.approx(
+        R
+    )
+
+
 def test_commas_as_both_marks_are_ambiguous(save):
     assert_refused(cli("rdf", save(rows(R, G, joint=",").replace(".", ","))), "semicolons")
 

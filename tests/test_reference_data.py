@@ -25,10 +25,9 @@ ARGON = {"density": 0.02125, "temperature": 85, "energy_unit": "K"}
         ("neon/ne_42K_rdf.csv", 1, {"delimiter": ",", "skiprows": 1}),
         ("neon/ne_42K_sq.csv", 1, {"delimiter": ",", "skiprows": 1}),
         ("water/soper2013_dist_funcs", 3, {}),
-        ("votca/LJ1-LJ2.dist.tgt", 1, {}),
+        ("votca/LJ1-LJ2.dist.tgt", 1, {"comments": ["#", "@"]}),
         ("votca/spce.dist.tgt", 1, {}),
         ("votca/rdf_methanol.xvg", 1, {"comments": ["#", "@"]}),
-        ("formats/RDFDAT", 190, None),
         ("formats/spce-rdf.dat.ref", 3, None),
     ],
 )
@@ -40,6 +39,16 @@ def test_files_are_read(shared, name, curves, options):
         plain = np.loadtxt(shared / "data" / name, usecols=(0, 1), encoding="utf-8-sig", **options)
         plain = plain[np.argsort(plain[:, 0])]
         assert np.median(np.abs(np.interp(plain[:, 0], found[0].x, found[0].values) - plain[:, 1])) < 1e-4
+
+
+def test_every_block_of_an_rdfdat(shared):
+    path = shared / "data" / "formats" / "RDFDAT"
+    lines, curves = path.read_text().splitlines()[2:], read_curves(path).curves
+    assert len(curves) == 190
+    for index, curve in enumerate(curves):
+        names, *rows = lines[161 * index : 161 * (index + 1)]
+        assert list(curve.types) == names.split()
+        assert np.array_equal(np.c_[curve.x, curve.values], np.loadtxt(rows)[:, :2])
 
 
 def test_chains_match_a_brute_force_count(shared):

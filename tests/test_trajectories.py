@@ -107,7 +107,7 @@ def test_the_conventions_of_gmx_rdf(tmp_path):
                 f"{i:5}AR      AR{i:5}{x:13.8f}{y:13.8f}{z:13.8f}\n" for i, (x, y, z) in enumerate(positions, 1)
             )
             file.write(f"{SIDE} {SIDE} {SIDE}\n")
-    run(*"gmx rdf -f t.gro -s t.gro -ref all -sel all -bin 0.1 -rmax 2.5 -o g.xvg".split(), cwd=tmp_path)
+    run(*["gmx", "rdf", "-f", "t.gro", "-s", "t.gro", "-ref", "all", "-sel", "all", "-bin", "0.1", "-rmax", "2.5", "-o", "g.xvg"], cwd=tmp_path)
     assert_counts_right(maxent.Target.from_file(tmp_path / "g.xvg", density=N / SIDE**3, kT=1, particles=N), frames)
 
 
@@ -117,7 +117,7 @@ def test_the_conventions_of_csg_stat(tmp_path):
     write_dump(tmp_path / "t.dump", frames, scale=10)
     pair = "<name>g</name><type1>*</type1><type2>*</type2><min>0</min><max>2.5</max><step>0.1</step>"
     (tmp_path / "s.xml").write_text(f"<cg><non-bonded>{pair}</non-bonded></cg>")
-    run(*"csg_stat --top t.dump --trj t.dump --options s.xml".split(), cwd=tmp_path)
+    run(*["csg_stat", "--top", "t.dump", "--trj", "t.dump", "--options", "s.xml"], cwd=tmp_path)
     assert_counts_right(
         maxent.Target.from_file(tmp_path / "g.dist.new", density=N / SIDE**3, kT=1, particles=N), frames
     )

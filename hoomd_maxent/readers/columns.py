@@ -27,6 +27,9 @@ def read_columns(text: TextFile, columns: Sequence[str | int]) -> Reading:
     width = max(len(row.fields) for row in data)
     names = _column_names(header, width, numeric[-1] + 1)
     reading = _dialect(header, data, names)
+    for row in header[-1:]:
+        if _places(row) and _has_digits(row) and len(row.fields) == width and row not in data:
+            reading.notes.append(f"Line {row.line}, {row.text[:60]!r}, was taken for a title, not for data.")
     if reading.format == "votca":
         kept = [row for row in data if row.fields[-1] != "u"]
         reading.notes += [f"{len(data) - len(kept)} rows flagged as undefined were left out."] * (kept != data)
@@ -48,6 +51,11 @@ def _places(row: Row) -> tuple[int, ...]:
     return tuple(i for i, number in enumerate(row.numbers) if number is not None and row.fields[i])
 
 
+def _has_digits(row: Row) -> bool:
+    """Tell numbers from a row of dashes, such as one that gives no units."""
+    return any(map(str.isdigit, row.text))
+
+
 def _separate(text: TextFile, rows: list[Row]) -> tuple[list[Row], list[Row], tuple[int, ...]]:
     """Return the lines above the data, the data, and which of its columns hold numbers."""
     patterns = Counter(places for row in rows if len(places := _places(row)) > 1)
@@ -59,13 +67,13 @@ def _separate(text: TextFile, rows: list[Row]) -> tuple[list[Row], list[Row], tu
         places = _places(row)
         return numeric[0] in places and all(i >= len(row.numbers) or row.numbers[i] is not None for i in numeric)
 
-    first = next(i for i, row in enumerate(rows) if _places(row) == numeric)
+    first = next(i for i, row in enumerate(rows) if _places(row) == numeric and _has_digits(row))
     if rows[first].fields[numeric[0] :] == [str(i) for i in range(len(numeric))] and first == 0:
         first += 1  # pandas numbers unnamed columns
     last = max(i for i, row in enumerate(rows) if numeric[0] in _places(row))
     header, data = rows[:first], []
     repeated = {row.text for row in header}
-    above = header[-1:] if header and numeric[0] in _places(header[-1]) and len(header[-1].fields) > 1 else []
+    above = [row for row in header[-1:] if numeric[0] in _places(row) and len(row.fields) > 1 and _has_digits(row)]
     for row in [row for row in above if len(row.fields) == len(rows[first].fields)] + rows[first : last + 1]:
         if not row.numbers or (row.text in repeated and row not in above):
             continue
@@ -102,7 +110,7 @@ def _column_names(header: list[Row], width: int, least: int) -> list[str]:
         bare = row.text.lstrip(" \t#%!")
         joined = re.sub(r"\s+(?=[(\[])", "", bare)  # a unit in brackets belongs to the name before it
         options += [row.fields, *(split(bare, mark) for mark in "\t;,"), split(joined, " ")]
-    options = [fields for fields in options if least <= len(fields) <= width]
+    options = [[field.lstrip("# ") for field in fields] for fields in options if least <= len(fields) <= width]
     named = [fields for fields in options if any(_X_NAME.match(field) for field in fields)]
     # Without a name for r, only an uncommented line is trusted to be the names.
     plain = [header[-1].fields] if header and header[-1].numbers and header[-1].fields in options else []
