@@ -21,6 +21,7 @@ if TYPE_CHECKING:
 LEAST_NOISE = 2e-5  # of a datum, however smooth the curve
 SCALE_ERROR = 0.02  # how far off a measurement's normalisation may be; the tail usually fixes it far better
 COMPRESSIBILITY_ERROR = 0.01  # relative
+UNRESOLVED_S_ZERO, RESOLVED_SIGMAS = 5.0, 4.0  # see `_discounted`: times S(0) at most, fading by this many errors
 GROUP_WIDTHS = (0.014, 0.2)  # points are averaged over this much of the stretched r, or of k times the size
 MOST_ROWS = 1200  # over all pairs; groups widen to keep to it, as far as the splines allow
 LEAST_WHITE = 0.5  # of a curve's roughness; the rest may be the ripples of a transform, or counting noise
@@ -127,14 +128,16 @@ class MeasuredConstraint:
         noise = infer_noise(design, misfit, vague, self._white, self._least_white, kinds, beside + self._truncation(g))
         weighted = linalg.cho_solve(linalg.cho_factor(noise), design)
         information, pull = design.T @ weighted + vague, weighted.T @ misfit
+        s_zero = 1 + observation.at_zero @ (g[0] - 1)  # of the first type
+        slope = observation.at_zero @ response[0, :, :size] @ per_feature
         if target.compressibility:
             pinned = target.densities[0] * target.kT * target.compressibility
-            slope = observation.at_zero @ response[0, :, :size] @ per_feature @ root
-            row = np.r_[slope, 0] / (COMPRESSIBILITY_ERROR * pinned)
+            row = np.r_[slope @ root, 0] / (COMPRESSIBILITY_ERROR * pinned)
             information += np.outer(row, row)
-            pull += row * (1 + observation.at_zero @ (g[0] - 1) - pinned) / (COMPRESSIBILITY_ERROR * pinned)
+            pull += row * (s_zero - pinned) / (COMPRESSIBILITY_ERROR * pinned)
         gain, extra = root @ np.linalg.inv(information)[:size], weighted.T @ beside @ weighted
-        return Residual(gain @ pull, gain @ (information - extra) @ gain.T, gain @ extra @ gain.T)
+        target_noise = gain @ (information - extra) @ gain.T
+        return Residual(gain @ pull, _discounted(target_noise, slope, s_zero), gain @ extra @ gain.T)
 
     def compare(self, counts: Array, variances: Array) -> tuple[Comparison, Comparison | None]:
         """Set the check's mean counts beside the data: g(r), and S(k) if that is what was measured."""
@@ -152,6 +155,18 @@ class MeasuredConstraint:
         rough = found.g[:, :count]
         real = Comparison(self.shells.centres[:count], rough, g[:, :count], own[:, :count], rough > 0)
         return real, Comparison(target.x, target.values, model, self.errors, used)
+
+
+def _discounted(noise: Array, slope: Array, s_zero: float) -> Array:
+    """Widen the features' ``noise`` along S(0), whose gradient is ``slope``, if the data cannot tell S(0) from zero.
+
+    It is 1/S(0) that is linear in u. Such data bound u on the attractive side only, while a linear response would
+    take them to bound it on both, and their noise would push the model towards its spinodal.
+    """
+    direction = noise @ slope
+    variance = slope @ direction
+    doubt = UNRESOLVED_S_ZERO * abs(s_zero) * max(1 - abs(s_zero) / (RESOLVED_SIGMAS * np.sqrt(variance)), 0)
+    return noise + (doubt / variance) ** 2 * np.outer(direction, direction)
 
 
 def _group_means(groups: Array, used: Array, errors: Array) -> sparse.csr_array:

@@ -107,7 +107,8 @@ def test_the_conventions_of_gmx_rdf(tmp_path):
                 f"{i:5}AR      AR{i:5}{x:13.8f}{y:13.8f}{z:13.8f}\n" for i, (x, y, z) in enumerate(positions, 1)
             )
             file.write(f"{SIDE} {SIDE} {SIDE}\n")
-    run(*["gmx", "rdf", "-f", "t.gro", "-s", "t.gro", "-ref", "all", "-sel", "all", "-bin", "0.1", "-rmax", "2.5", "-o", "g.xvg"], cwd=tmp_path)
+    options = "-f t.gro -s t.gro -ref all -sel all -bin 0.1 -rmax 2.5 -o g.xvg"
+    run("gmx", "rdf", *options.split(), cwd=tmp_path)
     assert_counts_right(maxent.Target.from_file(tmp_path / "g.xvg", density=N / SIDE**3, kT=1, particles=N), frames)
 
 
