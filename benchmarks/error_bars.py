@@ -46,7 +46,7 @@ def box_cases(folder: Path) -> Iterator[Case]:
 
 def two_phase_cases(folder: Path) -> Iterator[Case]:
     fluid = FLUIDS["two-phase"]
-    yield "two-phase", fluid, read(fluid, simulate(fluid, folder / "two-phase-100000", 100_000, 3, reach=6))
+    yield "two-phase", fluid, read(fluid, simulate(fluid, folder / "two-phase-40000", 40_000, 3, reach=6))
 
 
 def bulk_cases(folder: Path) -> Iterator[Case]:

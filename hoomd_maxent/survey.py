@@ -7,6 +7,7 @@ from scipy.interpolate import PchipInterpolator
 
 from .arrays import Array
 from .curve_shape import hard_contact, has_steep_core, particle_size, rising_envelope, tail_level
+from .normalisation import BOX_NOISE, THEORY_RANGE, normalise_box
 from .ornstein_zernike import (
     Structure,
     as_matrices,
@@ -17,18 +18,15 @@ from .ornstein_zernike import (
     shell_transform,
     wave_numbers,
 )
-from .pairs import like_pair_share
 from .shells import Shells, rebin
 from .target import Target
 
 SHELLS_PER_SIZE = 150  # for data that bring no shells; their averages differ from points by under 0.001 in g
 FINEST_SHELLS = 400  # a size; finer ones are merged, for they cost time and add nothing
 VISITED = 2e-3  # the potential is fitted wherever g exceeds this, and continued inwards from there
-THEORY_RANGE = 6.0  # sizes: c(r) is negligible beyond
-BOX_NOISE, MEASURED_NOISE = 3e-4, 3e-3  # errors in g that the first guess should shrug off
+MEASURED_NOISE = 3e-3  # the error in a measured g that the first guess should shrug off
 TRANSFORM_RANGE = 12.0  # sizes, for the g(r) of an S(k)
 FOOT_BEND = 7.0  # how fast ln g steepens inwards, per size: as for a power-law wall of index 13
-CLEAR_CHOICE = 3.0  # one normalisation must leave this many times less stray c(r)² than the other
 
 
 @dataclass(eq=False)
@@ -94,7 +92,7 @@ def survey(target: Target) -> Survey:
     for pair in range(len(g)):
         _find_core(found, pair)
     if target.is_box:
-        _normalise_box(found)
+        normalise_box(found)
     elif not target.structure_factor:
         _normalise_tail(found)
     return found
@@ -200,39 +198,6 @@ def _restore_foot(r: Array, g: Array, inner: float, size: float) -> None:
     depth = inner - r[r < inner]
     slope = max(np.log(above / here) * 40 / size, 5 / size)
     g[r < inner] = here * np.exp(-slope * depth * (1 + FOOT_BEND * depth / size))
-
-
-def _normalise_box(found: Survey) -> None:
-    target = found.target
-    share = like_pair_share(target.numbers)
-    choice = target.normalization
-    if choice == "auto":
-        shells = found.shells.within(min(found.shells.reach, THEORY_RANGE * found.sizes.max()))
-        stray = {
-            name: _stray_correlation(found, found.g[:, : shells.count] * factor[:, None], shells)
-            for name, factor in [("N^2", np.ones_like(share)), ("N(N-1)", share)]
-        }
-        choice = min(stray, key=stray.__getitem__)
-        clear = max(stray.values()) > CLEAR_CHOICE * min(stray.values()) and not target.exclusions
-        found.doubt = (1 - share) * (0.0 if clear else 0.7)
-        found.notes.append(
-            f"Like pairs were taken as normalised by {choice}, "
-            + ("which the tail of g(r) shows." if clear else "but the data cannot tell; the error bar allows for it.")
-            + " --normalization overrides this."
-        )
-    if choice == "N(N-1)":
-        found.divisor = share
-        found.g = found.g * share[:, None]
-
-
-def _stray_correlation(found: Survey, g: Array, shells: Shells) -> float:
-    """A slip of 1/N in g shows as a level c(r) of 1/(N S(0)²), far out where it should vanish."""
-    target = found.target
-    bulk = open_box(g, shells, target.numbers, target.densities, found.sizes, BOX_NOISE / 10)
-    direct = bulk - 1 - extend(bulk, shells, target.densities, found.sizes, BOX_NOISE / 10).indirect(shells)
-    outer = shells.centres > 0.6 * shells.reach
-    like = like_pair_share(target.numbers) < 1
-    return float(np.sum(np.average(direct[like][:, outer], axis=1, weights=shells.volumes[outer]) ** 2))
 
 
 def _normalise_tail(found: Survey) -> None:

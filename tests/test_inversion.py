@@ -2,6 +2,7 @@
 
 import csv
 import json
+import re
 
 import gsd.hoomd
 import numpy as np
@@ -58,6 +59,13 @@ def test_either_normalisation_gives_the_potential(target, convention):
     result = maxent.invert(maxent.Target(target.x, scale * target.values, **STATE), 2.0, sweeps=40_000, threads=2)
     assert any(f"normalised by {convention}," in note for note in result.notes)
     assert_recovers(result, TRUTH, 0.05, 0.015)
+
+
+def test_a_box_s_g_that_is_one_percent_too_low():
+    box = maxent.simulate(TRUTH, 0.75, 760, frames=3000, shell_width=0.02, threads=2)
+    result = maxent.invert(box.replace(values=0.99 * box.values, blocks=None), 2.0, sweeps=20_000, threads=2)
+    assert any(re.search(r"levels off at 0\.9(89[7-9]|90[0-3])", note) for note in result.notes), result.notes
+    assert_recovers(result, TRUTH, 0.08, 0.03)
 
 
 def test_a_tolerance_stops_the_run_sooner(target):
