@@ -72,7 +72,7 @@ class NewtonController:
         problem, block = self.problem, self.recorder.close(self.theta)
         counts, expected = block.counts[problem.fitted, : problem.shells.count], problem.expected[problem.fitted]
         self.chi2 = chi_square(block.frames * counts, expected, block.frames)
-        misfit = float(np.sqrt(np.sum((counts - expected) ** 2 / (counts + expected + 1e-9)) * 2 / expected.sum()))
+        misfit = self._misfit(block)
         noise = np.sqrt(4 * counts.size / block.frames / expected.sum())
         self.undone = not self.undone and bool(misfit > max(WORSE * self.misfit, BAD_MISFIT, 2 * noise))
         if self.undone:
@@ -91,8 +91,15 @@ class NewtonController:
         skip = int(np.clip(SETTLING[1] * block.frames, SETTLING[0], SETTLING[2]))
         self.recorder = Recorder(problem, skip)
 
+    def _misfit(self, block: Block) -> float:
+        problem = self.problem
+        counts, expected = block.counts[problem.fitted, : problem.shells.count], problem.expected[problem.fitted]
+        return float(np.sqrt(np.sum((counts - expected) ** 2 / (counts + expected + 1e-9)) * 2 / expected.sum()))
+
     def _still_useful(self, block: Block) -> bool:
-        return bool(np.sqrt(np.mean((self.problem.scored @ (block.theta - self.theta)) ** 2)) < FORGOTTEN)
+        """A block that fitted far worse than the latest may have been drifting, which passes for a stiff response."""
+        near = np.sqrt(np.mean((self.problem.scored @ (block.theta - self.theta)) ** 2)) < FORGOTTEN
+        return bool(near and self._misfit(block) < max(WORSE * self.misfit, BAD_MISFIT))
 
     def _damped(self, step: Array, covariance: Array) -> Array:
         """Shorten a step by Levenberg's rule, which holds back the soft modes first."""
