@@ -50,6 +50,8 @@ class Run:
 
     def _begin_stage(self, walkers: int) -> None:
         inversion = self.inversion
+        if self.stage == "invert":  # the check may be too short for a slow separation to happen again
+            inversion.symptoms = sorted(self._symptoms() & {"separated"})
         self.stage = inversion.stage
         self.sampler = self._make_sampler(self.stage)
         sweeps = min(PREPARATION, inversion.budget // walkers // 2) if self.stage == "invert" else CHECK_PREPARATION
@@ -79,10 +81,13 @@ class Run:
         elif inversion.controller.updates > updates or settling:
             self.anchor = sampler.positions()
         if inversion.stage == "done":
-            kinds, pairs_of_frames = kinds_of(problem.numbers), zip(self.anchor, sampler.positions(), strict=True)
-            found = [diagnose(problem.box, kinds, *both) for both in pairs_of_frames]
-            inversion.symptoms = sorted(set().union(*found))
+            inversion.symptoms = sorted(self._symptoms().union(inversion.symptoms))
         inversion.regulate()
+
+    def _symptoms(self) -> set[str]:
+        problem = self.inversion.problem
+        kinds, walks = kinds_of(problem.numbers), zip(self.anchor, self.sampler.positions(), strict=True)
+        return set().union(*(diagnose(problem.box, kinds, *ends) for ends in walks))
 
     def state(self) -> dict[str, Any]:
         saved = {name: getattr(self, name) for name in self.SAVED}
