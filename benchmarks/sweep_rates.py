@@ -5,7 +5,6 @@ import time
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import replace
-from functools import partial
 from importlib.util import find_spec
 from multiprocessing import get_context
 
@@ -19,7 +18,9 @@ from hoomd_maxent.table import Table
 
 SHORT = FLUIDS["triple"]
 WHOLE = replace(SHORT, r_cut=SHORT.side / 2)
-REPEATS = 3
+REPEATS = 7
+
+Job = Callable[[], int]  # returns the sweeps that it made
 
 
 def table_of(fluid: Fluid, shells: int, parts: int) -> Table:
@@ -36,25 +37,25 @@ def liquid(fluid: Fluid, table: Table, moves: str, threads: int = 1) -> Embedded
     return sampler
 
 
-def seconds_a_sweep(job: Callable[[], int]) -> float:
-    """Time a job that returns its sweeps, and keep the best of a few runs."""
-    times = []
-    for _ in range(REPEATS):
+def seconds_a_sweep(*jobs: Job) -> np.ndarray:
+    """Time jobs in turn, so that a busy spell of the machine hits all of them, and keep each one's best."""
+    times = np.empty((REPEATS, len(jobs)))
+    for repeat, index in np.ndindex(times.shape):
         began = time.perf_counter()
-        sweeps = job()
-        times.append((time.perf_counter() - began) / sweeps)
-    return min(times)
+        sweeps = jobs[index]()
+        times[repeat, index] = (time.perf_counter() - began) / sweeps
+    return times.min(axis=0)
 
 
-def kernel(fluid: Fluid, shells: int, moves: str, threads: int = 1) -> float:
-    """Return the seconds a sweep, with a histogram after each frame and a table as fine as an inversion's."""
+def kernel(fluid: Fluid, shells: int, moves: str, threads: int = 1) -> Job:
+    """Sweep with a histogram after each frame, and a table as fine as an inversion's."""
     table = table_of(fluid, shells, round(500 * fluid.r_cut / shells))
-    sampler, frames = liquid(fluid, table, moves, threads), max(10**6 // fluid.particles, 10)
-    return seconds_a_sweep(lambda: sum(sweeps for _, sweeps in sampler.sample(table, table.shells, frames)))
+    sampler, frames = liquid(fluid, table, moves, threads), max(5 * 10**5 // fluid.particles, 5)
+    return lambda: sum(sweeps for _, sweeps in sampler.sample(table, table.shells, frames))
 
 
-def hpmc(fluid: Fluid, shells: int) -> float:
-    """Return HPMC's seconds a sweep at its best: moves alone, a hard core, and only one step a shell."""
+def hpmc(fluid: Fluid, shells: int) -> Job:
+    """Sweep with HPMC at its best: moves alone, a hard core, and only one step a shell."""
     import hoomd
 
     table = table_of(fluid, shells, 1)
@@ -70,30 +71,29 @@ def hpmc(fluid: Fluid, shells: int) -> float:
     step.params["A", "A"] = {"r": table.grid.edges[1:][outside].tolist(), "epsilon": table.steps[0, outside].tolist()}
     spheres.pair_potentials = [step]
     simulation.run(2)
-    return seconds_a_sweep(lambda: simulation.run(10) or 10 * spheres.nselect)
+    return lambda: simulation.run(2) or 2 * spheres.nselect
 
 
-def _large(particles: int, moves: str) -> tuple[float, float]:
-    seconds = kernel(replace(SHORT, particles=particles), 250, moves) / particles
-    return seconds, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
+def _large(moves: str) -> tuple[float, float]:
+    small, large = seconds_a_sweep(*(kernel(replace(SHORT, particles=n), 250, moves) for n in (10_000, 100_000)))
+    return large / small / 10, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
 
 
 def report() -> None:
     for name, fluid, shells in (("range L/2", WHOLE, 686), ("cutoff 2.5", SHORT, 250)):
-        single, hybrid = (kernel(fluid, shells, moves) for moves in ("single", "hybrid"))
+        peers = [hpmc(fluid, shells)] if find_spec("hoomd") else []
+        single, hybrid, *peer = seconds_a_sweep(
+            kernel(fluid, shells, "single"), kernel(fluid, shells, "hybrid"), *peers
+        )
         print(f"{name}: {single * 1e3:.3f} ms a sweep of single moves, {hybrid * 1e3:.3f} ms of collective ones")
-        if find_spec("hoomd"):
-            peer = hpmc(fluid, shells)
-            print(f"  HPMC takes {peer * 1e3:.1f} ms: {peer / single:.0f}× and {peer / hybrid:.0f}× as long")
+        if peer:
+            print(f"  HPMC takes {peer[0] * 1e3:.1f} ms: {peer[0] / single:.0f}× and {peer[0] / hybrid:.0f}× as long")
         else:
             print("  HPMC skipped: HOOMD is not installed")
     for moves in ("single", "hybrid"):
         with ProcessPoolExecutor(1, get_context("spawn")) as fresh:  # so that the peak memory is this job's own
-            (small, _), (large, memory) = fresh.map(partial(_large, moves=moves), (10_000, 100_000))
-        print(
-            f"{moves} moves: 100,000 particles take {large / small:.2f}× as long a move as 10,000, in {memory:.0f} MB"
-        )
+            ratio, memory = fresh.submit(_large, moves).result()
+        print(f"{moves} moves: 100,000 particles take {ratio:.2f}× as long a move as 10,000, in {memory:.0f} MB")
         if usable_cores() > 1:
-            print(
-                f"  two threads make {kernel(SHORT, 250, moves) / kernel(SHORT, 250, moves, 2):.2f}× the sweeps of one"
-            )
+            one, two = seconds_a_sweep(*(kernel(SHORT, 250, moves, threads) for threads in (1, 2)))
+            print(f"  two threads make {one / two:.2f}× the sweeps of one")
