@@ -12,7 +12,7 @@ import numpy as np
 from fluids import FLUIDS, Fluid
 
 from hoomd_maxent.box import Box
-from hoomd_maxent.embedded import EmbeddedSampler, usable_cores
+from hoomd_maxent.embedded import SINGLE_STRIDE, EmbeddedSampler, usable_cores
 from hoomd_maxent.shells import Shells
 from hoomd_maxent.table import Table
 
@@ -30,9 +30,9 @@ def table_of(fluid: Fluid, shells: int, parts: int) -> Table:
     return Table(grid, parts, u[None] / fluid.kT, fluid.r_cut, np.zeros(1))
 
 
-def liquid(fluid: Fluid, table: Table, moves: str, threads: int = 1) -> EmbeddedSampler:
+def liquid(fluid: Fluid, table: Table, moves: str, threads: int = 1, stride: int = 1) -> EmbeddedSampler:
     box, kinds = Box.cube(fluid.side**3), np.zeros(fluid.particles, dtype=np.int32)
-    sampler = EmbeddedSampler(box, kinds, range(threads), moves, stride=1)
+    sampler = EmbeddedSampler(box, kinds, range(threads), moves, stride)
     sampler.prepare(table, 300)
     return sampler
 
@@ -47,10 +47,10 @@ def seconds_a_sweep(*jobs: Job) -> np.ndarray:
     return times.min(axis=0)
 
 
-def kernel(fluid: Fluid, shells: int, moves: str, threads: int = 1) -> Job:
+def kernel(fluid: Fluid, shells: int, moves: str, threads: int = 1, stride: int = 1) -> Job:
     """Sweep with a histogram after each frame, and a table as fine as an inversion's."""
     table = table_of(fluid, shells, round(500 * fluid.r_cut / shells))
-    sampler, frames = liquid(fluid, table, moves, threads), max(5 * 10**5 // fluid.particles, 5)
+    sampler, frames = liquid(fluid, table, moves, threads, stride), max(5 * 10**5 // fluid.particles, 5)
     return lambda: sum(sweeps for _, sweeps in sampler.sample(table, table.shells, frames))
 
 
@@ -95,5 +95,6 @@ def report() -> None:
             ratio, memory = fresh.submit(_large, moves).result()
         print(f"{moves} moves: 100,000 particles take {ratio:.2f}× as long a move as 10,000, in {memory:.0f} MB")
         if usable_cores() > 1:
-            one, two = seconds_a_sweep(*(kernel(SHORT, 250, moves, threads) for threads in (1, 2)))
+            # Threads always make frames of this many sweeps; only the pi controller's one walker makes shorter ones.
+            one, two = seconds_a_sweep(*(kernel(SHORT, 250, moves, threads, SINGLE_STRIDE) for threads in (1, 2)))
             print(f"  two threads make {one / two:.2f}× the sweeps of one")
