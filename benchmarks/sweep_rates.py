@@ -11,10 +11,10 @@ from multiprocessing import get_context
 import numpy as np
 from fluids import FLUIDS, Fluid
 
-from hoomd_maxent.box import Box
-from hoomd_maxent.embedded import SINGLE_STRIDE, EmbeddedSampler, usable_cores
-from hoomd_maxent.shells import Shells
-from hoomd_maxent.table import Table
+from hoomd_maxent.geometry.box import Box
+from hoomd_maxent.geometry.shells import Shells
+from hoomd_maxent.model.table import Table
+from hoomd_maxent.sampling.sampler import SINGLE_STRIDE, EmbeddedSampler, usable_cores
 
 SHORT = FLUIDS["triple"]
 WHOLE = replace(SHORT, r_cut=SHORT.side / 2)

@@ -12,7 +12,7 @@ import numpy as np
 from fluids import Fluid
 
 import hoomd_maxent as maxent
-from hoomd_maxent.shells import Shells, rebin
+from hoomd_maxent.geometry.shells import Shells, rebin
 
 WIDTH, INNER = 0.02, 0.9  # IMC needs every shell to be visited
 FRAME_STEPS, SETTLING_STEPS = 20, 1000

@@ -1,4 +1,4 @@
-"""Find the pair potential behind a liquid's g(r) or S(k), with an error bar.
+"""Find the potential behind a liquid's structure, with an error bar.
 
 Names are imported when first used, so that importing the package is quick and needs no HOOMD.
 """
@@ -6,50 +6,69 @@ Names are imported when first used, so that importing the package is quick and n
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-__version__ = "0.1.0"
+from .version import __version__ as __version__
 
 if TYPE_CHECKING:
     from . import theory
-    from .analysis import compare, read_history
-    from .counting import shell_difference
+    from .control.pi import PI
+    from .driver.invert import invert
+    from .driver.jobs import read_job
+    from .driver.simulate import simulate
     from .errors import InputError
-    from .forward import simulate
-    from .pi import PI
+    from .geometry.counting import shell_difference
+    from .geometry.topology import Topology
+    from .model.bonded_potential import BondedPotential
+    from .model.formula import Formula
+    from .model.potential import Potential
     from .plugin.actions import ChiSquare as ChiSquare
     from .plugin.actions import MaxEnt as MaxEnt
-    from .potential import Potential
-    from .result import Result
-    from .standalone import invert
-    from .target import Target
+    from .results.comparison import compare
+    from .results.history import read_history
+    from .results.result import Result
+    from .targets.distribution import Distribution
+    from .targets.target import Target
+    from .targets.totals import Total
 
 # MaxEnt and ChiSquare are public too, but `import *` must work without HOOMD.
 __all__ = [
     "PI",
+    "BondedPotential",
+    "Distribution",
+    "Formula",
     "InputError",
     "Potential",
     "Result",
     "Target",
+    "Topology",
+    "Total",
     "compare",
     "invert",
     "read_history",
+    "read_job",
     "shell_difference",
     "simulate",
     "theory",
 ]
 
 _HOMES = {
+    "BondedPotential": "model.bonded_potential",
     "ChiSquare": "plugin.actions",
+    "Distribution": "targets.distribution",
+    "Formula": "model.formula",
     "InputError": "errors",
     "MaxEnt": "plugin.actions",
-    "PI": "pi",
-    "Potential": "potential",
-    "Result": "result",
-    "Target": "target",
-    "compare": "analysis",
-    "invert": "standalone",
-    "read_history": "analysis",
-    "shell_difference": "counting",
-    "simulate": "forward",
+    "PI": "control.pi",
+    "Potential": "model.potential",
+    "Result": "results.result",
+    "Target": "targets.target",
+    "Topology": "geometry.topology",
+    "Total": "targets.totals",
+    "compare": "results.comparison",
+    "invert": "driver.invert",
+    "read_history": "results.history",
+    "read_job": "driver.jobs",
+    "shell_difference": "geometry.counting",
+    "simulate": "driver.simulate",
 }
 
 

@@ -26,3 +26,10 @@ def require_choice(name: str, value: object, choices: tuple[object, ...]) -> Non
     """Refuse a value that is not among ``choices``."""
     if value not in choices:
         raise InputError(f"{name} is {value!r}. Choose from {', '.join(map(str, choices))}.")
+
+
+def require_finite(name: str, value: float) -> float:
+    """Return ``value`` as a float, refusing anything but a finite number."""
+    if not isinstance(value, numbers.Real) or not math.isfinite(value):
+        raise InputError(f"{name} is {value}. Give a finite number.")
+    return float(value)

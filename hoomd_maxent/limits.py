@@ -8,3 +8,7 @@ TYPES = 8  # the gain matrix grows as the fourth power of this
 FILE_BYTES = 1 << 30  # text files only: trajectories are streamed
 THREADS = 1024
 SWEEPS = 10**12
+FEWEST_POINTS = 12  # of one curve: the noise estimate and a spline need about this many
+BONDED_TERMS = 64
+STATES = 64
+SETTINGS_BYTES = 1 << 24  # of a job file, or of XML

@@ -15,6 +15,7 @@ ENERGIES = {  # in kJ/mol
     "meV": constants.e * _MOLAR / 1000,
     "K": constants.k * _MOLAR,
 }
+PRESSURES = {"bar": 1e5, "atm": constants.atm, "Pa": 1.0, "kPa": 1e3, "MPa": 1e6, "GPa": 1e9}  # in Pa
 _SPELLINGS = {"a": "angstrom", "å": "angstrom", "ang": "angstrom", "angstroms": "angstrom", "µm": "um"}
 
 
@@ -55,6 +56,24 @@ class Units:
             factor(self.length, other.length, LENGTHS, "length"),
             factor(self.energy, other.energy, ENERGIES, "energy"),
         )
+
+    def _sizes(self, option: str) -> tuple[float, float]:
+        """Return the units of length and energy in metres and joules, which ``option`` needs."""
+        if self.length is None or self.energy is None:
+            raise InputError(f"{option} needs real units. Give --length-unit and --energy-unit.")
+        return LENGTHS[self.length] * 1e-9, ENERGIES[self.energy] / _MOLAR
+
+    def pressure(self, unit: str | None) -> float:
+        """Return a unit of pressure in this energy over this volume. None is that itself."""
+        if (unit := _known(unit, PRESSURES, "pressure")) is None:
+            return 1.0
+        length, energy = self._sizes("--pressure-unit")
+        return PRESSURES[unit] * length**3 / energy
+
+    def coulomb_constant(self) -> float:
+        """Return e² / 4πε₀ in this energy times this length."""
+        length, energy = self._sizes("--dielectric")
+        return constants.e**2 / (4 * constants.pi * constants.epsilon_0) / (length * energy)
 
 
 def thermal_energy(kT: float | None, temperature: float | None, energy_unit: str | None) -> float:

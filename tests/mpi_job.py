@@ -8,7 +8,7 @@ import numpy as np
 from simulations import VOLUME, attach, finish, liquid
 
 import hoomd_maxent as maxent
-from hoomd_maxent.box import Box
+from hoomd_maxent.geometry.box import Box
 
 target, out, partitions = maxent.Result.load(sys.argv[1]).target, Path(sys.argv[2]), sys.argv[3] == "partitions"
 engine, sweeps = sys.argv[4], int(sys.argv[5])

@@ -4,7 +4,7 @@ import numpy as np
 from known import STATE, TRUTH
 
 import hoomd_maxent as maxent
-from hoomd_maxent.box import Box
+from hoomd_maxent.geometry.box import Box
 
 VOLUME = STATE["particles"] / STATE["density"]
 

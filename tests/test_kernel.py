@@ -9,12 +9,12 @@ from known import TRUTH, assert_same_counts, brute_counts, distances, run
 from scipy.integrate import cumulative_trapezoid
 
 import hoomd_maxent as maxent
-from hoomd_maxent.box import Box
-from hoomd_maxent.counting import count_shells
-from hoomd_maxent.pairs import pair_matrix
-from hoomd_maxent.shells import Shells
-from hoomd_maxent.table import Table
-from hoomd_maxent.walker import Walker
+from hoomd_maxent.geometry.box import Box
+from hoomd_maxent.geometry.counting import count_shells
+from hoomd_maxent.geometry.pairs import pair_matrix
+from hoomd_maxent.geometry.shells import Shells
+from hoomd_maxent.model.table import Table
+from hoomd_maxent.sampling.walker import Walker
 
 
 def table_of(functions, r_cut, count=40, dimensions=3, parts=10):

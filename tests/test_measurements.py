@@ -5,7 +5,7 @@ import pytest
 from known import TRUTH, assert_recovers, cli, errors_in_kT, write_columns
 
 import hoomd_maxent as maxent
-from hoomd_maxent.problem import Problem
+from hoomd_maxent.model.state import Problem
 
 BULK = {"density": 0.6, "kT": 1.5}
 K = np.arange(1.0, 22, 0.1)

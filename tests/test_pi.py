@@ -5,8 +5,8 @@ import pytest
 from known import OPTIONS, TRUTH, assert_recovers, cli
 
 import hoomd_maxent as maxent
-from hoomd_maxent.inversion import Inversion
-from hoomd_maxent.problem import Problem
+from hoomd_maxent.control.inversion import Inversion
+from hoomd_maxent.model.state import Problem
 
 
 def test_it_recovers_a_liquid(target):

@@ -7,10 +7,10 @@ from known import MIXTURE, OPTIONS, TRUTH, assert_recovers, cli, lennard_jones
 from simulations import VOLUME, attach, finish, integrate, liquid
 
 import hoomd_maxent as maxent
-from hoomd_maxent.box import Box
-from hoomd_maxent.embedded import EmbeddedSampler
-from hoomd_maxent.problem import Problem
-from hoomd_maxent.walker import Walker
+from hoomd_maxent.geometry.box import Box
+from hoomd_maxent.model.state import Problem
+from hoomd_maxent.sampling.sampler import EmbeddedSampler
+from hoomd_maxent.sampling.walker import Walker
 
 pytestmark = pytest.mark.hoomd
 TILTED = Box(8.0, 7.0, VOLUME / 56, 0.25, -0.15, 0.1)

@@ -8,8 +8,8 @@ import pytest
 from known import assert_refused, cli
 
 import hoomd_maxent as maxent
-from hoomd_maxent.readers import read_curves
-from hoomd_maxent.survey import survey
+from hoomd_maxent.formats.curves import read_curves
+from hoomd_maxent.targets.survey import survey
 from hoomd_maxent.theory import shell_volumes
 
 R = np.arange(0.02, 4, 0.04).round(2)

@@ -9,9 +9,9 @@ import pytest
 from known import brute_counts, cli, run
 
 import hoomd_maxent as maxent
-from hoomd_maxent.box import Box
-from hoomd_maxent.pairs import like_pair_share, pair_products
-from hoomd_maxent.readers import read_curves
+from hoomd_maxent.formats.curves import read_curves
+from hoomd_maxent.geometry.box import Box
+from hoomd_maxent.geometry.pairs import like_pair_share, pair_products
 from hoomd_maxent.theory import shell_volumes
 
 ARGON = {"density": 0.02125, "temperature": 85, "energy_unit": "K"}

@@ -12,7 +12,7 @@ from known import OPTIONS, PROGRAM, ROOT, TRUTH, assert_recovers, assert_refused
 
 import hoomd_maxent as maxent
 from hoomd_maxent import standalone, supervision
-from hoomd_maxent.archive import read_archive, write_archive
+from hoomd_maxent.formats.archive import read_archive, write_archive
 
 STORED = ROOT / "tests" / "stored"
 # The program itself, saving as often as it can, so that kills land in the middle of writes too.

@@ -9,10 +9,10 @@ import pytest
 from known import assert_refused, assert_same_counts, brute_counts, cli, run
 
 import hoomd_maxent as maxent
-from hoomd_maxent.box import Box
-from hoomd_maxent.exclusions import excluded_pairs
-from hoomd_maxent.pairs import like_pair_share, pair_products
-from hoomd_maxent.survey import survey
+from hoomd_maxent.geometry.box import Box
+from hoomd_maxent.geometry.pairs import like_pair_share, pair_products
+from hoomd_maxent.geometry.topology import excluded_pairs
+from hoomd_maxent.targets.survey import survey
 
 N, SIDE = 120, 6.0
 CUBE = (SIDE, SIDE, SIDE, 0, 0, 0)

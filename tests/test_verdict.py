@@ -7,8 +7,8 @@ import pytest
 from known import OPTIONS, STATE, cli, write_columns
 
 import hoomd_maxent as maxent
-from hoomd_maxent.box import Box
-from hoomd_maxent.order import diagnose
+from hoomd_maxent.geometry.box import Box
+from hoomd_maxent.sampling.phases import diagnose
 
 
 @pytest.mark.parametrize(

@@ -1,37 +1,77 @@
-"""Cell lists: sort the particles by cell, then gather each cell's surroundings into one contiguous list.
+"""Cell lists: sort the particles by cell, then gather each cell's surroundings into one contiguous list."""
 
-Numba types plain tuples far faster than named ones, so the arguments that every kernel shares are these:
-
-``particles``
-    Fixed-point positions (3, N); type indices (N); and the matrix of pair indices.
-``search``
-    The metric; the cells along each axis; and the table entries a pair. The metric holds the box
-    matrix's upper triangle over 2³², the squared range, and the scale and shift from r to table steps.
-``work``
-    The scratch arrays of `allocate`.
-"""
-
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..arrays import Array
 from .compilation import compiled, inlined
-from .vectors import LANES, OFFSETS, SLOT, copy_lanes
+from .vectors import LANES, NEIGHBOUR, OFFSETS, SLOT, copy_lanes
 
 FEWEST_CELLS = 4  # along an axis: with three, every cell is a neighbour and nothing is saved
 FEWEST_IN_CELL = 6  # particles on average, to repay the gathering
 
-Particles = tuple[Array, Array, Array]
-Search = tuple[tuple[np.float32, ...], tuple[int, int, int], int]
-Work = tuple[Array, ...]
+
+class Particles(NamedTuple):
+    """Fixed-point positions (3, N), type indices (N), and the matrix of pair indices."""
+
+    positions: Array
+    kinds: Array
+    pair_of: Array
+
+
+class Exclusions(NamedTuple):
+    """Particle i leaves out ``partners[starts[i]:starts[i + 1]]``. ``marks`` holds who last left each one out."""
+
+    starts: Array
+    partners: Array
+    marks: Array
+
+
+class Metric(NamedTuple):
+    """The box matrix's upper triangle over 2³², the squared range, and the scale and shift from r to table steps."""
+
+    xx: np.float32
+    xy: np.float32
+    xz: np.float32
+    yy: np.float32
+    yz: np.float32
+    zz: np.float32
+    limit: np.float32
+    scale: np.float32
+    shift: np.float32
+
+
+class Search(NamedTuple):
+    """``cells`` are those along each axis, and ``stride`` the table entries a pair."""
+
+    metric: Metric
+    cells: tuple[int, int, int]
+    stride: int
+
+
+class Work(NamedTuple):
+    """Scratch: the sorted list, a cell's list, each slot's particle, each cell's first slot, and two lists of pairs."""
+
+    ordered: Array
+    near: Array
+    labels: Array
+    starts: Array
+    found: Array
+    spare: Array
+
+
+class Record(NamedTuple):
+    """Moves are made for each row of ``frames``. ``trail`` gets the positions of as many as it has room for."""
+
+    frames: Array
+    trail: Array
 
 
 def allocate(n: int, n_types: int) -> Work:
-    """Make the sorted list, a cell's list, each slot's particle, each cell's first slot, and two results."""
     size = (n // LANES + 3) * LANES
-    shapes = (OFFSETS + n_types, size), (OFFSETS + n_types, size), (n,), (n + 2,), (2, size), (2, size)
-    return tuple(map(_aligned_zeros, shapes))
+    shapes = (OFFSETS + n_types, size), (OFFSETS + n_types, size), (n,), (n + 2,), (3, size), (3, size)
+    return Work(*map(_aligned_zeros, shapes))
 
 
 def _aligned_zeros(shape: tuple[int, ...]) -> Array:
@@ -59,8 +99,8 @@ def cell_index(x: Any, y: Any, z: Any, cells: tuple[int, int, int]) -> Any:
 @compiled
 def arrange(particles: Particles, search: Search, work: Work, origin: tuple[int, int, int]) -> int:
     """Sort the particles, moved by ``origin``, into cells by counting. Return the number of cells."""
-    (positions, kinds, pair_of), (_, cells, stride) = particles, search
-    ordered, _, labels, starts, cell_of, _ = work
+    positions, kinds, pair_of, cells = particles.positions, particles.kinds, particles.pair_of, search.cells
+    ordered, labels, starts, cell_of = work.ordered, work.labels, work.starts, work.found
     n_cells = cells[0] * cells[1] * cells[2]
     starts[: n_cells + 2] = 0
     for i in range(kinds.size):
@@ -78,7 +118,7 @@ def arrange(particles: Particles, search: Search, work: Work, origin: tuple[int,
         for axis in range(3):
             ordered[axis, slot] = positions[axis, i] + origin[axis]
         for kind in range(len(pair_of)):
-            ordered[OFFSETS + kind, slot] = pair_of[kind, np.uint32(kinds[i])] * stride
+            ordered[OFFSETS + kind, slot] = pair_of[kind, np.uint32(kinds[i])] * search.stride
     return n_cells
 
 
@@ -96,7 +136,7 @@ def gather(cell: int, cells: tuple[int, int, int], later_only: bool, work: Work)
 
     With ``later_only`` earlier cells are left out, so that each pair is met once.
     """
-    ordered, near, _, starts, _, _ = work
+    ordered, near, starts = work.ordered, work.near, work.starts
     nx, ny, nz = cells
     x, y, z = cell % nx, cell // nx % ny, cell // (nx * ny)
     own, after = starts[cell], starts[cell + 1]
@@ -111,3 +151,17 @@ def gather(cell: int, cells: tuple[int, int, int], later_only: bool, work: Work)
                     filled = _append_slots(ordered, near, first, min(end, own), filled)
                 filled = _append_slots(ordered, near, max(first, after), end, filled)
     return filled
+
+
+@inlined
+def leave_out(exclusions: Exclusions, label: int, labels: Array, found: Array, filled: int, rows: int) -> int:
+    """Take a particle's excluded partners out of the first ``rows`` of its list of pairs. Return the new length."""
+    for k in range(exclusions.starts[label], exclusions.starts[label + 1]):
+        exclusions.marks[exclusions.partners[k]] = label
+    kept = np.uint64(0)
+    for k in range(filled):
+        stays = exclusions.marks[np.uint32(labels[np.uint32(found[NEIGHBOUR, k])])] != label
+        for row in range(rows):
+            found[row, kept] = found[row, k]
+        kept += np.uint64(stays)
+    return np.int64(kept)  # type: ignore[return-value]

@@ -20,3 +20,11 @@ def compiled(function: Callable[..., Any]) -> Any:
 def inlined(function: Callable[..., Any]) -> Any:
     """Compile a piece of an inner loop into its caller, with its sums in the order written."""
     return numba.njit(forceinline=True, _nrt=False, **OPTIONS | {"fastmath": False})(function)  # type: ignore[call-overload]
+
+
+@compiled
+def copy(source: Any, destination: Any) -> None:
+    """Copy a contiguous array to the start of another. Assignment to a slice is slower, and far slower to compile."""
+    flat, into = source.reshape(-1), destination.reshape(-1)
+    for i in range(flat.size):
+        into[i] = flat[i]

@@ -3,42 +3,50 @@
 A leg of velocity Verlet proposes a move of all particles. If it fails the Metropolis test, the
 trajectory goes on and is tested again against the same random number; only when every chance fails are
 the velocities reversed. That samples the Boltzmann distribution exactly, whatever the time step, and
-wastes almost no force evaluations. Masses and kT are one.
+wastes almost no force evaluations. Stiff bonded terms take several inner steps to each of the pairs'.
+Masses and kT are one.
+
+``exclusions``, ``bonded`` and ``mesh`` are None for a system that lacks them, and then no code is made for them.
 """
+
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..arrays import Array
-from .cells import Particles, Search, Work, arrange, gather
-from .compilation import compiled
-from .histogram import count_steps, merge_steps
-from .vectors import LANES, push_pairs, scan_with_slots
+from .bonded import bonded_forces
+from .cells import Particles, Record, Work
+from .compilation import compiled, copy
+from .forces import PairTables, pair_energy, pair_forces, weighted_sum
+from .histogram import merge_steps
+from .mesh import add_mesh_forces
 
 CHANCES = 5  # at the tuned step, fewer than one move in twenty fails them all
 
 
-@compiled
-def compute_forces(particles: Particles, search: Search, work: Work, table: Array, forces: Array) -> None:
-    """Fill ``forces``, shape (3, N), from a table of −βu′/r."""
-    ordered, near, labels, starts, found, _ = work
-    kinds, (metric, cells, _) = particles[1], search
-    n_cells = arrange(particles, search, work, (0, 0, 0))
-    points, pushes = np.zeros((kinds.size, 4), dtype=np.int32), np.zeros((kinds.size, 4), dtype=np.float32)
-    for i in range(kinds.size):
-        for axis in range(3):
-            points[i, axis] = ordered[axis, i]
-    for cell in range(n_cells):
-        end = gather(cell, cells, True, work)
-        for i in range(starts[cell + 1] - starts[cell]):
-            slot = np.uint32(starts[cell] + i)
-            probe, kind, filled = (near[0, i], near[1, i], near[2, i]), kinds[np.uint32(labels[slot])], 0
-            for first in range((i + 1) & -LANES, end, LANES):
-                filled = scan_with_slots(near, first, end, i, kind, filled, probe, metric, found)
-            push_pairs(points, pushes, table, found, filled, slot)
-    xx, xy, xz, yy, yz, zz = metric[:6]
-    for i in range(kinds.size):  # pushes are in fixed-point units
-        label, a, b, c = np.uint32(labels[i]), pushes[i, 0], pushes[i, 1], pushes[i, 2]
-        forces[0, label], forces[1, label], forces[2, label] = xx * a + xy * b + xz * c, yy * b + yz * c, zz * c
+class Dynamics(NamedTuple):
+    """``advance`` turns a velocity into one inner step's fixed-point displacement.
+
+    A leg is ``steps`` steps, each of ``inner`` inner ones. ``memory`` is the share of the velocity that a move keeps.
+    """
+
+    advance: Array
+    time_step: float
+    steps: int
+    inner: int
+    memory: float
+    dimensions: int
+
+
+class Point(NamedTuple):
+    """A point of a trajectory. ``head`` is the part of a frame before the pairs, and ``counts`` are those on steps."""
+
+    positions: Array
+    velocities: Array
+    forces: Array
+    bonded_forces: Array
+    head: Array
+    counts: Array
 
 
 @compiled
@@ -52,74 +60,90 @@ def _drift(positions: Array, velocities: Array, advance: Array) -> None:
 
 
 @compiled
-def _kick(velocities: Array, forces: Array, time: float) -> float:
-    """Advance the velocities, and return the kinetic energy."""
-    twice_kinetic = 0.0
+def _kick(velocities: Array, forces: Array, time: float) -> None:
     for axis in range(3):
         for i in range(velocities.shape[1]):
             velocities[axis, i] += np.float32(time) * forces[axis, i]
-            twice_kinetic += np.float64(velocities[axis, i]) ** 2
-    return twice_kinetic / 2
 
 
 @compiled
-def _copy(source: Array, destination: Array) -> None:
-    flat, into = source.reshape(-1), destination.reshape(-1)
-    for i in range(flat.size):
-        into[i] = flat[i]
+def _kinetic(velocities: Array) -> float:
+    twice = 0.0
+    for axis in range(3):
+        for i in range(velocities.shape[1]):
+            twice += np.float64(velocities[axis, i]) ** 2
+    return twice / 2
 
 
 @compiled
-def _energy(particles: Particles, search: Search, work: Work, counts: Array, energies: Array) -> float:
-    total = count_steps(particles, search, work, counts, energies[1])
-    for step in range(counts.size):
-        total += counts[step] * np.float64(energies[0, step])
-    return total
+def _copy_point(source: Point, into: Point) -> None:
+    copy(source.positions, into.positions)
+    copy(source.velocities, into.velocities)
+    copy(source.forces, into.forces)
+    copy(source.bonded_forces, into.bonded_forces)
+    copy(source.head, into.head)
+    copy(source.counts, into.counts)
 
 
 @compiled
 def move_all(
-    particles: Particles, search: Search, work: Work, energies: Array, force_search: Search, force_table: Array,
-    velocities: Array, advance: Array, time_step: float, steps: int, memory: float, dimensions: int,
-    rng: np.random.Generator, frames: Array, trail: Array,
-) -> tuple[int, int]:  # fmt: skip
-    """Make one move for each of ``frames``, shape (frames, pairs, shells), and put its shell counts there.
+    particles: Particles, exclusions: Any, bonded: Any, mesh: Any, tables: PairTables, work: Work, dynamics: Dynamics,
+    here: Point, there: Point, rng: np.random.Generator, record: Record,
+) -> tuple[int, int, float]:  # fmt: skip
+    """Make one move from ``here`` for each of the record's frames. ``there`` is scratch.
 
-    ``advance`` turns a velocity into one step's fixed-point displacement, and ``memory`` is the share of
-    the velocity that a move keeps. ``trail`` gets the positions of as many frames as it has room for.
-    Returns the legs used, and the moves accepted at their first chance.
+    Returns the legs used, the moves accepted at their first chance, and the last energy. With no frames it only
+    fills in the forces of ``here``.
     """
-    positions, kinds, pair_of = particles
-    counts, forces = np.empty(energies.shape[1], dtype=np.int32), np.empty_like(velocities)
-    energy = _energy(particles, search, work, counts, energies)
-    compute_forces(particles, force_search, work, force_table, forces)
-    x, v, f, new_counts = positions.copy(), velocities.copy(), forces.copy(), counts.copy()
+    moving, time_step, memory = (
+        Particles(there.positions, particles.kinds, particles.pair_of),
+        dynamics.time_step,
+        dynamics.memory,
+    )
+    inner_step, energy, ceiling = time_step / dynamics.inner, 0.0, np.inf
     legs = accepted = 0
-    for frame in range(len(frames)):
-        for axis in range(dimensions):
-            for i in range(kinds.size):
-                velocities[axis, i] = memory * velocities[axis, i] + np.sqrt(1 - memory**2) * rng.standard_normal()
-        ceiling = energy + _kick(velocities, forces, 0.0) + rng.standard_exponential()
-        _copy(positions, x)
-        _copy(velocities, v)
-        _copy(forces, f)
+    for frame in range(-1, len(record.frames)):  # the first pass makes no step, and only evaluates the start
+        if frame >= 0:
+            for axis in range(dynamics.dimensions):
+                for i in range(particles.kinds.size):
+                    fresh = np.sqrt(1 - memory**2) * rng.standard_normal()
+                    here.velocities[axis, i] = memory * here.velocities[axis, i] + fresh
+            ceiling = energy + _kinetic(here.velocities) + rng.standard_exponential()
+        _copy_point(here, there)
         for chance in range(CHANCES):
-            for step in range(steps):
-                _kick(v, f, time_step if step else time_step / 2)
-                _drift(x, v, advance)
-                compute_forces((x, kinds, pair_of), force_search, work, force_table, f)
-            legs += 1
-            new_energy = _energy((x, kinds, pair_of), search, work, new_counts, energies)
-            if new_energy + _kick(v, f, time_step / 2) < ceiling:
-                _copy(x, positions)
-                _copy(v, velocities)
-                _copy(f, forces)
-                _copy(new_counts, counts)
-                energy, accepted = new_energy, accepted + (chance == 0)
+            coulomb = 0.0
+            for _ in range(dynamics.steps if frame >= 0 else 1):
+                if frame >= 0:
+                    _kick(there.velocities, there.forces, time_step / 2)
+                    for _ in range(dynamics.inner):
+                        if bonded is not None:
+                            _kick(there.velocities, there.bonded_forces, inner_step / 2)
+                        _drift(there.positions, there.velocities, dynamics.advance)
+                        if bonded is not None:
+                            bonded_forces(there.positions, bonded, there.bonded_forces, there.head[:0])
+                            _kick(there.velocities, there.bonded_forces, inner_step / 2)
+                pair_forces(moving, exclusions, tables, work, there.forces)
+                if mesh is not None:
+                    coulomb = add_mesh_forces(there.positions, mesh, there.forces)
+                if frame >= 0:
+                    _kick(there.velocities, there.forces, time_step / 2)
+            legs += frame >= 0
+            new_energy = coulomb + pair_energy(moving, exclusions, tables, work, there.counts)
+            if bonded is not None:
+                there.head.fill(0)
+                whole, correction = bonded_forces(there.positions, bonded, there.bonded_forces, there.head)
+                new_energy, coulomb = new_energy + whole, coulomb + correction
+            if mesh is not None:
+                there.head[0] = coulomb + weighted_sum(there.counts, tables.coulomb)
+            if frame < 0 or new_energy + _kinetic(there.velocities) < ceiling:
+                _copy_point(there, here)
+                energy, accepted = new_energy, accepted + (chance == 0 and frame >= 0)
                 break
         else:
-            _kick(velocities, velocities, -2.0)  # reverses them
-        merge_steps(counts, frames[frame])
-        if frame < len(trail):
-            _copy(positions, trail[frame])
-    return legs, accepted
+            _kick(here.velocities, here.velocities, -2.0)  # reverses them
+        if frame >= 0:
+            copy(here.head, record.frames[frame])
+            merge_steps(here.counts, tables.search.stride, tables.parts, record.frames[frame, here.head.size :])
+            if frame < len(record.trail):
+                copy(here.positions, record.trail[frame])
+    return legs, accepted, energy

@@ -1,14 +1,23 @@
 """Single-particle Metropolis moves with a cached histogram."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..arrays import Array
-from .cells import Particles, Search, Work, arrange, cell_index, gather
-from .compilation import compiled, inlined
-from .histogram import tally
+from .cells import Particles, Record, Search, Work, arrange, cell_index, gather
+from .compilation import compiled, copy, inlined
+from .histogram import merge_steps, tally
 from .vectors import LANES, scan_all
+
+
+class Moves(NamedTuple):
+    """βu on steps, of which ``parts`` make a shell; the longest move along each axis; and the sweeps in a frame."""
+
+    table: Array
+    parts: int
+    reach: Array
+    sweeps: int
 
 
 @inlined
@@ -33,7 +42,7 @@ def _energy(i: int, kind: int, probe: Any, end: int, metric: Any, near: Array, t
 @inlined
 def _try_move(i: int, kind: int, trial: Any, end: int, metric: Any, work: Work, table: Array) -> Any:
     """Return δλ, and the lengths of the lists of steps after and before the move."""
-    _, near, _, _, new, old = work
+    near, new, old = work.near, work.found, work.spare
     after, n_new = _energy(i, kind, trial, end, metric, near, table, new)
     before, n_old = _energy(i, kind, (near[0, i], near[1, i], near[2, i]), end, metric, near, table, old)
     return after - before, n_new, n_old
@@ -46,19 +55,26 @@ def _within(reach: float, rng: np.random.Generator) -> Any:
 
 @compiled
 def sweep(
-    particles: Particles, search: Search, work: Work, counts: Array, table: Array, reach: Array, sweeps: int,
-    rng: np.random.Generator,
+    particles: Particles, search: Search, work: Work, moves: Moves, counts: Array, rng: np.random.Generator,
+    record: Record,
 ) -> int:  # fmt: skip
     """Try to move every particle once a sweep, keeping ``counts`` current. Return the moves accepted.
 
-    ``reach`` is the longest move along each axis, in fixed point. A move out of its cell is rejected, and
-    the cells are shifted at random for each sweep. So the order of the particles does not change within a
-    sweep, and as it is reversed half the time, the sweep as a whole obeys detailed balance.
+    A move out of its cell is rejected, and the cells are shifted at random for each sweep. So the order of the
+    particles does not change within a sweep, and as it is reversed half the time, the sweep as a whole obeys
+    detailed balance.
     """
-    (positions, kinds, _), (metric, cells, _) = particles, search
-    ordered, near, labels, starts, new, old = work
+    positions, kinds, metric, cells = particles.positions, particles.kinds, search.metric, search.cells
+    ordered, near, labels, starts, table, reach = (
+        work.ordered,
+        work.near,
+        work.labels,
+        work.starts,
+        moves.table,
+        moves.reach,
+    )
     accepted = 0
-    for _ in range(sweeps):
+    for number in range(moves.sweeps * len(record.frames)):
         origin = _within(2.0**31, rng), _within(2.0**31, rng), _within(2.0**31, rng)
         n_cells, backwards = arrange(particles, search, work, origin), rng.random() < 0.5
         for turn in range(n_cells):
@@ -78,8 +94,13 @@ def sweep(
                     for axis in range(3):
                         near[axis, i] = ordered[axis, slot] = trial[axis]
                         positions[axis, labels[slot]] = trial[axis] - origin[axis]
-                    tally(old, n_old, counts, -1)
-                    tally(new, n_new, counts, 1)
+                    tally(work.spare, n_old, counts, -1)
+                    tally(work.found, n_new, counts, 1)
+        frame, place = divmod(number, moves.sweeps)
+        if place == moves.sweeps - 1:
+            merge_steps(counts, search.stride, moves.parts, record.frames[frame])
+            if frame < len(record.trail):
+                copy(positions, record.trail[frame])
     return accepted
 
 
@@ -87,5 +108,5 @@ def sweep(
 def move_weight(particles: Particles, search: Search, work: Work, table: Array, i: int, trial: Array) -> float:
     """Return the δλ that `sweep` would use to move particle ``i`` to ``trial``. There must be one cell."""
     arrange(particles, search, work, (0, 0, 0))
-    end = gather(0, search[1], False, work)
-    return _try_move(i, particles[1][i], (trial[0], trial[1], trial[2]), end, search[0], work, table)[0]
+    end = gather(0, search.cells, False, work)
+    return _try_move(i, particles.kinds[i], (trial[0], trial[1], trial[2]), end, search.metric, work, table)[0]

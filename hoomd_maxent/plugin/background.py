@@ -8,18 +8,22 @@ import numpy as np
 from scipy.interpolate import CubicSpline
 
 from ..arrays import Array
-from ..basis import Curve
-from ..pairs import type_pairs
-from .couplings import hoomd
+from ..errors import InputError
+from ..geometry.pairs import type_pairs
+from ..model.state import State
+from ..model.term import Curve
+from .inspection import Findings, hoomd
 
 PROBES = 800  # distances a pair; a cubic spline through them is exact to well under 0.001 kT
+FAR_PROBES, FAR_ENERGY = 40, 2e-3  # distances beyond the cutoff, and the kT that matter there
 CEILING = 1e4  # kT; only the foot of a steep wall is interpolated
 
 
 def measure_background(
-    simulation: Any, potentials: list[Any], engine: str, names: list[str], reach: float, kT: float, solo: Any
-) -> dict[int, Curve]:
-    """Return βu(r) of ``potentials`` out to ``reach``, by pair index. ``solo`` is a one-rank communicator."""
+    simulation: Any, potentials: list[Any], found: Findings, state: State, solo: Any
+) -> dict[str, Curve]:
+    """Return the energy of ``potentials`` in the model's kT, by the pair's name. ``solo`` is a one-rank communicator."""
+    engine, names, reach = found.engine, found.names, state.r_cut
     probe = hoomd.Simulation(hoomd.device.CPU(communicator=solo, notice_level=0), seed=0)
     types = simulation.state.particle_types
     snapshot = hoomd.Snapshot(probe.device.communicator)
@@ -38,19 +42,26 @@ def measure_background(
         probe.operations.integrator = hoomd.hpmc.integrate.Sphere(default_d=0.0, nselect=1)
         probe.operations.integrator.shape[types] = {"diameter": 0.0}
         probe.operations.integrator.pair_potentials = copies
-    r = np.linspace(0, reach, PROBES + 1)[1:]
-    curves: dict[int, Curve] = {}
-    for pair, (a, b) in enumerate(type_pairs(len(names))):
-        snapshot.particles.typeid[:] = types.index(names[a]), types.index(names[b])
-        energies = []
-        for distance in r:
-            snapshot.particles.position[1, 0] = distance
-            probe.state.set_snapshot(snapshot)
-            probe.run(1)
-            energies.append(sum(each.energy for each in copies) / kT)
-        if any(energies):
+
+    def energy(distance: float) -> float:
+        snapshot.particles.position[1, 0] = distance
+        probe.state.set_snapshot(snapshot)
+        probe.run(1)
+        return sum(each.energy for each in copies) / found.kT
+
+    curves: dict[str, Curve] = {}
+    for term, (a, b) in zip(state.pairs, type_pairs(len(names)), strict=True) if potentials else ():
+        snapshot.particles.typeid[:], r_cut = (types.index(names[a]), types.index(names[b])), term.basis.knots[-1]
+        for distance in np.geomspace(1.001 * r_cut, side / 2.5, FAR_PROBES)[::-1]:
+            if abs(energy(distance)) > FAR_ENERGY:
+                raise InputError(
+                    f"The simulation's own potential of {term.name} reaches {distance:.4g}, beyond the cutoff "
+                    f"{r_cut:.4g}, so the result would lack its tail. Use a longer r_cut, or cut it off sooner."
+                )
+        r = np.linspace(0, r_cut * (1 - 1e-7), PROBES + 1)[1:]
+        if any(energies := list(map(energy, r))):
             tame = np.arange(len(r)) > np.max(np.flatnonzero(~(np.abs(energies) < CEILING)), initial=-1)
-            curves[pair] = partial(_read, CubicSpline(r[tame], np.array(energies)[tame]))
+            curves[term.name] = partial(_read, CubicSpline(r[tame], np.array(energies)[tame] / state.beta))
     return curves
 
 

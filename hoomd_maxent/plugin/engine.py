@@ -7,12 +7,14 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array
-from ..box import Box
-from ..pairs import pair_matrix
-from ..shells import Shells
-from ..table import Table
-from ..walker import Walker
-from .couplings import HPMC_FRAME, HPMCCoupling, hoomd
+from ..geometry.layout import Layout
+from ..geometry.pairs import pair_matrix, type_pairs
+from ..geometry.shells import Shells
+from ..geometry.system import System
+from ..model.table import Table
+from ..sampling.walker import Walker
+from .couplings import HPMC_FRAME, HPMCCoupling
+from .inspection import Findings, hoomd
 
 NEVER = 30.0  # kT: the hard spheres end where the first table is this high
 
@@ -20,13 +22,13 @@ NEVER = 30.0  # kT: the hard spheres end where the first table is this high
 class HPMCSampler:
     """Hard spheres under `hoomd.hpmc.pair.Step`, counted by freud. The kernel only makes the first fluid."""
 
-    def __init__(self, box: Box, kinds: Array, seed: np.random.SeedSequence, every_sweep: bool) -> None:
-        self.box, self.kinds, self._seed = box, kinds, seed
+    def __init__(self, system: System, seed: np.random.SeedSequence, every_sweep: bool) -> None:
+        self.system, self.box, self.kinds, self._seed = system, system.box, system.kinds, seed
         self.stride = 1 if every_sweep else HPMC_FRAME
-        self.types = [f"type{kind}" for kind in range(kinds.max() + 1)]
+        self.types = [f"type{kind}" for kind in range(len(system.numbers))]
 
     def prepare(self, table: Table, sweeps: int) -> list[tuple[int, int]]:
-        walker = Walker(self.box, self.kinds, len(self.types), self._seed, "single")
+        walker = Walker(self.system, self._seed, "single")
         walker.prepare(table, sweeps)
         cores = table.grid.edges[np.argmax(table.steps < NEVER, axis=1)]
         diameters = cores[pair_matrix(len(self.types))].min(axis=1) * (1 - 1e-6)
@@ -49,13 +51,14 @@ class HPMCSampler:
         for name, diameter in zip(self.types, state["diameters"], strict=True):
             integrator.shape[name] = {"diameter": float(diameter)}
         simulation.operations.integrator = integrator
-        self._coupling = HPMCCoupling(simulation, self.types, self.kinds, np.empty(0, dtype=np.int64))
+        found, layout = Findings("hpmc", 1.0, self.types, (), self.system), Layout(len(type_pairs(len(self.types))))
+        self._coupling = HPMCCoupling(simulation, found, layout, self.stride == 1)
         self._table: Table | None = None
         return [None]
 
     def sample(self, table: Table, shells: Shells, frames: int) -> list[tuple[Array, int]]:
         if table is not self._table:
-            self._coupling.apply(table, 1.0, list(range(len(table.nodes))))
+            self._coupling.apply(table)
             self._table = table
         counts: list[Any] = []
         for _ in range(frames):

@@ -1,39 +1,67 @@
 """Read what an inversion needs to know from a user's simulation, and refuse what cannot work."""
 
-from typing import Any
+from dataclasses import replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..arrays import Array
 from ..errors import InputError
-from ..exclusions import excluded_pairs
-from ..pairs import type_pairs
-from ..problem import Problem
-from ..target import Target
-from .couplings import hoomd
+from ..formats.trajectories.gsd_file import bonded_of
+from ..geometry.bonded import MEMBERS
+from ..geometry.counting import to_box
+from ..geometry.system import System
+from ..geometry.topology import all_of, excluded_pairs
+from ..model.sizing import scaled_charges
+from ..targets.target import Target
+from .ranks import Ranks, hoomd
 
+CHARGE_SLACK = 2e-3  # relative
 DENSITY_SLACK = 0.01  # relative; box lengths are often rounded
 VOLUME_CHANGERS = ("BoxResize", "BoxMC", "QuickCompress", "ConstantPressure")
 NUMBER_CHANGERS = ("MuVT",)
 
 
-def _is(operation: Any, names: tuple[str, ...]) -> bool:
+def is_a(operation: Any, names: tuple[str, ...]) -> bool:
     """Tell a HOOMD class by name, because a build may lack the module that holds it."""
     return any(kind.__name__ in names and kind.__module__.startswith("hoomd.") for kind in type(operation).__mro__)
+
+
+def discard(items: Any, item: Any) -> None:
+    """Remove by identity: HOOMD's objects are equal whenever their parameters are."""
+    for index, each in enumerate(items):
+        if each is item:
+            del items[index]
+            return
+
+
+class Findings(NamedTuple):
+    """``names`` are the simulation's for the target's types, and ``rule`` the target's exclusions.
+
+    ``system.kinds`` indexes those types by tag, and ``system.groups`` holds only the bonded terms that are fitted.
+    """
+
+    engine: str
+    kT: float
+    names: list[str]
+    rule: tuple[str, ...]
+    system: System
 
 
 def engine_of(simulation: Any, wanted: str) -> str:
     """Return "hpmc", "md" or "embedded", whichever moves this simulation's particles."""
     integrator = simulation.operations.integrator
-    found = "embedded" if integrator is None else "hpmc" if _is(integrator, ("HPMCIntegrator",)) else "md"
+    found = "embedded" if integrator is None else "hpmc" if is_a(integrator, ("HPMCIntegrator",)) else "md"
     if wanted not in ("auto", found):
         has = "no integrator" if integrator is None else f"an {found.upper()} integrator"
         raise InputError(
             f"engine={wanted!r} does not suit a simulation with {has}. The embedded engine needs none, and the "
             "others need theirs."
         )
+    if found == "hpmc" and is_a(simulation.device, ("GPU",)):
+        raise InputError("HPMC has no pair potentials on a GPU. Use hoomd.device.CPU, or an MD integrator.")
     for operation in [*simulation.operations.updaters, *getattr(integrator, "methods", ())]:
-        if _is(operation, VOLUME_CHANGERS + NUMBER_CHANGERS):
+        if is_a(operation, VOLUME_CHANGERS + NUMBER_CHANGERS):
             raise InputError(
                 f"{type(operation).__name__} changes the density, but a target belongs to one density. Remove it "
                 "before attaching MaxEnt."
@@ -41,13 +69,13 @@ def engine_of(simulation: Any, wanted: str) -> str:
     return found
 
 
-def thermal_energy(simulation: Any, engine: str, target: Target) -> float:
+def thermal_energy(simulation: Any, engine: str, otherwise: float) -> float:
     """Return the kT at which the simulation samples."""
     integrator = simulation.operations.integrator
     if engine == "embedded":
-        return target.kT
+        return otherwise
     sources = [integrator] if engine == "hpmc" else [getattr(each, "thermostat", each) for each in integrator.methods]
-    sources += [force for force in getattr(integrator, "forces", ()) if _is(force, ("DPD", "DPDLJ"))]
+    sources += [force for force in getattr(integrator, "forces", ()) if is_a(force, ("DPD", "DPDLJ"))]
     variants = [source.kT for source in sources if hasattr(source, "kT")]
     if not variants:
         raise InputError("The MD integrator has no thermostat, so it does not sample a known kT. Add one.")
@@ -57,9 +85,8 @@ def thermal_energy(simulation: Any, engine: str, target: Target) -> float:
     return float(values[0])
 
 
-def composition(simulation: Any, target: Target, engine: str) -> tuple[list[str], Array, Array]:
-    """Return the simulation's names for the target's types, each particle's kind, and the excluded pairs."""
-    state, snapshot = simulation.state, simulation.state.get_snapshot()
+def _names(simulation: Any, target: Target) -> list[str]:
+    state = simulation.state
     names = list(target.types)
     if len(names) == len(state.particle_types) == 1:
         names = list(state.particle_types)
@@ -68,25 +95,34 @@ def composition(simulation: Any, target: Target, engine: str) -> tuple[list[str]
             f"The target has the types {', '.join(names)}, and the simulation {', '.join(state.particle_types)}. "
             "Name the target's types, in its density, as the simulation does."
         )
-    if state.N_bonds and engine != "md":
+    return names
+
+
+def _check_ties(target: Target, engine: str, groups: dict[str, Array], ties: dict[str, Array]) -> None:
+    """Whatever holds particles together puts a peak into the model's g(r), unless the target leaves those pairs out."""
+    rule, bonded = target.exclusions, bool(len(all_of(groups, "bond")))
+    if (bonded or ties.keys() - {"special_pair"}) and engine != "md":
         raise InputError("The simulation has bonds, which only MD can sample. Give it an MD integrator.")
-    if state.N_bonds and target.exclusions is None:
+    if bonded and rule is None:
         raise InputError(
             "The simulation has bonds, and the target does not say which bonded pairs it leaves out. Give it "
             "exclusions=('bond',), or whichever rule made it."
         )
-    if target.exclusions and not state.N_bonds:
+    for name, what in (("constraint", "distance constraints"), ("body", "bodies")):
+        # HOOMD's own rule "bond" does not cover a constraint, but a bond along the same pair does.
+        covered = name in ties and {*map(frozenset, ties[name].tolist())} <= {
+            *map(frozenset, all_of(groups, "bond").tolist())
+        }
+        if name in ties and name not in (rule or ()) and not (covered and "bond" in (rule or ())):
+            raise InputError(
+                f"The simulation has {what}, whose pairs the target does not leave out. Count it without them, and "
+                f"give it exclusions=({name!r},)."
+            )
+    if rule and not (bonded or ties):
         raise InputError("The target leaves out bonded pairs, but the simulation has no bonds. Use its molecules.")
-    if snapshot.communicator.rank:
-        return names, np.empty(0), np.empty(0)
-    kinds = np.array([names.index(name) if name in names else -1 for name in state.particle_types])
-    groups = snapshot.bonds.group, snapshot.angles.group, snapshot.dihedrals.group
-    return names, kinds[snapshot.particles.typeid], excluded_pairs(target.exclusions or (), state.N_particles, *groups)
 
 
-def check_state(simulation: Any, target: Target, engine: str, kinds: Array) -> Array:
-    """Return the numbers of the target's types, refusing a simulation of another state."""
-    box, numbers = simulation.state.box, np.bincount(kinds[kinds >= 0], minlength=len(target.types)).astype(float)
+def _check_density(box: Any, target: Target, numbers: Array) -> None:
     if box.dimensions != target.dimensions:
         raise InputError(f"The simulation is {box.dimensions}D and the target {target.dimensions}D. Make them agree.")
     if np.any(np.abs(numbers - target.densities * box.volume) > DENSITY_SLACK * numbers + 0.5):
@@ -94,42 +130,86 @@ def check_state(simulation: Any, target: Target, engine: str, kinds: Array) -> A
             f"The simulation's densities are {(numbers / box.volume).round(6).tolist()}, and the target's "
             f"{target.densities.round(6).tolist()}. Resize the box, or correct the target's."
         )
-    if engine == "embedded" and kinds.min() < 0:
-        raise InputError("The simulation has types that the target lacks. Give it an integrator that moves them.")
-    return numbers
 
 
-def check_against_problem(simulation: Any, problem: Problem, engine: str, names: list[str], bonded: bool) -> None:
-    """Refuse an integrator with which the target could never be matched."""
-    integrator = simulation.operations.integrator
-    if engine == "hpmc":
-        if not _is(integrator, ("Sphere",)):
-            raise InputError("A table of r alone needs spheres. Use hoomd.hpmc.integrate.Sphere.")
-        for (a, b), inner, label in zip(
-            type_pairs(len(names)), problem.survey.inner, problem.target.pairs, strict=True
-        ):
-            contact = (integrator.shape[names[a]]["diameter"] + integrator.shape[names[b]]["diameter"]) / 2
-            if contact > inner + problem.shells.width and integrator.interaction_matrix[names[a], names[b]]:
-                raise InputError(
-                    f"The spheres of {label} touch at {contact:.4g}, but the target has pairs from {inner:.4g} on. "
-                    "Make the diameters smaller."
-                )
+def coulomb_forces(simulation: Any) -> list[Any]:
+    """Return the two parts of PPPM, or nothing."""
+    forces = getattr(simulation.operations.integrator, "forces", ())
+    return [force for force in forces if is_a(force, ("Ewald",)) or type(force).__module__.endswith("long_range.pppm")]
+
+
+def _check_charges(simulation: Any, engine: str, system: System, charges: Array) -> None:
+    """``charges`` are the particles', over the root of kT."""
+    forces = coulomb_forces(simulation)
+    if system.charges is None:
+        if forces and charges.any():
+            raise InputError(
+                "The simulation has Coulomb forces that the target does not declare, so they would be missing from "
+                "the result. Give the target its charge and bjerrum_length."
+            )
+    elif engine != "embedded":
+        if len(forces) != 2 or any(getattr(force, "alpha", 0) for force in forces):
+            raise InputError("The target has charges. Use MD with both forces of make_pppm_coulomb_forces, unscreened.")
+        wanted = np.where(system.kinds >= 0, system.charges[system.kinds], 0)
+        if min(np.abs(charges - sign * wanted).max() for sign in (1, -1)) > CHARGE_SLACK * np.abs(wanted).max():
+            raise InputError(
+                "The simulation's charges are not the target's. Each must be its valence times the root of the Bjerrum "
+                f"length times kT: {system.charges.round(6).tolist()} times the root of the simulation's kT."
+            )
+
+
+def _check_all_move(simulation: Any, engine: str, typeid: Array, kinds: Array, bodies: Array, ranks: Ranks) -> None:
+    integrator, moved = simulation.operations.integrator, np.ones(len(kinds), dtype=bool)
     if engine == "md":
-        if problem.survey.hard_core.any():
-            raise InputError("The target has a hard core, which MD cannot sample. Use an HPMC integrator.")
-        rule = set(problem.target.exclusions or ())
-        for force in integrator.forces if bonded else ():
-            if hasattr(force, "nlist") and set(force.nlist.exclusions) != rule:
-                raise InputError(
-                    f"{type(force).__name__} excludes {list(force.nlist.exclusions)}, but the target {sorted(rule)}. "
-                    "Use one rule for both."
-                )
+        tags = [tag for method in integrator.methods for tag in method.filter(simulation.state)]
+        moved = np.isin(np.arange(len(kinds)), np.concatenate(ranks.from_partition(np.array(tags, dtype=int))))
+        moved[bodies[:, 1]] |= integrator.rigid is not None
+    elif engine == "hpmc":
+        moved = np.array([integrator.d[name] > 0 for name in simulation.state.particle_types])[typeid]
+    elif kinds.min() < 0:
+        raise InputError("The simulation has types that the target lacks. Give it an integrator that moves them.")
+    if still := np.sum(~moved & (kinds >= 0)):
+        raise InputError(
+            f"{still:,} of the target's particles are never moved, so they are no fluid. Integrate them all."
+        )
+
+
+def inspect(simulation: Any, target: Target, wanted_engine: str, ranks: Ranks) -> Findings:
+    """Look a simulation over, on all of its ranks."""
+    engine = engine_of(simulation, wanted_engine)
+    kT, names, snapshot = (
+        thermal_energy(simulation, engine, target.kT),
+        _names(simulation, target),
+        simulation.state.get_snapshot(),
+    )
+    own = (
+        None
+        if snapshot.communicator.rank
+        else (snapshot.particles.typeid.copy(), snapshot.particles.charge.copy(), *bonded_of(snapshot))
+    )
+    typeid, charges, groups, ties = ranks.from_partition(own)[0]
+    kinds = np.array([names.index(name) if name in names else -1 for name in simulation.state.particle_types])[typeid]
+    _check_ties(target, engine, groups, ties)
+    _check_density(simulation.state.box, target, np.bincount(kinds[kinds >= 0], minlength=len(names)))
+    _check_all_move(simulation, engine, typeid, kinds, ties.get("body", np.empty((0, 2), dtype=int)), ranks)
+    rule = target.exclusions or ()
+    excluded = excluded_pairs(rule, len(kinds), *(all_of(groups, kind) for kind in MEMBERS), ties)
+    system = System(to_box(simulation.state.box), kinds, {}, excluded, scaled_charges(target))
+    _check_charges(simulation, engine, system, charges / np.sqrt(kT))
+    fitted = list(target.topology.groups) if target.topology else []
+    kinds_fitted = {name.partition(":")[0] for name in fitted}
+    present = [name for name in groups if name.partition(":")[0] in kinds_fitted]
+    if sorted(present) != sorted(fitted):
+        raise InputError(
+            f"The target has {', '.join(fitted)}, and the simulation {', '.join(present) or 'none of them'}. Name them alike."
+        )
+    return Findings(engine, kT, names, rule, replace(system, groups={name: groups[name] for name in fitted}))
 
 
 def pair_potentials(simulation: Any, engine: str) -> list[Any]:
-    """Return the isotropic pair potentials that the simulation already has."""
+    """Return the isotropic pair potentials that the simulation already has, but for Coulomb's."""
     integrator = simulation.operations.integrator
     if engine == "md":
         isotropic = [force for force in integrator.forces if isinstance(force, hoomd.md.pair.Pair)]
-        return [force for force in isotropic if not isinstance(force, hoomd.md.pair.aniso.AnisotropicPair)]
+        return [force for force in isotropic if not is_a(force, ("AnisotropicPair", "Ewald"))]
     return list(getattr(integrator, "pair_potentials", ()))

@@ -3,8 +3,10 @@
 from typing import Any
 
 from ..errors import InputError
-from ..mpi import world
-from .couplings import hoomd
+from ..sampling.mpi import world
+from . import require_hoomd
+
+hoomd = require_hoomd()
 
 
 class Ranks:
@@ -12,6 +14,7 @@ class Ranks:
 
     def __init__(self, simulation: Any, partitions: bool) -> None:
         communicator = simulation.device.communicator
+        self._partition = communicator.partition
         self.walkers = communicator.num_partitions if partitions else 1
         self._comm, self._several = None, communicator.num_ranks * communicator.num_partitions > 1
         if communicator.num_ranks * self.walkers > 1:
@@ -25,6 +28,14 @@ class Ranks:
         """Give every rank the value of each partition's first rank; the other ranks pass None."""
         values = [value] if self._comm is None else self._comm.allgather(value)
         return [each for each in values if each is not None]
+
+    def from_partition(self, value: Any) -> list[Any]:
+        """Give every rank the values of its own partition's ranks, but for None."""
+        return [
+            each
+            for partition, each in self.from_each_walker((self._partition, value))
+            if partition == self._partition and each is not None
+        ]
 
     def from_first(self, value: Any) -> Any:
         """Give every rank the first one's value."""

@@ -1,0 +1,170 @@
+"""The commands."""
+
+import json
+import os
+import sys
+import warnings
+from pathlib import Path
+from typing import Any
+
+import click
+
+from ..errors import InputError
+from ..version import __version__
+from . import flags
+from .flags import option
+
+BAD_INPUT, NOT_CONVERGED, INTERRUPTED = 2, 3, 130
+
+
+@click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110})
+@click.version_option(__version__)
+def commands() -> None:
+    """Find the pair potential behind a liquid's g(r) or S(k), with an error bar."""
+
+
+@commands.command()
+@click.argument("target", nargs=-1, required=True)
+@option("--out", type=Path, metavar="DIR", help="The folder for the result.")
+@flags.state
+@flags.units
+@flags.knowledge
+@flags.terms
+@flags.reading
+@flags.running
+@flags.overwrite
+def invert(target: tuple[str, ...], **options: Any) -> int:
+    """Find the potential of TARGET.
+
+    That is a file of g(r) or S(k), one file a pair as A-B=FILE, a trajectory, tracks, a job.toml, VOTCA's
+    settings.xml, or `example`.
+
+    Exit status: 0 converged, 2 bad input, 3 not converged (the files are written, and say so).
+    """
+    from ..driver import invert as driver
+    from ..driver.jobs import read_job
+    from ..sampling import mpi
+
+    comm = mpi.launched_world()
+    first = comm is None or comm.rank == 0
+
+    def read() -> dict[str, Any]:
+        keywords = read_job(target, **options)
+        if "out" not in keywords:
+            raise InputError("There is nowhere to write the result. Name a folder with --out.")
+        return {"progress": True} | keywords
+
+    try:
+        # Only the first rank's arguments count, and they need not be ones that can be sent.
+        keywords: dict[str, Any] = {"target": []}
+        mpi.on_first_rank(comm, lambda: keywords.update(read()))
+        result = driver.invert(**keywords, comm=comm)
+    except InputError:
+        if first:
+            raise
+        return 0  # mpirun would otherwise kill the first rank before it has spoken
+    except KeyboardInterrupt:
+        if first:
+            click.echo("Interrupted. Run the same command with --resume to carry on.", err=True)
+        return INTERRUPTED * first
+    if first:
+        click.echo(f"{result.verdict}\nThe result is in {keywords['out']}.", err=True)
+    return NOT_CONVERGED if first and not result.converged else 0
+
+
+@commands.command()
+@click.argument("file", type=Path)
+@flags.reading
+@flags.switch("--distributions", help="Print a trajectory's bonded distributions instead.")
+def rdf(file: Path, distributions: bool, **options: Any) -> None:
+    """Print what is read from FILE, or counted in a trajectory or in tracks, as CSV."""
+    from ..driver.options import values_of
+    from ..formats.spreadsheet import write_csv
+    from .printing import read_for_printing
+
+    header, curves, notes = read_for_printing(file, values_of(options), distributions)
+    for note in notes:
+        click.echo(f"Note: {note}", err=True)
+    write_csv(sys.stdout, header, curves)
+
+
+@commands.command()
+@click.argument("folder", metavar="DIR", type=Path)
+@option(
+    "--format", "format_", type=click.Choice(["lammps", "lammps-input", "gromacs", "votca", "hoomd"]), required=True
+)
+@option("--out", type=Path, required=True, metavar="PATH", help="The table to write; for lammps-input, a folder.")
+@option("--state", type=int, default=1, help="Whose configuration and kT to use, from 1.")
+@flags.units
+@flags.overwrite
+def export(folder: Path, format_: str, out: Path, **options: Any) -> None:
+    """Write the potential in DIR as tables, and print the lines that load them."""
+    from ..results.result import Result
+
+    result = Result.load(folder)
+    click.echo(result.write(out, format_, **options), nl=False)
+    if not result.converged:
+        click.echo(f"Warning: {result.verdict}", err=True)
+    if result.potential.hard_core.any():
+        click.echo("Note: the hard core was written as a steep wall. Use a short time step.", err=True)
+
+
+@commands.command()
+@click.argument("trajectory", type=Path)
+@click.argument("target", nargs=-1, required=True)
+@flags.state
+@option("--frames", "selection", metavar="START:STOP:STEP", help="Frames of the trajectory, from 0.")
+@option("--exclude", "rule", metavar="RULE", help="Bonded pairs to leave out, as for invert.")
+def compare(trajectory: Path, selection: str | None, rule: str | None, **options: Any) -> None:
+    """Compare TRAJECTORY with TARGET: chi-square, relative entropies and two-body entropy, as JSON."""
+    from ..driver.options import parse_frames, values_of
+    from ..driver.sources import read_target
+    from ..results import comparison
+
+    target = read_target(values_of(options | {"kT": 1.0, "exclude": rule}))
+    click.echo(json.dumps(comparison.compare(trajectory, target, frames=parse_frames(selection)), indent=2))
+
+
+@commands.command()
+@click.argument("log", type=Path)
+@option("--out", type=Path, required=True, metavar="PNG", help="The plot to write.")
+@flags.overwrite
+def history(log: Path, out: Path, overwrite: bool) -> None:
+    """Plot chi-square and the table from the GSD LOG of a HOOMD run."""
+    from matplotlib.figure import Figure
+
+    from ..formats.archive import replacing
+    from ..results.history import read_history
+
+    if out.exists() and not overwrite:
+        raise InputError(f"{out} exists. Choose another name, or add --overwrite.")
+    figure = read_history(log).plot(Figure())
+    with replacing(out) as (temporary,):
+        figure.savefig(temporary, format="png", dpi=150)
+
+
+def main() -> None:
+    """Run a command, turning every fault of the input into one message and exit status 2."""
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="backslashreplace")
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # a library's warnings mean nothing to the user; faults are findings
+            status = commands.main(prog_name="hoomd-maxent", standalone_mode=False)
+        sys.stdout.flush()
+    except click.exceptions.NoArgsIsHelpError as error:
+        error.show()
+        status = BAD_INPUT
+    except click.ClickException as error:
+        click.echo(f"Error: {error.format_message()} See --help.", err=True)
+        status = BAD_INPUT
+    except InputError as error:
+        click.echo(f"Error: {error}", err=True)
+        status = BAD_INPUT
+    except (click.Abort, KeyboardInterrupt):
+        status = INTERRUPTED
+    except BrokenPipeError:  # the reader, such as `head`, has seen enough
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        status = 0
+    sys.exit(status or 0)

@@ -1,0 +1,79 @@
+"""What `rdf` prints: the curves that are read from a file, or counted in it."""
+
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from ..driver.options import Options
+from ..driver.sources import kind_of_source, own_arguments
+from ..errors import InputError
+from ..formats.curves import read_curves
+from ..formats.trajectories.trajectory import Trajectory
+from ..geometry.pairs import pair_labels
+from ..targets.from_files import on_one_grid
+from ..targets.from_tracks import track_arguments
+from ..targets.from_trajectory import count_trajectory
+
+HEADER = ("pair", "r", "g")
+
+
+class Printed(NamedTuple):
+    """Each of ``curves`` is a label and two columns."""
+
+    header: tuple[str, ...]
+    curves: list[tuple[Any, ...]]
+    notes: list[str]
+
+
+def _trajectory(path: Path, own: dict[str, Any], distributions: bool) -> Printed:
+    picks = (
+        own.get("topology"),
+        own.get("frames", slice(None)),
+        own.get("types"),
+        own.get("map", ()),
+        own.get("map_ignore", ()),
+    )
+    counted = count_trajectory(
+        Trajectory(path, *picks), own.get("r_max"), own.get("shell_width"), own.get("exclusions")
+    )
+    if distributions:
+        curves = [
+            (name, each.x, each.p / each.p.sum() / (each.x[1] - each.x[0]))
+            for name, each in counted.distributions.items()
+        ]
+        return Printed(("term", "x", "p"), list(curves), counted.notes)
+    labelled = zip(pair_labels(counted.types), counted.g, strict=True)
+    return Printed(HEADER, [(label, counted.shells.centres, g) for label, g in labelled], counted.notes)
+
+
+def _tracks(path: Path, own: dict[str, Any]) -> Printed:
+    picks = own.get("frames", slice(None)), own.get("types"), own.get("r_max"), own.get("shell_width")
+    found = track_arguments(path, own.get("pixel_size", 1.0), own.get("window"), *picks)
+    labelled = zip(pair_labels(list(found["density"])), found["values"], strict=True)
+    return Printed(HEADER, [(label, found["x"], g) for label, g in labelled], found["notes"])
+
+
+def _text(path: Path, own: dict[str, Any]) -> Printed:
+    reading = read_curves(path, own.get("columns", ()), own.get("frames", slice(None)), own.get("r_marks"))
+    labels, header = (
+        dict(zip(reading.curves, reading.labels, strict=True)),
+        ("pair", "k", "s") if reading.reciprocal else HEADER,
+    )
+    curves = [reading.find(name) for name in own.get("select", ())] or reading.curves
+    notes = [f"Read as {reading.format}: {len(reading.curves)} curve(s).", *reading.notes]
+    notes += [f"It was made with gmx rdf {flag}, so it is not a plain 3D g(r)." for flag in sorted(reading.flags)]
+    if "shell_width" not in own:
+        return Printed(header, [(labels[curve], curve.x, curve.values) for curve in curves], notes)
+    grid = on_one_grid(curves, own["shell_width"], 3, reading.reciprocal, notes)
+    return Printed(
+        header, [(labels[curve], grid["x"], g) for curve, g in zip(curves, grid["values"], strict=True)], notes
+    )
+
+
+def read_for_printing(path: Path, options: Options, distributions: bool) -> Printed:
+    kind = kind_of_source(path, options)
+    own = own_arguments(kind, options)
+    if kind == "a trajectory":
+        return _trajectory(path, own, distributions)
+    if distributions or own.keys() & {"topology", "exclusions"}:
+        raise InputError(f"--distributions, --topology and --exclude do not apply to {kind}. Leave them out.")
+    return _tracks(path, own) if kind == "tracks" else _text(path, own)

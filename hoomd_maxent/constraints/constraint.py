@@ -1,0 +1,84 @@
+"""The seam for constraints: something known about a state, as a function of its mean histograms, with its noise."""
+
+from dataclasses import dataclass
+from typing import Any, NamedTuple, Protocol
+
+import numpy as np
+
+from ..arrays import Array
+from ..geometry.shells import Shells
+from ..model.averages import Checked, Pool
+
+
+class Residual(NamedTuple):
+    """The model's values less the target's, one for each row.
+
+    Attributes:
+        features: How the values move with the state's features, shape (rows, features).
+        target_noise: The covariance of the target's values.
+        extra_noise: Any that the model adds to that of its features.
+        direct: How the values move with the state's coefficients at fixed histograms.
+        firm: The rows are met even in a compromise, at the expense of those that are not firm.
+    """
+
+    values: Array
+    features: Array
+    target_noise: Array
+    extra_noise: Array | float = 0.0
+    direct: Array | float = 0.0
+    firm: bool = False
+
+
+@dataclass(frozen=True, eq=False)
+class Comparison:
+    """Target and model side by side, shape (curves, points). ``noise`` is that of their difference.
+
+    Attributes:
+        used: The points that were fitted, or that test the cutoff.
+        kind: ``"g(r)"``, ``"S(k)"``, ``"total"``, ``"distribution"`` or ``"pressure"``.
+        name: Which total or which bonded term.
+        slow: The part of ``noise`` that moves whole stretches of a curve together.
+        beyond: The points that lie outside the cutoff.
+        tolerated: A misfit below this does not matter, however small the noise. It is infinite for a curve that is
+            only shown, and was not fitted.
+    """
+
+    x: Array
+    target: Array
+    model: Array
+    noise: Array
+    used: Array
+    kind: str = "g(r)"
+    name: str = ""
+    slow: Any = 0.0
+    beyond: Any = False
+    tolerated: float = np.inf
+
+    def rms(self, values: Any) -> float:
+        """Return the root mean square of ``values`` over the fitted points."""
+        fitted = self.used & ~np.asarray(self.beyond)
+        return float(np.sqrt(np.mean(np.broadcast_to(values, fitted.shape)[fitted] ** 2))) if fitted.any() else 0.0
+
+    @property
+    def misfit(self) -> float:
+        return self.rms(self.model - self.target)
+
+
+class Constraint(Protocol):
+    @property
+    def shells(self) -> Shells:
+        """How far the model must count its pairs while it is fitted."""
+
+    @property
+    def checked_shells(self) -> Shells:
+        """How far it should in the check."""
+
+    @property
+    def least_frames(self) -> int:
+        """Frames for each parameter before the noise that `residual` gives can be trusted."""
+
+    def residual(self, pooled: Pool, theta: Array) -> Residual:
+        """Compare the model's mean histograms with the target. ``theta`` are the present parameters."""
+
+    def compare(self, checked: Checked, theta: Array) -> list[Comparison]:
+        """Set the check beside the data, for the verdict and the report."""

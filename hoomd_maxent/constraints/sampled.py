@@ -1,0 +1,102 @@
+"""The constraint that histograms from a simulation put on the model: match them, to their noise."""
+
+from collections.abc import Sequence
+from typing import Protocol
+
+import numpy as np
+from scipy import linalg, optimize
+
+from ..arrays import Array
+from ..geometry.shells import Shells
+from ..model.averages import Checked, Pool
+from ..model.state import State
+from .constraint import Comparison, Residual
+
+FEWEST_BLOCKS = 4  # fewer say less about the noise than the curve's roughness does
+TREND_WEIGHT = 8.0  # blocks' worth of trust in the trend over modes, against one mode's own scatter
+# A mode's log variance is linear in the logs of its correlation time in the model and under diffusion. Without
+# blocks the coefficients are those of molecular dynamics with a frame every few collisions.
+USUAL_TREND, TREND_SPREAD = np.array([0.1, 0.7, 0.2]), np.array([1.5, 0.5, 0.3])
+
+
+class Counts(Protocol):
+    """Some of a target's histograms, as the features at ``rows`` of the state's.
+
+    ``blocks`` are the features of its blocks, if it has enough. ``level`` is its counts' variance over the Poisson
+    variance of one frame, and ``systematic`` the covariance of errors that are not from sampling.
+    """
+
+    rows: Array
+    features: Array
+    blocks: Array | None
+    level: float
+    systematic: Array
+    checked_shells: Shells
+
+    def compare(self, checked: Checked) -> Comparison: ...
+
+
+class SampledCounts:
+    """Compares features with those of histograms that were sampled together.
+
+    Such a target's noise has the shape of the model's own, so it is small in just the modes to which the
+    potential is most sensitive. Only its level is taken from the data.
+    """
+
+    least_frames = 20
+
+    def __init__(self, state: State, parts: Sequence[Counts]) -> None:
+        self._state, self._parts = state, parts
+        self.shells, self.checked_shells = state.shells, parts[0].checked_shells
+        self._rows, self._level = np.concatenate([part.rows for part in parts]), parts[0].level
+        blocks = [part.blocks for part in parts if part.blocks is not None]
+        self._blocks = np.hstack(blocks) if blocks else None
+
+    def residual(self, pooled: Pool, theta: Array) -> Residual:
+        own, noise = np.ix_(self._rows, self._rows), linalg.block_diag(*[part.systematic for part in self._parts])
+        if self._rows.size:
+            noise = noise + self._noise(pooled.covariance[own], pooled.long_run[own], self._state.steepness[own])
+        features = self._state.features(pooled.counts)
+        values = features[self._rows] - np.concatenate([part.features for part in self._parts])
+        return Residual(values, np.eye(len(features))[self._rows], noise)
+
+    def _noise(self, covariance: Array, long_run: Array, steepness: Array) -> Array:
+        """Give each mode its variance. The modes are those of diffusion, which any dynamics roughly shares."""
+        slowness, vectors = linalg.eigh(covariance, steepness)
+        slowness = np.maximum(slowness, 1e-12)
+        vectors = vectors / np.sqrt(slowness)
+        modes = covariance @ vectors
+        coupled = vectors.T @ long_run @ vectors
+        times = np.diag(coupled)
+        # Both measures of slowness are relative to the quick modes, which set a curve's roughness.
+        traits = np.array(
+            [np.ones_like(times), *(np.log(np.maximum(x / np.percentile(x, 25), 1)) for x in (times, slowness))]
+        )
+        variances = self._level * np.exp(USUAL_TREND @ traits)
+        if self._blocks is not None:
+            degrees = len(self._blocks) - 1
+            scatter = np.maximum((self._blocks @ vectors).var(axis=0, ddof=1) / len(self._blocks), 1e-300)
+
+            def misfit(trend: Array) -> float:
+                ratio = np.clip(scatter / self._level / np.exp(trend @ traits), 0.05, 20)
+                return float(
+                    degrees * np.sum(ratio - np.log(ratio)) + np.sum(((trend - USUAL_TREND) / TREND_SPREAD) ** 2)
+                )
+
+            trend = optimize.minimize(misfit, USUAL_TREND, method="Nelder-Mead").x
+            variances = self._level * np.exp(trend @ traits)
+            variances = (degrees * scatter + TREND_WEIGHT * variances) / (degrees + TREND_WEIGHT - 2)
+        scaled = modes * np.sqrt(variances / times)
+        return scaled @ coupled @ scaled.T
+
+    def compare(self, checked: Checked, theta: Array) -> list[Comparison]:
+        return [part.compare(checked) for part in self._parts]
+
+
+def noise_of_difference(checked: Checked, quick: Array, slow: Array, variances: Array) -> tuple[Array, Array]:
+    """Return the whole and the slow part of the noise between a target's counts and the check's.
+
+    The target's ``variances`` are bin by bin. Its slow modes are taken to be as slow as the model's.
+    """
+    collective = slow * (1 / checked.frames + variances / np.maximum(quick, 1e-300))
+    return np.sqrt(variances + quick / checked.frames + collective), np.sqrt(collective)

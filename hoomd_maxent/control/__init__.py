@@ -1,0 +1,1 @@
+"""The two controllers, the chi-square loop, and the estimate with its error."""

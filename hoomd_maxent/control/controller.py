@@ -1,0 +1,81 @@
+"""What an `Inversion` needs of a controller and of its chi-square loop."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple, Protocol
+
+from ..arrays import Array
+from ..model.table import Table
+from .estimate import Estimate
+
+
+class Controller(Protocol):
+    """Turns each state's frames into the next tables. States are given by their index.
+
+    Attributes:
+        updates: The blocks or phases that are complete.
+        revision: Changes whenever there is something new for the history.
+        undone: The last step was taken back, and samplers should go back too.
+        every_sweep: It wants a frame after each sweep of single moves, from one chain.
+    """
+
+    tables: list[Table]
+    estimate: Estimate | None
+    chi2: float
+    updates: int
+    undone: bool
+    every_sweep: bool
+    yields_potential: bool
+
+    @property
+    def theta(self) -> Array: ...
+
+    @property
+    def revision(self) -> int: ...
+
+    @property
+    def gains(self) -> dict[str, float]:
+        """What the chi-square loop has set, by the names under which it is logged."""
+
+    def latest(self, state: int) -> Array | None:
+        """Return the latest mean frame."""
+
+    def frames_wanted(self, walkers: int) -> Sequence[int]:
+        """Return the frames that each walker of each state should make before the tables next change."""
+
+    def observe(self, state: int, counts: Array) -> None:
+        """Take frames of shape (walkers, frames, bins)."""
+
+    def conclude(self) -> tuple[Array, Estimate | None]:
+        """Return the parameters to report, and their estimate if it has one."""
+
+    def state(self) -> dict[str, Any]: ...
+
+    def restore(self, state: dict[str, Any]) -> None: ...
+
+
+class Loop:
+    """``finished`` ends the run. ``settled`` says that the table had stopped drifting, ``gave_up`` that it never did."""
+
+    def __init__(self) -> None:
+        self.finished = self.settled = self.gave_up = False
+
+    def regulate(self) -> None:
+        """Look at the controller, and set its gains."""
+        raise NotImplementedError
+
+    def share_done(self) -> float:
+        """Return a rough share of the work that is done."""
+        raise NotImplementedError
+
+    def state(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if not name.startswith("_")}
+
+    def restore(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+
+
+class Goal(NamedTuple):
+    """When to stop, in kT: at a mean error of ``tolerance`` if one is given, or at a model error of ``good_enough``."""
+
+    tolerance: float | None
+    good_enough: float

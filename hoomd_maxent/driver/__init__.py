@@ -1,0 +1,1 @@
+"""`invert` and `simulate`: they carry frames from samplers to an inversion."""

@@ -1,0 +1,70 @@
+"""The samplers that `invert` can use. This is the one place that tells their kinds apart."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..control.chi_square import NEGLIGIBLE, SLOW_ENOUGH
+from ..errors import InputError, require_choice
+from ..geometry.system import System
+from ..geometry.topology import TIES
+from ..model.state import State
+from ..plugin import require_hoomd
+from ..sampling.sampler import SINGLE_STRIDE, EmbeddedSampler, Sampler
+from ..sampling.walker import MOVES, moves_singly
+
+
+class Recipe(NamedTuple):
+    """How to make one rank's sampler."""
+
+    engine: str
+    threads: int
+    moves: str
+    stride: int
+
+    def make(self, rank: int, system: System, seed: tuple[int, ...]) -> Sampler:
+        seeds = [np.random.SeedSequence(seed[0], spawn_key=(*seed[1:], rank, thread)) for thread in range(self.threads)]
+        if self.engine == "hpmc":
+            from ..plugin.engine import HPMCSampler
+
+            return HPMCSampler(system, seeds[0], every_sweep=self.stride == 1)
+        return EmbeddedSampler(system, seeds, self.moves, self.stride)
+
+
+def make_sampler(rank: int, recipe: Recipe, system: System, seed: tuple[int, ...]) -> Sampler:
+    return recipe.make(rank, system, seed)
+
+
+def good_enough(engine: str, moves: str) -> float:
+    """Return the model error at which an engine should stop, whatever the target's."""
+    require_choice("The engine", engine, ("embedded", "hpmc"))
+    require_choice("The kind of move", moves, MOVES)
+    return SLOW_ENOUGH if engine == "hpmc" else NEGLIGIBLE
+
+
+def recipes(settings: dict[str, Any], every_sweep: bool) -> dict[str, Recipe]:
+    """Return the recipe of each stage. The check is always the kernel's."""
+    check = Recipe("embedded", settings["threads"], settings["moves"], SINGLE_STRIDE)
+    own = check._replace(engine=settings["engine"], threads=1 if settings["engine"] == "hpmc" else check.threads)
+    return {"invert": own._replace(threads=1, moves="single", stride=1) if every_sweep else own, "check": check}
+
+
+def check_engine(states: Sequence[State], engine: str, moves: str, ranks: int) -> None:
+    """Refuse an engine or a kind of move that cannot sample these states."""
+    for state in states:
+        rule = set(state.target.exclusions or ())
+        if rule and (not state.system.groups or rule & set(TIES)):
+            raise InputError(
+                "This target leaves out bonded pairs, so its model needs those bonds. Give them with --topology, or "
+                "count every pair with --exclude none. Rigid bodies and constraints need hoomd_maxent.MaxEnt in a "
+                "HOOMD MD simulation."
+            )
+        if (moves == "hybrid" or not moves_singly(state.system)) and any(term.hard_core for term in state.pairs):
+            raise InputError("The target has a hard core, which hybrid moves cannot sample. Leave --moves out.")
+        if (moves == "single" or engine == "hpmc") and not moves_singly(state.system):
+            raise InputError("Bonds and charges need the kernel's hybrid moves. Leave --moves and --engine out.")
+    if engine == "hpmc":
+        require_hoomd(InputError)
+        if ranks > 1:
+            raise InputError("--engine hpmc runs on one rank. Use the embedded engine, or HOOMD's own partitions.")

@@ -1,0 +1,1 @@
+"""Tables and input that simulation engines load. A writer turns a `ForceField` into files, and lines to paste."""

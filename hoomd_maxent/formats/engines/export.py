@@ -1,0 +1,61 @@
+"""The writers by name, and the one way in which their files reach the disk."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import NamedTuple
+
+from ...errors import InputError, require_choice
+from ...units import Units
+from ..archive import make_folder, replacing
+from . import gromacs, hoomd, lammps
+from .force_field import Files, ForceField
+
+
+class Writer(NamedTuple):
+    """``units`` gives the engine's own for the result's. A ``folder`` writer is given a folder, not a file."""
+
+    write: Callable[[ForceField, Path], tuple[Files, str]]
+    units: Callable[[Units], Units] = lambda stated: stated
+    folder: bool = False
+
+
+def _molar(stated: Units) -> Units:
+    return Units(stated.length and "nm", stated.energy and "kJ/mol")
+
+
+def _real_or_metal(stated: Units) -> Units:
+    return (
+        Units("angstrom", "eV" if stated.energy.endswith("eV") else "kcal/mol")
+        if stated.length and stated.energy
+        else stated
+    )
+
+
+WRITERS = {
+    "lammps": Writer(lammps.write_table),
+    "lammps-input": Writer(lammps.write_input, _real_or_metal, folder=True),
+    "gromacs": Writer(gromacs.write_gromacs, _molar),
+    "votca": Writer(gromacs.write_votca, _molar),
+    "hoomd": Writer(hoomd.write_hoomd),
+}
+
+
+def writer_for(format: str) -> Writer:
+    require_choice("The format", format, tuple(WRITERS))
+    return WRITERS[format]
+
+
+def export(writer: Writer, field: ForceField, path: Path, overwrite: bool) -> str:
+    """Write all of the files or none, and return the lines for the engine's input."""
+    if path.is_dir() and not writer.folder:
+        raise InputError(f"{path} is a folder. Name the file to write.")
+    files, lines = writer.write(field, path)
+    for name in files:
+        if name.exists() and not overwrite:
+            raise InputError(f"{name} exists. Choose another name, or add --overwrite.")
+    if writer.folder:
+        make_folder(path)
+    with replacing(*files) as temporary:
+        for name, text in zip(temporary, files.values(), strict=True):
+            name.write_text(text, encoding="ascii")
+    return lines

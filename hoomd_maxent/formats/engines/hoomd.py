@@ -1,0 +1,72 @@
+"""JSON for HOOMD's tabulated forces, and the Python that loads it."""
+
+import json
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ...arrays import Array
+from .force_field import BONDED_POINTS, POINTS, Files, ForceField, slopes_down
+
+FORMAT_VERSION = 1
+STYLES = {"lj": "LJ", "mie": "Mie", "morse": "Morse", "yukawa": "Yukawa"}
+MESH_SPACING = 0.3  # of the spacing between particles, for PPPM of order 6
+
+LOAD = "import json, pathlib\n\nsaved = json.loads(pathlib.Path({path!r}).read_text())\n"
+NEIGHBOURS = 'nlist = hoomd.md.nlist.Cell(buffer=0.15 * saved["r_cut"], exclusions=saved.get("exclusions", ["bond"]))\n'
+TABLE = """table = hoomd.md.pair.Table(nlist, saved["r_cut"])
+for pair in saved["pairs"]:
+    table.params[tuple(pair["types"])] = pair["params"]
+forces = [table]
+"""
+FORMULA = """table = hoomd.md.pair.{style}(nlist, mode="shift")
+for pair in saved["pairs"]:
+    table.params[tuple(pair["types"])], table.r_cut[tuple(pair["types"])] = pair["formula"], pair["r_cut"]
+forces = [table]
+"""
+BONDED = """for kind, terms in saved["bonded"].items():
+    forces.append(getattr(hoomd.md, kind).Table(saved["width"]))
+    for name, params in terms.items():
+        forces[-1].params[name] = params
+"""
+CHARGES = """charges = saved["charges"]  # by type: give these to the snapshot's particles
+forces += hoomd.md.long_range.pppm.make_pppm_coulomb_forces(nlist, saved["resolution"], 6, saved["r_cut"])
+"""
+
+
+def bonded_params(kind: str, x: Array, u: Array) -> dict[str, Any]:
+    """Return the parameters of a `Table` of bonds, angles or dihedrals. ``x`` is even, and includes both ends."""
+    if kind == "bond":
+        return {"r_min": float(x[0]), "r_max": float(x[-1]), "U": u.tolist(), "F": slopes_down(x, u).tolist()}
+    return {"U": u.tolist(), "tau": slopes_down(np.radians(x), u).tolist()}
+
+
+def write_hoomd(field: ForceField, path: Path) -> tuple[Files, str]:
+    r, pairs = np.linspace(0, field.r_cut, POINTS + 1), []
+    for pair, (a, b) in enumerate(field.pairs):
+        u = field.energies(pair, r)
+        table = {"r_min": 0.0, "U": u[:-1].tolist(), "F": field.forces(r, u)[:-1].tolist()}  # it leaves out r_cut
+        formula = dict(field.style[1][pair]) if field.style else {}
+        own = {"r_cut": formula.pop("r_cut"), "formula": formula} if formula else {}
+        pairs.append({"types": [field.types[a], field.types[b]], "params": table} | own)
+    content: dict[str, Any] = {"format_version": FORMAT_VERSION, "r_cut": field.r_cut, "kT": field.kT}
+    content |= {"units": vars(field.units), "pairs": pairs}
+    lines = (
+        LOAD.format(path=str(path))
+        + NEIGHBOURS
+        + (FORMULA.format(style=STYLES[field.style[0]]) if field.style else TABLE)
+    )
+    if field.bonded or field.exclusions:
+        content["exclusions"] = field.exclusions
+    if field.bonded:
+        content, lines = content | {"width": BONDED_POINTS + 1, "bonded": {}}, lines + BONDED
+    for curve in field.bonded:
+        x = np.linspace(curve.low, curve.high, BONDED_POINTS + 1)
+        content["bonded"].setdefault(curve.kind, {})[curve.type] = bonded_params(curve.kind, x, curve.energies(x))
+    if field.charges is not None:
+        side = len(field.configuration.positions) ** (1 / 3) if field.configuration else 10.0
+        charges = dict(zip(field.types, (field.charges * np.sqrt(field.coulomb)).tolist(), strict=True))
+        content |= {"charges": charges, "resolution": [int(2 ** np.ceil(np.log2(side / MESH_SPACING)))] * 3}
+        lines += CHARGES
+    return {path: json.dumps(content)}, lines

@@ -1,0 +1,44 @@
+"""The style that all figures share. matplotlib is imported only when one is drawn."""
+
+from typing import Any
+
+from ..units import Units
+
+COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")  # Okabe and Ito's
+SYMBOLS = {"angstrom": "Å", "um": "µm"}
+
+
+def new_axes() -> Any:
+    import matplotlib.pyplot as plt
+
+    return plt.subplots()[1]
+
+
+def sized_figure(figure: Any, width: float, height: float, layout: str = "constrained") -> Any:
+    """Lay out a figure, or a new one from pyplot."""
+    if figure is None:
+        import matplotlib.pyplot as plt
+
+        figure = plt.figure()
+    figure.set_size_inches(width, height)
+    figure.set_layout_engine(layout)
+    return figure
+
+
+def plain(text: str) -> str:
+    """Keep matplotlib from reading a name as mathematics, or hiding it from the legend."""
+    return " " * text.startswith("_") + text.replace("$", r"\$")
+
+
+def colour(pair: int) -> str:
+    return COLOURS[pair % len(COLOURS)]
+
+
+def length_label(units: Units, reciprocal: bool = False) -> str:
+    unit = SYMBOLS.get(units.length or "", units.length or "length unit")
+    return f"$k$ (1/{unit})" if reciprocal else f"$r$ ({unit})"
+
+
+def legend(ax: Any) -> None:
+    if count := len(ax.get_legend_handles_labels()[1]):
+        ax.legend(frameon=False, fontsize=8 if count < 8 else 6, ncols=1 + count // 10, loc="upper right")

@@ -1,0 +1,49 @@
+"""Write a system's configurations as a GSD trajectory."""
+
+from collections.abc import Sequence
+from dataclasses import astuple
+from pathlib import Path
+
+import gsd.hoomd
+import numpy as np
+
+from ..arrays import Array
+from ..errors import InputError
+from ..geometry.bonded import MEMBERS, kind_of
+from ..geometry.system import System
+from ..geometry.topology import all_of
+
+
+class TrajectoryWriter:
+    """Appends frames. When ``resuming``, steps that the file already has are not written twice."""
+
+    def __init__(self, path: Path, system: System, types: Sequence[str], resuming: bool) -> None:
+        self.path, self._system, self._types, self.last_step = path, system, list(types), -1
+        try:
+            with gsd.hoomd.open(path, "a" if resuming and path.exists() and path.stat().st_size else "w") as file:
+                self.last_step = int(file[-1].configuration.step) if len(file) else -1
+        except (OSError, RuntimeError) as error:
+            raise InputError(f"Cannot write the trajectory {path}: {error}. Choose another file.") from error
+
+    def _frame(self, step: int, positions: Array) -> gsd.hoomd.Frame:
+        system, frame = self._system, gsd.hoomd.Frame()
+        frame.configuration.step, frame.configuration.box = step, astuple(system.box)
+        frame.particles.N, frame.particles.typeid, frame.particles.types = len(system.kinds), system.kinds, self._types
+        # Single precision must not round a position onto the box's face.
+        frame.particles.position = system.box.from_fixed(np.clip(positions, -(2**31) + 512, 2**31 - 512))
+        for kind in MEMBERS:
+            sizes = {name.partition(":")[2]: len(rows) for name, rows in system.groups.items() if kind_of(name) == kind}
+            data = getattr(frame, f"{kind}s")
+            data.N, data.types, data.group = sum(sizes.values()), list(sizes), all_of(system.groups, kind)
+            data.typeid = np.repeat(np.arange(len(sizes)), list(sizes.values()))
+        return frame
+
+    def write(self, step: int, walkers: list[Array]) -> None:
+        """Append each walker's fixed-point positions, as steps from ``step`` up."""
+        try:
+            with gsd.hoomd.open(self.path, "a") as file:
+                for number, positions in enumerate(walkers, step):
+                    if number > self.last_step:
+                        file.append(self._frame(number, positions))
+        except (OSError, RuntimeError) as error:
+            raise InputError(f"Cannot write the trajectory {self.path}: {error}. Make room, and --resume.") from error

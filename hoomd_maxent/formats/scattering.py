@@ -1,0 +1,61 @@
+"""Scattering lengths and form factors by name, from the `periodictable` package."""
+
+import re
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Array
+from ..errors import InputError
+
+_NAME = re.compile(r"(\d*)-?([A-Z][a-z]?)(?:-?(\d+)(?![+-]))?(?:(\d?)([+-]))?")
+HIGHEST_Q = 24 * np.pi  # per Å: where the fits of Waasmaier and Kirfel end
+
+
+def _atom(name: str) -> tuple[Any, int]:
+    """Return the element or isotope, and its charge, of a name such as Ni, 62Ni, Ni-62, D or Ca2+."""
+    import periodictable
+
+    try:
+        before, symbol, after, valence, sign = _NAME.fullmatch(name).groups()  # type: ignore[union-attr]
+        atom = periodictable.elements.symbol(symbol)
+        return atom[int(before or after)] if before or after else atom, int(sign + (valence or "1")) if sign else 0
+    except (AttributeError, KeyError, TypeError, ValueError):
+        raise InputError(
+            f"{name!r} is no element or isotope. Write it like Ni, 62Ni or Ca2+, or give a number."
+        ) from None
+
+
+def _numbers(given: Any, shape: tuple[int, ...], what: str) -> Array:
+    try:
+        values = np.broadcast_to(np.asarray(given, dtype=float), shape)
+    except (TypeError, ValueError):
+        values = np.array(np.nan)
+    if not np.isfinite(values).all():
+        raise InputError(f"{what}, or the name of an element.")
+    return values
+
+
+def scattering_length(given: Any) -> float:
+    """Return a bound coherent scattering length in fm."""
+    if not isinstance(given, str):
+        return float(_numbers(given, (), "A scattering length must be a finite number in fm"))
+    length = _atom(given)[0].neutron.b_c
+    if length is None:
+        raise InputError(f"No scattering length of {given} is tabulated. Give it as a number in fm.")
+    return float(length)
+
+
+def form_factor(given: Any, points: int, q: Array | None) -> Array:
+    """Return an X-ray form factor in electrons at each point. ``q`` is in 1/Å, or None if its unit is not known."""
+    if not isinstance(given, str):
+        return _numbers(given, (points,), f"A form factor must be one number, or one for each of the {points} points")
+    if q is None:
+        raise InputError(f"The form factor of {given} depends on Q in real units. Give length_unit.")
+    if q[-1] > HIGHEST_Q:
+        raise InputError(f"Q reaches {q[-1]:.3g} per Å, beyond any table of form factors. Check length_unit.")
+    atom, charge = _atom(given)
+    try:
+        return np.asarray((atom.ion[charge] if charge else atom).xray.f0(q))
+    except (KeyError, ValueError):
+        raise InputError(f"No form factor of {given} is tabulated. Use the neutral atom, or give its values.") from None

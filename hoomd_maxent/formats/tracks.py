@@ -1,0 +1,126 @@
+"""Tables of tracked positions, as trackpy, TrackMate and spreadsheets write them."""
+
+import re
+from itertools import islice
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import Array
+from ..errors import InputError
+from .files import guarded, open_text
+from .text import Row, TextFile
+
+_UNIT = r"(?:[ _]?[(\[].*[)\]]|[ _](?:px|pix|pixels?|um|μm|nm|microns?))?"
+_ROLES = {
+    **{
+        axis: (
+            rf"(?:position[ _]?|pos[ _]?)?{axis}{_UNIT}",
+            rf"{axis}m|centroid[ _]?{axis}|{axis}[ _]?(?:pos|position|c)",
+        )
+        for axis in "xyz"
+    },
+    "frame": (r"frame(?:[ _]?(?:no\.?|number|id|index|#))?", rf"slice|image|(?:position_)?t{_UNIT}|time{_UNIT}"),
+    "type": (r"type|species", r"kind|class|particle[ _]?type"),
+}  # each role's usual names, and those that serve if these are absent
+
+
+class Spots(NamedTuple):
+    """``positions`` has shape (spots, 2 or 3). ``frames`` and ``types`` label each; a lone type is called A."""
+
+    positions: Array
+    frames: Array
+    types: Array
+
+
+def _header(text: TextFile) -> tuple[Row, dict[str, int]] | None:
+    for row in text.head[:40]:
+        columns = {}
+        for role, patterns in _ROLES.items():
+            found = [
+                i for pattern in patterns for i, name in enumerate(row.fields) if re.fullmatch(pattern, name, re.I)
+            ]
+            columns |= {role: found[0]} if found else {}
+        if {"x", "y"} <= columns.keys():
+            return row, columns
+    return None
+
+
+def holds_tracks(path: Path) -> bool:
+    """Whether a file has columns named for x, y and the frame."""
+    try:
+        with guarded(path, "tracks"):
+            found = _header(TextFile(path))
+    except InputError:
+        return False
+    return found is not None and "frame" in found[1]
+
+
+def _quickly(text: TextFile, skipped: int, columns: dict[str, int]) -> dict[str, Array] | None:
+    """Read a tidy file with NumPy; return None for any other."""
+    kinds = [(role, "U32" if role == "type" else float) for role in columns]
+    options = {"delimiter": None if text.separator == " " else text.separator, "usecols": list(columns.values())}
+    try:
+        with open_text(text.path) as file:
+            table = np.loadtxt(islice(file, skipped, None), kinds, quotechar='"', ndmin=1, **options)  # type: ignore[call-overload]
+    except ValueError:
+        return None
+    return {role: np.char.strip(table[role]) if role == "type" else table[role] for role in columns}
+
+
+def _row_by_row(text: TextFile, skipped: int, columns: dict[str, int], header: Row) -> dict[str, Array]:
+    found: dict[str, list[float | str | None]] = {role: [] for role in columns}
+    for row in text.rows():
+        if row.line <= skipped or not row.numbers or row.fields == header.fields:
+            continue
+        if len(row.fields) > len(header.fields):
+            raise text.error(
+                "has more fields than the header. If commas are decimal marks, separate with semicolons.", row.line
+            )
+        for role, column in columns.items():
+            cells, missing = (row.fields, "") if role == "type" else (row.numbers, np.nan)
+            found[role].append(cells[column] if column < len(cells) else missing)
+            if found[role][-1] is None:
+                raise text.error(f"has {row.fields[column][:30]!r} for {role}. Correct or remove it.", row.line)
+    return {role: np.array(values) for role, values in found.items()}
+
+
+def read_spots(path: Path, notes: list[str]) -> Spots:
+    """Read every spot that has a position."""
+    with guarded(path, "a table of positions"):
+        text = TextFile(path)
+        header, columns = _header(text) or (None, {})
+        if header is None or "frame" not in columns:
+            raise text.error("needs columns named x, y, perhaps z, and frame. Put those names above them.")
+        # TrackMate has three more rows of names and units.
+        after = [row for row in text.head if row.line > header.line and len(row.numbers) > columns["x"]]
+        first = next(
+            (
+                row
+                for row in after[:8]
+                if np.isfinite(row.numbers[columns["x"]] or 0) and row.numbers[columns["x"]] is not None
+            ),
+            None,
+        )
+        if first is None:
+            raise text.error("has no positions under its header. Check that it is whole.")
+        tidy = not text.sheet and len(first.fields) <= len(header.fields)
+        table = (tidy and _quickly(text, first.line - 1, columns)) or _row_by_row(text, first.line - 1, columns, header)
+    axes = [axis for axis in "xyz" if axis in table and np.isfinite(table[axis]).any()]
+    axes = axes[:2] if "z" in axes and np.nanmin(table["z"]) == np.nanmax(table["z"]) else axes
+    if axes[:2] != ["x", "y"]:
+        raise text.error("has no positions under its header. Check that it is whole.")
+    positions = np.column_stack([table[axis] for axis in axes])
+    whole = np.isfinite(positions).all(axis=1) & np.isfinite(table["frame"])
+    notes.append(
+        "The columns are "
+        + ", ".join(f"{header.fields[i]!r} for {role}" for role, i in columns.items() if role in axes or len(role) > 1)
+        + "."
+    )
+    if not whole.all():
+        notes.append(f"{np.sum(~whole):,} rows without a position or a frame were left out.")
+    types = table.get("type", np.full(len(whole), "A"))[whole]
+    if np.any(types == ""):
+        raise text.error("has rows without a type. Fill them in, or remove that column.")
+    return Spots(positions[whole], table["frame"][whole], types)

@@ -1,0 +1,1 @@
+"""Trajectories and topologies. Each format has a module, and `trajectory.Trajectory` streams any of them."""

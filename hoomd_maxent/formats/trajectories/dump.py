@@ -1,0 +1,84 @@
+"""LAMMPS dumps, with any of their columns and items."""
+
+from collections.abc import Iterator
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from ...errors import InputError
+from ...geometry.box import Box
+from .atoms import Atoms, Frame, flattened, from_vectors
+from .text_frames import CutShort, Parser, columns_of, particle_lines, take
+
+UNITS = {"real": "angstrom", "metal": "angstrom", "nano": "nm", "micro": "um"}
+COORDINATES = ("{}", "{}u", "{}s", "{}su")  # plain, unwrapped, scaled, and both
+
+
+def split_dump(lines: Iterator[str]) -> Iterator[Parser]:
+    lines, items, unit = filter(str.strip, lines), dict[str, Any](), None
+    for line in lines:
+        words = line.split()
+        if not line.endswith("\n"):
+            raise CutShort
+        if words[0] != "ITEM:":
+            raise InputError(f"The dump has {line.strip()[:60]!r} where an ITEM should be. Check its number of atoms.")
+        if words[1] == "ATOMS":
+            yield partial(_parse, items["BOX"], words[2:], particle_lines(lines, int(items["NUMBER"][1][0])), unit)
+            items = {}
+        else:
+            items[words[1]] = words[3:], take(lines, 3 if words[1] == "BOX" else 1)
+            unit = UNITS.get(items["UNITS"][1][0].strip()) if "UNITS" in items else unit
+    if items:
+        raise CutShort
+
+
+def _vectors(flags: list[str], rows: list[str]) -> Any:
+    """A tilted box is given by the bounds of its shadow, or since 2024 by its vectors."""
+    numbers = np.array([row.split() for row in rows], dtype=float)
+    if "abc" in flags:
+        return numbers[:, :3]
+    xy, xz, yz = numbers[:, 2] if numbers.shape[1] > 2 else (0, 0, 0)
+    lx, ly, lz = numbers[:, 1] - numbers[:, 0] - [np.ptp([0, xy, xz, xy + xz]), abs(yz), 0]
+    return np.array([[lx, 0, 0], [xy, ly, 0], [xz, yz, lz]])
+
+
+def _parse(bounds: tuple[list[str], list[str]], names: list[str], rows: list[str], unit: str | None) -> Any:
+    style = next((each for each in COORDINATES if each.format("x") in names and each.format("y") in names), None)
+    if style is None:
+        raise InputError("The dump has no positions. Write x, y and z.")
+    axes = [names.index(style.format(axis)) for axis in "xyz" if style.format(axis) in names]
+    table, vectors = (
+        columns_of(rows, [*axes, names.index("id") if "id" in names else 0][: len(axes) + ("id" in names)]),
+        _vectors(*bounds),
+    )
+    order = np.argsort(table[:, -1]) if "id" in names else np.arange(len(rows))
+    positions = np.pad(table[order, : len(axes)], ((0, 0), (0, 3 - len(axes))))
+    named = next((names.index(name) for name in ("type", "typelabel", "element") if name in names), None)
+    types = None if named is None else columns_of(rows, [named], str)[order, 0]
+    frame = flattened(Frame(*from_vectors(vectors, positions @ vectors if "s" in style else positions), types))
+    assert isinstance(frame.box, Box)
+    if len(axes) == 2 and vectors[2, 2] > 3 * (frame.box.volume / len(rows)) ** 0.5:
+        raise InputError("The dump has no z, but its box is too deep to be two-dimensional. Write z too.")
+    sides = [flag for flag in bounds[0] if len(flag) == 2 and set(flag) <= set("pfsm")]
+    if walls := [axis for axis, flag in zip("xyz"[: frame.box.dimensions], sides, strict=False) if flag != "pp"]:
+        raise InputError(
+            f"The box is not periodic along {' and '.join(walls)}: it has walls or free surfaces, so its g(r) is not "
+            "a bulk fluid's. Use a periodic simulation, or give positions from its middle as tracks."
+        )
+
+    def atoms() -> Atoms:
+        extras = {
+            name: columns_of(rows, [names.index(name)])[order, 0] for name in ("q", "mass", "mol") if name in names
+        }
+        own = np.full(len(rows), "1") if types is None else types
+        return Atoms(
+            own,
+            masses=extras.get("mass"),
+            charges=extras.get("q"),
+            molecules=extras.get("mol"),
+            length_unit=unit,
+            ordered="id" in names,
+        )
+
+    return frame, atoms

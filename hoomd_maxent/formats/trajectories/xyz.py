@@ -1,0 +1,48 @@
+"""XYZ files, plain or extended with a lattice and named columns."""
+
+import re
+from collections.abc import Iterator
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from ...errors import InputError
+from .atoms import Atoms, Frame, flattened, from_vectors
+from .text_frames import Parser, columns_of, particle_lines, take
+
+
+def split_xyz(lines: Iterator[str]) -> Iterator[Parser]:
+    for line in lines:
+        if line.strip():
+            yield partial(_parse, take(lines, 1)[0], particle_lines(lines, int(line)))
+
+
+def _value(key: str, comment: str) -> str | None:
+    match = re.search(rf"""\b{key}\s*=\s*(?:"([^"]*)"|'([^']*)'|(\[.*?\]\]?)(?!,)|(\S+))""", comment, re.IGNORECASE)
+    return match and next(filter(None, match.groups()), "")
+
+
+def _parse(comment: str, rows: list[str]) -> Any:
+    fields, places, column = (_value("properties", comment) or "species:S:1:pos:R:3").split(":"), {}, 0
+    for name, width in zip(fields[::3], fields[2::3], strict=True):
+        places[name.lower()], column = column, column + int(width)
+    positions = columns_of(rows, [places["pos"] + axis for axis in range(3)])
+    named = next((places[name] for name in ("species", "element", "type", "z") if name in places), None)
+    frame = Frame(None, positions, np.full(len(rows), "A") if named is None else columns_of(rows, [named], str)[:, 0])
+    if lattice := _value("lattice", comment):
+        vectors = np.array(re.sub(r"[\[\],]", " ", lattice).split(), dtype=float).reshape(3, 3)
+        vectors[2, 2] += not vectors[2].any()
+        frame = flattened(Frame(*from_vectors(vectors, positions), frame.types))
+        periodic = re.findall(r"\b[TF10]", (_value("pbc", comment) or "").upper())
+        if frame.box and set(periodic[: frame.box.dimensions]) & {"F", "0"}:
+            raise InputError(
+                "The box is not periodic along every axis, so its g(r) is not a bulk fluid's. Use one that is."
+            )
+
+    def atoms() -> Atoms:
+        charged = next((places[name] for name in ("charge", "charges", "initial_charges") if name in places), None)
+        charges = None if charged is None else columns_of(rows, [charged])[:, 0]
+        return Atoms(np.asarray(frame.types), names=frame.types, charges=charges, length_unit="angstrom")
+
+    return frame, atoms

@@ -1,0 +1,1 @@
+"""Boxes, shells, type pairs and molecules, and what is counted in them."""

@@ -1,0 +1,67 @@
+"""A periodic box, in HOOMD's convention, and the kernel's fixed-point coordinates in it."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ..arrays import Array
+
+FIXED_POINT = 2.0**32
+
+
+@dataclass(frozen=True)
+class Box:
+    """Edge lengths and tilt factors. The box is centred on the origin, and ``Lz = 0`` means 2D."""
+
+    Lx: float
+    Ly: float
+    Lz: float
+    xy: float = 0.0
+    xz: float = 0.0
+    yz: float = 0.0
+
+    @classmethod
+    def cube(cls, volume: float, dimensions: int = 3) -> "Box":
+        side = volume ** (1 / dimensions)
+        return cls(side, side, side if dimensions == 3 else 0.0)
+
+    @property
+    def dimensions(self) -> int:
+        return 3 if self.Lz else 2
+
+    @cached_property
+    def matrix(self) -> Array:
+        """The box vectors as columns; the third has unit length in 2D."""
+        x, y, z = self.Lx, self.Ly, self.Lz
+        return np.array([[x, self.xy * y, self.xz * z], [0, y, self.yz * z], [0, 0, z or 1.0]], dtype=float)
+
+    @cached_property
+    def inverse(self) -> Array:
+        return np.linalg.inv(self.matrix)
+
+    @property
+    def volume(self) -> float:
+        return float(np.prod(np.diag(self.matrix)))
+
+    @cached_property
+    def heights(self) -> Array:
+        """The distances between opposite faces."""
+        return 1 / np.linalg.norm(self.inverse, axis=1)[: self.dimensions]
+
+    @property
+    def half(self) -> float:
+        """The longest range within which a particle has one image only."""
+        return float(self.heights.min() / 2)
+
+    def shortest(self, separations: Array) -> Array:
+        """Return the minimum images of separations, shape (..., 3), that are shorter than `half`."""
+        return separations - np.rint(separations @ self.inverse.T) @ self.matrix.T
+
+    def to_fixed(self, positions: Array) -> Array:
+        """Turn positions of shape (N, 3) into the kernel's, of shape (3, N)."""
+        fractions = self.inverse @ np.asarray(positions, dtype=float).T
+        return np.ascontiguousarray(np.rint(fractions * FIXED_POINT).astype(np.int64).astype(np.int32))
+
+    def from_fixed(self, fixed: Array) -> Array:
+        return (self.matrix @ (fixed / FIXED_POINT)).T

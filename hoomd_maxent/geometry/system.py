@@ -1,0 +1,41 @@
+"""What a sampler is given to move."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from ..arrays import Array
+from .box import Box
+
+
+@dataclass(frozen=True, eq=False)
+class System:
+    """Particles in a box.
+
+    Attributes:
+        kinds: Each particle's type index, or −1 for one that is not counted.
+        groups: The particles of each bonded term, by its name.
+        excluded: The keys of `topology.excluded_pairs`.
+        charges: Each type's valence times the root of the Bjerrum length, so that βu = q q′ / r; or None.
+    """
+
+    box: Box
+    kinds: Array
+    groups: dict[str, Array] = field(default_factory=dict)
+    excluded: Array = field(default_factory=lambda: np.empty(0, dtype=np.int64))
+    charges: Array | None = None
+
+    @cached_property
+    def numbers(self) -> Array:
+        """The particles of each type."""
+        return np.bincount(self.kinds[self.kinds >= 0].astype(int)).astype(float)
+
+    @property
+    def spacing(self) -> float:
+        return float((self.box.volume / len(self.kinds)) ** (1 / self.box.dimensions))
+
+
+def kinds_of(numbers: Array) -> Array:
+    """Return each particle's type index, for so many of each type."""
+    return np.repeat(np.arange(len(numbers), dtype=np.int32), numbers.astype(int))

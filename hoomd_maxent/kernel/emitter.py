@@ -1,0 +1,83 @@
+"""Shorthand over LLVM's instruction builder, for the loops that no compiler vectorises by itself."""
+
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+from numba.core import cgutils
+
+INT, FLOAT = ir.IntType(32), ir.FloatType()
+
+
+def _packing_orders() -> bytes:
+    """For each mask of eight lanes, the lanes that it keeps, in order."""
+    masks = np.unpackbits(np.arange(256, dtype=np.uint8)[:, None], axis=1, bitorder="little")
+    return np.argsort(1 - masks, axis=1, kind="stable").astype(np.uint8).tobytes()
+
+
+class Emitter:
+    """Builds the body of one intrinsic. Arrays are given by their place among its arguments."""
+
+    def __init__(self, context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        self.context, self.builder = context, builder
+        self.arguments = list(zip(signature.args, arguments, strict=True))
+
+    def shuffle(self, vector: Any, lanes: Any, other: Any = None) -> Any:
+        order = ir.Constant(ir.VectorType(INT, len(lanes)), list(lanes))
+        return self.builder.shuffle_vector(vector, vector if other is None else other, order)
+
+    def spread(self, scalar: Any, lanes: int) -> Any:
+        empty = ir.Constant(ir.VectorType(scalar.type, lanes), ir.Undefined)
+        return self.shuffle(self.builder.insert_element(empty, scalar, INT(0)), [0] * lanes)
+
+    def call(self, name: str, *values: Any) -> Any:
+        kind = ir.FunctionType(values[0].type, [value.type for value in values])
+        return self.builder.call(cgutils.get_or_insert_function(self.builder.module, kind, name), values)
+
+    def fma(self, x: Any, y: Any, z: Any) -> Any:
+        return self.call(f"llvm.fmuladd.v{x.type.count}f32", x, y, z)
+
+    def dot(self, left: Any, right: Any) -> Any:
+        total = self.builder.fmul(left[0], right[0])
+        for x, y in zip(left[1:], right[1:], strict=True):
+            total = self.fma(x, y, total)
+        return total
+
+    def address(self, argument: int, *index: Any) -> Any:
+        kind, value = self.arguments[argument]
+        array = self.context.make_array(kind)(self.context, self.builder, value)
+        indices = [cgutils.intp_t(i) if isinstance(i, int) else i for i in index]
+        return cgutils.get_item_pointer(self.context, self.builder, kind, array, indices)
+
+    def load(self, kind: Any, address: Any) -> Any:
+        return self.builder.load(self.builder.bitcast(address, kind.as_pointer()), align=4)
+
+    def store(self, value: Any, address: Any) -> None:
+        self.builder.store(value, self.builder.bitcast(address, value.type.as_pointer()), align=4)
+
+    def bits(self, mask: Any) -> Any:
+        return self.builder.zext(self.builder.bitcast(mask, ir.IntType(mask.type.count)), cgutils.intp_t)
+
+    def append(self, values: Any, mask: Any, address: Any) -> None:
+        """Store the lanes that ``mask`` keeps side by side. This is all that depends on the processor."""
+        builder, lanes, features = self.builder, values.type.count, self.context.codegen().magic_tuple()[2]
+        if "+avx512f" in features:
+            self.store(self.call(f"llvm.x86.avx512.mask.compress.v{lanes}i32", values, values, mask), address)
+        elif "+avx2" in features:
+            for first in range(0, lanes, 8):
+                half = range(first, first + 8)
+                bits = self.bits(self.shuffle(mask, half))
+                self.store(self.call("llvm.x86.avx2.permd", self.shuffle(values, half), self._order(bits)), address)
+                address = builder.gep(address, [builder.ctpop(bits)])
+        else:
+            bits = self.bits(mask)
+            for lane in range(lanes):
+                builder.store(builder.extract_element(values, INT(lane)), address)
+                address = builder.gep(address, [builder.and_(builder.lshr(bits, bits.type(lane)), bits.type(1))])
+
+    def _order(self, bits: Any) -> Any:
+        builder, byte = self.builder, ir.IntType(8)
+        orders = self.context.insert_const_bytes(builder.module, _packing_orders(), "packing_orders")
+        row = builder.gep(builder.bitcast(orders, byte.as_pointer()), [builder.mul(bits, bits.type(8))])
+        packed = builder.load(builder.bitcast(row, ir.VectorType(byte, 8).as_pointer()), align=1)
+        return builder.zext(packed, ir.VectorType(INT, 8))

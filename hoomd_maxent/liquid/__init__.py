@@ -1,0 +1,1 @@
+"""Liquid-state theory, and what the shape of a g(r) says."""

@@ -1,0 +1,78 @@
+"""A bond, angle or dihedral potential with its error."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.interpolate import CubicSpline
+
+from ..arrays import Array, frozen
+from ..formats.figures import colour, new_axes
+from ..geometry.bonded import kind_of
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class BondedPotential:
+    """An immutable u(x) as an engine needs it: without the Jacobian, and zero at its lowest.
+
+    Attributes:
+        name: Such as ``"bond:CC"``.
+        x: A fine, even grid of lengths, or of degrees with trans at ±180.
+        target_error, model_error: The two parts of `u_err`. A constant does not matter, and is not in them.
+        span: Where the data are. Outside, u rises steadily.
+    """
+
+    name: str
+    x: Array
+    u: Array
+    target_error: Any = 0.0
+    model_error: Any = 0.0
+    span: Any = (-np.inf, np.inf)
+
+    def __post_init__(self) -> None:
+        names = ("x", "u", "target_error", "model_error")
+        vars(self).update({name: frozen(np.broadcast_to(getattr(self, name), np.shape(self.x))) for name in names})
+
+    def __repr__(self) -> str:
+        return f"<BondedPotential of {self.name}>"
+
+    @property
+    def kind(self) -> str:
+        return kind_of(self.name)
+
+    @property
+    def u_err(self) -> Array:
+        """One standard deviation of ``u``."""
+        return np.hypot(self.target_error, self.model_error)
+
+    @cached_property
+    def _spline(self) -> CubicSpline:
+        return CubicSpline(self.x, self.u)
+
+    def __call__(self, x: ArrayLike) -> Array:
+        """Return u(x). It is straight beyond the grid, or periodic for a dihedral."""
+        x = np.asarray(x, dtype=float)
+        x = (x + 180) % 360 - 180 if self.kind == "dihedral" else x
+        inside = np.clip(x, self.x[0], self.x[-1])
+        return self._spline(inside) + (x - inside) * self._spline(inside, 1)
+
+    def error(self, x: ArrayLike) -> Array:
+        """Return one standard deviation of u(x)."""
+        return np.interp(np.asarray(x, dtype=float), self.x, self.u_err)
+
+    def scaled(self, length: float, energy: float) -> "BondedPotential":
+        """Return this potential with its lengths and energies multiplied."""
+        length = length if self.kind == "bond" else 1.0
+        errors = {name: energy * getattr(self, name) for name in ("u", "target_error", "model_error")}
+        return replace(self, x=length * self.x, span=tuple(length * end for end in self.span), **errors)
+
+    def plot(self, ax: Any = None) -> Any:
+        """Draw u(x) where the data are, with a band of two standard deviations, and return the axes."""
+        ax, shown = ax or new_axes(), (self.x >= self.span[0]) & (self.x <= self.span[1])
+        x, u, band = self.x[shown], self.u[shown], 2 * self.u_err[shown]
+        ax.fill_between(x, u - band, u + band, color=colour(0), alpha=0.25, linewidth=0)
+        ax.plot(x, u, color=colour(0))
+        ax.set(xlim=(x[0], x[-1]), ylim=(-0.05 * u.max() - 1e-9, 1.1 * u.max() + 1e-9))
+        return ax

@@ -1,0 +1,39 @@
+"""The potential that liquid-state theory reads off the target, from which the loops start."""
+
+import numpy as np
+from scipy import special
+from scipy.ndimage import uniform_filter1d
+
+from ..arrays import Array
+from ..geometry.shells import Shells
+from ..liquid.curve_shape import has_steep_core
+from ..liquid.ornstein_zernike import Structure
+from ..targets.survey import Survey
+from ..theory import low_density_potential
+
+
+def first_guess(found: Survey, structure: Structure, shells: Shells) -> Array:
+    """Return ``βu = −ln g + γ + B``: the HNC inversion, with a bridge function B around steep cores.
+
+    With charges it is the short-range part.
+    """
+    gamma = structure.indirect(shells)
+    guess = low_density_potential(found.g[:, : shells.count]) + gamma
+    for pair, (g, size) in enumerate(zip(found.g, found.sizes, strict=True)):
+        if has_steep_core(found.shells.centres, g, size) and not found.target.exclusions:
+            guess[pair] += _bridge(guess[pair], gamma[pair], max(1, round(size / 20 / shells.width)))
+    if (couplings := found.target.couplings) is not None:  # γ lacks the part of Coulomb that the tail stands for
+        r = np.maximum(shells.centres, shells.width / 4)
+        guess -= np.outer(couplings, special.erfc(r / structure.smearing if structure.smearing else np.inf) / r)
+    return guess
+
+
+def _bridge(hnc: Array, gamma: Array, span: int) -> Array:
+    """Return Verlet's ``−γ*² / (2 + 1.6 γ*)``, where γ* is γ less the attractive part of the potential."""
+    smooth, bridge = uniform_filter1d(np.minimum(hnc, 10), span, mode="nearest"), np.zeros_like(hnc)
+    for _ in range(8):
+        u = smooth + bridge
+        well = int(np.argmin(u))
+        reduced = gamma - np.minimum(np.where(np.arange(len(u)) < well, u[well], u), 0)
+        bridge = -(reduced**2) / (2 + 1.6 * np.maximum(reduced, 0))
+    return bridge

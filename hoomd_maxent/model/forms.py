@@ -1,0 +1,70 @@
+"""The two plain forms of a term: free splines, and a fixed curve."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Array
+from .term import Basis, Curve
+
+LONGEST_CORE_STEP = 1.5  # kT, for a coefficient where counts are too rare to disturb the fluid
+
+
+@dataclass(frozen=True, eq=False)
+class Splines:
+    """The parameters are the basis's own coefficients."""
+
+    basis: Basis
+    start: Array
+    name, names = "spline", ()
+
+    def at(self, x: Array) -> Callable[[Array], Array]:
+        background, matrix = self.basis.background(x), self.basis.matrix(x)
+        return lambda theta: background + matrix @ theta
+
+    def gradient(self, theta: Array, x: Array) -> Array:
+        return self.basis.matrix(x)
+
+    def coefficients(self, theta: Array) -> Array:
+        return theta
+
+    def jacobian(self, theta: Array) -> Array:
+        return np.eye(len(theta))
+
+    def prior(self, theta: Array, shape: Array) -> tuple[Array, Array]:
+        return np.zeros_like(theta), self.basis.prior(shape)
+
+    def stepped(self, theta: Array, step: Array) -> Array:
+        return theta + np.clip(step, -LONGEST_CORE_STEP, LONGEST_CORE_STEP)
+
+
+@dataclass(frozen=True, eq=False)
+class Fixed:
+    """βu is ``curve``, and there are no parameters."""
+
+    curve: Curve
+    name, names = "fixed", ()
+
+    @property
+    def start(self) -> Array:
+        return np.zeros(0)
+
+    def at(self, x: Array) -> Callable[[Array], Array]:
+        energies = self.curve(x)
+        return lambda _: energies
+
+    def gradient(self, theta: Array, x: Array) -> Array:
+        return np.zeros((len(x), 0))
+
+    def coefficients(self, theta: Array) -> Array:
+        return theta
+
+    def jacobian(self, theta: Array) -> Array:
+        return np.zeros((0, 0))
+
+    def prior(self, theta: Array, shape: Array) -> tuple[Array, Array]:
+        return theta, np.zeros((0, 0))
+
+    def stepped(self, theta: Array, step: Array) -> Array:
+        return theta

@@ -1,0 +1,146 @@
+"""Smooth pair potentials: a fixed background plus cubic splines that vanish at the cutoff."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.interpolate import BSpline
+
+from ..arrays import Array
+from .smoothness import pair_prior
+from .term import Curve
+
+KNOT_SPACING = 0.03  # of r, or of the size where r is smaller: represents Lennard-Jones to 0.001 kT
+MOST_INTERVALS = 90  # a pair, before refinement
+REFINEMENTS = 6  # halvings of intervals in which the target has a sharp feature
+FEATURE_HEIGHT, FEATURE_SIGMAS = 0.05, 6.0  # in kT and in noise: a misfit that counts as one
+WALL_DEPTH = 40.0  # kT; a reference potential is continued smoothly from this height inwards
+
+
+def stretched(r: Array, size: float) -> Array:
+    """Return the coordinate in which potentials vary evenly: linear within the size, logarithmic beyond."""
+    x = np.asarray(r) / size
+    return np.where(x < 1, x, 1 + np.log(np.maximum(x, 1)))
+
+
+def place_knots(inner: float, r_cut: float, size: float, finest: float) -> Array:
+    """Space knots evenly in the stretched coordinate, but no closer than ``finest``."""
+    r = np.linspace(inner, r_cut, 2001)
+    density = 1 / np.maximum(KNOT_SPACING * np.maximum(r, size), finest)
+    count = np.r_[0, np.cumsum(density[1:] * np.diff(r))]
+    intervals = int(np.clip(round(count[-1]), 3, MOST_INTERVALS))
+    return np.interp(np.linspace(0, count[-1], intervals + 1), count, r)
+
+
+def tamed(curve: Curve, r: Array, inner: float, r_cut: float) -> Array:
+    """Return a curve that is level beyond the cutoff, and straight from `WALL_DEPTH` inwards if that is within ``inner``."""
+    grid = np.linspace(0, r_cut, 4001)[1:]
+    with np.errstate(all="ignore"):
+        wild = np.flatnonzero(~(np.abs(curve(grid)) < WALL_DEPTH) & (grid < inner))
+    edge = grid[wild[-1] + 1] if wild.size else grid[0]
+    here, next_out = curve(np.array([edge, edge + grid[0]]))
+    slope = max(here - next_out, 0) / grid[0] if wild.size else 0.0
+    tame = curve(np.clip(r, edge, r_cut * (1 - 1e-9)))
+    return tame + slope * np.maximum(edge - r, 0)
+
+
+@dataclass(frozen=True, eq=False)
+class PairBasis:
+    """One pair's ``βu(r) = reference + core + Σ θ_j B_j``.
+
+    Inside the first knot, where there are no data, the splines go on as straight lines and the core, an
+    exponential of ``height`` and ``decay``, as a parabola. ``refined`` are the knots added at sharp features.
+    """
+
+    knots: Array
+    size: float
+    height: float = 0.0
+    decay: float = 1.0
+    reference: Curve | None = None
+    refined: tuple[float, ...] = ()
+
+    @property
+    def count(self) -> int:
+        return len(self.knots) + 1
+
+    @cached_property
+    def _splines(self) -> BSpline:
+        padded = np.pad(self.knots, 3, mode="edge")
+        return BSpline(padded, np.eye(self.count + 1)[:, :-1], 3)
+
+    @property
+    def sites(self) -> Array:
+        """The r at which each coefficient acts most, and then the cutoff."""
+        return np.convolve(self._splines.t[1:-1], np.ones(3) / 3, mode="valid")
+
+    def matrix(self, r: Array) -> Array:
+        """Return ``B_j(r)``, shape (r, coefficients)."""
+        inner, r_cut = self.knots[[0, -1]]
+        inwards = np.outer(np.minimum(r - inner, 0), self._splines(inner, 1))
+        return self._splines(np.clip(r, inner, r_cut)) + inwards
+
+    def core(self, r: Array) -> Array:
+        x = (self.knots[0] - np.minimum(r, self.knots[-1])) / self.decay
+        wall = np.where(x > 0, 1 + x + x**2 / 2, np.exp(np.minimum(x, 0)))
+        return self.height * (wall - np.exp((self.knots[0] - self.knots[-1]) / self.decay))
+
+    def given(self, r: Array) -> Array:
+        """Return the reference potential, tamed deep in the core and level beyond the cutoff."""
+        return np.zeros_like(r) if self.reference is None else tamed(self.reference, r, *self.knots[[0, -1]])
+
+    def background(self, r: Array) -> Array:
+        """Return u⁽⁰⁾, the part that no controller changes."""
+        return self.given(r) + self.core(r)
+
+    def projection(self, r: Array, weights: Array) -> Array:
+        """Return the matrix from values at ``r`` to the nearest coefficients. It bridges gaps smoothly."""
+        matrix = self.matrix(r)
+        normal = matrix.T @ (weights[:, None] * matrix)
+        slopes = np.diff(np.eye(self.count + 1)[:, :-1], axis=0) / np.diff(self.sites)[:, None]
+        bends = np.diff(slopes, axis=0) * np.diff(self.knots).mean()
+        normal += 1e-6 * np.median(np.diag(normal)) * bends.T @ bends
+        return np.linalg.lstsq(normal, matrix.T * weights, rcond=None)[0]
+
+    def fit(self, r: Array, u: Array, weights: Array) -> Array:
+        """Return the coefficients nearest to βu."""
+        return self.projection(r, weights) @ (u - self.background(r))
+
+    def prior(self, shape: Array) -> Array:
+        """Return the coefficients' prior covariance."""
+        return self._prior(shape)
+
+    @cached_property
+    def _prior(self) -> Callable[[Array], Array]:
+        sites, knots = self.sites, np.pad(self.knots, 3, mode="edge")
+        from_cutoff = np.eye(len(sites))[:-1] - np.eye(len(sites))[-1]
+        to_coefficients = np.linalg.solve(self.matrix(sites[:-1]), from_cutoff)
+        sharp = np.array([np.isin(knots[j : j + 5], self.refined).any() for j in range(self.count)])
+        return pair_prior(stretched(sites, self.size), to_coefficients, self.core(sites), self.given(sites), sharp)
+
+
+def build_pair_basis(
+    r: Array, u: Array, noise: Array, inner: float, r_cut: float, size: float, finest: float,
+    hard: bool, reference: Curve | None, refine: bool,
+) -> PairBasis:  # fmt: skip
+    """Shape a basis to a first guess ``u ± noise``: its knots, and a core with the guess's steepness."""
+    basis = PairBasis(place_knots(inner, r_cut, size, finest), size, reference=reference)
+    weights = 1 / np.maximum(noise, noise.min() * 3) ** 2
+    for _ in range(REFINEMENTS if refine else 0):
+        misfit = np.abs(basis.matrix(r) @ basis.fit(r, u, weights) + basis.background(r) - u)
+        sharp = r[(misfit > FEATURE_HEIGHT) & (misfit > FEATURE_SIGMAS * noise)]
+        where = np.unique(np.clip(np.searchsorted(basis.knots, sharp), 1, len(basis.knots) - 1))
+        new = [(a + b) / 2 for a, b in zip(basis.knots[where - 1], basis.knots[where], strict=True) if b - a > finest]
+        if not new or basis.count + len(new) > 2 * MOST_INTERVALS:
+            break
+        knots = np.sort(np.r_[basis.knots, new])
+        basis = PairBasis(knots, size, reference=reference, refined=(*basis.refined, *new))
+    if hard or inner == 0:
+        return basis
+    near = slice(0, max(int(np.searchsorted(r, inner + 0.06 * size)), 3))
+    _, slope, height = np.polyfit(r[near] - inner, (u - basis.given(r))[near], 2, w=1 / noise[near])
+    if reference is not None and basis.given(np.array([inner]))[0] > height:
+        return basis
+    height = max(height, 1.0)
+    decay = float(np.clip(height / max(-slope, 1e-300), size / 100, size))
+    return PairBasis(basis.knots, size, height, decay, reference, basis.refined)

@@ -1,0 +1,94 @@
+"""The seam for terms: a function of one geometric variable, made of a basis and a form.
+
+The *basis* is a set of splines. Their *coefficients* are what the data are compared in. The *form* is what the
+function may be, and its *parameters* θ are what a controller changes. Energies are in the first state's kT.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from ..arrays import Array
+
+Curve = Callable[[Array], Array]
+
+
+class Basis(Protocol):
+    """``background(x) + matrix(x) @ coefficients``, for one kind of variable."""
+
+    @property
+    def knots(self) -> Array: ...
+
+    @property
+    def count(self) -> int:
+        """The number of coefficients."""
+
+    def matrix(self, x: Array) -> Array:
+        """Return the splines, shape (x, coefficients)."""
+
+    def background(self, x: Array) -> Array:
+        """Return the part that no coefficient changes."""
+
+    def given(self, x: Array) -> Array:
+        """Return the reference potential, which is part of the background."""
+
+    def prior(self, shape: Array) -> Array:
+        """Return the coefficients' prior covariance, for the numbers of `smoothness`."""
+
+
+class Form(Protocol):
+    """How a term's energy follows from its parameters. A fixed term has neither parameters nor coefficients."""
+
+    @property
+    def name(self) -> str: ...
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        """Those of the parameters, if they mean something to the user."""
+
+    @property
+    def start(self) -> Array:
+        """The first parameters."""
+
+    def at(self, x: Array) -> Callable[[Array], Array]:
+        """Return the function from parameters to βu at ``x``."""
+
+    def gradient(self, theta: Array, x: Array) -> Array:
+        """Return ∂βu/∂θ, shape (x, parameters)."""
+
+    def coefficients(self, theta: Array) -> Array:
+        """Return the coefficients that come nearest to this energy."""
+
+    def jacobian(self, theta: Array) -> Array:
+        """Return their derivatives, shape (coefficients, parameters)."""
+
+    def prior(self, theta: Array, shape: Array) -> tuple[Array, Array]:
+        """Return the parameters' prior mean and covariance, for a step from ``theta``."""
+
+    def stepped(self, theta: Array, step: Array) -> Array:
+        """Return the parameters after as much of a step as is allowed."""
+
+
+@dataclass(frozen=True, eq=False)
+class Term:
+    """``name`` is a pair such as ``"A-B"`` or a bonded term such as ``"bond:CC"``.
+
+    ``shield`` is added to any form; see `pair_terms.coulomb_shield`. ``hard_core`` is a radius, or 0.
+    """
+
+    name: str
+    basis: Basis
+    form: Form
+    shield: Curve = np.zeros_like
+    hard_core: float = 0.0
+
+    @property
+    def fitted(self) -> bool:
+        return bool(len(self.form.start))
+
+    def at(self, x: Array) -> Callable[[Array], Array]:
+        """Return the function from parameters to βu at ``x``."""
+        energies, shield = self.form.at(x), self.shield(x)
+        return lambda theta: energies(theta) + shield

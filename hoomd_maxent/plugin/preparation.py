@@ -1,0 +1,154 @@
+"""From a user's simulation, and an Action's arguments, to an `Inversion` and its coupling."""
+
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from ..control.chi_square import NEGLIGIBLE, SLOW_ENOUGH
+from ..control.fit import Fit
+from ..control.inversion import Inversion
+from ..control.pi import PI
+from ..errors import InputError
+from ..geometry.bonded import MEMBERS, kind_of
+from ..geometry.pairs import Pair, pair_index, pair_labels
+from ..model.building import Design, build_states, shared_types
+from ..model.given import fixed_curves
+from ..model.state import State
+from ..targets.target import Target
+from . import inspection
+from .background import measure_background
+from .couplings import Coupling, HPMCCoupling, KernelCoupling, MDCoupling
+from .ranks import Ranks
+
+SHORT_CHECK = 0.3  # of the embedded engine's check, for samplers whose frames cost a hundred times more
+# Each engine's coupling, the model error at which it stops, and the length of its check.
+ENGINES: dict[str, tuple[type[Coupling], float, float]] = {
+    "embedded": (KernelCoupling, NEGLIGIBLE, 1.0),
+    "hpmc": (HPMCCoupling, SLOW_ENOUGH, SHORT_CHECK),
+    "md": (MDCoupling, SLOW_ENOUGH / 2, SHORT_CHECK),
+}
+
+
+@dataclass(frozen=True)
+class Request:
+    """The arguments of `MaxEnt`."""
+
+    targets: Sequence[Target]
+    r_cut: Any
+    controller: str | PI
+    engine: str
+    pairs: Sequence[Pair] | None
+    bonded: bool | Sequence[str]
+    form: Any
+    fix: Any
+    sweeps: int | None
+    tolerance: float | None
+    partitions: bool
+
+
+@dataclass(frozen=True, eq=False)
+class Prepared:
+    """``own`` is the index of this partition's state, and ``walkers`` the partitions that each state has.
+
+    ``background`` names the pairs for which the simulation has a potential of its own.
+    """
+
+    inversion: Inversion
+    coupling: Coupling
+    ranks: Ranks
+    own: int
+    walkers: int
+    background: list[str]
+    settings: dict[str, Any]
+
+
+def _with_kinds(target: Target, bonded: bool | Sequence[str]) -> Target:
+    """Keep only the bonded terms that are to be fitted. The simulation's own forces hold the rest."""
+    kinds = list(MEMBERS) if bonded is True else [bonded] if isinstance(bonded, str) else list(bonded or ())
+    if set(kinds) - set(MEMBERS) or (kinds and target.topology is None):
+        raise InputError(f"`bonded` needs a target with a topology, and is True or some of {', '.join(MEMBERS)}.")
+    if target.topology is None:
+        return target
+    groups = {name: rows for name, rows in target.topology.groups.items() if kind_of(name) in kinds}
+    if target.pressure is not None and len(groups) < len(target.topology.groups):
+        raise InputError("A pressure needs the virial of every term. Fit the bonded terms too, with bonded=True.")
+    distributions = {name: each for name, each in (target.distributions or {}).items() if name in groups}
+    return target.replace(
+        topology=replace(target.topology, groups=groups) if groups else None, distributions=distributions, check=False
+    )
+
+
+def _design(request: Request, targets: Sequence[Target]) -> Design:
+    types = shared_types(targets)
+    every = range(len(pair_labels(types)))
+    fitted = every if request.pairs is None else {pair_index(types, pair) for pair in request.pairs}
+    kept: dict[Pair, Any] = {pair: None for pair in every if pair not in fitted}
+    return Design(
+        request.r_cut, dict.fromkeys(kept, np.zeros_like), kept | fixed_curves(request.fix, targets), request.form
+    )
+
+
+def _states(
+    simulation: Any, request: Request, targets: Sequence[Target], found: inspection.Findings, ranks: Ranks, own: int
+) -> tuple[list[State], list[str]]:
+    """Build every partition's state, with the pair potentials that the simulations have as the reference."""
+    leads = simulation.device.communicator.rank == 0
+    walkers = ranks.from_each_walker((simulation.seed, found.system) if leads else None)
+    systems = [system for _, system in walkers[: len(targets)]]
+    for index, (_, system) in enumerate(walkers):
+        twin = systems[index % len(targets)]
+        if (
+            system.box != twin.box
+            or not np.array_equal(system.numbers, twin.numbers)
+            or len({seed for seed, _ in walkers}) < len(walkers)
+        ):
+            raise InputError(
+                "Partitions of one state must have the same box and particles, and all different seeds. Give each its own seed."
+            )
+    design = _design(request, targets)
+    states = build_states(targets, design, systems)
+    potentials, state = inspection.pair_potentials(simulation, found.engine), states[own]
+    if not any(ranks.from_each_walker(bool(potentials))):
+        return states, []
+    curves = measure_background(simulation, potentials, found, state, ranks.solo())
+    reference = {
+        name: curve for each in ranks.from_each_walker(curves if leads else None)[::-1] for name, curve in each.items()
+    }
+    if both := [name for name in reference if design.fixed.get(name)]:
+        raise InputError(f"{both[0]} has a potential in the simulation and a table in `fix`. Keep one of them.")
+    unfitted = {
+        pair: curve for pair, curve in design.reference.items() if state.model.pairs[int(pair)].name not in reference
+    }  # type: ignore[arg-type]
+    return build_states(targets, replace(design, reference=unfitted | reference), systems), list(reference)
+
+
+def prepare(simulation: Any, request: Request) -> Prepared:
+    """Check a simulation, and build what an Action needs to drive it."""
+    ranks, targets = (
+        Ranks(simulation, request.partitions),
+        [_with_kinds(each, request.bonded) for each in request.targets],
+    )
+    if ranks.walkers % len(targets):
+        raise InputError(f"{len(targets)} states need partitions=True, and the same number of partitions for each.")
+    own = simulation.device.communicator.partition % len(targets)
+    found = inspection.inspect(simulation, targets[own], request.engine, ranks)
+    states, background = _states(simulation, request, targets, found, ranks, own)
+    kind, good_enough, check_length = ENGINES[found.engine]
+    inversion = Inversion(Fit(states), request.controller, request.sweeps, request.tolerance, good_enough)
+    inversion.check_length = check_length
+    kind.check(simulation, found, states[own])
+    coupling = kind(simulation, found, states[own].layout, inversion.controller.every_sweep)
+    settings = {
+        "r_cut": states[0].r_cut,
+        "controller": request.controller if isinstance(request.controller, str) else asdict(request.controller),
+        "engine": found.engine,
+        "pairs": states[0].fitted,
+        "walkers": ranks.walkers,
+        "model_particles": int(states[0].system.numbers.sum()),
+        "terms": {term.name: term.form.name for term in inversion.fit.model.terms}
+        if request.form or request.fix
+        else None,
+    }
+    return Prepared(inversion, coupling, ranks, own, ranks.walkers // len(targets), background, settings)

@@ -1,0 +1,1 @@
+"""`Result`, its verdict, thermodynamics and report, and checkpoints."""

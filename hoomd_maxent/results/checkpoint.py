@@ -1,0 +1,46 @@
+"""Checkpoints: a run's whole state, tied to its targets and settings."""
+
+import json
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from ..errors import InputError
+from ..formats.archive import read_archive, replacing, write_archive
+from ..targets.target import Target
+
+
+def fingerprint_of(targets: Sequence[Target]) -> str:
+    return " ".join(target.fingerprint() for target in targets)
+
+
+def save_checkpoint(path: Path, targets: Sequence[Target], settings: dict[str, Any], state: dict[str, Any]) -> None:
+    """Replace the checkpoint at ``path`` in one step."""
+    with replacing(path) as (temporary,):
+        write_archive(
+            temporary, "checkpoint", {"target": fingerprint_of(targets), "settings": settings, "state": state}
+        )
+
+
+def load_checkpoint(path: Path, targets: Sequence[Target], settings: dict[str, Any]) -> dict[str, Any]:
+    """Return the saved settings and state, refusing a run with another target or other ``settings``."""
+    saved = read_archive(path, "checkpoint")
+    require_same_run(path, saved["target"], saved["settings"], targets, settings)
+    return saved
+
+
+def require_same_run(
+    path: Path, fingerprint: str, saved: dict[str, Any], targets: Sequence[Target], settings: dict[str, Any]
+) -> None:
+    """Refuse to carry on a run that was begun with another target or other settings."""
+    if fingerprint != fingerprint_of(targets):
+        raise InputError(
+            f"{path} belongs to another target: its data, density, kT or particle number differ. "
+            "Resume with the original target, or start afresh elsewhere."
+        )
+    for name, value in json.loads(json.dumps(settings)).items():
+        if saved.get(name) != value:
+            raise InputError(
+                f"{path} was made with {name} = {saved.get(name)}, not {value}. "
+                "Resume with the original settings, or start afresh elsewhere."
+            )

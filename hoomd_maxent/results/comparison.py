@@ -1,0 +1,52 @@
+"""A trajectory against a target."""
+
+from os import PathLike
+
+import numpy as np
+
+from .. import theory
+from ..errors import InputError
+from ..formats.trajectories.trajectory import Trajectory
+from ..geometry.pairs import like_pair_share, pair_products
+from ..targets.cleaning import survey
+from ..targets.from_trajectory import count_on
+from ..targets.target import Target
+
+
+def compare(
+    path: str | PathLike[str],
+    target: Target,
+    *,
+    frames: slice = slice(None),
+    topology: str | PathLike[str] | None = None,
+) -> dict[str, float]:
+    """Count a trajectory on the target's shells, with its exclusions, and measure the difference.
+
+    Returns the paper's "chi_square" (near one for independent frames of the target's own fluid), the "rms"
+    difference of g, and per particle "poisson_relative_entropy", "multinomial_relative_entropy",
+    "two_body_entropy" and "target_two_body_entropy". Shells that the target leaves empty are not compared.
+    """
+    trajectory = Trajectory(path, topology, frames)
+    if set(target.types) <= set(trajectory.types):
+        trajectory = Trajectory(path, topology, frames, target.types)
+    if len(trajectory.types) != len(target.types) or trajectory.first.box.dimensions != target.dimensions:
+        raise InputError(
+            f"The trajectory (types {', '.join(trajectory.types)}) and the target ({', '.join(target.types)}) differ "
+            "in types or dimensions. Name the types in --density as the trajectory does, and check --dimensions."
+        )
+    found = survey(target)
+    counted = count_on(trajectory, found.shells, target.exclusions or ())
+    numbers, volumes, samples = counted.numbers, counted.shells.volumes, len(trajectory.indices)
+    g, g0 = counted.g * like_pair_share(numbers)[:, None], found.g[:, : counted.shells.count]
+    ideal = np.outer(pair_products(numbers) / counted.volume, volumes)
+    weights = 2 * ideal / numbers.sum()  # each shell's volume times the density of its pairs
+    shared = np.where(g0 > 0, g, 0.0)
+    return {
+        "frames": samples,
+        "chi_square": theory.chi_square(samples * ideal * g, ideal * g0, samples),
+        "rms": float(np.sqrt(np.mean((g - g0)[g0 > 0] ** 2))),
+        "poisson_relative_entropy": theory.poisson_relative_entropy(shared, g0, weights, 1.0),
+        "multinomial_relative_entropy": theory.multinomial_relative_entropy(shared, g0, weights, 1.0),
+        "two_body_entropy": theory.poisson_two_body_entropy(g, weights, 1.0),
+        "target_two_body_entropy": theory.poisson_two_body_entropy(g0, weights, 1.0),
+    }

@@ -1,0 +1,163 @@
+"""Turn an `Inversion` into a `Result`."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from scipy import linalg
+
+from ..arrays import Array
+from ..control.estimate import Estimate, estimate
+from ..control.fit import Fit
+from ..control.inversion import HISTORY, Inversion
+from ..errors import InputError
+from ..formats.engines.force_field import Configuration
+from ..geometry.topology import Topology
+from ..model.averages import Checked, Pool
+from ..model.smoothness import CENTRE
+from ..model.state import State
+from . import potentials
+from .kirkwood_buff import kirkwood_buff
+from .result import Result
+from .state_result import StateResult
+from .thermodynamics import thermodynamics
+from .verdict import NO_POTENTIAL, DataSet, Evidence, Progress, Verdict, judge
+
+UNKNOWN = 1.0  # kT²: the variance of parameters for which no estimate could be made
+
+
+def conclude(inversion: Inversion, settings: dict[str, Any], positions: Sequence[Array] = ()) -> Result:
+    """Describe a finished inversion from its check, or an unfinished one from its latest frames.
+
+    ``positions`` are each state's last, in fixed point.
+    """
+    fit, controller = inversion.fit, inversion.controller
+    theta, best = (inversion.theta, inversion.estimate) if inversion.stage != "invert" else controller.conclude()
+    checked = inversion.stage == "done" and controller.yields_potential
+    if checked:
+        outcomes = [
+            check.outcome(theta, frames) for check, frames in zip(inversion.checks, inversion.frames, strict=True)
+        ]
+    else:
+        outcomes = [_latest(inversion, index, theta) for index in range(len(fit.states))]
+    again = _estimate(fit, outcomes, theta, best) if checked or best is None else best
+    best = best or again.moved_to(theta)
+
+    jacobian = fit.model.jacobian(theta)
+    covariance = jacobian @ best.covariance @ jacobian.T
+    states = [_state(fit, index, theta, covariance, each, positions) for index, each in enumerate(outcomes)]
+    evidence = _evidence(inversion, states, theta, best, again if checked else None)
+    history = {name: np.array([entry[name] for entry in inversion.history]) for name in HISTORY}
+    history["distance"] = np.array([fit.distances(each, theta).mean() for each in history.pop("theta")])
+    floor, model = evidence.errors
+    return Result(
+        states=states,
+        verdict=judge(evidence) if controller.yields_potential else Verdict({"no-potential": NO_POTENTIAL}, ""),
+        mean_error={"target": floor, "model": model, "total": float(np.hypot(floor, model))},
+        term_errors={name: float(np.hypot(*parts)) for name, parts in _term_errors(fit, best).items()},
+        sweeps=int(inversion.sweeps),
+        check_sweeps=int(inversion.check_sweeps),
+        seconds=inversion.seconds,
+        settings=settings,
+        notes=fit.notes,
+        history=history,
+        _potential=potentials.potential(fit, theta, best) if controller.yields_potential else None,
+        _covariance=covariance * fit.model.kT**2,
+        **potentials.splines(fit),
+        **potentials.parameters(fit, theta, best),
+    )
+
+
+def _latest(inversion: Inversion, index: int, theta: Array) -> Checked:
+    """Stand in for a check: the controller's latest counts, with fluctuations from theory."""
+    state, counts = inversion.fit.states[index], inversion.controller.latest(index)
+    if counts is None:
+        raise InputError("There is no result yet: the first block of frames is not complete. Run more steps.")
+    frames = max(inversion.frames[index] / 4, 1)
+    pooled = Pool(state.coefficients(theta), frames, counts, state.theory, 4 * state.theory, 1.0)
+    return Checked(pooled, 4 * np.abs(counts), 0 * counts, frames, np.empty((0, len(counts))))
+
+
+def _estimate(fit: Fit, outcomes: Sequence[Checked], theta: Array, best: Estimate | None) -> Estimate:
+    """Return what the check alone says, or where a model has run away, that nothing is known."""
+    try:
+        with np.errstate(all="ignore"):
+            found = estimate(
+                fit, [each.pooled for each in outcomes], theta, best.shape if best else CENTRE, best is None
+            )
+        if np.isfinite(found.covariance).all() and np.isfinite(found.theta).all():
+            return found
+    except ValueError:
+        pass
+    return Estimate(theta, UNKNOWN * np.eye(len(theta)), 0 * np.eye(len(theta)), CENTRE)
+
+
+def _state(
+    fit: Fit, index: int, theta: Array, covariance: Array, checked: Checked, positions: Sequence[Array]
+) -> StateResult:
+    state = fit.states[index]
+    own = state.beta**2 * covariance[np.ix_(state.columns, state.columns)]
+    comparisons = [both for each in fit.constraints[index] for both in each.compare(checked, theta)]
+    integrals, compressibility = kirkwood_buff(state, checked, own)
+    return StateResult(
+        state.target,
+        comparisons,
+        **thermodynamics(state, theta, own, checked.pooled),
+        compressibility=compressibility,
+        kirkwood_buff=integrals,
+        configuration=_configuration(state, positions[index]) if positions else None,
+    )
+
+
+def _configuration(state: State, positions: Array) -> Configuration:
+    """Number the types as the model does, which may have more than this state."""
+    system, types, given = state.system, state.model.types, state.target.topology
+    places, masses = np.array([types.index(name) for name in state.target.types]), np.ones(len(types))
+    masses[places] = 1.0 if given is None or given.masses is None else given.masses
+    topology = Topology(types, places[system.kinds], system.groups, masses)
+    return Configuration(system.box, topology, system.box.from_fixed(positions))
+
+
+def _term_errors(fit: Fit, best: Estimate) -> dict[str, tuple[float, float]]:
+    """Return the two parts of each fitted term's mean error."""
+    parts, names = best.errors(fit.scored(best.theta)), []
+    for state in fit.states:
+        names += [each.term.name for each in state.histograms for _ in each.scored]
+    rows = {name: np.equal(names, name) for name in dict.fromkeys(names)}
+    return {name: (float(parts[0][own].mean()), float(parts[1][own].mean())) for name, own in rows.items()}
+
+
+def _unmeasured(fit: Fit) -> list[str]:
+    """Return the free pairs, if the data are totals that cannot tell all of them apart."""
+    names, shown = [term.name for term in fit.model.pairs if term.fitted], []
+    for state in fit.states:
+        spread = np.array([[term.name == name for name in names] for term in state.pairs], dtype=float)
+        rows = [weights[:, 0] / linalg.norm(weights[:, 0]) @ spread for weights in state.target.total_weights]
+        shown += [*rows, *(spread if state.target.has_partials else ())]
+    return names if names and np.linalg.matrix_rank(np.array(shown), 1e-3) < len(names) else []
+
+
+def _evidence(
+    inversion: Inversion, states: Sequence[StateResult], theta: Array, best: Estimate, again: Estimate | None
+) -> Evidence:
+    fit, loop, data = inversion.fit, inversion.loop, []
+    for number, (state, found) in enumerate(zip(fit.states, states, strict=True), 1):
+        place = f" of state {number}" * (len(states) > 1)
+        data += [
+            DataSet(both, place, state.survey.sizes.max(), state.r_cut) for both in found.fitted if both.used.any()
+        ]
+    progress = inversion.sweeps, inversion.controller.updates, inversion.stage == "done", loop.finished, loop.settled
+    rows = sum(len(state.columns) + (state.target.pressure is not None) for state in fit.states)
+    return Evidence(
+        data=data,
+        progress=Progress(*progress, loop.gave_up, inversion.tolerant),
+        symptoms=inversion.symptoms,
+        errors=replace(best, theta=theta).mean_errors(fit),
+        term_errors={name: parts[0] for name, parts in _term_errors(fit, best).items()},
+        unmeasured=_unmeasured(fit),
+        drift=float(np.abs(fit.scored(theta) @ (again.theta - theta)).mean()) if again else 0.0,
+        check_error=again.mean_errors(fit).model if again else 0.0,
+        overdetermined=rows > len(theta) or best.compromise,
+        at_odds=best.compromise,
+    )

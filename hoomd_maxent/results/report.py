@@ -1,0 +1,137 @@
+"""The report figure: a row for each term and each data set, and one for the convergence."""
+
+import textwrap
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from ..constraints.constraint import Comparison
+from ..formats.figures import colour, legend, length_label, plain, sized_figure
+from ..model.bonded_potential import BondedPotential
+from ..model.potential import Potential
+from ..units import Units
+from .state_result import StateResult
+from .verdict import Verdict
+
+COLUMNS, MOST_PANELS = 4, 48  # of panels; each has a curve above and its error or residual below
+WIDTH, HEIGHT = 3.9, 4.1  # inches, of one panel
+MARGINS = (0.78, 0.12, 0.52, 0.3)  # inches to its left, right, bottom and top
+TEXT_LINE = 0.19  # inches
+SYMBOLS = {"g(r)": "$g(r)$", "S(k)": "$S(k)$", "total": "total", "distribution": "$p$"}
+
+Panel = Callable[[Any, Any], None]  # draws into an upper and a lower axes
+
+
+def _errors(ax: Any, x: Any, floor: Any, model: Any) -> None:
+    ax.plot(x, floor + 1e-9, "-", color="0.2", linewidth=1, label="from the target")
+    ax.plot(x, model + 1e-9, ":", color="0.2", label="from sampling")
+    ax.set(ylim=(0, 3.5 * float(np.percentile(np.hypot(floor, model), 75)) + 1e-6), ylabel="error, 1σ (kT)")
+    legend(ax)
+
+
+def _pair(potential: Potential, pair: int, upper: Any, lower: Any) -> None:
+    potential.plot(upper, [pair])
+    shown = potential.r >= potential.r_min[pair]
+    _errors(
+        lower,
+        potential.r[shown],
+        *(part[pair, shown] / potential.kT for part in (potential.target_error, potential.model_error)),
+    )
+    lower.set(xlabel=upper.get_xlabel())
+    upper.set(xlabel="", title=f"potential, {plain(potential.pairs[pair])}")
+
+
+def _x_label(name: str, units: Units) -> str:
+    return length_label(units) if name.startswith("bond") else "degrees"
+
+
+def _bonded(potential: Potential, term: BondedPotential, upper: Any, lower: Any) -> None:
+    term.plot(upper).set(ylabel=f"$u$ ({potential.energy_label})", title=f"potential, {plain(term.name)}")
+    shown = (term.x >= term.span[0]) & (term.x <= term.span[1])
+    _errors(lower, term.x[shown], term.target_error[shown] / potential.kT, term.model_error[shown] / potential.kT)
+    lower.set(xlabel=_x_label(term.name, potential.units))
+
+
+def _curve(both: Comparison, row: int, title: str, units: Units, upper: Any, lower: Any) -> None:
+    fitted, used = np.isfinite(both.tolerated), both.used[row]
+    source = "target" if fitted or both.kind == "distribution" else "rough transform of the data"
+    every = max(1, len(both.x) // 150)
+    marks = {"markersize": 2.6, "markerfacecolor": "none", "markeredgewidth": 0.6}
+    upper.plot(both.x[::every], both.target[row, ::every], "o", color="0.35", label=source, **marks)
+    upper.plot(both.x, both.model[row], color=colour(row), linewidth=1.2, label="model")
+    x, band = both.x[used], 2 * both.noise[row, used]
+    lower.fill_between(x, -band, band, color="0.8", linewidth=0, label="noise, ± 2σ" if fitted else None)
+    lower.plot(x, (both.model - both.target)[row, used], color=colour(row), linewidth=0.7)
+    beyond = np.broadcast_to(both.beyond, both.used.shape)[row]
+    if beyond.any():
+        upper.axvline(both.x[beyond][0], color="0.5", linestyle="--", linewidth=0.8, label="cutoff")
+    upper.set(ylabel=SYMBOLS[both.kind], title=title, xlim=(0, both.x[-1]))
+    lower.set(ylabel="model − target", xlabel=length_label(units, reciprocal=both.kind != "g(r)"))
+    if both.kind == "distribution":
+        lower.set(xlabel=_x_label(both.name, units), xlim=(x[0], x[-1]))
+    legend(upper)
+    legend(lower)
+
+
+def _history(history: dict[str, Any], upper: Any, lower: Any) -> None:
+    from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
+
+    upper.plot(history["sweeps"], history["chi2"], ".-", color="0.2")
+    lines = ("distance", ".-", "distance to the result"), ("model_error", ":", "error from sampling")
+    for name, style, label in (*lines, ("target_error", "-", "error from the target")):
+        if (shown := history[name] > 0).any():
+            lower.plot(history["sweeps"][shown], history[name][shown], style, color="0.2", label=label)
+    upper.set(ylabel="χ² against Poisson noise", title="convergence")
+    lower.set(xlabel="sweeps", ylabel="mean (kT)")
+    for ax, axis in ((lower, "x"), (upper, "y"), (lower, "y")) if len(history["sweeps"]) > 1 and lower.lines else ():
+        ax.set(**{f"{axis}scale": "log"})
+        own = getattr(ax, f"{axis}axis")
+        decades = np.ptp(np.log10(own.get_view_interval()))
+        ticks = LogLocator(subs=(1, 2, 5) if decades < 1.6 else (1,), numticks=8) if decades > 0.6 else MaxNLocator(4)
+        own.set(
+            major_locator=ticks, minor_locator=NullLocator(), major_formatter=FuncFormatter(lambda x, _: f"{x:,.7g}")
+        )
+    legend(lower)
+
+
+def _panels(states: Sequence[StateResult], potential: Potential | None) -> Iterator[Panel]:
+    if potential is not None:
+        yield from (partial(_pair, potential, pair) for pair in range(len(potential.pairs)))
+        yield from (partial(_bonded, potential, term) for term in potential.bonded.values())
+    for number, state in enumerate(states, 1):
+        place = f"state {number}, " * (len(states) > 1)
+        for both in state.comparisons:
+            # The rough g(r) of a box's neighbour, and partials that nobody measured, are in the files only.
+            if both.kind in SYMBOLS and (both in state.fitted or both is state.rdf or both.name):
+                for row, label in enumerate([both.name] if both.name else state.target.pairs):
+                    yield partial(_curve, both, row, plain(place + label), state.target.units)
+
+
+def draw_report(
+    figure: Any, states: Sequence[StateResult], potential: Potential | None, verdict: Verdict, history: dict[str, Any]
+) -> Any:
+    """Lay the panels out by hand: matplotlib's own layout would take longer than a short inversion."""
+    panels = list(_panels(states, potential))
+    left_out = f" {len(panels) + 1 - MOST_PANELS} more curves are in the CSV files." * (len(panels) >= MOST_PANELS)
+    panels = [*panels[: MOST_PANELS - 1], partial(_history, history)]
+    rows = -(-len(panels) // COLUMNS)
+    columns = max(-(-len(panels) // rows), 3)
+    text = textwrap.fill(str(verdict) + left_out, 50 * columns)
+    width, height = columns * WIDTH, rows * HEIGHT + TEXT_LINE * (text.count("\n") + 2)
+    figure = sized_figure(figure, width, height, layout="none")
+    left, right, bottom, top = MARGINS
+    for index, panel in enumerate(panels):
+        x, y = index % columns * WIDTH + left, (rows - 1 - index // columns) * HEIGHT + bottom
+        across, room = (WIDTH - left - right) / width, HEIGHT - bottom - top
+        lower = figure.add_axes((x / width, y / height, across, 0.33 * room / height))
+        upper = figure.add_axes((x / width, (y + 0.37 * room) / height, across, 0.63 * room / height), sharex=lower)
+        panel(upper, lower)
+        for ax in (upper, lower):
+            ax.tick_params(labelsize=8, labelbottom=ax is lower)
+            for label in (ax.xaxis.label, ax.yaxis.label, ax.title):
+                label.set_fontsize(9)
+    shade = "black" if verdict.converged else "#B00020"
+    figure.text(0.5, 1 - 0.6 * TEXT_LINE / height, plain(text), ha="center", va="top", fontsize=9.5, color=shade)
+    return figure

@@ -1,0 +1,234 @@
+"""What an inversion found, and its files."""
+
+import json
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass, field, replace
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from scipy import linalg
+
+from ..arrays import Array
+from ..constraints.constraint import Comparison
+from ..errors import InputError, require_whole
+from ..formats.archive import make_folder, read_archive, replacing, write_archive
+from ..formats.spreadsheet import write_csv
+from ..model.pair_basis import PairBasis
+from ..model.potential import Potential
+from ..targets.target import Target
+from ..version import __version__
+from . import sheets
+from .report import draw_report
+from .state_result import StateResult
+from .thermodynamics import Measurement
+from .verdict import Verdict
+
+RESULT_FILE = "result.npz"
+FILES = (*sheets.NAMES, "report.png", "summary.json", RESULT_FILE)
+SUMMARY_VERSION = 1
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Result:
+    """A potential, how far to trust it, and how it was found.
+
+    Attributes:
+        states: A `StateResult` for each. `target`, `rdf`, `pressure` and the like are those of the first.
+        verdict: Print it. `converged` is its one-word form.
+        mean_error: The potential's error averaged over r, in kT: "target", "model" and "total".
+        term_errors: The total of each fitted term.
+        parameters: For each pair with a formula, each parameter's value and error.
+        parameter_covariance: Of all those, in their order.
+        history: Arrays of "sweeps", "seconds", "chi2", "target_error", "model_error" and "distance" (the mean
+            distance in kT from the final potential).
+    """
+
+    states: list[StateResult]
+    verdict: Verdict
+    mean_error: dict[str, float]
+    sweeps: int
+    check_sweeps: int
+    seconds: float
+    settings: dict[str, Any]
+    notes: list[str]
+    history: dict[str, Array]
+    _potential: Potential | None
+    _rows: Array  # the shell centres within the cutoff
+    _knots: list[Array | None]  # of each fitted pair's splines
+    _covariance: Array  # of the splines' coefficients, pairs first
+    _bonded_splines: dict[str, Array] = field(default_factory=dict)  # on each bonded potential's grid
+    term_errors: dict[str, float] = field(default_factory=dict)
+    parameters: dict[str, dict[str, Measurement]] = field(default_factory=dict)
+    parameter_covariance: Array = field(default_factory=lambda: np.zeros((0, 0)))
+
+    def __repr__(self) -> str:
+        return f"<Result: {self.verdict}>"
+
+    @property
+    def converged(self) -> bool:
+        return self.verdict.converged
+
+    @property
+    def compromise(self) -> bool:
+        """Whether the constraints asked for more than any one potential gives. The verdict says what was given up."""
+        return self.verdict.compromise
+
+    @property
+    def potential(self) -> Potential:
+        if self._potential is None:
+            raise InputError(str(self.verdict))
+        return self._potential
+
+    @property
+    def target(self) -> Target:
+        return self.states[0].target
+
+    @property
+    def rdf(self) -> Comparison:
+        return self.states[0].rdf
+
+    @property
+    def structure_factor(self) -> Comparison | None:
+        return self.states[0].structure_factor
+
+    @property
+    def totals(self) -> dict[str, Comparison]:
+        return self.states[0].totals
+
+    @property
+    def distributions(self) -> dict[str, Comparison]:
+        return self.states[0].distributions
+
+    @property
+    def energy(self) -> Measurement:
+        return self.states[0].energy
+
+    @property
+    def pressure(self) -> Measurement:
+        return self.states[0].pressure
+
+    @property
+    def two_body_entropy(self) -> Measurement:
+        return self.states[0].two_body_entropy
+
+    @property
+    def compressibility(self) -> Measurement | None:
+        return self.states[0].compressibility
+
+    @property
+    def kirkwood_buff(self) -> dict[str, Measurement]:
+        return self.states[0].kirkwood_buff
+
+    def _matrix(self, r: Array) -> Array:
+        blocks = [np.zeros((len(r), 0)) if knots is None else PairBasis(knots, 1.0).matrix(r) for knots in self._knots]
+        return linalg.block_diag(*blocks)
+
+    def covariance(self, r: Sequence[float] | Array) -> Array:
+        """Return the covariance of u at the distances ``r``, with the pairs one after another on each axis."""
+        matrix = self._matrix(np.asarray(r, dtype=float))
+        return matrix @ self._covariance[: matrix.shape[1], : matrix.shape[1]] @ matrix.T
+
+    def draw(self, count: int, seed: int | None = None) -> list[Potential]:
+        """Return potentials that the data cannot tell from the best one, to carry the error into anything else."""
+        best, (values, vectors) = self.potential, np.linalg.eigh(self._covariance)
+        draws = (
+            vectors * np.sqrt(np.maximum(values, 0)) @ np.random.default_rng(seed).standard_normal((len(values), count))
+        )
+        matrices = [self._matrix(best.r), *self._bonded_splines.values()]
+        parts = np.split(draws, np.cumsum([matrix.shape[1] for matrix in matrices])[:-1])
+        found = []
+        for pairs, *others in zip(
+            *((matrix @ part).T for matrix, part in zip(matrices, parts, strict=True)), strict=True
+        ):
+            changes = zip(self._bonded_splines, others, strict=True)
+            bonded = {name: replace(best.bonded[name], u=best.bonded[name].u + change) for name, change in changes}
+            found.append(
+                replace(best, u=best.u + pairs.reshape(best.u.shape), bonded=best.bonded | bonded, formulas={})
+            )
+        return found
+
+    def plot(self, figure: Any = None) -> Any:
+        """Draw the report, and return its matplotlib figure."""
+        return draw_report(figure, self.states, self._potential, self.verdict, self.history)
+
+    def write(self, path: str | PathLike[str], format: str = "lammps", *, state: int = 1, **options: Any) -> str:
+        """As `Potential.write`, with the configuration and kT of a ``state`` (from 1), which "lammps-input" needs."""
+        own = self.states[require_whole("The state", state, 1, len(self.states)) - 1]
+        potential = self.potential.at_kT(own.target.kT)
+        if format == "lammps-input" and own.configuration is None:
+            from .start import make_configuration
+
+            return potential.write(path, format, configuration=make_configuration(potential, own.target), **options)
+        return potential.write(path, format, configuration=own.configuration, **options)
+
+    def summary(self) -> dict[str, Any]:
+        """Return the content of ``summary.json``."""
+        states = [state.summary() for state in self.states]
+        return {
+            "format_version": SUMMARY_VERSION,
+            "program_version": __version__,
+            "converged": self.converged,
+            "compromise": self.compromise,
+            "verdict": str(self.verdict),
+            "findings": list(self.verdict.findings),
+            "sweeps": self.sweeps,
+            "check_sweeps": self.check_sweeps,
+            "seconds": self.seconds,
+            "seed": self.settings.get("seed"),
+            "settings": self.settings,
+            "r_cut": self._potential and self._potential.r_cut,
+            "mean_error_kT": self.mean_error,
+            "term_errors_kT": self.term_errors,
+            "parameters": {
+                pair: {name: value._asdict() for name, value in own.items()} for pair, own in self.parameters.items()
+            },
+            "parameter_covariance": self.parameter_covariance.tolist(),
+            **states[0],
+            **({"states": states} if len(states) > 1 else {}),
+            "notes": self.notes,
+        }
+
+    def save(self, folder: str | PathLike[str], overwrite: bool = False) -> None:
+        """Write the result's files into ``folder``: all of them, or none."""
+        from matplotlib.figure import Figure
+
+        folder, tables = prepare_folder(folder, overwrite), sheets.sheets(self._potential, self._rows, self.states)
+        names = [name for name in FILES if name in tables or name not in sheets.NAMES]
+        with replacing(*(folder / name for name in names)) as temporary:
+            paths = dict(zip(names, temporary, strict=True))
+            for name, table in tables.items():
+                with paths[name].open("w", newline="", encoding="utf-8") as file:
+                    write_csv(file, *table)
+            self.plot(Figure()).savefig(paths["report.png"], format="png", dpi=120, pil_kwargs={"compress_level": 2})
+            paths["summary.json"].write_text(json.dumps(self.summary(), indent=2) + "\n", encoding="utf-8")
+            stored = {"states": [state.stored() for state in self.states], "verdict": asdict(self.verdict)}
+            stored["_potential"] = self._potential and asdict(self._potential)  # type: ignore[assignment]
+            write_archive(paths[RESULT_FILE], "result", vars(self) | stored)
+        for name in set(FILES) - set(names):
+            (folder / name).unlink(missing_ok=True)
+
+    @classmethod
+    def load(cls, folder: str | PathLike[str]) -> "Result":
+        """Read a result that `save` or the command line wrote."""
+        path = Path(folder)
+        content = read_archive(path if path.is_file() else path / RESULT_FILE, "result")
+        rebuilt: dict[str, Any] = {
+            "states": list(map(StateResult.from_stored, content["states"])),
+            "verdict": Verdict(**content["verdict"]),
+            "_potential": content["_potential"] and Potential.from_stored(content["_potential"]),
+            "parameters": {
+                pair: {name: Measurement(*value) for name, value in own.items()}
+                for pair, own in content.get("parameters", {}).items()
+            },
+        }
+        return cls(**content | rebuilt)
+
+
+def prepare_folder(folder: str | PathLike[str], overwrite: bool) -> Path:
+    """Make the output folder, refusing one that holds a result unless ``overwrite``."""
+    path = make_folder(Path(folder))
+    if not overwrite and (taken := [name for name in FILES if (path / name).exists()]):
+        raise InputError(f"{path} already holds {taken[0]}. Choose another --out, or add --overwrite.")
+    return path

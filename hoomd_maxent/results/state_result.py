@@ -1,0 +1,98 @@
+"""What an inversion found at one state."""
+
+from dataclasses import asdict, astuple, dataclass, field
+from typing import Any
+
+import numpy as np
+
+from ..constraints.constraint import Comparison
+from ..formats.engines.force_field import Configuration
+from ..geometry.box import Box
+from ..geometry.topology import Topology
+from ..targets.target import Target
+from .thermodynamics import Measurement
+
+FIGURES = ("energy", "pressure", "two_body_entropy", "compressibility")
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class StateResult:
+    """Attributes:
+    comparisons: Every data set beside the model of the check. The properties pick them by kind.
+    energy, pressure, two_body_entropy, compressibility: Of the model, each a value and an error. The energy and
+        the entropy (in k_B) are per particle. A result of format version 1 has no compressibility.
+    kirkwood_buff: Each pair's integral of g − 1, between molecules.
+    configuration: The check's last.
+    """
+
+    target: Target
+    comparisons: list[Comparison]
+    energy: Measurement
+    pressure: Measurement
+    two_body_entropy: Measurement
+    compressibility: Measurement | None = None
+    kirkwood_buff: dict[str, Measurement] = field(default_factory=dict)
+    configuration: Configuration | None = None
+
+    def __repr__(self) -> str:
+        return f"<StateResult at kT = {self.target.kT:.5g}>"
+
+    def _of_kind(self, kind: str) -> list[Comparison]:
+        return [each for each in self.comparisons if each.kind == kind]
+
+    @property
+    def rdf(self) -> Comparison:
+        """The partial g(r). Where none was measured, the target's is a rough transform."""
+        return self._of_kind("g(r)")[0]
+
+    @property
+    def structure_factor(self) -> Comparison | None:
+        """The partial S(k), if they or a total were fitted."""
+        return next(iter(self._of_kind("S(k)")), None)
+
+    @property
+    def totals(self) -> dict[str, Comparison]:
+        return {each.name: each for each in self._of_kind("total")}
+
+    @property
+    def distributions(self) -> dict[str, Comparison]:
+        return {each.name: each for each in self._of_kind("distribution")}
+
+    @property
+    def fitted(self) -> list[Comparison]:
+        """The comparisons with data that were fitted, as opposed to those that are only shown."""
+        return [each for each in self.comparisons if np.isfinite(each.tolerated)]
+
+    def summary(self) -> dict[str, Any]:
+        plain = self.target.arguments().items()
+        hidden = ("topology", "distributions", "totals")
+        figures = {name: getattr(self, name) for name in FIGURES}
+        return {
+            "target": {name: value for name, value in plain if name not in hidden and np.ndim(value) == 0},
+            "rms_misfit": (self.fitted or self.comparisons)[0].misfit,
+            "misfits": [
+                {"kind": each.kind, "name": each.name, "rms": each.misfit, "noise": each.rms(each.noise)}
+                for each in self.fitted
+            ],
+            **{name: value and value._asdict() for name, value in figures.items()},
+            "kirkwood_buff": {pair: value._asdict() for pair, value in self.kirkwood_buff.items()},
+        }
+
+    def stored(self) -> dict[str, Any]:
+        own = self.configuration
+        return vars(self) | {
+            "target": self.target.stored(),
+            "comparisons": list(map(asdict, self.comparisons)),
+            "configuration": own and (astuple(own.box), vars(own.topology), own.positions),
+        }
+
+    @classmethod
+    def from_stored(cls, stored: dict[str, Any]) -> "StateResult":
+        own = stored.get("configuration")
+        return cls(
+            target=Target.from_stored(stored["target"]),
+            comparisons=[Comparison(**each) for each in stored["comparisons"]],
+            kirkwood_buff={pair: Measurement(*value) for pair, value in stored.get("kirkwood_buff", {}).items()},
+            configuration=own and Configuration(Box(*own[0]), Topology(**own[1]), own[2]),
+            **{name: stored.get(name) and Measurement(*stored[name]) for name in FIGURES},
+        )

@@ -1,0 +1,45 @@
+"""Energy, pressure and two-body entropy of a state under the final potential."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import Array
+from ..geometry.pairs import pair_products
+from ..model import mechanics
+from ..model.averages import Pool
+from ..model.state import State
+from ..theory import poisson_two_body_entropy
+
+
+class Measurement(NamedTuple):
+    """A value and one standard deviation."""
+
+    value: float
+    error: float
+
+
+def thermodynamics(state: State, theta: Array, covariance: Array, pooled: Pool) -> dict[str, Measurement]:
+    """Return the energy per particle, the pressure, and the two-body entropy per particle in k_B.
+
+    Errors count the ``covariance`` of the state's coefficients, at fixed structure, and the noise of ``pooled``.
+    """
+    found = {}
+    for name, function in (("energy", mechanics.energy), ("pressure", mechanics.pressure)):
+        each = function(state, theta, pooled.counts)
+        variance = each.direct @ covariance @ each.direct + each.variance(pooled)
+        found[name] = Measurement(float(each.value), float(np.sqrt(max(variance, 0))))
+    return found | {"two_body_entropy": _entropy(state, pooled)}
+
+
+def _entropy(state: State, pooled: Pool) -> Measurement:
+    numbers, counts, shells = state.system.numbers, state.layout.pairs(pooled.counts), state.shells
+    whole = shells.within(shells.start + shells.width * counts.shape[1])
+    g, n = counts / state.ideal(whole), numbers.sum()
+    densities = state.target.densities.sum() * 2 * pair_products(numbers) / n**2
+    value = sum(
+        poisson_two_body_entropy(row, whole.volumes, density) for row, density in zip(g, densities, strict=True)
+    )
+    weights = state.layout.join(np.log(np.maximum(g[:, : shells.count], 1e-6)))
+    factors, _ = mechanics.project(state, state.layout.within(pooled.counts, shells.count), weights)
+    return Measurement(float(value), float(np.sqrt(factors @ pooled.long_run @ factors / pooled.frames) / n))

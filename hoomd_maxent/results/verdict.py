@@ -1,0 +1,229 @@
+"""Say in plain words whether a result can be trusted, and what to try if not."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from scipy.ndimage import uniform_filter1d
+
+from ..constraints.constraint import Comparison
+from ..control.fit import Errors
+
+SIGNIFICANT = 3.5  # standard deviations of the noise
+ROUGH = 0.03  # kT: a model error above this, and above the target's, calls for more sweeps
+DRIFT = (4.0, 0.02)  # the check may move the potential by this many sampling errors, plus this in kT
+SHORT_RANGE = 2.0  # sizes: a cutoff within the first neighbours is blamed for a misfit on both sides of it
+USELESS = 0.5  # kT: a mean error at which the data have not determined the potential
+FIXED = 0.1  # kT: a term whose mean error is below this is fixed by the data
+EARLY = 12  # blocks before which a misfit says little
+
+SYMPTOMS = {
+    "crystallised": "The model has crystallised, and a crystal's g(r) does not fix a liquid's potential. Check the "
+    "density and that the target is a fluid; near freezing, try another --seed or --model-particles.",
+    "frozen": "The model is frozen: most particles never left their place, so it is not in equilibrium. Check the "
+    "density; a glass has no equilibrium potential.",
+    "separated": "The model has separated into two phases. If the target's box had too, the potential may still be "
+    "right for that particle number, but it relaxes slowly and the error bar is too small. Prefer a one-phase state.",
+    "unfinished": "The run has not finished, so the potential is unchecked. Run more steps, with ChiSquare attached.",
+}
+NO_POTENTIAL = "Infinite gain only minimises the misfit of g(r), and yields no potential. Use finite gains."
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """``findings`` maps the name of each fault to a sentence on it. There are none if the run converged."""
+
+    findings: dict[str, str]
+    summary: str
+    compromise: bool = False
+
+    @property
+    def converged(self) -> bool:
+        return not self.findings
+
+    def __str__(self) -> str:
+        opening = (
+            "Not converged." if self.findings else "Converged, on a compromise." if self.compromise else "Converged."
+        )
+        return " ".join(filter(None, [opening, *self.findings.values(), self.summary]))
+
+
+@dataclass(frozen=True, eq=False)
+class DataSet:
+    """One fitted comparison. ``place`` names its state if there are several, and ``size`` is the particles'."""
+
+    both: Comparison
+    place: str
+    size: float
+    r_cut: float
+
+    @property
+    def name(self) -> str:
+        return f"{self.both.name or self.both.kind}{self.place}"
+
+    @property
+    def noise(self) -> float:
+        return self.both.rms(self.both.noise)
+
+    @property
+    def outside_noise(self) -> bool:
+        """The rms of many independent points is well known. That of a slow mode is one draw."""
+        slow = self.both.rms(self.both.slow)
+        return self.both.misfit**2 > (SIGNIFICANT / 2) ** 2 * (self.noise**2 - slow**2) + (SIGNIFICANT * slow) ** 2
+
+    @property
+    def missed(self) -> bool:
+        return self.outside_noise and self.both.misfit > self.both.tolerated
+
+    @cached_property
+    def beyond_cutoff(self) -> tuple[float, float]:
+        """The largest significant misfit outside the cutoff, and where it is."""
+        both, outside = self.both, self.both.used & self.both.beyond
+        if not outside.any():
+            return 0.0, 0.0
+        span = max(1, round(self.size / 10 / np.median(np.diff(both.x))))
+        misfit = np.abs(uniform_filter1d(np.where(outside, both.model - both.target, 0.0), span, axis=1))
+        misfit *= misfit > both.tolerated + SIGNIFICANT * uniform_filter1d(both.noise, span, axis=1)
+        return float(misfit.max()), float(both.x[misfit.max(axis=0).argmax()])
+
+    def against_noise(self) -> str:
+        return f"{self.name} by {self.both.misfit:.2g}{' rms' * (self.both.x.size > 1)} (noise {self.noise:.2g})"
+
+
+class Progress(NamedTuple):
+    """How the run ended. ``tolerant`` says that the user chose the error to stop at."""
+
+    sweeps: int
+    updates: int
+    checked: bool
+    finished: bool
+    settled: bool
+    gave_up: bool
+    tolerant: bool
+
+
+@dataclass(frozen=True, eq=False)
+class Evidence:
+    """Attributes:
+    term_errors: Each fitted term's mean error from the target, in kT.
+    unmeasured: The pairs that no data set shows on their own.
+    drift, check_error: How far the check alone would move the potential, and the sampling error of that.
+    overdetermined: The constraints may ask for more than any potential gives. ``at_odds``: the fit found so.
+    """
+
+    data: Sequence[DataSet]
+    progress: Progress
+    symptoms: Sequence[str]
+    errors: Errors
+    term_errors: dict[str, float]
+    unmeasured: Sequence[str]
+    drift: float
+    check_error: float
+    overdetermined: bool
+    at_odds: bool
+
+    @property
+    def hurried(self) -> bool:
+        return not self.progress.finished and (not self.progress.settled or self.rough)
+
+    @property
+    def rough(self) -> bool:
+        return self.errors.model > max(ROUGH, self.errors.target)
+
+    @property
+    def early(self) -> bool:
+        return self.hurried and self.progress.updates < EARLY
+
+    @property
+    def compromise(self) -> bool:
+        return self.overdetermined and (self.at_odds or (not self.early and any(each.missed for each in self.data)))
+
+    @property
+    def missed(self) -> list[DataSet]:
+        """What should have been met, and was not. A compromise must still meet a pressure."""
+        return [each for each in self.data if each.missed and (not self.compromise or each.both.kind == "pressure")]
+
+
+def _unrealisable(evidence: Evidence) -> Iterator[tuple[str, str]]:
+    missed = [each for each in evidence.missed if not (each.beyond_cutoff[0] and each.r_cut < SHORT_RANGE * each.size)]
+    if missed and not evidence.early:
+        yield "unrealisable", (
+            f"No potential of this range was found that gives the target: the model misses "
+            f"{' and '.join(each.against_noise() for each in missed)}. Check the density, the units and the target's "
+            "normalisation, and that its peaks are not distorted; then try a longer --r-cut."
+        )  # fmt: skip
+
+
+def _too_few_sweeps(evidence: Evidence) -> Iterator[tuple[str, str]]:
+    progress, (floor, model) = evidence.progress, evidence.errors
+    moved = evidence.drift > DRIFT[0] * np.hypot(model, evidence.check_error) + 2 * floor + DRIFT[1]
+    if not progress.checked or (evidence.missed and not evidence.early):
+        return
+    if progress.gave_up:
+        yield "too-few-sweeps", (
+            "The potential kept drifting, so the target may lie at the edge of what a potential can give. "
+            "Check the density and the target's normalisation, or try another --r-cut."
+        )  # fmt: skip
+    elif evidence.hurried or moved or (evidence.rough and not progress.tolerant):
+        yield "too-few-sweeps", (
+            f"Too few sweeps: after {progress.sweeps:,} the potential is still uncertain by "
+            f"{max(model, evidence.drift):.2g} kT from sampling alone. Raise --sweeps or leave it out."
+        )  # fmt: skip
+
+
+def _cutoff(evidence: Evidence) -> Iterator[tuple[str, str]]:
+    worst = max(evidence.data, key=lambda each: each.beyond_cutoff[0])
+    if worst.beyond_cutoff[0] and not evidence.compromise:
+        yield "cutoff", (
+            f"The cutoff {worst.r_cut:.4g} is too short: beyond it the model misses {worst.name} by "
+            f"{worst.beyond_cutoff[0]:.2g} at r = {worst.beyond_cutoff[1]:.3g}, well outside the noise. "
+            "Try a longer --r-cut."
+        )  # fmt: skip
+
+
+def _undetermined(evidence: Evidence) -> Iterator[tuple[str, str]]:
+    loose = [name for name in evidence.unmeasured if evidence.term_errors[name] > FIXED]
+    if loose or evidence.errors.target > USELESS:
+        yield "undetermined", (
+            f"The data hardly determine {', '.join(loose) or 'the potential'}. Bring more data, with less noise or a "
+            "wider range; or a compressibility, a reference potential or a formula; or use a shorter --r-cut."
+        )  # fmt: skip
+
+
+# Of these only the first that applies is reported: a later one would be its consequence.
+CAUSES: tuple[Callable[[Evidence], Iterator[tuple[str, str]]], ...] = (_unrealisable, _too_few_sweeps, _cutoff)
+
+
+def _fit(evidence: Evidence) -> str:
+    """Say how well the data are met, unless a finding already does."""
+    if evidence.compromise:
+        given_up = [each for each in evidence.data if each.outside_noise] or evidence.data
+        met = [each.name for each in evidence.data if each not in given_up]
+        sentence = f"No one potential meets all that was asked. The best trade misses {', '.join(each.against_noise() for each in given_up)}"
+        return sentence + f", and meets {', '.join(met)} within the noise." * bool(met) + "." * (not met)
+    shown = max(evidence.data, key=lambda each: each.both.misfit / max(each.noise, 1e-300))
+    others = f", the worst of {len(evidence.data)} data sets" * (len(evidence.data) > 1)
+    return f"The model's {shown.name} is within {shown.both.misfit:.2g} rms of the target (noise {shown.noise:.2g}){others}."
+
+
+def judge(evidence: Evidence) -> Verdict:
+    """Weigh the check."""
+    findings = {
+        name: SYMPTOMS[name] for name in [*evidence.symptoms, *["unfinished"] * (not evidence.progress.checked)]
+    }
+    findings.update([finding for cause in CAUSES for finding in cause(evidence)][:1])
+    findings.update(_undetermined(evidence))
+    floor, model = evidence.errors
+    sentences = [] if "unrealisable" in findings else [_fit(evidence)]
+    if evidence.unmeasured:
+        fixed = [name for name, error in evidence.term_errors.items() if error <= FIXED]
+        sentences.append(f"The data fix {', '.join(fixed) or 'no pair'} to {FIXED} kT.")
+    if not findings.keys() - {"too-few-sweeps", "undetermined", "unfinished"}:  # else the error bar means little
+        sentences.append(
+            f"The potential's mean error is {np.hypot(floor, model):.2g} kT: {floor:.2g} from the target and "
+            f"{model:.2g} from sampling."
+        )
+        sentences.append("More sweeps would shrink it." if model > floor else "Only better data would shrink it much.")
+    return Verdict(findings, " ".join(sentences), evidence.compromise)

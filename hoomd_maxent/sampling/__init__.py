@@ -1,0 +1,1 @@
+"""Walkers on the compiled kernel, on threads and on MPI ranks."""

@@ -1,0 +1,92 @@
+"""A system and its tables, as the kernel's arguments."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..arrays import Array
+from ..geometry.layout import Layout
+from ..geometry.pair_search import PairSearch, search_for
+from ..geometry.shells import Shells
+from ..geometry.system import System
+from ..kernel.bonded import TERM, Bonded
+from ..kernel.cells import Metric, Search
+from ..kernel.forces import PairTables
+from ..kernel.mesh import Mesh
+from ..model.table import BondedTable, Table
+from .ewald import ACCURACY, Ewald
+
+
+class Field(PairSearch):
+    """After `load`, ``table`` is what the pairs feel, with any real-space part of the Ewald sum.
+
+    ``frequency`` is that of the stiffest bonded term, at unit mass.
+    """
+
+    def __init__(self, system: System, accuracy: float = ACCURACY) -> None:
+        self.system, self._accuracy = system, accuracy
+        super().__init__(system.kinds, len(system.numbers), system.excluded)
+        self.bonded: Bonded | None = None
+        self.mesh: Mesh | None = None
+        self.frequency = 0.0
+        self._ewald: Ewald | None = None
+        self._loaded: Table | None = None
+        self._searches: dict[Shells, Search] = {}
+
+    def search(self, grid: Shells) -> Search:
+        """Return how to find the pairs on ``grid``."""
+        if grid not in self._searches:
+            self._searches[grid] = search_for(self.system.box, grid, len(self.system.kinds))
+        return self._searches[grid]
+
+    def load(self, table: Table) -> None:
+        """Take a table for collective moves."""
+        if table is self._loaded:
+            return
+        self._loaded = self.table = table
+        terms, coulomb = (
+            list(zip(self.system.groups.values(), table.bonded, strict=True)),
+            np.zeros(0, dtype=np.float32),
+        )
+        self.frequency = _highest_frequency(table.bonded, self.system.spacing)
+        if self.system.charges is not None:
+            self._ewald = self._ewald or Ewald(self.system, table, self._accuracy)
+            self.table, coulomb = self._ewald.real_space(table)
+            self.mesh, terms = self._ewald.mesh, terms + self._ewald.corrections()
+        own, search = self.table, self.search(self.table.grid)
+        self.pairs = PairTables(
+            search, own.parts, own.energy_lookup, coulomb, self.search(own.force_grid), own.force_lookup
+        )
+        self.bonded = _bonded(terms, self.layout(table), search.metric) if terms else None
+
+    def layout(self, table: Table) -> Layout:
+        """Return how the frames under a table are laid out."""
+        return Layout(
+            len(table.nodes), tuple(each.bins for each in table.bonded if each.bins), self.system.charges is not None
+        )
+
+
+def _bonded(terms: Sequence[tuple[Array, BondedTable]], layout: Layout, metric: Metric) -> Bonded:
+    records, first = np.zeros(len(terms), dtype=TERM), 0
+    for index, (groups, table) in enumerate(terms):
+        unit, step = 1.0 if groups.shape[1] == 2 else np.degrees(1), table.x[1] - table.x[0]
+        place = groups.shape[1], first, first + len(groups)
+        bins = (layout.starts[index], table.bins.count) if table.bins else (0, 0)
+        binning = (unit / table.bins.width, -table.bins.start / table.bins.width) if table.bins else (0, 0)
+        records[index], first = (*place, *bins, unit / step, -table.x[0] / step, *binning), first + len(groups)
+    members = np.concatenate([np.pad(groups, ((0, 0), (0, 4 - groups.shape[1]))) for groups, _ in terms])
+    tables = [np.column_stack([table.nodes[:-1], np.diff(table.nodes)]) for _, table in terms]
+    return Bonded(records, members.astype(np.uint32), np.array(tables, dtype=np.float32), metric)
+
+
+def _highest_frequency(tables: Sequence[BondedTable], spacing: float) -> float:
+    """A term's mean curvature is its mean squared slope, in its own Boltzmann distribution."""
+    curvatures, arm = {"bond": [0.0], "angle": [0.0], "dihedral": [0.0]}, spacing
+    for table in tables:
+        assert table.bins is not None
+        weights = np.exp(table.nodes.min() - table.nodes)
+        curvatures[table.bins.kind].append(np.average(np.gradient(table.nodes, table.x) ** 2, weights=weights))
+        if table.bins.kind == "bond":
+            arm = min(arm, np.average(table.x, weights=weights))
+    turning = max(curvatures["angle"] + curvatures["dihedral"]) * (np.degrees(1) / arm) ** 2
+    return float(np.sqrt(max(2 * max(curvatures["bond"]), 6 * turning)))

@@ -1,0 +1,193 @@
+"""One Markov chain on the compiled kernel."""
+
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Array
+from ..geometry.box import FIXED_POINT
+from ..geometry.shells import Shells
+from ..geometry.system import System
+from ..kernel import hybrid, metropolis
+from ..kernel.cells import Record
+from ..model.table import Table
+from .ewald import ACCURACY
+from .field import Field
+from .growth import grow
+
+SINGLE_ACCEPTANCE = 0.3  # gives the largest displacement a sweep in dense liquids
+FIRST_CHANCE_ACCEPTANCE = 0.7  # extra chances make a lower rate cheap, but weight frames unevenly
+LEG_STEPS = 6  # force evaluations between frames
+VELOCITY_MEMORY = 0.88  # a leg; near critical damping for the long density waves that set the error
+LONGEST_TIME_STEP = 0.1  # of the spacing between particles, at unit thermal speed
+INNER_PHASE, MOST_INNER = 0.25, 12  # radians of the stiffest bonded vibration in one inner step; and steps at most
+FREE_MOVE = 0.35  # of the spacing: where single moves are this long, they outrun collective ones
+DESCENT = (0.2, 0.004)  # of the spacing: the first and the last step downhill, out of a start's overlaps
+TUNING_SWEEPS = 20  # fewer give too noisy an acceptance rate
+MOVES = ("auto", "single", "hybrid")
+
+
+def moves_singly(system: System) -> bool:
+    """Whether single moves can sample a system. They know only of pairs."""
+    return not system.groups and system.charges is None
+
+
+class Walker:
+    """A `System`, moved under a `Table`.
+
+    ``moves`` is ``"single"`` for the paper's single-particle moves, ``"hybrid"`` for collective ones, or
+    ``"auto"`` to let `prepare` choose. ``sweeps`` counts the work so far; a force evaluation is one.
+    A frame is one collective move, or ``stride`` sweeps of single ones.
+    """
+
+    SAVED = ("positions", "velocities", "moves", "move_size", "time_step", "sweeps", "tried", "accepted")
+
+    def __init__(
+        self, system: System, seed: Any, moves: str = "auto", stride: int = 1, accuracy: float = ACCURACY
+    ) -> None:
+        self.system, self.box, self.stride = system, system.box, stride
+        self.moves = moves if moves_singly(system) else "hybrid"
+        self.rng, self._field = np.random.default_rng(seed), Field(system, accuracy)
+        n, dimensions = len(system.kinds), self.box.dimensions
+        self.positions: Array = np.zeros((3, n), dtype=np.int32)
+        self.positions[:dimensions] = self.rng.integers(-(2**31), 2**31, (dimensions, n))
+        self.velocities: Array = np.zeros((3, n), dtype=np.float32)
+        self.velocities[:dimensions] = self.rng.standard_normal((dimensions, n))
+        self.move_size = min(0.2 * system.spacing, self.box.half / 2)
+        self.time_step = 0.005 * system.spacing
+        self.sweeps = self.tried = self.accepted = 0
+        self._cached: Shells | None = None  # the grid on which `_counts` is current
+
+    def state(self) -> dict[str, Any]:
+        saved = {name: getattr(self, name) for name in self.SAVED}
+        copies = {"positions": self.positions.copy(), "velocities": self.velocities.copy()}
+        return saved | copies | {"rng": self.rng.bit_generator.state}
+
+    def restore(self, state: dict[str, Any]) -> None:
+        for name in self.SAVED:
+            setattr(self, name, state[name])
+        self.rng.bit_generator.state = state["rng"]
+        self.velocities = self.velocities.copy()
+        self.place(self.positions)
+
+    def place(self, fixed: Array) -> None:
+        """Put the particles at fixed-point positions."""
+        self.positions, self._cached = np.array(fixed, dtype=np.int32, order="C"), None
+
+    @property
+    def frame_sweeps(self) -> int:
+        """The most sweeps that one frame can take."""
+        return LEG_STEPS * hybrid.CHANCES + 1 if self.moves == "hybrid" else self.stride
+
+    def prepare(self, table: Table, sweeps: int) -> None:
+        """Relax the configuration under ``table``, tune the step, and settle the kind of move."""
+        end = self.sweeps + sweeps
+        if moves_singly(self.system):
+            self._shake(table, sweeps // 2)
+        else:
+            self.place(self.box.to_fixed(grow(self.system, table, self.box.from_fixed(self.positions), self.rng)))
+            self._descend(table, sweeps // 6)
+        while self.sweeps + 4 * self.frame_sweeps <= end:
+            self.sample(table, table.shells, 4, memory=0.0 if end - self.sweeps > sweeps / 4 else VELOCITY_MEMORY)
+            self.tune(force=True)
+
+    def _shake(self, table: Table, sweeps: int) -> None:
+        """Make a fluid with single moves, whose length then shows which kind is better."""
+        wanted, stride = self.moves, self.stride
+        self.moves = "single"
+        for done in range(0, sweeps, TUNING_SWEEPS // 4):
+            self.stride = min(TUNING_SWEEPS // 4, sweeps - done)
+            self.sample(table, table.shells, 1)
+            self.tune(force=True)
+        self.stride, free = stride, self.move_size > FREE_MOVE * self.system.spacing
+        if wanted == "hybrid" or (wanted == "auto" and not free and not table.hard_core.any()):
+            self.moves, self.time_step = "hybrid", self.move_size / 12
+
+    def _descend(self, table: Table, steps: int) -> None:
+        for longest in np.geomspace(*DESCENT, max(steps, 1)) * self.system.spacing:
+            forces = self.evaluate(table)[1]
+            # A force of a few kT over the step is thermal, and need not be followed far.
+            sizes = np.linalg.norm(forces, axis=1, keepdims=True) + 2 / longest
+            self.place(self.positions + self.box.to_fixed(np.nan_to_num(longest * forces / sizes)))
+            self.sweeps += 1
+
+    def tune(self, force: bool = False) -> None:
+        """Adapt the step to the acceptance since the last call. Between calls the chain is exact."""
+        if not self.tried or (self.tried < TUNING_SWEEPS and not force):
+            return
+        if self.moves == "hybrid":
+            excess = (self.accepted - FIRST_CHANCE_ACCEPTANCE * self.tried) / (self.tried + 4)
+            self.time_step = min(self.time_step * np.exp(excess), LONGEST_TIME_STEP * self.system.spacing)
+        else:
+            excess = self.accepted / (self.tried * len(self.system.kinds)) - SINGLE_ACCEPTANCE
+            self.move_size = min(self.move_size * np.exp(1.5 * excess), 2 * self.system.spacing, self.box.half)
+        self.tried = self.accepted = 0
+
+    def sample(self, table: Table, shells: Shells, frames: int, memory: float = VELOCITY_MEMORY) -> Array:
+        """Move on, and return frames of shape (frames, bins), with the pairs counted on ``shells``."""
+        layout, collective = self._field.layout(table), self.moves == "hybrid"
+        if collective:
+            self._field.load(table)
+        own = self._field.table.shells if collective else table.shells
+        within_table = own.within(shells.reach) == shells and shells.count <= own.count
+        counts = np.empty((frames, layout.starts[-1] + layout.n_pairs * shells.count * within_table), dtype=np.float32)
+        record = Record(counts, np.empty((0 if within_table else frames, *self.positions.shape), dtype=np.int32))
+        if collective:
+            legs, accepted, *_ = self._hybrid(table, memory, record)
+            self.tried, self.accepted, self.sweeps = (
+                self.tried + frames,
+                self.accepted + accepted,
+                self.sweeps + legs * LEG_STEPS + 1,
+            )
+        else:
+            self._single(table, record)
+        if within_table:
+            return counts
+        return np.hstack(
+            [counts, self._field.count(self.box, shells, record.trail).reshape(frames, -1)], dtype=np.float32
+        )
+
+    def count(self, shells: Shells) -> Array:
+        """Count the present configuration's pairs afresh, shape (pairs, shells)."""
+        return self._field.count(self.box, shells, self.positions[None])[0]
+
+    def evaluate(self, table: Table) -> tuple[float, Array]:
+        """Return the present configuration's βU, and its forces, shape (N, 3)."""
+        nothing = Record(np.empty((0, 0), dtype=np.float32), np.empty((0, *self.positions.shape), dtype=np.int32))
+        *_, energy, point = self._hybrid(table, 0.0, nothing)
+        return energy, (point.forces + point.bonded_forces).T.astype(float)
+
+    def move_weight(self, table: Table, particle: int, position: Array) -> float:
+        """Return the kernel's δλ for moving one particle to ``position``, without making the move."""
+        field, trial = self._field, self.box.to_fixed(np.reshape(position, (1, 3)))[:, 0]
+        search, particles = field.search(table.grid)._replace(cells=(1, 1, 1)), field.particles(self.positions)
+        return float(metropolis.move_weight(particles, search, field.work, table.step_lookup, particle, trial))
+
+    def _single(self, table: Table, record: Record) -> None:
+        field, grid, reach = self._field, table.grid, np.zeros(3)
+        if self._cached != grid:
+            self._counts, self._cached = np.pad(self.count(grid), ((0, 0), (0, 1))).ravel(), grid
+        reach[: self.box.dimensions] = FIXED_POINT * self.move_size / self.box.heights
+        moves = metropolis.Moves(table.step_lookup, table.parts, reach, self.stride)
+        particles = field.particles(self.positions)
+        self.accepted += metropolis.sweep(
+            particles, field.search(grid), field.work, moves, self._counts, self.rng, record
+        )
+        self.tried += self.stride * len(record.frames)
+        self.sweeps += self.stride * len(record.frames)
+
+    def _hybrid(self, table: Table, memory: float, record: Record) -> tuple[int, int, float, hybrid.Point]:
+        field, time_step = self._field, float(self.time_step)
+        field.load(table)
+        inner = int(np.clip(np.ceil(time_step * field.frequency / INNER_PHASE), 1, MOST_INNER))
+        advance = (self.box.inverse * FIXED_POINT * time_step / inner).astype(np.float32)
+        dynamics = hybrid.Dynamics(advance, time_step, LEG_STEPS, inner, memory, self.box.dimensions)
+        head, counts = (
+            np.zeros(field.layout(table).starts[-1], np.float32),
+            np.zeros(field.pairs.energies.shape[1], np.int32),
+        )
+        here = hybrid.Point(self.positions, self.velocities, 0 * self.velocities, 0 * self.velocities, head, counts)
+        there, self._cached = hybrid.Point(*(part.copy() for part in here)), None
+        terms = field.exclusions, field.bonded, field.mesh, field.pairs
+        particles = field.particles(self.positions)
+        return *hybrid.move_all(particles, *terms, field.work, dynamics, here, there, self.rng, record), here

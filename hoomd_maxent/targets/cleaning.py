@@ -1,0 +1,122 @@
+"""Put any target on even shells, clean it, and say what was assumed."""
+
+import numpy as np
+
+from ..arrays import Array
+from ..geometry.shells import Shells
+from ..liquid.curve_shape import hard_contact, has_steep_core, particle_size, rising_envelope, tail_level
+from ..liquid.ornstein_zernike import pair_densities, shell_transform, wave_numbers
+from .normalisation import normalise_box
+from .plausibility import dilution_notes
+from .survey import Survey, on_shells, own_shells, s_matrices
+from .target import Target
+
+SHELLS_PER_SIZE = 150  # for data that bring no shells; their averages differ from points by under 0.001 in g
+FINEST_SHELLS = 400  # a size; finer ones are merged, for they cost time and add nothing
+VISITED = 2e-3  # the potential is fitted wherever g exceeds this, and continued inwards from there
+TRANSFORM_RANGE = 12.0  # sizes, for the g(r) of an S(k)
+FOOT_BEND = 7.0  # how fast ln g steepens inwards, per size: as for a power-law wall of index 13
+
+
+def survey(target: Target) -> Survey:
+    """Look a target over."""
+    spacing = target.densities.sum() ** (-1 / target.dimensions)
+    if target.structure_factor:
+        rough = Shells(4 * spacing / 2000, 2000, 0.0, target.dimensions)
+        r, values = rough.centres, _transform(target, rough)
+    else:
+        r, values = target.x, target.values
+    sizes = np.array([particle_size(r, g, spacing) for g in values])
+    shells, native = _choose_shells(target, sizes)
+    g = _transform(target, shells) if target.structure_factor else on_shells(target, target.values, shells)
+    found = Survey(target, shells, g, sizes, native, list(target.notes))
+    for pair in range(len(g)):
+        _find_core(found, pair)
+    found.notes += dilution_notes(target, sizes)
+    if target.is_box:
+        normalise_box(found)
+    elif not target.structure_factor:
+        _normalise_tail(found)
+    return found
+
+
+def _choose_shells(target: Target, sizes: Array) -> tuple[Shells, bool]:
+    own = own_shells(target)
+    if own is not None:
+        merged = int(np.ceil(sizes.min() / FINEST_SHELLS / own.width))
+        return Shells(own.width * merged, own.count // merged, own.start, own.dimensions), merged == 1
+    reach = TRANSFORM_RANGE * sizes.max() if target.structure_factor else target.x[-1]
+    width = sizes.min() / SHELLS_PER_SIZE
+    if target.is_box:
+        width = max(float(np.median(np.diff(target.x))), sizes.min() / FINEST_SHELLS)
+    count = int(np.ceil(reach / width))
+    return Shells(float(reach / count), count, 0.0, target.dimensions), False
+
+
+def _transform(target: Target, shells: Shells) -> Array:
+    """Return a rough g(r) of a measured S(k). It serves the first guess and the plots, not the fit."""
+    reach = 3 * shells.reach
+    k, weights = wave_numbers(reach, min(int(target.x[-1] * reach / np.pi) + 1, 3000), target.dimensions)
+    rows, columns = np.triu_indices(len(target.types))
+    h = (s_matrices(target, k) - np.eye(len(target.types)))[:, rows, columns].T
+    return 1 + (h / pair_densities(target.densities)[:, None] * weights) @ shell_transform(k, shells) / shells.volumes
+
+
+def _find_core(found: Survey, pair: int) -> None:
+    target, shells, g, size = found.target, found.shells, found.g[pair], found.sizes[pair]
+    r, floor = shells.centres, VISITED
+    deep = g[(r > 0.25 * size) & (r < 0.7 * size)]
+    rippled = (not target.is_box or g.min() < 0) and deep.any() and has_steep_core(r, g, size)
+    if target.structure_factor:
+        floor = 0.05
+    if rippled:
+        floor = float(np.clip(2 * np.abs(deep).max(), floor, 0.25))
+        below = np.flatnonzero((g < floor) & (r < size))
+        edge = below[-1] + 1 if below.size else 0
+        if not target.structure_factor:
+            found.notes.append(
+                f"{target.pairs[pair]}: ripples of up to {np.abs(deep).max():.2g} in the core were removed, "
+                f"by leaving out the points below r = {shells.edges[edge]:.4g}."
+            )
+        g[:edge] = 0
+    elif g.min() < 0 and not target.structure_factor:
+        found.notes.append(f"{target.pairs[pair]}: g(r) dips to {g.min():.2g}; it is fitted as noise.")
+    np.maximum(g, 0, out=g)
+    first = int(np.argmax(rising_envelope(r, g) >= floor))
+    inner = shells.edges[first - 1 if first and g[first - 1] > 0 else first]
+    if found.native and not target.position_error:
+        contact, needs_forces = hard_contact(shells, g, size), target.charge or target.distributions
+        found.hard_core[pair] = 0.0 if needs_forces else contact
+        if contact and needs_forces:
+            found.notes.append(
+                f"{target.pairs[pair]} has a hard core. With bonds or charges it is fitted as a steep wall."
+            )
+    elif not target.structure_factor:
+        inner = max(inner, target.x[np.argmax((target.x >= inner) & (target.values[pair] >= floor))])
+    found.inner[pair] = found.hard_core[pair] or (inner if inner > 0.2 * size else 0.0)
+    if found.hard_core[pair]:
+        found.notes.append(f"{target.pairs[pair]} has a hard core of diameter {found.hard_core[pair]:.5g}.")
+    if not target.structure_factor:
+        found.used[pair] = target.x >= found.inner[pair]
+    if found.inner[pair] and not (found.hard_core[pair] or target.is_box or found.native):
+        _restore_foot(r, g, found.inner[pair], size)
+
+
+def _restore_foot(r: Array, g: Array, inner: float, size: float) -> None:
+    """Continue g smoothly into a core that was cut off: in a dense liquid those few pairs are much of S(0)."""
+    here, above = np.maximum(np.interp([inner, inner + size / 40], r, g), 1e-12)
+    depth = inner - r[r < inner]
+    slope = max(np.log(above / here) * 40 / size, 5 / size)
+    g[r < inner] = here * np.exp(-slope * depth * (1 + FOOT_BEND * depth / size))
+
+
+def _normalise_tail(found: Survey) -> None:
+    if found.shells.reach < 5 * found.sizes.max():
+        return
+    for pair, g in enumerate(found.g):
+        level = tail_level(found.shells.centres, g)
+        g /= level
+        if abs(level - 1) > 0.002:
+            found.notes.append(
+                f"{found.target.pairs[pair]}: g(r) tends to {level:.4f}, not 1; a scale factor is fitted."
+            )

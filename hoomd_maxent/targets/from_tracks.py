@@ -1,0 +1,179 @@
+"""The g(r) of positions that were tracked in a rectangular window."""
+
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from scipy.spatial import cKDTree
+
+from .. import limits
+from ..arrays import Array
+from ..errors import InputError, require_positive, require_whole
+from ..formats.tracks import read_spots
+from ..formats.trajectories.atoms import natural_order
+from ..geometry.box import Box
+from ..geometry.pair_search import PairSearch
+from ..geometry.pairs import like_pair_share, pair_products
+from ..geometry.shells import Shells
+from .from_trajectory import BLOCKS, round_width
+
+FEWEST_FRAMES = 8
+RESOLUTION = 60  # shells in the spacing between particles
+SIGNIFICANT = 4.0  # standard deviations, for a warning
+UNEVEN = 0.1  # of the mean density, between parts of the window
+PATCHES = 4  # along each axis
+STUCK_RADIUS, STUCK_SHARE = 0.12, 0.8  # of the spacing, and of the frames
+LOCKING = 0.05  # the amplitude of the positions' first harmonic over a pixel
+
+
+def window_volumes(sides: Array, shells: Shells) -> Array:
+    """Return the volume of all pairs of points of a window whose distance lies in each shell, up to its shortest side."""
+    r = shells.edges
+    if len(sides) == 2:
+        a, b = sides
+        return np.diff(np.pi * a * b * r**2 - 4 / 3 * (a + b) * r**3 + r**4 / 2)
+    a, b, c = sides
+    return np.diff(
+        4 * np.pi / 3 * a * b * c * r**3
+        - np.pi / 2 * (a * b + b * c + c * a) * r**4
+        + 8 / 15 * (a + b + c) * r**5
+        - r**6 / 6
+    )
+
+
+def _window(positions: Array, given: Any) -> tuple[Array, Array]:
+    """Return the lowest and highest corner. The extremes of n points fall short of them by 1/n of the size."""
+    if given is None:
+        low, high = positions.min(axis=0), positions.max(axis=0)
+        return low - (high - low) / len(positions), high + (high - low) / len(positions)
+    numbers, dimensions = np.ravel(np.asarray(given, dtype=float)), positions.shape[1]
+    if len(numbers) == dimensions:
+        numbers = np.column_stack([0 * numbers, numbers]).ravel()
+    if len(numbers) != 2 * dimensions or not np.isfinite(numbers).all() or np.any(numbers[1::2] <= numbers[::2]):
+        raise InputError(f"The window needs {dimensions} sizes, or the lowest and highest value along each axis.")
+    return numbers[::2], numbers[1::2]
+
+
+def _uneven(fractions: Array, blocks: Array) -> Iterator[str]:
+    dimensions = fractions.shape[1]
+    cells = np.minimum((PATCHES * fractions).astype(int), PATCHES - 1)
+    places = [*cells.T, np.ravel_multi_index(tuple(cells.T), (PATCHES,) * dimensions)]
+    for where, place in zip(
+        [*(f"along {axis}" for axis in "xyz"[:dimensions]), "across the window"], places, strict=True
+    ):
+        size = PATCHES ** (dimensions if "window" in where else 1)
+        shares = np.array(
+            [np.bincount(place[blocks == block], minlength=size) for block in np.unique(blocks)], dtype=float
+        )
+        shares /= shares.mean(axis=1, keepdims=True)
+        spread, noise = np.ptp(shares.mean(axis=0)), np.sqrt(2 * shares.var(axis=0, ddof=1).mean() / len(shares))
+        if spread > max(UNEVEN, (SIGNIFICANT + np.log10(size)) * noise):
+            yield (
+                f"Beware of a density gradient: the density varies by {spread:.0%} {where}, which passes for a "
+                "long-ranged attraction. Crop to an even part with --window."
+            )
+            return
+
+
+def _stuck(frames: Sequence[Array], spacing: float) -> Iterator[str]:
+    later = [frames[index] for index in np.unique(np.linspace(0, len(frames) - 1, 21).astype(int))[1:]]
+    near = [cKDTree(each).query(frames[0])[0] < STUCK_RADIUS * spacing for each in later]
+    if stuck := int(np.sum(np.mean(near, axis=0) >= STUCK_SHARE + 1 / len(later) ** 2)):
+        yield (
+            f"Beware of stuck particles: {stuck:,} of {len(frames[0]):,} stay in one place for the whole film, so they "
+            "are not in equilibrium with the rest. Remove them, or film for longer."
+        )
+
+
+def _locked(pixels: Array) -> Iterator[str]:
+    strength = np.abs(np.exp(2j * np.pi * pixels).mean(axis=0)).max()
+    if strength > max(LOCKING, SIGNIFICANT / np.sqrt(len(pixels))) and np.ptp(pixels, axis=0).min() > 8:
+        yield (
+            f"Beware of pixel locking: positions cling to whole pixels (amplitude {strength:.2g}), which puts ripples "
+            "into g(r). Track with a larger mask, and include it in --position-error."
+        )
+
+
+def _count(frames: Sequence[tuple[Array, Array]], n_types: int, sides: Array, shells: Shells) -> tuple[Array, Array]:
+    """Return each block's pair counts, and the pairs that it has in all."""
+    box = Box(*np.r_[np.maximum(sides + 1.01 * shells.reach, 2.02 * shells.reach), 0.0][:3].tolist())  # no images meet
+    counts = np.zeros((min(BLOCKS, len(frames)), n_types * (n_types + 1) // 2, shells.count))
+    pairs = np.zeros(counts.shape[:2])
+    for index, (positions, kinds) in enumerate(frames):
+        block, numbers = index * len(counts) // len(frames), np.bincount(kinds, minlength=n_types)
+        fixed = box.to_fixed(np.pad(positions, ((0, 0), (0, 3 - len(sides)))))
+        counts[block] += PairSearch(kinds, n_types, np.empty(0)).count(box, shells, fixed[None])[0]
+        pairs[block] += pair_products(numbers) * like_pair_share(np.maximum(numbers, 1))
+    return counts, pairs
+
+
+def track_arguments(
+    path: Path,
+    pixel_size: Any,
+    window: Any,
+    frames: slice,
+    types: Sequence[str] | None,
+    r_max: Any,
+    width: float | None,
+) -> dict[str, Any]:
+    """Return the arguments of a `Target`. The ``window`` is in the file's own unit, like the positions."""
+    notes: list[str] = []
+    pixels, labels, names = read_spots(path, notes)
+    dimensions, scale = (
+        pixels.shape[1],
+        np.array([require_positive("The pixel size", x) for x in np.ravel(pixel_size).tolist()]),
+    )
+    if len(scale) not in (1, dimensions):
+        raise InputError(f"Give one pixel size, or one for each of the {dimensions} axes.")
+    present = natural_order(np.unique(names).tolist())
+    if not set(types or ()) <= set(present):
+        raise InputError(f"{path} has the types {', '.join(present)}. Choose among those.")
+    chosen, (low, high) = list(types or present), _window(pixels, window)
+    require_whole("The number of types (pick some with --types)", len(chosen), 1, limits.TYPES)
+    kept = (
+        np.isin(labels, np.unique(labels)[frames])
+        & np.isin(names, chosen)
+        & np.all((pixels >= low) & (pixels <= high), axis=1)
+    )
+    order = np.flatnonzero(kept)[np.argsort(labels[kept], kind="stable")]
+    _, firsts, numbers = np.unique(labels[order], return_index=True, return_inverse=True)
+    if len(firsts) < FEWEST_FRAMES:
+        raise InputError(
+            f"{path} gives {len(firsts)} frame(s), too few to tell the noise. Bring at least {FEWEST_FRAMES}."
+        )
+    pixels, sides = pixels[order], (high - low) * scale
+    if not 0 < sides.prod() < np.inf:
+        raise InputError(f"The positions of {path} span no window. Check its columns.")
+    kinds = np.argsort(chosen)[np.searchsorted(np.sort(chosen), names[order])]
+    densities, positions = (
+        np.bincount(kinds, minlength=len(chosen)) / len(firsts) / sides.prod(),
+        (pixels - low) * scale,
+    )
+    spacing = densities.sum() ** (-1 / dimensions)
+    width = round_width(spacing, RESOLUTION) if width is None else require_positive("The shell width", width)
+    r_max = r_max(sides.min() / 2) if callable(r_max) else r_max
+    reach = sides.min() / 2 if r_max is None else min(require_positive("The range", r_max), 0.9 * sides.min())
+    shells = Shells(width, 0, 0.0, dimensions).within(reach)
+    require_whole("The number of shells", shells.count, 2, limits.SHELLS)
+    split = np.split(positions, firsts[1:])
+    counts, pairs = _count(list(zip(split, np.split(kinds, firsts[1:]), strict=True)), len(chosen), sides, shells)
+    if not pairs.all():
+        raise InputError(
+            f"{path} has too few particles in a frame to make pairs. Check its frame column, or use --types."
+        )
+    ideal = pairs[..., None] * window_volumes(sides, shells) / sides.prod() ** 2
+    notes.append(
+        f"{len(firsts):,} frames of {len(order) / len(firsts):,.0f} particles were counted in a window of "
+        f"{' × '.join(f'{side:.5g}' for side in sides)}{', found from the data' * (window is None)}."
+    )
+    notes += [
+        *_uneven(positions / sides, numbers * len(counts) // len(firsts)),
+        *_stuck(split, spacing),
+        *_locked(pixels),
+    ]
+    density = dict(
+        zip(["A"] if len(chosen) == 1 and chosen[0].isdecimal() else chosen, densities.tolist(), strict=True)
+    )
+    found = {"x": shells.centres, "values": counts.sum(axis=0) / ideal.sum(axis=0), "blocks": counts / ideal}
+    return found | {"density": density, "dimensions": dimensions, "binned": True, "notes": notes}

@@ -1,0 +1,96 @@
+"""What a target takes from a topology and from tables: molecules, charges and distributions."""
+
+from collections.abc import Mapping, Sequence
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Array
+from ..errors import InputError
+from ..formats.curves import read_curves
+from ..formats.potential_tables import in_degrees
+from ..formats.trajectories.atoms import Atoms
+from ..formats.trajectories.trajectory import read_topology
+from ..geometry.bonded import kind_of
+from ..geometry.topology import Topology
+from .distribution import Distribution
+
+SAME_CHARGE = 1e-3  # within a type, in elementary charges
+
+
+def topology_of(atoms: Atoms, kinds: Array, types: Sequence[str]) -> Topology | None:
+    """Return the particles of kinds from 0 up, or None if leaving out the rest would cut a molecule."""
+    kept, groups = kinds >= 0, {}
+    for name, rows in atoms.groups.items():
+        if np.any(kept[rows].any(axis=1) != kept[rows].all(axis=1)):
+            return None
+        groups[name] = (np.cumsum(kept) - 1)[rows[kept[rows[:, 0]]]]
+    masses = None if atoms.masses is None else [atoms.masses[kinds == kind].mean() for kind in range(len(types))]
+    return Topology(tuple(types), kinds[kept], groups, masses if masses and min(masses) > 0 else None)
+
+
+def charges_of(
+    atoms: Atoms, kinds: Array, types: Sequence[str], given: Mapping[str, Any], notes: list[str]
+) -> dict[str, Any]:
+    """Return the topology's charges as an argument of `Target` if their strength is ``given``, and say what was done."""
+    if atoms.charges is None or len(atoms.charges) != len(kinds) or not atoms.charges[kinds >= 0].any():
+        return {}
+    own = {name: atoms.charges[kinds == kind] for kind, name in enumerate(types)}
+    means = {name: round(float(values.mean()), 6) for name, values in own.items()}
+    listed = ", ".join(f"{name} {value:+g}" for name, value in means.items())
+    if given.get("charge") is not None:
+        notes.append(f"The topology's charges ({listed}) were replaced by those given.")
+    elif given.get("bjerrum_length") is None and given.get("dielectric") is None:
+        notes.append(
+            f"The topology's charges ({listed}) were not used, so the fitted potential includes their effect. To add "
+            "their Coulomb sum, give --bjerrum-length or --dielectric."
+        )
+    elif uneven := [name for name, values in own.items() if np.ptp(values) > SAME_CHARGE]:
+        raise InputError(
+            f"The particles of type {uneven[0]} differ in charge. Split the type, or give --charge TYPE=Z."
+        )
+    else:
+        notes.append(f"The topology's charges were used: {listed}.")
+        return {"charge": means}
+    return {}
+
+
+def read_distribution(path: str | PathLike[str], term: str) -> Distribution:
+    """Read columns of x and of counts, with angles in degrees or radians. A dihedral may run from 0 to 360."""
+    curve, kind = read_curves(path).curves[0], kind_of(term)
+    x, rows = in_degrees(curve.x, kind), np.array([curve.values, *(() if curve.blocks is None else curve.blocks)])
+    if kind == "dihedral" and x[-1] > 180 + (x[1] - x[0]) / 2:
+        width = (x[-1] - x[0]) / (len(x) - 1)
+        places = np.rint(((x + 180 + width / 4) % 360 - 180 - width / 4 - x[0]) / width).astype(int)
+        rows = np.array([np.bincount(places - places.min(), row) for row in rows])
+        x = x[0] + width * np.arange(places.min(), places.max() + 1)
+    return Distribution(x, rows[0], rows[1:] if len(rows) > 1 else None)
+
+
+def molecular_arguments(given: dict[str, Any], notes: list[str]) -> dict[str, Any]:
+    """Read a topology and distributions that are given as files. The former supplies what else it knows."""
+    found = dict(given)
+    if isinstance(path := given.get("topology"), str | PathLike):
+        atoms = read_topology(Path(path))
+        types = list(atoms.order or np.unique(atoms.types).tolist())
+        types = sorted((name for name in types if name in atoms.types), key=lambda name: len(name) * name.isdecimal())
+        kinds = np.array([types.index(name) for name in atoms.types.tolist()])
+        topology = found["topology"] = topology_of(atoms, kinds, types)
+        assert topology is not None
+        notes += atoms.notes
+        if "density" not in given and atoms.box:
+            densities = dict(zip(types, (topology.numbers / atoms.box.volume).tolist(), strict=True))
+            found = {"density": densities, "particles": len(kinds), "dimensions": atoms.box.dimensions} | found
+            notes.append("The densities and the number of particles are the topology's.")
+        if topology.groups and "exclusions" not in given and atoms.exclusions is not None:
+            found["exclusions"] = atoms.exclusions
+            notes.append(f"The excluded pairs are the topology's: {', '.join(atoms.exclusions) or 'none'}.")
+        found |= charges_of(atoms, kinds, types, given, notes)
+    if tables := given.get("distributions"):
+        found["distributions"] = {
+            term: each if isinstance(each, Distribution) else read_distribution(each, term)
+            for term, each in tables.items()
+        }
+    return found
