@@ -17,6 +17,7 @@ BATCH = 4  # frames averaged into one point of the series that autocorrelation i
 WINDOW = 5.0  # correlation times over which the autocorrelation is summed
 SAME_RESPONSE = 0.15  # kT, root mean square: blocks further apart than this do not share a covariance
 THEORY_WORTH = 0.7  # independent frames per coefficient that the theoretical covariance counts for
+SOFTEST = 1e-6  # of theory: the least response that sampling may claim
 GUESSED_TIME = 4.0  # frames: the correlation time that weights blocks against each other
 
 
@@ -118,7 +119,7 @@ def pool(state: State, blocks: Sequence[Block]) -> Pool:
     shares = frames * np.exp(-((apart / SAME_RESPONSE) ** 2))
     independent = shares.sum() / GUESSED_TIME
     sampled = np.average([block.covariance for block in blocks], axis=0, weights=shares)
-    covariance = _steadied(sampled, state.theory, independent / (independent + THEORY_WORTH * size))
+    covariance = _steadied(sampled, state.theory, size / independent)
 
     blur = min(size / independent, 1.0)
     distance = np.sum(offsets @ covariance * offsets, axis=1) / size
@@ -129,11 +130,16 @@ def pool(state: State, blocks: Sequence[Block]) -> Pool:
     return Pool(np.average(places, axis=0, weights=weights), weights.sum(), counts, covariance, long_run, blur)
 
 
-def _steadied(sampled: Array, theory: Array, trust: float) -> Array:
-    """Pull a covariance from few frames towards theory, without stiffening modes that are truly soft."""
+def _steadied(sampled: Array, theory: Array, scarcity: float) -> Array:
+    """Pull a covariance from few frames towards theory, without stiffening modes that are truly soft.
+
+    ``scarcity`` is the coefficients over the independent frames. By Marchenko and Pastur, no sampled variance is
+    too low by more than a factor (1 − √scarcity)².
+    """
     ratios, vectors = linalg.eigh(sampled, theory)
-    ratios = np.maximum(ratios, 0)
-    ratios = trust * ratios + (1 - trust) * np.minimum(1, 5 * ratios + (1 - trust) ** 2)
+    ratios, trust = np.maximum(ratios, 0), 1 / (1 + THEORY_WORTH * scarcity)
+    highest = np.maximum(ratios, SOFTEST) / (1 - np.sqrt(scarcity)) ** 2 if scarcity < 1 else np.inf
+    ratios = np.minimum(trust * ratios + (1 - trust) * np.minimum(1, 5 * ratios + (1 - trust) ** 2), highest)
     modes = theory @ vectors
     return (modes * ratios) @ modes.T
 

@@ -2,9 +2,9 @@
 
 A leg of velocity Verlet proposes a move of all particles. If it fails the Metropolis test, the
 trajectory goes on and is tested again against the same random number; only when every chance fails are
-the velocities reversed. That samples the Boltzmann distribution exactly, whatever the time step, and
-wastes almost no force evaluations. Stiff bonded terms take several inner steps to each of the pairs'.
-Masses and kT are one.
+the velocities reversed. That samples the Boltzmann distribution whatever the time step, and wastes almost
+no force evaluations. Forces act on three time scales: the smooth part of the pairs' and the Ewald mesh every
+few steps, the stiff part every step, and bonded terms several times a step. Masses and kT are one.
 
 ``exclusions``, ``bonded`` and ``mesh`` are None for a system that lacks them, and then no code is made for them.
 """
@@ -17,21 +17,24 @@ from ..arrays import Array
 from .bonded import bonded_forces
 from .cells import Particles, Record, Work
 from .compilation import compiled, copy
-from .forces import PairTables, pair_energy, pair_forces, weighted_sum
+from .forces import NearPairs, PairTables, smooth_forces, stiff_forces, weighted_sum
 from .histogram import merge_steps
 from .mesh import add_mesh_forces
 
 CHANCES = 5  # at the tuned step, fewer than one move in twenty fails them all
+VELOCITY, SMOOTH, STIFF, BONDED = range(4)  # the rows of `Point.vectors`
 
 
 class Dynamics(NamedTuple):
-    """``advance`` turns a velocity into one inner step's fixed-point displacement.
+    """A leg is ``strides`` strides of ``steps`` steps, each of ``inner`` inner steps.
 
-    A leg is ``steps`` steps, each of ``inner`` inner ones. ``memory`` is the share of the velocity that a move keeps.
+    ``advance`` turns a velocity into one inner step's fixed-point displacement. ``memory`` is the share of the
+    velocity that a move keeps.
     """
 
     advance: Array
     time_step: float
+    strides: int
     steps: int
     inner: int
     memory: float
@@ -39,12 +42,10 @@ class Dynamics(NamedTuple):
 
 
 class Point(NamedTuple):
-    """A point of a trajectory. ``head`` is the part of a frame before the pairs, and ``counts`` are those on steps."""
+    """A point of a trajectory: positions, the velocity and three forces, a frame's part before the pairs, and those."""
 
     positions: Array
-    velocities: Array
-    forces: Array
-    bonded_forces: Array
+    vectors: Array
     head: Array
     counts: Array
 
@@ -60,90 +61,104 @@ def _drift(positions: Array, velocities: Array, advance: Array) -> None:
 
 
 @compiled
-def _kick(velocities: Array, forces: Array, time: float) -> None:
-    for axis in range(3):
-        for i in range(velocities.shape[1]):
-            velocities[axis, i] += np.float32(time) * forces[axis, i]
+def _kick(vectors: Array, force: int, time: float) -> None:
+    velocities, forces = vectors[VELOCITY].reshape(-1), vectors[force].reshape(-1)
+    for i in range(velocities.size):
+        velocities[i] += np.float32(time) * forces[i]
 
 
 @compiled
-def _kinetic(velocities: Array) -> float:
-    twice = 0.0
-    for axis in range(3):
-        for i in range(velocities.shape[1]):
-            twice += np.float64(velocities[axis, i]) ** 2
+def _kinetic(vectors: Array) -> float:
+    twice, velocities = 0.0, vectors[VELOCITY].reshape(-1)
+    for i in range(velocities.size):
+        twice += np.float64(velocities[i]) ** 2
     return twice / 2
+
+
+@compiled
+def _refresh(velocities: Array, dynamics: Dynamics, rng: np.random.Generator) -> None:
+    fresh = np.sqrt(1 - dynamics.memory**2)
+    for axis in range(dynamics.dimensions):
+        for i in range(velocities.shape[1]):
+            velocities[axis, i] = dynamics.memory * velocities[axis, i] + fresh * rng.standard_normal()
 
 
 @compiled
 def _copy_point(source: Point, into: Point) -> None:
     copy(source.positions, into.positions)
-    copy(source.velocities, into.velocities)
-    copy(source.forces, into.forces)
-    copy(source.bonded_forces, into.bonded_forces)
+    copy(source.vectors, into.vectors)
     copy(source.head, into.head)
     copy(source.counts, into.counts)
 
 
 @compiled
+def _stride(point: Point, bonded: Any, tables: PairTables, labels: Array, near: NearPairs, dynamics: Dynamics) -> None:
+    """Move on until the smooth forces are due. The last half kicks wait for those, which list the near pairs anew."""
+    vectors, time_step = point.vectors, dynamics.time_step
+    _kick(vectors, SMOOTH, dynamics.steps * time_step / 2)
+    for step in range(dynamics.steps):
+        if step:
+            stiff_forces(point.positions, tables, labels, near, vectors[STIFF])
+        _kick(vectors, STIFF, time_step if step else time_step / 2)
+        for _ in range(dynamics.inner):
+            if bonded is not None:
+                _kick(vectors, BONDED, time_step / dynamics.inner / 2)
+            _drift(point.positions, vectors[VELOCITY], dynamics.advance)
+            if bonded is not None:
+                bonded_forces(point.positions, bonded, vectors[BONDED], point.head[:0])
+                _kick(vectors, BONDED, time_step / dynamics.inner / 2)
+
+
+@compiled
 def move_all(
-    particles: Particles, exclusions: Any, bonded: Any, mesh: Any, tables: PairTables, work: Work, dynamics: Dynamics,
-    here: Point, there: Point, rng: np.random.Generator, record: Record,
+    particles: Particles, exclusions: Any, bonded: Any, mesh: Any, tables: PairTables, work: Work, near: NearPairs,
+    dynamics: Dynamics, here: Point, there: Point, rng: np.random.Generator, record: Record,
 ) -> tuple[int, int, float]:  # fmt: skip
     """Make one move from ``here`` for each of the record's frames. ``there`` is scratch.
 
     Returns the legs used, the moves accepted at their first chance, and the last energy. With no frames it only
     fills in the forces of ``here``.
     """
-    moving, time_step, memory = (
-        Particles(there.positions, particles.kinds, particles.pair_of),
-        dynamics.time_step,
-        dynamics.memory,
-    )
-    inner_step, energy, ceiling = time_step / dynamics.inner, 0.0, np.inf
-    legs = accepted = 0
-    for frame in range(-1, len(record.frames)):  # the first pass makes no step, and only evaluates the start
-        if frame >= 0:
-            for axis in range(dynamics.dimensions):
-                for i in range(particles.kinds.size):
-                    fresh = np.sqrt(1 - memory**2) * rng.standard_normal()
-                    here.velocities[axis, i] = memory * here.velocities[axis, i] + fresh
-            ceiling = energy + _kinetic(here.velocities) + rng.standard_exponential()
+    moving, vectors = Particles(there.positions, particles.kinds, particles.pair_of), there.vectors
+    frame = legs = accepted = 0
+    energy, ceiling, resting = 0.0, np.inf, True  # a resting pass makes no step, and only evaluates `here`
+    while resting or frame < len(record.frames):
+        if not resting:
+            _refresh(here.vectors[VELOCITY], dynamics, rng)
+            ceiling = energy + _kinetic(here.vectors) + rng.standard_exponential()
         _copy_point(here, there)
+        failed = True
         for chance in range(CHANCES):
-            coulomb = 0.0
-            for _ in range(dynamics.steps if frame >= 0 else 1):
-                if frame >= 0:
-                    _kick(there.velocities, there.forces, time_step / 2)
-                    for _ in range(dynamics.inner):
-                        if bonded is not None:
-                            _kick(there.velocities, there.bonded_forces, inner_step / 2)
-                        _drift(there.positions, there.velocities, dynamics.advance)
-                        if bonded is not None:
-                            bonded_forces(there.positions, bonded, there.bonded_forces, there.head[:0])
-                            _kick(there.velocities, there.bonded_forces, inner_step / 2)
-                pair_forces(moving, exclusions, tables, work, there.forces)
+            new_energy = coulomb = 0.0
+            for left in range(0 if resting else dynamics.strides - 1, -1, -1):
+                if not resting:
+                    _stride(there, bonded, tables, work.labels, near, dynamics)
+                counts = there.counts[:0] if left else there.counts
+                new_energy = smooth_forces(moving, exclusions, tables, work, near, vectors[SMOOTH], counts)
+                stiff_forces(there.positions, tables, work.labels, near, vectors[STIFF])
                 if mesh is not None:
-                    coulomb = add_mesh_forces(there.positions, mesh, there.forces)
-                if frame >= 0:
-                    _kick(there.velocities, there.forces, time_step / 2)
-            legs += frame >= 0
-            new_energy = coulomb + pair_energy(moving, exclusions, tables, work, there.counts)
+                    coulomb = add_mesh_forces(there.positions, mesh, vectors[SMOOTH])
+                if not resting:
+                    _kick(vectors, STIFF, dynamics.time_step / 2)
+                    _kick(vectors, SMOOTH, dynamics.steps * dynamics.time_step / 2)
+            new_energy, legs = new_energy + coulomb, legs + (not resting)
             if bonded is not None:
                 there.head.fill(0)
-                whole, correction = bonded_forces(there.positions, bonded, there.bonded_forces, there.head)
+                whole, correction = bonded_forces(there.positions, bonded, vectors[BONDED], there.head)
                 new_energy, coulomb = new_energy + whole, coulomb + correction
             if mesh is not None:
                 there.head[0] = coulomb + weighted_sum(there.counts, tables.coulomb)
-            if frame < 0 or new_energy + _kinetic(there.velocities) < ceiling:
+            if resting or new_energy + _kinetic(vectors) < ceiling:
                 _copy_point(there, here)
-                energy, accepted = new_energy, accepted + (chance == 0 and frame >= 0)
+                energy, accepted, failed = new_energy, accepted + (chance == 0 and not resting), False
                 break
-        else:
-            _kick(here.velocities, here.velocities, -2.0)  # reverses them
-        if frame >= 0:
+        if failed:
+            _kick(here.vectors, VELOCITY, -2.0)  # reverses it
+        if not resting:
             copy(here.head, record.frames[frame])
             merge_steps(here.counts, tables.search.stride, tables.parts, record.frames[frame, here.head.size :])
             if frame < len(record.trail):
                 copy(here.positions, record.trail[frame])
+            frame += 1
+        resting = failed  # the near pairs are no longer those of `here`
     return legs, accepted, energy

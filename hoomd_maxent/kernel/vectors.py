@@ -14,11 +14,11 @@ from .emitter import FLOAT, INT, Emitter
 
 LANES = 16
 SLOT, OFFSETS = 3, 4  # rows of a particle list, after x, y and z
-NEIGHBOUR, FRACTION = 1, 2  # rows of a list of pairs, after their table entries
+NEIGHBOUR, PLACE = 1, 2  # rows of a list of pairs, after their table entries
 _INTS, _FLOATS = ir.VectorType(INT, LANES), ir.VectorType(FLOAT, LANES)
 
 
-def _make_scan(others: str, slots: bool = False, fractions: bool = False) -> Any:
+def _make_scan(others: str, slots: bool = False, places: bool = False) -> Any:
     def scan(
         _: Any, near: Any, first: Any, end: Any, own: Any, kind: Any, filled: Any, probe: Any, metric: Any, found: Any
     ) -> Any:
@@ -50,14 +50,13 @@ def _make_scan(others: str, slots: bool = False, fractions: bool = False) -> Any
             emit.append(entry, mask, emit.address(8, 0, filled))
             if slots:
                 emit.append(row(SLOT), mask, emit.address(8, NEIGHBOUR, filled))
-            if fractions:
-                fraction = builder.bitcast(builder.fsub(place, builder.sitofp(step, _FLOATS)), _INTS)
-                emit.append(fraction, mask, emit.address(8, FRACTION, filled))
+            if places:
+                emit.append(builder.bitcast(place, _INTS), mask, emit.address(8, PLACE, filled))
             return builder.add(filled, builder.ctpop(emit.bits(mask)))
 
         return types.intp(near, *[types.intp] * 5, probe, metric, found), generate
 
-    scan.__name__ = f"scan_{'all' if others == '!=' else 'later'}_{slots}_{fractions}"
+    scan.__name__ = f"scan_{'all' if others == '!=' else 'later'}_{slots}_{places}"
     return intrinsic(scan)
 
 
@@ -67,8 +66,7 @@ def _make_scan(others: str, slots: bool = False, fractions: bool = False) -> Any
 scan_all: Any = _make_scan("!=")
 scan_later: Any = _make_scan(">")  # only entries after `own`, like those below
 scan_with_slots: Any = _make_scan(">", slots=True)  # `found[NEIGHBOUR]` gets the neighbour's slot
-scan_with_fractions: Any = _make_scan(">", fractions=True)  # `found[FRACTION]` gets the place within the step
-scan_with_both: Any = _make_scan(">", slots=True, fractions=True)
+scan_with_places: Any = _make_scan(">", slots=True, places=True)  # and `found[PLACE]` the bits of its r in steps
 
 
 def _copy_lanes(_: Any, source: Any, destination: Any, row: Any, origin: Any, goal: Any) -> Any:

@@ -4,15 +4,20 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
+
 from .. import limits
+from ..arrays import Array
 from ..errors import InputError, require_positive, require_whole
 from ..geometry.bonded import MEMBERS, kind_of
-from ..geometry.pairs import Pair, pair_index, pair_labels, type_pairs
+from ..geometry.growth import excluded_counts
+from ..geometry.pairs import Pair, pair_index, pair_labels, pair_products, type_pairs
 from ..geometry.system import System
+from ..geometry.topology import all_of, molecule_labels
 from ..targets.cleaning import survey
 from ..targets.survey import Survey
 from ..targets.target import Target
-from .bonded_terms import bonded_term, shares_of
+from .bonded_terms import Shares, bonded_term, shares_of
 from .first_guess import first_guess
 from .model import Model
 from .pair_terms import Sighting, Wishes, pair_term
@@ -89,6 +94,18 @@ def _cutoffs(
     return [min(choices) for choices in allowed]
 
 
+def _left_out(found: Survey, system: System, shares: Mapping[str, Shares]) -> Array | None:
+    """Return the g(r) of the excluded pairs, if the system's own bonds say where they are."""
+    labels, ends = (
+        molecule_labels(len(system.kinds), {"": all_of(system.groups, "bond")}),
+        np.divmod(system.excluded, len(system.kinds)),
+    )
+    if not system.excluded.size or system.kinds.min() < 0 or np.any(labels[ends[0]] != labels[ends[1]]):
+        return None
+    counts = excluded_counts(system, [(each.bins, each.shares) for each in shares.values()], found.shells)
+    return counts / np.outer(pair_products(system.numbers) / system.box.volume, found.shells.volumes)
+
+
 def build_states(targets: Sequence[Target], design: Design, systems: Sequence[System | int | None]) -> list[State]:
     """Return the states, which share one model. Each of ``systems`` is given, or a size, or None to choose."""
     types, kT, bonded = shared_types(targets), targets[0].kT, bonded_names(targets)
@@ -110,10 +127,10 @@ def build_states(targets: Sequence[Target], design: Design, systems: Sequence[Sy
         pairs, beta = _pairs_of(found.target, types), kT / found.target.kT
         r_cut = max(cutoffs[pair] for pair in pairs)
         system = size if isinstance(size, System) else choose_system(found, r_cut, size)
-        structure = found.structure(r_cut)
+        shares = {name: shares_of(found.target, name, fixed_bonded.get(name), beta) for name in system.groups}
+        structure = found.structure(r_cut, _left_out(found, system, shares))
         for own, guess in enumerate(first_guess(found, structure, found.shells.covering(r_cut))):
             sightings[pairs[own]].append(Sighting(found, own, guess, beta))
-        shares = {name: shares_of(found.target, name, fixed_bonded.get(name), beta) for name in system.groups}
         parts.append((found, structure, system, shares))
 
     terms = []

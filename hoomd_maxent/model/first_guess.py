@@ -20,7 +20,7 @@ def first_guess(found: Survey, structure: Structure, shells: Shells) -> Array:
     gamma = structure.indirect(shells)
     guess = low_density_potential(found.g[:, : shells.count]) + gamma
     for pair, (g, size) in enumerate(zip(found.g, found.sizes, strict=True)):
-        if has_steep_core(found.shells.centres, g, size) and not found.target.exclusions:
+        if has_steep_core(found.shells.centres, g, size) and gamma.any():
             guess[pair] += _bridge(guess[pair], gamma[pair], max(1, round(size / 20 / shells.width)))
     if (couplings := found.target.couplings) is not None:  # γ lacks the part of Coulomb that the tail stands for
         r = np.maximum(shells.centres, shells.width / 4)

@@ -14,7 +14,6 @@ from ..geometry.shells import Shells
 CORE_HEIGHT = 200.0
 CORE_SLOPE = 1e4
 HIGHEST_ENERGY = 1e6  # keeps single-precision sums meaningful
-FORCE_STEPS = 10  # to one of the table's; forces only propose moves, so their error costs acceptance, not accuracy
 BONDED_STEPS = 3600  # a bonded table is interpolated linearly, to well under 0.001 kT
 COULOMB_FLOOR = 0.005  # of the range: 1/r is level within this, where no pair ever is
 
@@ -41,6 +40,13 @@ class BondedTable:
     x: Array
     nodes: Array
 
+    @property
+    def odds(self) -> tuple[Bins, Array]:
+        """The table's steps, and their Boltzmann weights if the term were alone."""
+        assert self.bins is not None
+        steps = replace(self.bins, start=self.x[0], width=self.x[1] - self.x[0], count=len(self.x) - 1)
+        return steps, steps.volumes * np.exp(self.nodes.min() - self.nodes[1:])
+
 
 @dataclass(frozen=True, eq=False)
 class Table:
@@ -66,6 +72,10 @@ class Table:
         """Where the nodes are. A first shell of half the width has some below zero."""
         return self.grid.start + self.grid.width * np.arange(self.grid.count + 1)
 
+    def reaching(self, shells: Shells) -> "Table":
+        """Return the same table on more shells, where it is zero."""
+        return replace(self, shells=shells, nodes=np.pad(self.nodes, ((0, 0), (0, (shells.count - self.shells.count) * self.parts))))
+
     def with_coulomb(self, couplings: Array | None) -> "Table":
         """Add each pair's bare Coulomb energy, which is what shapes g within a shell."""
         if couplings is None:
@@ -87,22 +97,19 @@ class Table:
         return np.pad(self.steps, ((0, 0), (0, 1))).astype(np.float32).ravel()
 
     @cached_property
-    def energy_lookup(self) -> Array:
-        """βu and its rise over each step, indexed like `step_lookup`: what collective moves sample."""
+    def energy_lookup(self) -> tuple[Array, Array]:
+        """What collective moves sample, indexed like `step_lookup`: βu is the first plus the second times r in steps."""
         nodes = np.minimum(self.nodes, HIGHEST_ENERGY)
-        return np.array([nodes.ravel(), np.diff(nodes, append=nodes[:, -1:]).ravel()], dtype=np.float32)
-
-    @property
-    def force_grid(self) -> Shells:
-        """Steps that end at the cutoff, fine enough for the force to be looked up without interpolation."""
-        count = FORCE_STEPS * self.grid.count
-        return Shells(self.r_cut / count, count)
+        rises = np.diff(nodes, append=nodes[:, -1:]).astype(np.float32)
+        return (nodes - rises * np.arange(nodes.shape[1], dtype=float)).ravel(), rises.ravel()
 
     @cached_property
-    def force_lookup(self) -> Array:
-        """−βu′/r on `force_grid`, with a spare entry a pair."""
-        grid, r = self.grid, self.force_grid.centres
+    def _slopes(self) -> tuple[Array, Array]:
+        grid = self.grid
         inside = (grid.edges[1:] <= self.r_cut * (1 + 1e-9)) & (grid.centres > 0)
-        slopes = np.diff(np.minimum(self.nodes, HIGHEST_ENERGY))[:, inside] / grid.width
-        forces = [-np.interp(r, grid.centres[inside], slope) / r for slope in slopes]
-        return np.pad(forces, ((0, 0), (0, 1))).astype(np.float32).ravel()
+        return grid.centres[inside], np.diff(np.minimum(self.nodes, HIGHEST_ENERGY))[:, inside] / grid.width
+
+    def forces(self, r: Array) -> Array:
+        """Return −βu′, shape (pairs, r)."""
+        x, slopes = self._slopes
+        return np.array([-np.interp(r, x, slope) for slope in slopes]) * (r < self.r_cut)

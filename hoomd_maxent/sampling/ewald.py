@@ -14,9 +14,9 @@ from ..kernel.stencil import ORDER, WIDTH
 from ..model.table import BONDED_STEPS, BondedTable, Table, inverse_distance
 
 # The root-mean-square error of a force, over that between two typical charges at their mean spacing.
-ACCURACY = 1e-4
+ACCURACY = 5e-4
 REAL_RANGE = 2.8  # spacings between charges: where pairs and mesh cost about the same
-MESH_ERROR = (0.012, 6.0)  # measured: a mesh of spacing h errs by q² √(αρ) times the first times (αh) to the second
+MESH_ERROR = (0.06, 6.0)  # measured: a mesh of spacing h errs by q² √(αρ) times the first times (αh) to the second
 
 
 class Ewald:
@@ -63,16 +63,17 @@ class Ewald:
             influence *= (2 * np.abs(m) < n) / np.sinc(m / n) ** (2 * ORDER)
         return influence
 
-    def real_space(self, table: Table) -> tuple[Table, Array]:
-        """Return the table with the real-space part added, and that part alone on its steps."""
-        longer = replace(table, shells=self.shells, r_cut=self.shells.reach)
-        r = longer.r
-        screened = inverse_distance(r, table.r_cut) - 2 * self.alpha / np.sqrt(np.pi) * _erf_ratio(self.alpha * r)
-        part = np.outer(self._couplings, screened - screened[-1])
-        nodes = np.pad(table.nodes, ((0, 0), (0, len(r) - table.nodes.shape[1]))) + part
-        return replace(longer, nodes=nodes), replace(
-            longer, nodes=part + self._couplings[:, None] * screened[-1]
-        ).step_lookup
+    def real_space(self, table: Table) -> tuple[Table, Table]:
+        """Return the table with the real-space part added, and that part alone."""
+        longer = replace(table.reaching(self.shells), r_cut=self.shells.reach)
+        screened = inverse_distance(longer.r, table.r_cut) - self._smooth(longer.r)
+        whole = replace(longer, nodes=longer.nodes + np.outer(self._couplings, screened - screened[-1]))
+        return whole, replace(longer, nodes=np.outer(self._couplings, screened))
+
+    def _smooth(self, r: Array) -> Array:
+        """Return ``erf(αr) / r``."""
+        r = np.maximum(np.abs(r), 1e-8 / self.alpha)
+        return special.erf(self.alpha * r) / r
 
     def corrections(self) -> list[tuple[Array, BondedTable]]:
         """Return the excluded pairs as bonds whose energy cancels what the mesh gives them."""
@@ -81,12 +82,6 @@ class Ewald:
         ends = np.column_stack([i, j])[i < j]
         pairs = pair_matrix(len(system.numbers))[tuple(system.kinds[ends].T)]
         x = np.linspace(0, system.box.half, BONDED_STEPS + 1)
-        smooth = 2 * self.alpha / np.sqrt(np.pi) * _erf_ratio(self.alpha * x)
+        smooth = self._smooth(x)
         coupled = [pair for pair in np.unique(pairs) if self._couplings[pair]]
         return [(ends[pairs == pair], BondedTable(None, x, -self._couplings[pair] * smooth)) for pair in coupled]
-
-
-def _erf_ratio(x: Array) -> Array:
-    """Return ``erf(x) / x``, scaled to one at zero."""
-    x = np.maximum(np.abs(x), 1e-8)
-    return special.erf(x) / x * np.sqrt(np.pi) / 2

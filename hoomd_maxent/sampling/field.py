@@ -11,10 +11,12 @@ from ..geometry.shells import Shells
 from ..geometry.system import System
 from ..kernel.bonded import TERM, Bonded
 from ..kernel.cells import Metric, Search
-from ..kernel.forces import PairTables
+from ..kernel.forces import PairTables, allocate_near
 from ..kernel.mesh import Mesh
+from ..kernel.near import FINER
 from ..model.table import BondedTable, Table
 from .ewald import ACCURACY, Ewald
+from .splitting import CROWD_SHELLS, choose_split, split_forces
 
 
 class Field(PairSearch):
@@ -31,6 +33,8 @@ class Field(PairSearch):
         self.frequency = 0.0
         self._ewald: Ewald | None = None
         self._loaded: Table | None = None
+        self._coulomb: Table | None = None
+        self._split_for: tuple[float, bytes] | None = None
         self._searches: dict[Shells, Search] = {}
 
     def search(self, grid: Shells) -> Search:
@@ -44,20 +48,36 @@ class Field(PairSearch):
         if table is self._loaded:
             return
         self._loaded = self.table = table
-        terms, coulomb = (
-            list(zip(self.system.groups.values(), table.bonded, strict=True)),
-            np.zeros(0, dtype=np.float32),
-        )
-        self.frequency = _highest_frequency(table.bonded, self.system.spacing)
+        terms, self._coulomb = list(zip(self.system.groups.values(), table.bonded, strict=True)), None
+        self.frequency, self._split_for = _highest_frequency(table.bonded, self.system.spacing), None
         if self.system.charges is not None:
             self._ewald = self._ewald or Ewald(self.system, table, self._accuracy)
-            self.table, coulomb = self._ewald.real_space(table)
+            self.table, self._coulomb = self._ewald.real_space(table)
             self.mesh, terms = self._ewald.mesh, terms + self._ewald.corrections()
-        own, search = self.table, self.search(self.table.grid)
-        self.pairs = PairTables(
-            search, own.parts, own.energy_lookup, coulomb, self.search(own.force_grid), own.force_lookup
+        self.bonded = _bonded(terms, self.layout(table), self.search(self.table.grid).metric) if terms else None
+
+    def crowd(self, positions: Array) -> Array:
+        """Count a configuration for `split`."""
+        shells = Shells(self.table.r_cut / CROWD_SHELLS, CROWD_SHELLS, 0.0, self.system.box.dimensions)
+        return self.count(self.system.box, shells, positions[None])[0]
+
+    def split(self, crowd: Array, time_step: float, leg: int) -> None:
+        """Set ``pairs``, ``near``, the ``shells`` that they reach, and the ``steps`` between evaluations of the smooth forces."""
+        if self._split_for == (time_step, crowd.tobytes()):
+            return
+        self._split_for = time_step, crowd.tobytes()
+        chosen = choose_split(self.system, self.table, crowd, time_step, leg)
+        self.shells = self.table.shells.covering(max(chosen.listed, self.table.shells.reach))
+        table = self.table.reaching(self.shells)
+        search, coulomb = self.search(table.grid), np.zeros(0, dtype=np.float32)
+        coulomb = self._coulomb.reaching(self.shells).step_lookup if self._coulomb else coulomb
+        metric, last = search.metric, np.float32(FINER * search.stride - 1)
+        fine = metric._replace(
+            limit=last, scale=np.float32(FINER * metric.scale), shift=np.float32(FINER * metric.shift)
         )
-        self.bonded = _bonded(terms, self.layout(table), search.metric) if terms else None
+        forces, listed = split_forces(table, chosen.radius), np.float32(chosen.listed * metric.scale + metric.shift + 1)
+        self.pairs = PairTables(search, table.parts, *table.energy_lookup, coulomb, *forces, fine, listed)
+        self.steps, self.near = chosen.steps, allocate_near(len(self.system.kinds), chosen.pairs)
 
     def layout(self, table: Table) -> Layout:
         """Return how the frames under a table are laid out."""

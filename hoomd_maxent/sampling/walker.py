@@ -6,6 +6,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..geometry.box import FIXED_POINT
+from ..geometry.growth import grow
 from ..geometry.shells import Shells
 from ..geometry.system import System
 from ..kernel import hybrid, metropolis
@@ -13,11 +14,10 @@ from ..kernel.cells import Record
 from ..model.table import Table
 from .ewald import ACCURACY
 from .field import Field
-from .growth import grow
 
 SINGLE_ACCEPTANCE = 0.3  # gives the largest displacement a sweep in dense liquids
 FIRST_CHANCE_ACCEPTANCE = 0.7  # extra chances make a lower rate cheap, but weight frames unevenly
-LEG_STEPS = 6  # force evaluations between frames
+LEG_STEPS = 6  # time steps between frames
 VELOCITY_MEMORY = 0.88  # a leg; near critical damping for the long density waves that set the error
 LONGEST_TIME_STEP = 0.1  # of the spacing between particles, at unit thermal speed
 INNER_PHASE, MOST_INNER = 0.25, 12  # radians of the stiffest bonded vibration in one inner step; and steps at most
@@ -36,11 +36,11 @@ class Walker:
     """A `System`, moved under a `Table`.
 
     ``moves`` is ``"single"`` for the paper's single-particle moves, ``"hybrid"`` for collective ones, or
-    ``"auto"`` to let `prepare` choose. ``sweeps`` counts the work so far; a force evaluation is one.
+    ``"auto"`` to let `prepare` choose. ``sweeps`` counts the work so far; a time step is one.
     A frame is one collective move, or ``stride`` sweeps of single ones.
     """
 
-    SAVED = ("positions", "velocities", "moves", "move_size", "time_step", "sweeps", "tried", "accepted")
+    SAVED = ("positions", "velocities", "moves", "move_size", "time_step", "sweeps", "tried", "accepted", "crowd")
 
     def __init__(
         self, system: System, seed: Any, moves: str = "auto", stride: int = 1, accuracy: float = ACCURACY
@@ -56,6 +56,7 @@ class Walker:
         self.move_size = min(0.2 * system.spacing, self.box.half / 2)
         self.time_step = 0.005 * system.spacing
         self.sweeps = self.tried = self.accepted = 0
+        self.crowd: Array | None = None  # the pairs of a recent configuration, by which forces are split
         self._cached: Shells | None = None  # the grid on which `_counts` is current
 
     def state(self) -> dict[str, Any]:
@@ -65,7 +66,7 @@ class Walker:
 
     def restore(self, state: dict[str, Any]) -> None:
         for name in self.SAVED:
-            setattr(self, name, state[name])
+            setattr(self, name, state.get(name))
         self.rng.bit_generator.state = state["rng"]
         self.velocities = self.velocities.copy()
         self.place(self.positions)
@@ -85,7 +86,13 @@ class Walker:
         if moves_singly(self.system):
             self._shake(table, sweeps // 2)
         else:
-            self.place(self.box.to_fixed(grow(self.system, table, self.box.from_fixed(self.positions), self.rng)))
+            self.place(
+                self.box.to_fixed(
+                    grow(
+                        self.system, [each.odds for each in table.bonded], self.box.from_fixed(self.positions), self.rng
+                    )
+                )
+            )
             self._descend(table, sweeps // 6)
         while self.sweeps + 4 * self.frame_sweeps <= end:
             self.sample(table, table.shells, 4, memory=0.0 if end - self.sweeps > sweeps / 4 else VELOCITY_MEMORY)
@@ -117,18 +124,18 @@ class Walker:
             return
         if self.moves == "hybrid":
             excess = (self.accepted - FIRST_CHANCE_ACCEPTANCE * self.tried) / (self.tried + 4)
-            self.time_step = min(self.time_step * np.exp(excess), LONGEST_TIME_STEP * self.system.spacing)
+            self.time_step = min(self.time_step * np.exp(excess if force or excess < -0.3 else excess / 2), LONGEST_TIME_STEP * self.system.spacing)
         else:
             excess = self.accepted / (self.tried * len(self.system.kinds)) - SINGLE_ACCEPTANCE
             self.move_size = min(self.move_size * np.exp(1.5 * excess), 2 * self.system.spacing, self.box.half)
-        self.tried = self.accepted = 0
+        self.tried, self.accepted, self.crowd = 0, 0, None
 
     def sample(self, table: Table, shells: Shells, frames: int, memory: float = VELOCITY_MEMORY) -> Array:
         """Move on, and return frames of shape (frames, bins), with the pairs counted on ``shells``."""
         layout, collective = self._field.layout(table), self.moves == "hybrid"
         if collective:
-            self._field.load(table)
-        own = self._field.table.shells if collective else table.shells
+            self._load(table)
+        own = self._field.shells if collective else table.shells
         within_table = own.within(shells.reach) == shells and shells.count <= own.count
         counts = np.empty((frames, layout.starts[-1] + layout.n_pairs * shells.count * within_table), dtype=np.float32)
         record = Record(counts, np.empty((0 if within_table else frames, *self.positions.shape), dtype=np.int32))
@@ -154,8 +161,9 @@ class Walker:
     def evaluate(self, table: Table) -> tuple[float, Array]:
         """Return the present configuration's βU, and its forces, shape (N, 3)."""
         nothing = Record(np.empty((0, 0), dtype=np.float32), np.empty((0, *self.positions.shape), dtype=np.int32))
+        self.crowd = None
         *_, energy, point = self._hybrid(table, 0.0, nothing)
-        return energy, (point.forces + point.bonded_forces).T.astype(float)
+        return energy, point.vectors[hybrid.SMOOTH :].sum(axis=0, dtype=float).T
 
     def move_weight(self, table: Table, particle: int, position: Array) -> float:
         """Return the kernel's δλ for moving one particle to ``position``, without making the move."""
@@ -176,18 +184,25 @@ class Walker:
         self.tried += self.stride * len(record.frames)
         self.sweeps += self.stride * len(record.frames)
 
+    def _load(self, table: Table) -> None:
+        self._field.load(table)
+        if self.crowd is None:
+            self.crowd = self._field.crowd(self.positions)
+        self._field.split(self.crowd, float(self.time_step), LEG_STEPS)
+
     def _hybrid(self, table: Table, memory: float, record: Record) -> tuple[int, int, float, hybrid.Point]:
         field, time_step = self._field, float(self.time_step)
-        field.load(table)
+        self._load(table)
         inner = int(np.clip(np.ceil(time_step * field.frequency / INNER_PHASE), 1, MOST_INNER))
         advance = (self.box.inverse * FIXED_POINT * time_step / inner).astype(np.float32)
-        dynamics = hybrid.Dynamics(advance, time_step, LEG_STEPS, inner, memory, self.box.dimensions)
-        head, counts = (
+        steps = LEG_STEPS // field.steps, field.steps, inner
+        dynamics = hybrid.Dynamics(advance, time_step, *steps, memory, self.box.dimensions)
+        vectors, head = (
+            np.zeros((4, *self.velocities.shape), np.float32),
             np.zeros(field.layout(table).starts[-1], np.float32),
-            np.zeros(field.pairs.energies.shape[1], np.int32),
         )
-        here = hybrid.Point(self.positions, self.velocities, 0 * self.velocities, 0 * self.velocities, head, counts)
+        vectors[hybrid.VELOCITY], self.velocities = self.velocities, vectors[hybrid.VELOCITY]
+        here = hybrid.Point(self.positions, vectors, head, np.zeros(len(field.pairs.rises), np.int32))
         there, self._cached = hybrid.Point(*(part.copy() for part in here)), None
-        terms = field.exclusions, field.bonded, field.mesh, field.pairs
-        particles = field.particles(self.positions)
-        return *hybrid.move_all(particles, *terms, field.work, dynamics, here, there, self.rng, record), here
+        terms = field.particles(self.positions), field.exclusions, field.bonded, field.mesh, field.pairs
+        return *hybrid.move_all(*terms, field.work, field.near, dynamics, here, there, self.rng, record), here

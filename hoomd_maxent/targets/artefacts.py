@@ -41,7 +41,7 @@ def within_half_box(found: dict[str, Any], half: float | None, notes: list[str])
         return found
     end, fall = x[level[-1]], g[level[-1] :]
     steady = np.all(fall < np.minimum.accumulate(fall) + 0.05) and fall.min() > -0.01
-    known = half is not None and x[-1] > half * 1.005
+    known = half is not None and bool(x[-1] > half * 1.005)
     if not (steady and fall[-1] < FALLEN[known] and (known or end > PAST_LAYERS * max(x[g.argmax()], x[level[0]]))):
         return found
     reach = half if half is not None and known and end > 0.85 * half else MARGIN * end

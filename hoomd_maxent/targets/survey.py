@@ -12,6 +12,7 @@ from .target import Target
 
 THEORY_RANGE = 6.0  # sizes: c(r) is negligible beyond
 WEIGHTLESS = 30.0  # times the errors of most points
+SCREENED_RANGE = 2.0  # the same for ions: over a longer one, noise in g(r) could cancel the Coulomb tail
 BOX_NOISE = 3e-4  # the error in a box's g that the first guess should shrug off
 MEASURED_NOISE = 3e-3  # the same for a measurement
 
@@ -48,10 +49,13 @@ class Survey:
     def fluid(self) -> Fluid:
         return Fluid(self.target.densities, self.sizes, self.target.couplings)
 
-    def structure(self, r_cut: float) -> Structure:
-        """Return the bulk structure that the data imply."""
+    def structure(self, r_cut: float, left_out: Array | None = None) -> Structure:
+        """Return the bulk structure that the data imply. ``left_out`` is the g(r) of excluded pairs, if it is known."""
         target = self.target
-        reach = max(THEORY_RANGE * self.sizes.max(), r_cut)
+        reach = max((SCREENED_RANGE if target.charge else THEORY_RANGE) * self.sizes.max(), r_cut)
+        if left_out is not None:
+            shells = self.shells.within(min(reach, self.shells.reach))
+            return extend((self.g + left_out)[:, : shells.count], shells, self.fluid, MEASURED_NOISE)
         # A measured S(k) is too rough at low k to show screening, so that of ions goes by way of its g(r).
         if (target.structure_factor and not target.charge) or target.exclusions:
             reach, k, weights = modes_for(reach, self.sizes, target.dimensions)

@@ -1,30 +1,35 @@
-"""A first configuration of molecules: each is grown from a random place, with its terms' own distributions."""
+"""Molecules that are grown from random places, with their terms' own distributions."""
 
-from dataclasses import replace
+from collections.abc import Sequence
 
 import numpy as np
 
 from ..arrays import Array
-from ..geometry.system import System
-from ..geometry.topology import all_of, spanning_levels
-from ..model.table import BondedTable, Table
+from .bonded import Bins
+from .pairs import pair_matrix
+from .shells import Shells
+from .system import System
+from .topology import all_of, spanning_levels
+
+GROWN_PAIRS = 20_000  # excluded pairs whose distances are drawn, for a smooth histogram
+
+Odds = tuple[Bins, Array]  # a term's bins, and the weight of each
 
 
-def _draw(table: BondedTable, count: int, rng: np.random.Generator) -> Array:
-    assert table.bins is not None
-    steps = replace(table.bins, start=table.x[0], width=table.x[1] - table.x[0], count=len(table.x) - 1)
-    weights = steps.volumes * np.exp(table.nodes.min() - table.nodes[1:])
-    return rng.choice(steps.centres, count, p=weights / weights.sum())
+def _draw(odds: Odds, count: int, rng: np.random.Generator) -> Array:
+    bins, weights = odds
+    chosen = rng.choice(bins.count, count, p=weights / weights.sum())
+    return rng.uniform(bins.edges[chosen], bins.edges[chosen + 1])
 
 
 def _unit(vectors: Array) -> Array:
     return vectors / np.maximum(np.linalg.norm(vectors, axis=1, keepdims=True), 1e-300)
 
 
-def grow(system: System, table: Table, positions: Array, rng: np.random.Generator) -> Array:
+def grow(system: System, terms: Sequence[Odds], positions: Array, rng: np.random.Generator) -> Array:
     """Return positions in which each molecule's first particle stays put. Rings and overlaps are left to relax."""
     n, flat, drawn = len(positions), system.box.dimensions == 2, {}
-    for groups, own in zip(system.groups.values(), table.bonded, strict=True):
+    for groups, own in zip(system.groups.values(), terms, strict=True):
         for members, value in zip(groups.tolist(), _draw(own, len(groups), rng).tolist(), strict=True):
             drawn[tuple(members)] = drawn[tuple(members[::-1])] = value
     positions, parents = positions.copy(), np.arange(n)
@@ -45,3 +50,15 @@ def grow(system: System, table: Table, positions: Array, rng: np.random.Generato
         aside = np.cos(torsion) * np.cross(normal, along) + np.sin(torsion) * normal
         positions[new] = positions[c] + length[:, None] * (np.sin(angle) * aside - np.cos(angle) * along)
     return positions
+
+
+def excluded_counts(system: System, terms: Sequence[Odds], shells: Shells) -> Array:
+    """Return roughly how the system's excluded pairs would fill ``shells``, shape (pairs, shells)."""
+    ends = np.array(np.divmod(system.excluded, len(system.kinds)))
+    rng, pair_of = np.random.default_rng(0), pair_matrix(len(system.numbers))
+    pairs, rounds = pair_of[tuple(system.kinds[ends])], min(-(-GROWN_PAIRS // len(system.excluded)), 20)
+    grown = np.array([grow(system, terms, np.zeros((len(system.kinds), 3)), rng) for _ in range(rounds)])
+    apart = np.linalg.norm(grown[:, ends[0]] - grown[:, ends[1]], axis=2)
+    return np.array([np.histogram(apart[:, pairs == p], shells.edges)[0] for p in range(pair_of.max() + 1)]) / (
+        2 * rounds
+    )
