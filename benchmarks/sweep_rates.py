@@ -13,6 +13,7 @@ from fluids import FLUIDS, Fluid
 
 from hoomd_maxent.geometry.box import Box
 from hoomd_maxent.geometry.shells import Shells
+from hoomd_maxent.geometry.system import System
 from hoomd_maxent.model.table import Table
 from hoomd_maxent.sampling.sampler import SINGLE_STRIDE, EmbeddedSampler, usable_cores
 
@@ -32,7 +33,7 @@ def table_of(fluid: Fluid, shells: int, parts: int) -> Table:
 
 def liquid(fluid: Fluid, table: Table, moves: str, threads: int = 1, stride: int = 1) -> EmbeddedSampler:
     box, kinds = Box.cube(fluid.side**3), np.zeros(fluid.particles, dtype=np.int32)
-    sampler = EmbeddedSampler(box, kinds, range(threads), moves, stride)
+    sampler = EmbeddedSampler(System(box, kinds), range(threads), moves, stride)
     sampler.prepare(table, 300)
     return sampler
 

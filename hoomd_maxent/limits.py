@@ -12,3 +12,5 @@ FEWEST_POINTS = 12  # of one curve: the noise estimate and a spline need about t
 BONDED_TERMS = 64
 STATES = 64
 SETTINGS_BYTES = 1 << 24  # of a job file, or of XML
+LARGEST = 1e30  # of any number in the data; more counts as infinity
+FARTHEST = 1e6  # box lengths from the origin, for an unwrapped position

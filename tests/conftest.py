@@ -7,6 +7,7 @@ from pathlib import Path
 
 import pytest
 from known import STATE, TRUTH, write_columns
+from molecular import RULE, write_chains
 
 import hoomd_maxent as maxent
 
@@ -74,3 +75,32 @@ def result_folder(target, tmp_path_factory):
 @pytest.fixture(scope="session")
 def result(result_folder):
     return maxent.Result.load(result_folder)
+
+
+@pytest.fixture(scope="session")
+def chain_file(tmp_path_factory):
+    """A GSD file of known chains, with their pressure and its error."""
+    path = tmp_path_factory.mktemp("chains") / "chains.gsd"
+    return path, write_chains(path, 0.6, 1.5, 2500)
+
+
+@pytest.fixture(scope="session")
+def chain_target(chain_file):
+    return maxent.Target.from_gsd(chain_file[0], kT=1.5, exclusions=RULE, shell_width=0.02)
+
+
+@pytest.fixture(scope="session")
+def chain_folder(chain_file, tmp_path_factory):
+    folder, path = tmp_path_factory.mktemp("chain-result"), chain_file[0]
+    options = {"kT": 1.5, "exclude": RULE, "shell_width": 0.02, "topology": path}
+    maxent.invert(path, TRUTH.r_cut, tolerance=0.025, threads=2, out=folder, **options)
+    return folder
+
+
+@pytest.fixture
+def save(tmp_path):
+    def write(content, name="file"):
+        (tmp_path / name).write_bytes(content if isinstance(content, bytes) else content.encode())
+        return tmp_path / name
+
+    return write

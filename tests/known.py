@@ -13,6 +13,7 @@ import numpy as np
 
 import hoomd_maxent as maxent
 from hoomd_maxent.cli import main
+from hoomd_maxent.model.building import Design, build_states
 
 ROOT = Path(__file__).parents[1]
 PROGRAM = [sys.executable, "-m", "hoomd_maxent"]
@@ -97,3 +98,8 @@ def run(*words, statuses=(0,), **options):
     done = subprocess.run(list(map(str, words)), capture_output=True, text=True, timeout=1500, **options)
     assert done.returncode in statuses, done.stdout + done.stderr
     return done.stdout + done.stderr
+
+
+def state_of(target, r_cut=None):
+    """Build a target's state, with its model, as `invert` would."""
+    return build_states([target], Design(r_cut), [None])[0]

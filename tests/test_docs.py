@@ -35,7 +35,7 @@ def test_docstrings(path):
 def test_pages(page, target, target_file, result_folder, tmp_path, monkeypatch):
     """Each runs among the files that it speaks of, with the default bound on the sweeps cut short."""
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr("hoomd_maxent.inversion.PATIENT_MOVES", 3e6)
+    monkeypatch.setattr("hoomd_maxent.control.inversion.PATIENT_MOVES", 3e6)
     for name in ("rdf.dat", "aa.dat", "ab.dat", "bb.dat"):
         shutil.copy(target_file, name)
     shutil.copytree(result_folder, "result")

@@ -54,7 +54,10 @@ class Controller(Protocol):
 
 
 class Loop:
-    """``finished`` ends the run. ``settled`` says that the table had stopped drifting, ``gave_up`` that it never did."""
+    """``finished`` ends the run.
+
+    ``settled`` says that the table had stopped drifting, ``gave_up`` that it never did.
+    """
 
     def __init__(self) -> None:
         self.finished = self.settled = self.gave_up = False

@@ -36,7 +36,7 @@ class Equations(NamedTuple):
 
 def equations(fit: Fit, pools: Sequence[Pool], theta: Array) -> Equations:
     """Linearise every constraint about ``theta``. The response of features is minus their covariance."""
-    responses, observed, target_noise, model_noise, fluctuation, slack = ([] for _ in range(6))  # type: ignore[var-annotated]
+    responses, observed, target_noise, model_noise, fluctuation, slack = ([] for _ in range(6))
     for state, constraints, pooled in zip(fit.states, fit.constraints, pools, strict=True):
         residuals = [each.residual(pooled, theta) for each in constraints]
         features = np.vstack([each.features for each in residuals])

@@ -44,8 +44,10 @@ TRACKED_BEYOND = 4.0  # the same for tracks, whose tail fixes their scale
 def source_of(target: Any) -> Path | Mapping[str, Any] | None:
     """Return a file, or a file for each pair, from the words that name them."""
     words = [target] if isinstance(target, str | Path) else target
-    if not words or isinstance(words, Mapping):
-        return words or None
+    if not words:
+        return None
+    if isinstance(words, Mapping):
+        return words
     if len(words) == 1 and ("=" not in str(words[0]) or Path(words[0]).exists()):
         return Path(words[0])
     files = dict(str(word).partition("=")[::2] for word in words)
@@ -97,10 +99,9 @@ def read_target(options: Options, r_cut: float | None = None) -> Target:
         return Target(**given, notes=notes)
     if kind == "a text file" or not isinstance(source, Path):
         return Target.from_file(source, **given)
-    if kind == "tracks":
-        return Target.from_tracks(
-            source, **{"r_max": r_cut and (lambda half: min(TRACKED_BEYOND * r_cut, half))} | given
-        )
-    return Target.from_trajectory(
-        source, **{"r_max": r_cut and (lambda half: min(CHECKED_BEYOND * r_cut, half))} | given
+    read, beyond = (
+        (Target.from_tracks, TRACKED_BEYOND) if kind == "tracks" else (Target.from_trajectory, CHECKED_BEYOND)
     )
+    if r_cut:
+        given.setdefault("r_max", lambda half: min(beyond * r_cut, half))
+    return read(source, **given)

@@ -109,7 +109,8 @@ class VotcaJob:
         if set(text_of(element, "inverse/do_potential").split()) == {"0"}:
             self.fixed[term] = np.array(read_potential_table(start, term, kind)) if start.is_file() else None
             self.notes.append(
-                f"{term} is never updated there, so it is fixed at {start.name if start.is_file() else 'its first guess'}."
+                f"{term} is never updated there, so it is fixed at "
+                f"{start.name if start.is_file() else 'its first guess'}."
             )
 
     def _pairs(self) -> dict[str, Path]:
@@ -235,10 +236,11 @@ class VotcaJob:
         if topology.groups:
             found["normalization"] = "N^2"  # csg_stat's, which the tail of a molecular g(r) could not tell
             self.notes.append(
-                f"The excluded pairs are: {', '.join(given.get('exclusions', atoms.exclusions)) or 'none'}."
+                f"The excluded pairs are: {', '.join(given.get('exclusions', atoms.exclusions) or ()) or 'none'}."
             )
         self.notes.append(
-            f"The targets are {', '.join(each.name for each in files.values())}, at kT = {(found | given).get('kT', 'as given')}."
+            f"The targets are {', '.join(each.name for each in files.values())}, at kT = "
+            f"{(found | given).get('kT', 'as given')}."
         )
         self._say_what_is_ignored()
         target = Target.from_file(files, **found | given)

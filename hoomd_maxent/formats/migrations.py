@@ -39,7 +39,7 @@ def _inversion_to_2(old: Content) -> Content:
             "failed": False,
         }
     squares = np.ravel(old["squares"]) if np.ndim(old["squares"]) else old["squares"]
-    check = _recorder_to_2(old["check"]) | {"squares": squares, "stretches": []}
+    check: Content = _recorder_to_2(old["check"]) | {"squares": squares, "stretches": []}
     return old | {"controller": controller, "frames": [old["frames"]], "checks": [check]}
 
 

@@ -36,7 +36,7 @@ class Spots(NamedTuple):
 
 def _header(text: TextFile) -> tuple[Row, dict[str, int]] | None:
     for row in text.head[:40]:
-        columns = {}
+        columns: dict[str, int] = {}
         for role, patterns in _ROLES.items():
             found = [
                 i for pattern in patterns for i, name in enumerate(row.fields) if re.fullmatch(pattern, name, re.I)

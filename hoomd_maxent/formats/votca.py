@@ -24,7 +24,8 @@ def read_xml(path: Path, root: str) -> Element:
             raise InputError(f"{path} declares entities, which are not read. Write their values out.") from None
     if found.tag != root:
         raise InputError(
-            f"{path} starts with <{found.tag}>, not <{root}>. Give VOTCA's {'settings' if root == 'cg' else 'mapping'} file."
+            f"{path} starts with <{found.tag}>, not <{root}>. Give VOTCA's "
+            f"{'settings' if root == 'cg' else 'mapping'} file."
         )
     return found
 
@@ -47,7 +48,10 @@ def number_of(element: Element, name: str, path: Path) -> float:
 
 
 class Bead(NamedTuple):
-    """``atoms`` are named as residue number, residue name and atom name, with colons between. ``weights`` sum to one."""
+    """``atoms`` are named as residue number, residue name and atom name, with colons between.
+
+    ``weights`` sum to one.
+    """
 
     type: str
     atoms: list[str]

@@ -52,6 +52,13 @@ def excluded_pairs(
     return np.sort((i.astype(np.int64) * n + j)[i != j])
 
 
+def excluded_by_terms(
+    rule: Sequence[str], n: int, groups: Mapping[str, Array], ties: Mapping[str, Any] | None = None
+) -> Array:
+    """As `excluded_pairs`, for groups that are listed by term."""
+    return excluded_pairs(rule, n, all_of(groups, "bond"), all_of(groups, "angle"), all_of(groups, "dihedral"), ties)
+
+
 def pairs_within(labels: Array) -> Array:
     """Return every pair of particles that share a label, shape (pairs, 2). Negative labels are not shared."""
     members = np.flatnonzero(labels >= 0)
@@ -104,7 +111,7 @@ class Topology:
 
     def excluded(self, rule: Sequence[str]) -> Array:
         """Return the keys of `excluded_pairs`."""
-        return excluded_pairs(rule, len(self.kinds), *(all_of(self.groups, kind) for kind in MEMBERS))
+        return excluded_by_terms(rule, len(self.kinds), self.groups)
 
     def ordered(self, types: Sequence[str]) -> "Topology":
         """Return the same particles with their types in another order. A lone type takes any name."""
@@ -169,10 +176,10 @@ def molecule_labels(n: int, groups: Mapping[str, Array]) -> Array:
 
 
 def spanning_levels(n: int, bonds: Array) -> list[Array]:
-    """Walk out along the bonds from each molecule's first particle. Each level has rows of a particle and its parent."""
+    """Walk out along the bonds from each molecule's first particle. Levels have rows of a child and its parent."""
     links = _links(bonds, n)
     frontier = np.unique(connected_components(links, directed=False)[1], return_index=True)[1]
-    seen, levels = np.zeros(n, dtype=bool), []
+    seen, levels = np.zeros(n, dtype=bool), list[Array]()
     while True:
         seen[frontier] = True
         rows, reached = links[frontier].nonzero()

@@ -11,11 +11,8 @@ from .compilation import compiled, inlined
 Vector = Any  # three single-precision numbers
 TINY = np.float32(1e-30)
 # arctan(x) / x as a polynomial in x², to 2·10⁻⁸ (Abramowitz and Stegun 4.4.49); the library's call is far slower.
-ARCTAN = tuple(
-    np.float32(
-        [0.0028662257, -0.0161657367, 0.0429096138, -0.0752896400, 0.1065626393, -0.1420889944, 0.1999355085, -0.3333314528, 1]
-    )
-)  # fmt: skip
+_SERIES = 0.0028662257, -0.0161657367, 0.0429096138, -0.07528964, 0.1065626393, -0.1420889944, 0.1999355085
+ARCTAN = tuple(map(np.float32, (*_SERIES, -0.3333314528, 1.0)))
 TERM = np.dtype(
     [
         ("members", np.int64),  # particles in a group
@@ -80,7 +77,7 @@ def _pull(forces: Array, i: int, j: int, direction: Vector, size: Any) -> None:
 def _look_up(x: Any, term: Any, table: Array, frame: Array) -> Any:
     """Return βu and its slope, and count ``x`` if there is a frame."""
     place = x * term.step_scale + term.step_shift
-    step = np.uint64(min(max(np.int64(place), 0), len(table) - 1))
+    step = np.uint64(min(max(int(place), 0), len(table) - 1))
     if frame.size and term.bins:
         frame[term.first_bin + min(max(np.int64(x * term.bin_scale + term.bin_shift), 0), term.bins - 1)] += 1
     return table[step, 0] + (place - np.float32(step)) * table[step, 1], table[step, 1] * term.step_scale

@@ -49,9 +49,9 @@ class NearPairs(NamedTuple):
 def allocate_near(n: int, pairs: float) -> NearPairs:
     """Make room for about so many near pairs, and for fluctuations."""
     quartets = int(2 * pairs / QUARTET) + 2 * n + 64
-    lists = (np.zeros(QUARTET * quartets + LANES, dtype=np.int32) for _ in range(2))
+    slots, offsets = np.zeros((2, QUARTET * quartets + LANES), dtype=np.int32)
     scratch = np.zeros(1, dtype=np.int64), np.zeros((n, 4), dtype=np.int32), np.zeros((n, 4), dtype=np.float32)
-    return NearPairs(np.zeros(quartets, dtype=np.int32), *lists, *scratch)
+    return NearPairs(np.zeros(quartets, dtype=np.int32), slots, offsets, *scratch)
 
 
 @inlined

@@ -1,4 +1,7 @@
-"""Potentials that the user gives: references, and tables at which terms are fixed. They are turned into curves in kT."""
+"""Potentials that the user gives: references, and tables at which terms are fixed.
+
+They are turned into curves in kT.
+"""
 
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
@@ -75,11 +78,17 @@ def _fixed_curve(name: str, kind: str, given: Any, target: Target) -> Curve:
         )
     if isinstance(given, str | PathLike):
         return tabulated(*read_potential_table(Path(given), name, kind), kind)
-    return given if callable(given) else tabulated(*np.asarray(given, dtype=float), kind)  # type: ignore[misc,call-arg]
+    if callable(given):
+        return given
+    x, u = np.asarray(given, dtype=float)
+    return tabulated(x, u, kind)
 
 
 def fixed_curves(fix: Any, targets: Sequence[Target]) -> dict[Pair, Curve | None]:
-    """Return βu of each fixed term, or None for one that keeps its start. A kind, such as "bond", names all its terms."""
+    """Return βu of each fixed term, or None for one that keeps its start.
+
+    A kind, such as "bond", names all its terms.
+    """
     types, bonded = shared_types(targets), bonded_names(targets)
     wishes = fix if isinstance(fix, Mapping) else dict.fromkeys([fix] if isinstance(fix, str) else fix or ())
     found: dict[Pair, Curve | None] = {}

@@ -34,7 +34,7 @@ def place_knots(inner: float, r_cut: float, size: float, finest: float) -> Array
 
 
 def tamed(curve: Curve, r: Array, inner: float, r_cut: float) -> Array:
-    """Return a curve that is level beyond the cutoff, and straight from `WALL_DEPTH` inwards if that is within ``inner``."""
+    """Return a curve that is level beyond the cutoff. Within ``inner`` it is straight from `WALL_DEPTH` on."""
     grid = np.linspace(0, r_cut, 4001)[1:]
     with np.errstate(all="ignore"):
         wild = np.flatnonzero(~(np.abs(curve(grid)) < WALL_DEPTH) & (grid < inner))

@@ -80,7 +80,8 @@ class Potential:
     def from_stored(cls, stored: dict[str, Any]) -> "Potential":
         """The inverse of `dataclasses.asdict`."""
         bonded = {name: BondedPotential(**each) for name, each in stored.get("bonded", {}).items()}
-        return cls(**stored | {"units": Units(**stored["units"]), "bonded": bonded})
+        rebuilt: dict[str, Any] = {"units": Units(**stored["units"]), "bonded": bonded}
+        return cls(**stored | rebuilt)
 
     @classmethod
     def from_function(

@@ -69,9 +69,11 @@ def scaled_charges(target: Target) -> Array | None:
 
 def _neutral(numbers: Array, valences: Array | None) -> Array:
     """Undo the net charge that rounding left, one particle at a time."""
-    for _ in range(0 if valences is None else NEUTRALISING_STEPS):
-        trials = [numbers, *(numbers + np.r_[np.eye(len(numbers)), -np.eye(len(numbers))])]
-        numbers = min(trials, key=lambda trial: round(abs(trial @ valences), 9) + (trial.min() < 2) * 1e9)
+    if valences is None:
+        return numbers
+    for _ in range(NEUTRALISING_STEPS):
+        trials = np.vstack([numbers, numbers + np.eye(len(numbers)), numbers - np.eye(len(numbers))])
+        numbers = trials[np.argmin(np.abs(trials @ valences).round(9) + 1e9 * (trials.min(axis=1) < 2))]
     return numbers
 
 

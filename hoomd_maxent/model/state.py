@@ -133,7 +133,7 @@ class State:
         return replace(self._blank, nodes=nodes - nodes[:, -1:], bonded=tables)
 
     def added(self, table: Table, present: Collection[str]) -> Table:
-        """Return a table less the references of the pairs named as ``present``: what a simulation that has those still needs."""
+        """Return a table less the references of the pairs named as ``present``, which a simulation has."""
         given = self.beta * np.array([term.basis.given(table.r) * (term.name in present) for term in self.pairs])
         return replace(table, nodes=table.nodes - given + given[:, -1:])
 

@@ -74,7 +74,11 @@ class Table:
 
     def reaching(self, shells: Shells) -> "Table":
         """Return the same table on more shells, where it is zero."""
-        return replace(self, shells=shells, nodes=np.pad(self.nodes, ((0, 0), (0, (shells.count - self.shells.count) * self.parts))))
+        return replace(
+            self,
+            shells=shells,
+            nodes=np.pad(self.nodes, ((0, 0), (0, (shells.count - self.shells.count) * self.parts))),
+        )
 
     def with_coulomb(self, couplings: Array | None) -> "Table":
         """Add each pair's bare Coulomb energy, which is what shapes g within a shell."""
@@ -98,7 +102,7 @@ class Table:
 
     @cached_property
     def energy_lookup(self) -> tuple[Array, Array]:
-        """What collective moves sample, indexed like `step_lookup`: βu is the first plus the second times r in steps."""
+        """What collective moves sample, indexed like `step_lookup`. See `kernel.forces.PairTables`."""
         nodes = np.minimum(self.nodes, HIGHEST_ENERGY)
         rises = np.diff(nodes, append=nodes[:, -1:]).astype(np.float32)
         return (nodes - rises * np.arange(nodes.shape[1], dtype=float)).ravel(), rises.ravel()

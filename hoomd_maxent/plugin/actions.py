@@ -23,7 +23,7 @@ from .preparation import ENGINES, Request, prepare
 log = hoomd.logging.log
 
 
-class MaxEnt(hoomd.custom.Action):  # type: ignore[name-defined]
+class MaxEnt(hoomd.custom.Action):
     """Updates a tabulated pair potential until the simulation reproduces ``target``.
 
     Wrap it in `hoomd.update.CustomUpdater` with any trigger, and add a `ChiSquare`. With an HPMC integrator
@@ -88,9 +88,7 @@ class MaxEnt(hoomd.custom.Action):  # type: ignore[name-defined]
         if saved:
             prepared.inversion.restore(saved["state"])
         self._seed = prepared.ranks.from_first(simulation.seed)
-        self._attachment = Attachment(
-            prepared, simulation.timestep, lambda: self._checkpoint and self.save_checkpoint()
-        )  # type: ignore[arg-type]
+        self._attachment = Attachment(prepared, simulation.timestep, self.save_checkpoint if self._checkpoint else None)
         self._attachment.apply()
         super().attach(simulation)
 
@@ -166,7 +164,7 @@ class MaxEnt(hoomd.custom.Action):  # type: ignore[name-defined]
         return state.layout.pairs(frame)[:, : state.shells.count] / state.ideal(state.shells)
 
 
-class ChiSquare(hoomd.custom.Action):  # type: ignore[name-defined]
+class ChiSquare(hoomd.custom.Action):
     """The outer loop of a `MaxEnt`: it sets the gains, and ends phases and the run.
 
     Wrap it in `hoomd.tune.CustomTuner`. Without it the gains never change, and the run does not stop by itself.

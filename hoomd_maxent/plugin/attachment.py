@@ -29,7 +29,7 @@ def one_thread() -> Any:
 class Attachment:
     """``save`` is called after every block. ``positions`` are each state's last, once the check is done."""
 
-    def __init__(self, prepared: Prepared, timestep: int, save: Callable[[], None]) -> None:
+    def __init__(self, prepared: Prepared, timestep: int, save: Callable[[], None] | None) -> None:
         self.inversion, self.coupling, self.ranks = prepared.inversion, prepared.coupling, prepared.ranks
         self.own, self.settings, self._walkers, self._save = prepared.own, prepared.settings, prepared.walkers, save
         self.state = self.inversion.fit.states[self.own]
@@ -109,5 +109,6 @@ class Attachment:
             self._inspect_order(stage)
             inversion.restore(self.ranks.from_first(inversion.state()))
             self._frames = []
-            self._save()
+            if self._save:
+                self._save()
         self.apply()

@@ -22,7 +22,10 @@ CEILING = 1e4  # kT; only the foot of a steep wall is interpolated
 def measure_background(
     simulation: Any, potentials: list[Any], found: Findings, state: State, solo: Any
 ) -> dict[str, Curve]:
-    """Return the energy of ``potentials`` in the model's kT, by the pair's name. ``solo`` is a one-rank communicator."""
+    """Return the energy of ``potentials`` in the model's kT, by the pair's name.
+
+    ``solo`` is a one-rank communicator.
+    """
     engine, names, reach = found.engine, found.names, state.r_cut
     probe = hoomd.Simulation(hoomd.device.CPU(communicator=solo, notice_level=0), seed=0)
     types = simulation.state.particle_types

@@ -32,7 +32,8 @@ class BondedForces:
     def apply(self, tables: Sequence[BondedTable], kT: float) -> None:
         for name, table in zip(self._names, tables, strict=True):
             kind, x, u = kind_of(name), table.x, table.nodes
-            wide = np.linspace(*((0, LONGEST_BOND * x[-1]) if kind == "bond" else x[[0, -1]]), POINTS[kind])
+            low, high = (0, LONGEST_BOND * x[-1]) if kind == "bond" else (x[0], x[-1])
+            wide = np.linspace(low, high, POINTS[kind])
             beyond = np.minimum(wide - x[0], 0) * (u[1] - u[0]) + np.maximum(wide - x[-1], 0) * (u[-1] - u[-2])
             params = bonded_params(kind, wide, kT * (np.interp(wide, x, u) + beyond / (x[1] - x[0])))
             unused = [own for own in self._types[kind] if f"{kind}:{own}" not in self._names]

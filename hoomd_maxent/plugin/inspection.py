@@ -8,10 +8,9 @@ import numpy as np
 from ..arrays import Array
 from ..errors import InputError
 from ..formats.trajectories.gsd_file import bonded_of
-from ..geometry.bonded import MEMBERS
 from ..geometry.counting import to_box
 from ..geometry.system import System
-from ..geometry.topology import all_of, excluded_pairs
+from ..geometry.topology import all_of, excluded_by_terms
 from ..model.sizing import scaled_charges
 from ..targets.target import Target
 from .ranks import Ranks, hoomd
@@ -193,7 +192,7 @@ def inspect(simulation: Any, target: Target, wanted_engine: str, ranks: Ranks) -
     _check_density(simulation.state.box, target, np.bincount(kinds[kinds >= 0], minlength=len(names)))
     _check_all_move(simulation, engine, typeid, kinds, ties.get("body", np.empty((0, 2), dtype=int)), ranks)
     rule = target.exclusions or ()
-    excluded = excluded_pairs(rule, len(kinds), *(all_of(groups, kind) for kind in MEMBERS), ties)
+    excluded = excluded_by_terms(rule, len(kinds), groups, ties)
     system = System(to_box(simulation.state.box), kinds, {}, excluded, scaled_charges(target))
     _check_charges(simulation, engine, system, charges / np.sqrt(kT))
     fitted = list(target.topology.groups) if target.topology else []
@@ -201,7 +200,8 @@ def inspect(simulation: Any, target: Target, wanted_engine: str, ranks: Ranks) -
     present = [name for name in groups if name.partition(":")[0] in kinds_fitted]
     if sorted(present) != sorted(fitted):
         raise InputError(
-            f"The target has {', '.join(fitted)}, and the simulation {', '.join(present) or 'none of them'}. Name them alike."
+            f"The target has {', '.join(fitted)}, and the simulation "
+            f"{', '.join(present) or 'none of them'}. Name them alike."
         )
     return Findings(engine, kT, names, rule, replace(system, groups={name: groups[name] for name in fitted}))
 

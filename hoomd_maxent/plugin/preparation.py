@@ -105,7 +105,8 @@ def _states(
             or len({seed for seed, _ in walkers}) < len(walkers)
         ):
             raise InputError(
-                "Partitions of one state must have the same box and particles, and all different seeds. Give each its own seed."
+                "Partitions of one state must have the same box and particles, and all different seeds. "
+                "Give each its own seed."
             )
     design = _design(request, targets)
     states = build_states(targets, design, systems)
@@ -118,10 +119,10 @@ def _states(
     }
     if both := [name for name in reference if design.fixed.get(name)]:
         raise InputError(f"{both[0]} has a potential in the simulation and a table in `fix`. Keep one of them.")
-    unfitted = {
-        pair: curve for pair, curve in design.reference.items() if state.model.pairs[int(pair)].name not in reference
-    }  # type: ignore[arg-type]
-    return build_states(targets, replace(design, reference=unfitted | reference), systems), list(reference)
+    types = state.model.types
+    references = dict(design.reference)
+    references.update((pair_index(types, name), curve) for name, curve in reference.items())
+    return build_states(targets, replace(design, reference=references), systems), list(reference)
 
 
 def prepare(simulation: Any, request: Request) -> Prepared:

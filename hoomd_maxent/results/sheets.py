@@ -31,7 +31,7 @@ def _potentials(potential: Potential | None, radii: Array) -> dict[str, Sheet]:
 def sheets(potential: Potential | None, radii: Array, states: Sequence[StateResult]) -> dict[str, Sheet]:
     """Return the files that have something to say. With several states, curves get a first column `state`."""
     first = ("state",) * (len(states) > 1)
-    found = _potentials(potential, radii) | {
+    found: dict[str, Sheet] = _potentials(potential, radii) | {
         "rdf.csv": ((*first, "pair", "r", "g_target", "g_model"), []),
         "sk.csv": ((*first, "pair", "k", "s_target", "s_model"), []),
         "distributions.csv": ((*first, "term", "x", "p_target", "p_model"), []),

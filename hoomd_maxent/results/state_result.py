@@ -89,10 +89,11 @@ class StateResult:
     @classmethod
     def from_stored(cls, stored: dict[str, Any]) -> "StateResult":
         own = stored.get("configuration")
+        figures: dict[str, Any] = {name: Measurement(*stored[name]) for name in FIGURES if stored.get(name)}
         return cls(
             target=Target.from_stored(stored["target"]),
             comparisons=[Comparison(**each) for each in stored["comparisons"]],
             kirkwood_buff={pair: Measurement(*value) for pair, value in stored.get("kirkwood_buff", {}).items()},
             configuration=own and Configuration(Box(*own[0]), Topology(**own[1]), own[2]),
-            **{name: stored.get(name) and Measurement(*stored[name]) for name in FIGURES},
+            **figures,
         )

@@ -201,11 +201,17 @@ def _fit(evidence: Evidence) -> str:
     if evidence.compromise:
         given_up = [each for each in evidence.data if each.outside_noise] or evidence.data
         met = [each.name for each in evidence.data if each not in given_up]
-        sentence = f"No one potential meets all that was asked. The best trade misses {', '.join(each.against_noise() for each in given_up)}"
+        sentence = (
+            "No one potential meets all that was asked. The best trade misses "
+            f"{', '.join(each.against_noise() for each in given_up)}"
+        )
         return sentence + f", and meets {', '.join(met)} within the noise." * bool(met) + "." * (not met)
     shown = max(evidence.data, key=lambda each: each.both.misfit / max(each.noise, 1e-300))
     others = f", the worst of {len(evidence.data)} data sets" * (len(evidence.data) > 1)
-    return f"The model's {shown.name} is within {shown.both.misfit:.2g} rms of the target (noise {shown.noise:.2g}){others}."
+    return (
+        f"The model's {shown.name} is within {shown.both.misfit:.2g} rms of the target (noise "
+        f"{shown.noise:.2g}){others}."
+    )
 
 
 def judge(evidence: Evidence) -> Verdict:

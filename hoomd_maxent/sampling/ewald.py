@@ -1,6 +1,7 @@
 """The Ewald sum: its parameters for a stated accuracy, its mesh, and the tables of its short-range parts."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from scipy import fft, special
@@ -16,7 +17,7 @@ from ..model.table import BONDED_STEPS, BondedTable, Table, inverse_distance
 # The root-mean-square error of a force, over that between two typical charges at their mean spacing.
 ACCURACY = 5e-4
 REAL_RANGE = 2.8  # spacings between charges: where pairs and mesh cost about the same
-MESH_ERROR = (0.06, 6.0)  # measured: a mesh of spacing h errs by q² √(αρ) times the first times (αh) to the second
+MESH_ERROR = (0.11, 6.0)  # measured: a mesh of spacing h errs by q² √(αρ) times the first times (αh) to the second
 
 
 class Ewald:
@@ -56,7 +57,7 @@ class Ewald:
             self._system.box,
             np.meshgrid(*[fft.fftfreq(n, 1 / n) for n in shape], indexing="ij", sparse=True),
         )
-        k2 = sum((2 * np.pi * sum(m * w for m, w in zip(indices, row, strict=True))) ** 2 for row in box.inverse.T)
+        k2: Any = sum((2 * np.pi * sum(m * w for m, w in zip(indices, row, strict=True))) ** 2 for row in box.inverse.T)
         k2 = np.where(k2 > 0, k2, np.inf)
         influence = 4 * np.pi / box.volume * np.exp(-k2 / (4 * self.alpha**2)) / k2
         for m, n in zip(indices, shape, strict=True):

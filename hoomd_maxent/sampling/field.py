@@ -62,7 +62,7 @@ class Field(PairSearch):
         return self.count(self.system.box, shells, positions[None])[0]
 
     def split(self, crowd: Array, time_step: float, leg: int) -> None:
-        """Set ``pairs``, ``near``, the ``shells`` that they reach, and the ``steps`` between evaluations of the smooth forces."""
+        """Set ``pairs``, ``near``, the ``shells`` that they reach, and the ``steps`` of a stride."""
         if self._split_for == (time_step, crowd.tobytes()):
             return
         self._split_for = time_step, crowd.tobytes()

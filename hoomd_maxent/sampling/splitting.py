@@ -54,7 +54,10 @@ def choose_split(system: System, table: Table, crowd: Array, time_step: float, l
         if steps == 1 or (listed < box.half - table.shells.width and steps * time_step * plasma < PLASMA_PHASE):
             beyond_cutoff = max(listed / table.r_cut, 1) ** box.dimensions
             pairs = float(np.interp(listed, r, within)) * beyond_cutoff
-            cost = STIFF_COST * pairs + (SMOOTH_COST * within[-1] * beyond_cutoff + PARTICLE_COST * len(system.kinds)) / steps
+            cost = (
+                STIFF_COST * pairs
+                + (SMOOTH_COST * within[-1] * beyond_cutoff + PARTICLE_COST * len(system.kinds)) / steps
+            )
             choices.append((cost, Split(steps, radius, listed, pairs)))
     return min(choices)[1]
 

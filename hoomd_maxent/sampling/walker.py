@@ -16,9 +16,9 @@ from .ewald import ACCURACY
 from .field import Field
 
 SINGLE_ACCEPTANCE = 0.3  # gives the largest displacement a sweep in dense liquids
-FIRST_CHANCE_ACCEPTANCE = 0.7  # extra chances make a lower rate cheap, but weight frames unevenly
+FIRST_CHANCE_ACCEPTANCE = 0.78  # extra chances make a lower rate cheap, but weight frames unevenly
 LEG_STEPS = 6  # time steps between frames
-VELOCITY_MEMORY = 0.88  # a leg; near critical damping for the long density waves that set the error
+VELOCITY_MEMORY = 0.93  # a leg; near critical damping for the long density waves that set the error
 LONGEST_TIME_STEP = 0.1  # of the spacing between particles, at unit thermal speed
 INNER_PHASE, MOST_INNER = 0.25, 12  # radians of the stiffest bonded vibration in one inner step; and steps at most
 FREE_MOVE = 0.35  # of the spacing: where single moves are this long, they outrun collective ones
@@ -124,7 +124,10 @@ class Walker:
             return
         if self.moves == "hybrid":
             excess = (self.accepted - FIRST_CHANCE_ACCEPTANCE * self.tried) / (self.tried + 4)
-            self.time_step = min(self.time_step * np.exp(excess if force or excess < -0.3 else excess / 2), LONGEST_TIME_STEP * self.system.spacing)
+            self.time_step = min(
+                self.time_step * np.exp(excess if force or excess < -0.3 else excess / 2),
+                LONGEST_TIME_STEP * self.system.spacing,
+            )
         else:
             excess = self.accepted / (self.tried * len(self.system.kinds)) - SINGLE_ACCEPTANCE
             self.move_size = min(self.move_size * np.exp(1.5 * excess), 2 * self.system.spacing, self.box.half)
@@ -205,4 +208,7 @@ class Walker:
         here = hybrid.Point(self.positions, vectors, head, np.zeros(len(field.pairs.rises), np.int32))
         there, self._cached = hybrid.Point(*(part.copy() for part in here)), None
         terms = field.particles(self.positions), field.exclusions, field.bonded, field.mesh, field.pairs
-        return *hybrid.move_all(*terms, field.work, field.near, dynamics, here, there, self.rng, record), here
+        legs, accepted, energy = hybrid.move_all(
+            *terms, field.work, field.near, dynamics, here, there, self.rng, record
+        )
+        return legs, accepted, energy, here

@@ -53,7 +53,8 @@ def in_pair_order(
                 f"The file's coordination numbers are those of {5 - dimensions}D. Give --dimensions {5 - dimensions}."
             )
         raise InputError(
-            f"The file's coordination numbers imply a density of {implied[dimensions][possible.any(axis=1).argmin()]:.3g}, "
+            "The file's coordination numbers imply a density of "
+            f"{implied[dimensions][possible.any(axis=1).argmin()]:.3g}, "
             f"not {' or '.join(f'{d:g}' for d in np.unique(densities))}. Correct --density, in the length unit of r."
         )
     if (like := _like(implied[dimensions], len(types))) is not None:
@@ -64,7 +65,8 @@ def in_pair_order(
     order = linear_sum_assignment(100 * ~possible.T + (places[:, None] - places) ** 2)[1]
     if not (may_reorder and len(types) == 2 and like is not None and possible[order, places].all()):
         raise InputError(
-            f"The file's coordination numbers show that its curves are not in the order {', '.join(pair_labels(types))}. "
+            "The file's coordination numbers show that its curves are not in the order "
+            f"{', '.join(pair_labels(types))}. "
             "Give their numbers in that order, as in --pair 1 --pair 3 --pair 2, and check the order of --density."
         )
     listed = ", ".join(f"{number + 1} is {label}" for number, label in zip(order, pair_labels(types), strict=True))

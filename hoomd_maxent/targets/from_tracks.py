@@ -28,7 +28,7 @@ LOCKING = 0.05  # the amplitude of the positions' first harmonic over a pixel
 
 
 def window_volumes(sides: Array, shells: Shells) -> Array:
-    """Return the volume of all pairs of points of a window whose distance lies in each shell, up to its shortest side."""
+    """Return the volume of all pairs of points of a window whose distance lies in each shell."""
     r = shells.edges
     if len(sides) == 2:
         a, b = sides

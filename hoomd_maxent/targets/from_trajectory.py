@@ -12,11 +12,11 @@ from .. import limits
 from ..arrays import Array
 from ..errors import InputError, require_positive, require_whole
 from ..formats.trajectories.trajectory import Snapshot, Trajectory
-from ..geometry.bonded import MEMBERS, Bins, kind_of, measure
+from ..geometry.bonded import Bins, kind_of, measure
 from ..geometry.pair_search import PairSearch
 from ..geometry.pairs import like_pair_share, pair_products
 from ..geometry.shells import Shells
-from ..geometry.topology import Topology, all_of, excluded_pairs, read_exclusions
+from ..geometry.topology import Topology, excluded_by_terms, read_exclusions
 from .composition import read_densities
 from .distribution import Distribution
 from .molecules import charges_of, topology_of
@@ -122,6 +122,7 @@ def count_trajectory(
         exclusions = trajectory.atoms.exclusions if trajectory.mapped else ("bond",)
     rule = set(read_exclusions(exclusions or ()))
     rule |= trajectory.atoms.ties.keys() - {"special_pair"} if "bond" in rule else set()
+    rule -= {"bond"} if trajectory.atoms.ties and not trajectory.atoms.groups else set()
     return count_on(trajectory, default_shells(trajectory, r_max, width), tuple(rule))
 
 
@@ -165,7 +166,7 @@ def count_on(trajectory: Trajectory, shells: Shells, exclusions: Sequence[str]) 
         read_exclusions(exclusions),
         len(trajectory.indices),
     )
-    excluded = excluded_pairs(rule, len(first.kinds), *(all_of(atoms.groups, kind) for kind in MEMBERS), atoms.ties)
+    excluded = excluded_by_terms(rule, len(first.kinds), atoms.groups, atoms.ties)
     count, n_types, n_blocks = _PairCounter(trajectory, excluded), len(trajectory.types), min(BLOCKS, length)
     # A topology with more terms than can be fitted is an atomistic one, whose g(r) may still be wanted.
     groups = atoms.groups if len(atoms.groups) <= limits.BONDED_TERMS else {}

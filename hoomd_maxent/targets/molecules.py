@@ -34,7 +34,7 @@ def topology_of(atoms: Atoms, kinds: Array, types: Sequence[str]) -> Topology | 
 def charges_of(
     atoms: Atoms, kinds: Array, types: Sequence[str], given: Mapping[str, Any], notes: list[str]
 ) -> dict[str, Any]:
-    """Return the topology's charges as an argument of `Target` if their strength is ``given``, and say what was done."""
+    """Return the topology's charges if their strength is ``given``, and say what was done with them."""
     if atoms.charges is None or len(atoms.charges) != len(kinds) or not atoms.charges[kinds >= 0].any():
         return {}
     own = {name: atoms.charges[kinds == kind] for kind, name in enumerate(types)}

@@ -86,7 +86,10 @@ def _layered(g: Array) -> bool:
 
 
 def dilution_notes(target: Curves, sizes: Array) -> list[str]:
-    """Warn of a dense liquid's curve at a gas's density. A potential with several wells could give it, so it is fitted."""
+    """Warn of a dense liquid's curve at a gas's density.
+
+    A potential with several wells could give it, so it is fitted.
+    """
     packing = target.densities.sum() * shell_volumes([0, sizes.max() / 2], target.dimensions)[0]
     smooth = uniform_filter1d(target.values, max(1, int(np.sum(target.x < sizes.min()) / 8)), axis=1)
     if target.structure_factor or packing > TOO_THIN or not any(map(_layered, smooth)):

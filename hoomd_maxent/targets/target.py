@@ -144,7 +144,8 @@ class Target:
             self.structure_factor = True
         self._set_curves(x, values, errors, blocks, minus_one)
         if check:
-            check_target(self)
+            with np.errstate(all="ignore"):
+                check_target(self)
         self._sealed = True
 
     def _set_molecules(self, topology: Topology | None, distributions: Mapping[str, Distribution] | None) -> None:
@@ -191,7 +192,7 @@ class Target:
             )
         order = np.argsort(points, kind="stable")
         self.x = frozen(points[order])
-        if not np.isfinite(self.x).all() or self.x[0] < 0 or np.any(np.diff(self.x) == 0):
+        if not (np.abs(self.x) <= limits.LARGEST).all() or self.x[0] < 0 or np.any(np.diff(self.x) == 0):
             raise InputError("r or k is negative, repeated or not a number. Give each point its own value.")
         like = np.eye(len(self.types))[np.triu_indices(len(self.types))][:, None]
         self.values = frozen(self._curves("values", values, order, ()) + like * minus_one)
@@ -211,7 +212,7 @@ class Target:
                 f"The {name} have shape {array.shape}, but the types {', '.join(self.types)} need {shape[0]} "
                 f"curve(s) of {shape[1]} points. Give one density for each type and one curve for each pair."
             )
-        if not np.isfinite(array).all():
+        if not (np.abs(array) <= limits.LARGEST).all():
             raise InputError(f"The {name} hold NaN or infinity. Remove those points.")
         return frozen(array[..., order])
 
@@ -259,7 +260,7 @@ class Target:
 
     def replace(self, **changes: Any) -> "Target":
         """Return a copy with some arguments changed."""
-        superseded = {"bjerrum_length": None} if changes.get("dielectric") else {}
+        superseded: dict[str, Any] = {"bjerrum_length": None} if changes.get("dielectric") else {}
         superseded |= {"pressure_error": None} if "pressure" in changes else {}
         return Target(**self.arguments() | superseded | changes)
 
@@ -281,7 +282,7 @@ class Target:
     @classmethod
     def from_stored(cls, stored: dict[str, Any]) -> "Target":
         """The inverse of `stored`."""
-        rebuilt = {
+        rebuilt: dict[str, Any] = {
             "density": dict(stored["density"]),
             "topology": stored.get("topology") and Topology(**stored["topology"]),
             "distributions": {name: Distribution(**each) for name, each in stored.get("distributions", {}).items()},

@@ -81,7 +81,8 @@ class Total:
             curves[0].errors = curves.pop().values
         if len(curves) > 1:
             raise InputError(f"{path} has {len(curves)} curves. Pick Q, the total and its error with `columns`.")
-        return cls(curves[0].x, curves[0].values, curves[0].errors, **{"name": Path(path).name} | fields)
+        fields.setdefault("name", Path(path).name)
+        return cls(curves[0].x, curves[0].values, curves[0].errors, **fields)
 
     @property
     def limit(self) -> float:

@@ -98,7 +98,8 @@ def _centres(
     if even and plain and min(abs(x[0]), abs(x[0] - gaps[0])) < 0.05 * gaps[0]:
         edge = "inner" if x[0] < gaps[0] / 2 else "outer"
         reading.notes.append(
-            f"r starts at {x[0]:g}, and was taken for points or centres. If it is each shell's {edge} edge, give --r-marks {edge}."
+            f"r starts at {x[0]:g}, and was taken for points or centres. If it is each shell's {edge} "
+            f"edge, give --r-marks {edge}."
         )
     return x, others
 

@@ -141,7 +141,9 @@ def _window(g: Array) -> int:
     changes = np.array([_noise(g[-1], later[lag:] - later[:-lag]) for lag in range(1, len(later))])
     if len(changes) < 2 or changes[1] <= OVERLAPPING * changes[0] or not changes[0]:
         return 1
-    return max(round(float(np.percentile(changes, 70) / changes[0])), 2)
+    lags = np.arange(1, len(changes) + 1)
+    misfits = [np.var(np.log(changes / np.minimum(lags, span) + 1e-300)[: len(lags) // 2 + 2]) for span in lags[1:]]
+    return int(lags[1:][np.argmin(misfits)])
 
 
 def _cumulative(g: Array) -> bool:

@@ -135,4 +135,7 @@ def describe_roles(x_column: int, roles: Sequence[dict[str, int]], others: Seque
     taken = {column: words[name] for role in roles for name, column in role.items()}
     listed = [f"{column + 1} for {taken.get(column, 'nothing')}" for column in others]
     more = ", and so on" * (len(listed) > MOST_DESCRIBED)
-    return f"Column {x_column + 1} was taken for r or k, {', '.join(listed[:MOST_DESCRIBED])}{more}. --columns picks others."
+    return (
+        f"Column {x_column + 1} was taken for r or k, {', '.join(listed[:MOST_DESCRIBED])}{more}. --columns "
+        "picks others."
+    )

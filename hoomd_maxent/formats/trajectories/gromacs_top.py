@@ -30,7 +30,10 @@ def is_top(head: str) -> bool:
 
 
 def _lines(path: Path, defined: dict[str, str], depth: int = 0) -> Iterator[str]:
-    """Follow the preprocessor. An include that is not beside the file is a force field, and holds no molecule of ours."""
+    """Follow the preprocessor.
+
+    An include that is not beside the file is a force field, and holds no molecule of ours.
+    """
     active: list[bool] = []
     for line in first_text(path, limits.FILE_BYTES).replace("\\\n", " ").splitlines():
         words = line.partition(";")[0].split()

@@ -103,7 +103,8 @@ def _parse(lines: Iterator[str]) -> Any:
             members = np.array([row[2 : 2 + size] for row in listed], dtype=np.int64)
             if not np.isin(members, ids).all():
                 raise InputError(
-                    f"A {kind} of the data file names atom {members[~np.isin(members, ids)][0]}, which it lacks. Correct it."
+                    f"A {kind} of the data file names atom {members[~np.isin(members, ids)][0]}, which it "
+                    "lacks. Correct it."
                 )
             atoms.groups |= grouped(kind, [row[1] for row in listed], np.searchsorted(ids, members))
     if sections.get("Impropers"):

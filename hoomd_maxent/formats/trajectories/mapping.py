@@ -48,13 +48,16 @@ def _locate(atoms: Atoms, members: Array, molecule: MoleculeMap) -> list[list[in
                 listed = " ".join(
                     f"{r}:{own or ''}:{n}" for r, own, n in list(zip(residues, stated, names, strict=True))[:12]
                 )
-                return f"{'several atoms' if matches else 'no atom'} {atom}; its atoms are {listed}{' ...' * (len(names) > 12)}"
+                return (
+                    f"{'several atoms' if matches else 'no atom'} {atom}; its atoms are "
+                    f"{listed}{' ...' * (len(names) > 12)}"
+                )
             found[-1] += matches
     return found
 
 
 def _molecules(atoms: Atoms, maps: Sequence[MoleculeMap]) -> Array:
-    """Return each atom's molecule: as the topology says, or by its bonds, or else as runs of residues that fit a map."""
+    """Return each atom's molecule: as the topology says, or by bonds, or as runs of residues that fit a map."""
     if atoms.molecules is not None and atoms.molecules.any():
         return np.unique(atoms.molecules, return_inverse=True)[1]
     if atoms.groups or atoms.ties or atoms.residues is None or atoms.residue_names is None:

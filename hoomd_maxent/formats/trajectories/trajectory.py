@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ... import limits
 from ...arrays import Array
 from ...errors import InputError
 from ...geometry.bonded import measure
@@ -78,6 +79,11 @@ def read_topology(path: Name) -> Atoms:
         return (trajectory_format(path) in SOURCES and _open(path).atoms) or read_other(path)
 
 
+def _is_sound(box: Box, positions: Array) -> bool:
+    sized = 1 / limits.LARGEST < box.volume < limits.LARGEST and box.half > np.abs(box.matrix).max() / limits.FARTHEST
+    return bool(sized and np.all(np.abs(positions) < limits.FARTHEST * box.half))
+
+
 class Snapshot(NamedTuple):
     """``kinds`` holds each particle's index into the trajectory's types, or −1."""
 
@@ -141,8 +147,8 @@ class Trajectory:
         if len(first.positions) != len(atoms.types) and (self._topology or self._fixed):
             fault = f"it has {len(atoms.types):,} particles, and the trajectory {len(first.positions):,}"
         elif self._topology and box and len(bonds := all_of(atoms.groups, "bond")):
-            if np.percentile(measure(box, first.positions, bonds), 90) > STRETCHED * box.half:
-                fault = "its bonds would reach across the box, so the particles are in another order"
+            stretched = np.percentile(measure(box, first.positions, bonds), 90) > STRETCHED * box.half
+            fault = "its bonds would reach across the box, so the particles are in another order" if stretched else ""
         if fault:
             raise InputError(
                 f"The topology {self._topology or ''} does not fit {self.path}: {fault}. Give that run's own."
@@ -158,13 +164,16 @@ class Trajectory:
             with self._reading():
                 box, positions, types = next(frames)
                 box = box or self._atoms.box
-                sound = box is None or (np.isfinite(positions).all() and 0 < box.volume < np.inf and box.half > 0)
+                sound = box is None or _is_sound(box, positions)
             if box is None:
                 raise InputError(
                     f"{self.path} has no periodic box. Use a format that stores one, or a --topology that does."
                 )
             if not sound:
-                raise InputError(f"Frame {index} of {self.path} has NaN or an empty box. Leave it out with --frames.")
+                raise InputError(
+                    f"Frame {index} of {self.path} has NaN, a lost particle or an empty box. Leave it out "
+                    "with --frames."
+                )
             if self._fixed and len(positions) != len(self._atoms.types):
                 raise InputError(
                     f"The number of particles changes in frame {index} of {self.path}. Select others with --frames."
@@ -175,6 +184,7 @@ class Trajectory:
                 kinds[names == name] = kind
             if kinds.min() < 0 and not self._selected:
                 raise InputError(
-                    f"A new type, {names[kinds.argmin()]}, appears in frame {index} of {self.path}. Start there with --frames."
+                    f"A new type, {names[kinds.argmin()]}, appears in frame {index} of {self.path}. Start "
+                    "there with --frames."
                 )
             yield Snapshot(box, self._mapper(box, positions) if self._mapper else positions, kinds)

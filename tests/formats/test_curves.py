@@ -9,7 +9,7 @@ from known import assert_refused, cli
 
 import hoomd_maxent as maxent
 from hoomd_maxent.formats.curves import read_curves
-from hoomd_maxent.targets.survey import survey
+from hoomd_maxent.targets.cleaning import survey
 from hoomd_maxent.theory import shell_volumes
 
 R = np.arange(0.02, 4, 0.04).round(2)
@@ -72,15 +72,6 @@ WAYS = {
     "blank rows": lambda text: text.replace("\n", "\n\n").encode(),
     "trailing separators": lambda text: on_data(separated(text, ";"), lambda line: line + ";;").encode(),
 }
-
-
-@pytest.fixture
-def save(tmp_path):
-    def write(content, name="file"):
-        (tmp_path / name).write_bytes(content if isinstance(content, bytes) else content.encode())
-        return tmp_path / name
-
-    return write
 
 
 @pytest.mark.parametrize("way", WAYS)

@@ -12,7 +12,7 @@ import hoomd_maxent as maxent
 from hoomd_maxent.geometry.box import Box
 from hoomd_maxent.geometry.pairs import like_pair_share, pair_products
 from hoomd_maxent.geometry.topology import excluded_pairs
-from hoomd_maxent.targets.survey import survey
+from hoomd_maxent.targets.cleaning import survey
 
 N, SIDE = 120, 6.0
 CUBE = (SIDE, SIDE, SIDE, 0, 0, 0)
@@ -144,7 +144,7 @@ def test_thousands_of_shells(tmp_path):
 def test_what_is_refused(tmp_path):
     path = write_gsd(tmp_path / "t.gsd", gas(5), bonds=CHAINS)
     words = ["invert", path, "--kT", 1, "--out", tmp_path / "out"]
-    assert_refused(cli(*words), "bonds")
+    assert_refused(cli(*words, "--topology", path), "bonds")
     assert_refused(cli(*words, "--density", 2), "density")
     assert_refused(cli(*words, "--frames", "7:"), "5 frames")
     assert_refused(cli("rdf", path, "--r-max", 4), "half the box")

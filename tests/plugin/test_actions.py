@@ -3,12 +3,12 @@
 import gsd.hoomd
 import numpy as np
 import pytest
-from known import MIXTURE, OPTIONS, TRUTH, assert_recovers, cli, lennard_jones
+from known import MIXTURE, OPTIONS, TRUTH, assert_recovers, cli, lennard_jones, state_of
 from simulations import VOLUME, attach, finish, integrate, liquid
 
 import hoomd_maxent as maxent
 from hoomd_maxent.geometry.box import Box
-from hoomd_maxent.model.state import Problem
+from hoomd_maxent.geometry.system import System
 from hoomd_maxent.sampling.sampler import EmbeddedSampler
 from hoomd_maxent.sampling.walker import Walker
 
@@ -21,8 +21,8 @@ def test_the_shell_difference_gives_the_kernel_s_and_hpmc_s_energy_change(hoomd,
     simulation = liquid(hoomd, "hpmc", TILTED)
     inversion, _ = attach(hoomd, simulation, target)
     simulation.run(30)
-    table, step = inversion._applied, simulation.operations.integrator.pair_potentials[0]
-    walker, rng = Walker(TILTED, ONE_TYPE, 1, 0), np.random.default_rng(0)
+    table, step = inversion._live.applied, simulation.operations.integrator.pair_potentials[0]
+    walker, rng = Walker(System(TILTED, ONE_TYPE), 0), np.random.default_rng(0)
     for particle in range(10):
         snapshot, before = simulation.state.get_snapshot(), step.energy
         old = snapshot.particles.position.copy()
@@ -40,15 +40,15 @@ def test_the_shell_difference_gives_the_kernel_s_and_hpmc_s_energy_change(hoomd,
 def test_both_engines_give_the_same_counts_for_one_table(target):
     from hoomd_maxent.plugin.engine import HPMCSampler
 
-    problem = Problem(target, 2.0)
-    table, blocks = problem.table(problem.start), []
+    state = state_of(target, 2.0)
+    table, blocks = state.table(state.model.start), []
     seed = np.random.SeedSequence(1)
     for sampler in (
-        HPMCSampler(problem.box, ONE_TYPE, seed, False),
-        EmbeddedSampler(problem.box, ONE_TYPE, [1], "auto", 4),
+        HPMCSampler(state.system, seed, False),
+        EmbeddedSampler(state.system, [1], "auto", 4),
     ):
         sampler.prepare(table, 600)
-        counts = sampler.sample(table, problem.shells, 800)[0][0][:, 0, problem.g[0] > 0.1]
+        counts = sampler.sample(table, state.shells, 800)[0][0][:, state.g[0] > 0.1]
         blocks.append(counts.reshape(20, 40, -1).mean(axis=1))
     scores = np.diff(np.mean(blocks, axis=1), axis=0) / np.sqrt(np.var(blocks, axis=1, ddof=1).sum(axis=0) / 20)
     assert np.mean(scores**2) < 1.8

@@ -13,6 +13,7 @@ from hoomd_maxent.geometry.box import Box
 from hoomd_maxent.geometry.counting import count_shells
 from hoomd_maxent.geometry.pairs import pair_matrix
 from hoomd_maxent.geometry.shells import Shells
+from hoomd_maxent.geometry.system import System
 from hoomd_maxent.model.table import Table
 from hoomd_maxent.sampling.walker import Walker
 
@@ -32,7 +33,7 @@ def random_system(seed, moves):
     kinds = rng.permutation(np.arange(rng.integers(20, 500)) % n_types)
     functions = [lambda r, a=a: a * np.exp(-2 * r**2) for a in rng.uniform(1, 4, n_types * (n_types + 1) // 2)]
     table = table_of(functions, box.half * rng.choice([0.25, 0.45, 1.0]), dimensions=box.dimensions)
-    walker = Walker(box, kinds, n_types, seed, moves)
+    walker = Walker(System(box, kinds), seed, moves)
     walker.prepare(table, 40)
     return walker, table
 
@@ -41,8 +42,8 @@ def random_system(seed, moves):
 @pytest.mark.parametrize("seed", range(12))
 def test_histograms_equal_a_brute_force_count(seed, moves):
     walker, table = random_system(seed, moves)
-    box, kinds, shells = walker.box, walker.kinds, table.shells
-    cached = walker.sample(table, shells, 10)[-1]
+    box, kinds, shells = walker.box, walker.system.kinds, table.shells
+    cached = walker.sample(table, shells, 10)[-1].reshape(-1, shells.count)
     positions = box.from_fixed(walker.positions)
     expected = brute_counts(box.matrix, positions, kinds, shells.edges, box.dimensions)
     assert_same_counts(cached, expected)
@@ -53,7 +54,7 @@ def test_histograms_equal_a_brute_force_count(seed, moves):
 @pytest.mark.parametrize("seed", range(6))
 def test_a_move_s_weight_is_its_shell_difference_times_the_table(seed):
     walker, table = random_system(seed, "single")
-    box, kinds, edges = walker.box, walker.kinds, table.grid.edges
+    box, kinds, edges = walker.box, walker.system.kinds, table.grid.edges
     before = box.from_fixed(walker.positions)
     after = before.copy()
     after[3, : box.dimensions] += 0.4
@@ -78,9 +79,9 @@ def test_two_particles_follow_boltzmann(moves, dimensions):
         return 3 * np.cos(5 * r) * (1 - r) ** 2
 
     box, table = Box.cube(2.0**dimensions, dimensions), table_of([u], 1.0, 8, dimensions, parts=60)
-    walker = Walker(box, np.zeros(2), 1, 0, moves)
+    walker = Walker(System(box, np.zeros(2, dtype=int)), 0, moves)
     walker.move_size, walker.time_step = 0.6, 0.45
-    found = walker.sample(table, table.shells, 150_000 if moves == "hybrid" else 60_000)[:, 0].mean(axis=0)
+    found = walker.sample(table, table.shells, 150_000 if moves == "hybrid" else 60_000).mean(axis=0, dtype=float)
     r = np.linspace(0, 1, 8001)
     area = 2 * (dimensions - 1) * np.pi * r ** (dimensions - 1)
     weights = np.diff(cumulative_trapezoid(area * np.exp(-u(r)), r, initial=0)[::1000])
@@ -92,7 +93,7 @@ def test_both_kinds_of_move_give_one_liquid():
     table = table_of([lambda r: TRUTH(r) / TRUTH.kT], 2.0, parts=25)
     means = []
     for moves in ("single", "hybrid"):
-        walker = Walker(Box.cube(256 / 0.8), np.zeros(256), 1, 0, moves, stride=4)
+        walker = Walker(System(Box.cube(256 / 0.8), np.zeros(256, dtype=int)), 0, moves, stride=4)
         walker.prepare(table, 600)
         means.append(walker.sample(table, table.shells, 4000).mean(axis=0) / table.shells.volumes / (128 * 0.8))
     assert np.abs(means[0] - means[1]).max() < 0.015

@@ -2,11 +2,11 @@
 
 import numpy as np
 import pytest
-from known import OPTIONS, TRUTH, assert_recovers, cli
+from known import OPTIONS, TRUTH, assert_recovers, cli, state_of
 
 import hoomd_maxent as maxent
+from hoomd_maxent.control.fit import Fit
 from hoomd_maxent.control.inversion import Inversion
-from hoomd_maxent.model.state import Problem
 
 
 def test_it_recovers_a_liquid(target):
@@ -16,13 +16,13 @@ def test_it_recovers_a_liquid(target):
 
 
 def test_without_safeguards_the_law_is_the_paper_s(target):
-    problem = Problem(target, 2.0)
-    inversion = Inversion(problem, maxent.PI(safeguards=False))
-    controller, filled = inversion.controller, problem.expected > 20
+    state = state_of(target, 2.0)
+    inversion = Inversion(Fit([state]), maxent.PI(safeguards=False))
+    controller, filled = inversion.controller, state.expected > 20
     chi2 = []
     for _ in range(3):
         k_p, k_i, integral = controller.k_p, controller.k_i, controller.integral
-        inversion.observe(1.3 * problem.expected[None, None], 1)
+        inversion.observe(0, 1.3 * state.expected[None], 1)
         assert (controller.output - integral)[filled] == pytest.approx((k_p + k_i) * np.log(1.3), rel=0.03)
         inversion.regulate()
         chi2.append(controller.chi2)
@@ -32,15 +32,15 @@ def test_without_safeguards_the_law_is_the_paper_s(target):
 
 def test_proportional_control_leaves_an_offset_that_the_integral_removes(target):
     """An ideal gas with a hidden bump in its potential answers the table exactly, and without noise."""
-    problem = Problem(target, 2.0)
-    bump, offsets = np.exp(-(((problem.shells.centres - 1.5) / 0.2) ** 2)), []
+    state = state_of(target, 2.0)
+    bump, offsets = np.exp(-(((state.shells.centres - 1.5) / 0.2) ** 2)), []
     for settings in (maxent.PI.proportional_only(phase_sweeps=8000), maxent.PI(phase_sweeps=8000)):
-        inversion = Inversion(problem, settings)
+        inversion = Inversion(Fit([state]), settings)
         controller = inversion.controller
         for _ in range(7999):
-            inversion.observe((problem.expected * np.exp(-bump - controller.output))[None, None], 1)
+            inversion.observe(0, (state.expected * np.exp(-bump - controller.output))[None], 1)
             inversion.regulate()
-        offsets.append(np.log(controller.counts[0, bump.argmax()] / problem.expected[0, bump.argmax()]))
+        offsets.append(np.log(controller.latest(0)[bump.argmax()] / state.expected[0, bump.argmax()]))
     assert offsets[0] == pytest.approx(-1 / (1 + controller.k_p), rel=0.05)
     assert abs(offsets[1]) < abs(offsets[0]) / 100
 

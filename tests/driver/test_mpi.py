@@ -67,3 +67,23 @@ def test_the_example(hoomd, tmp_path, mode):
     first, second = re.findall(r"checksum (\S+?\))", printed)
     assert first == second
     assert_recovers(maxent.Result.load(tmp_path), TRUTH, 0.3, 0.1)
+
+
+@pytest.mark.hoomd
+def test_each_partition_can_hold_a_state(hoomd, result_folder, tmp_path):
+    if not hoomd.version.mpi_enabled:
+        pytest.skip("this HOOMD was built without MPI")
+    mpirun(sys.executable, ROOT / "tests" / "mpi_states.py", result_folder, tmp_path)
+    result = maxent.Result.load(tmp_path)
+    assert result.converged and not result.compromise and len(result.states) == 2, result.verdict
+    assert_recovers(result, TRUTH, 0.08, 0.025)
+
+
+def test_several_states_on_ranks_that_only_slurm_announces(target_file, save, tmp_path):
+    """Under `srun --mpi=pmix` the size is in Slurm's own variable."""
+    state = f'[[state]]\ntarget = "{target_file}"\n'
+    job = save(f"r_cut = 2\ndensity = 0.6\nkT = 1.5\nparticles = 216\nsweeps = 30000\n{state}{state}", "job.toml")
+    as_slurm = ["env", "-u", "OMPI_COMM_WORLD_SIZE", "SLURM_STEP_NUM_TASKS=2"]
+    assert mpirun(*as_slurm, *PROGRAM, "invert", job, "--out", tmp_path).count("Converged") == 1
+    result = maxent.Result.load(tmp_path)
+    assert (result.settings["ranks"], len(result.states)) == (2, 2)

@@ -11,12 +11,15 @@ import pytest
 from known import OPTIONS, PROGRAM, ROOT, TRUTH, assert_recovers, assert_refused, cli, run
 
 import hoomd_maxent as maxent
-from hoomd_maxent import standalone, supervision
+from hoomd_maxent.driver import invert as driver
+from hoomd_maxent.driver import progress
 from hoomd_maxent.formats.archive import read_archive, write_archive
 
 STORED = ROOT / "tests" / "stored"
 # The program itself, saving as often as it can, so that kills land in the middle of writes too.
-EAGER = "from hoomd_maxent import cli, supervision as s; s.SAVE_INTERVAL, s.SAVE_SHARE = 0, 0.5; cli.main()"
+EAGER = (
+    "import hoomd_maxent.cli as c, hoomd_maxent.driver.progress as p; p.SAVE_INTERVAL, p.SAVE_SHARE = 0, 0.5; c.main()"
+)
 
 
 def start(words, folder):
@@ -85,10 +88,10 @@ def test_checkpoints_of_every_stage_resume_exactly(target, tmp_path, monkeypatch
         copies.append(path.read_bytes())
 
     with monkeypatch.context() as patch:
-        save = standalone.save_checkpoint
-        patch.setattr(standalone, "save_checkpoint", keeping)
-        patch.setattr(supervision, "SAVE_INTERVAL", 0)
-        patch.setattr(supervision, "SAVE_SHARE", np.inf)
+        save = driver.save_checkpoint
+        patch.setattr(driver, "save_checkpoint", keeping)
+        patch.setattr(progress, "SAVE_INTERVAL", 0)
+        patch.setattr(progress, "SAVE_SHARE", np.inf)
         whole = maxent.invert(target, 2.0, out=tmp_path, **options)
     for index in (4, -3):
         (tmp_path / "checkpoint.npz").write_bytes(copies[index])
@@ -128,7 +131,7 @@ def test_damaged_and_future_files_are_refused(result_folder, tmp_path, monkeypat
         with pytest.raises(maxent.InputError, match="damaged"):
             maxent.Result.load(tmp_path)
     with monkeypatch.context() as patch:
-        patch.setattr("hoomd_maxent.archive.FORMAT_VERSION", 99)
+        patch.setattr("hoomd_maxent.formats.archive.FORMAT_VERSION", 99)
         write_archive(tmp_path / "result.npz", "result", read_archive(result_folder / "result.npz", "result"))
     with pytest.raises(maxent.InputError, match="Upgrade"):
         maxent.Result.load(tmp_path)
@@ -142,3 +145,23 @@ def test_files_of_format_version_1_still_open(tmp_path):
     shutil.copy(STORED / "version-1" / "checkpoint.npz", tmp_path)
     resumed = maxent.invert(stored.target, 2.0, sweeps=8000, out=tmp_path, resume=True)
     assert_recovers(resumed, TRUTH, 0.2, 0.06)
+    assert stored.rdf.model.shape == stored.rdf.target.shape and stored.pressure.error > 0
+    assert "include" in stored.write(tmp_path / "input", "lammps-input")
+
+
+@pytest.mark.parametrize(
+    ("name", "changes", "options"),
+    [
+        ("checking", {}, {"sweeps": 3000}),
+        ("pi", {}, {"controller": maxent.PI(phase_sweeps=400)}),
+        ("bulk", {"particles": None, "blocks": None}, {"sweeps": 6000, "model_particles": 300}),
+    ],
+)
+def test_every_kind_of_checkpoint_of_format_version_1_resumes(tmp_path, name, changes, options):
+    target = maxent.Result.load(STORED / "version-1").target.replace(**changes)
+    shutil.copy(STORED / "version-1" / f"checkpoint-{name}.npz", tmp_path / "checkpoint.npz")
+    saved = read_archive(tmp_path / "checkpoint.npz", "checkpoint")["state"]["inversion"]
+    resumed = maxent.invert(target, 2.0, out=tmp_path, resume=True, **options)
+    assert resumed.sweeps >= saved["sweeps"] > 0
+    assert resumed.history["seconds"][0] == saved["history"][0]["seconds"]
+    assert_recovers(resumed, TRUTH, 0.4, 0.15)

@@ -2,10 +2,9 @@
 
 import numpy as np
 import pytest
-from known import TRUTH, assert_recovers, cli, errors_in_kT, write_columns
+from known import TRUTH, assert_recovers, cli, errors_in_kT, state_of, write_columns
 
 import hoomd_maxent as maxent
-from hoomd_maxent.model.state import Problem
 
 BULK = {"density": 0.6, "kT": 1.5}
 K = np.arange(1.0, 22, 0.1)
@@ -74,6 +73,6 @@ def test_uneven_points_with_ripples_in_the_core(bulk):
 
 
 def test_the_cutoff_comes_from_the_data_and_is_reported(bulk):
-    problem = Problem(maxent.Target(*bulk, **BULK))
-    assert 2 <= problem.r_cut < 4
-    assert any("No cutoff was given" in note for note in problem.notes)
+    state = state_of(maxent.Target(*bulk, **BULK))
+    assert 2 <= state.r_cut < 4
+    assert any("No cutoff was given" in note for note in state.survey.notes)

@@ -1,0 +1,116 @@
+"""Positions that were tracked in a window."""
+
+import numpy as np
+import pytest
+from known import assert_recovers, assert_refused, cli, errors_in_kT
+
+import hoomd_maxent as maxent
+from hoomd_maxent.constraints.tracks import blur_matrix
+from hoomd_maxent.geometry.box import Box
+from hoomd_maxent.geometry.shells import Shells
+from hoomd_maxent.geometry.system import System
+from hoomd_maxent.sampling.walker import Walker
+
+
+def film(path, frames):
+    rows = np.concatenate([np.c_[points, np.full(len(points), number)] for number, points in enumerate(frames)])
+    np.savetxt(path, rows, "%.4f", ",", header=",".join([*"xyz"[: rows.shape[1] - 1], "frame"]), comments="")
+    return path
+
+
+def uniform(sides, frames=40, count=300, seed=0):
+    return np.random.default_rng(seed).uniform(0, sides, (frames, count, len(sides)))
+
+
+@pytest.mark.parametrize("sides", [(90, 50), (30, 22, 40)], ids=["2D", "3D"])
+def test_uniform_points_give_one_out_to_half_the_window(sides, tmp_path):
+    path = film(tmp_path / "t.csv", uniform(sides, 200) + 17)
+    target = maxent.Target.from_tracks(path, pixel_size=0.5, kT=1, shell_width=0.25)
+    noise = target.blocks.std(axis=0, ddof=1)[0] / np.sqrt(10)
+    assert target.x[-1] == pytest.approx(min(sides) / 4, abs=0.4)
+    assert np.mean(((target.values[0] - 1) / noise) ** 2) < 2.2 and abs(target.values[0, 10:].mean() - 1) < 0.003
+    assert target.densities[0] == pytest.approx(300 / np.prod(np.multiply(sides, 0.5)), rel=1e-3)
+    assert not any("Beware" in note for note in target.notes)
+
+
+def test_trackmate_and_spreadsheets_give_what_trackpy_does(save, tmp_path):
+    frames = uniform((60, 60), 10, 60).round(4)
+    spots = [
+        (x, y, f, "big" if i % 3 else "small")
+        for f, points in enumerate(frames)
+        for i, (x, y) in enumerate(points.tolist())
+    ]
+    trackmate = (
+        "LABEL,POSITION_X,POSITION_Y,POSITION_Z,POSITION_T,FRAME\n"
+        + "Label,X,Y,Z,T,Frame\n" * 2
+        + ",(px),(px),(px),(s),\n"
+    )
+    forms = [
+        ",y,x,mass,frame,particle\n" + "".join(f"{i},{y},{x},9,{f},{i}\n" for i, (x, y, f, _) in enumerate(spots)),
+        trackmate + "".join(f"ID7,{x},{y},0.0,{f / 2},{f}\n" for x, y, f, _ in spots[::-1]),
+        ("Run 3\nFrame;X (µm);Y (µm)\n" + "".join(f"{f};{x};{y}\n" for x, y, f, _ in spots).replace(".", ",")).encode(
+            "utf-16"
+        ),
+    ]
+    expected = cli("rdf", film(tmp_path / "plain.csv", frames), "--shell-width", 2).out
+    assert len(expected) > 100 and all(cli("rdf", save(form), "--shell-width", 2).out == expected for form in forms)
+    typed = maxent.Target.from_tracks(
+        save("x,y,frame,type\n" + "".join(",".join(map(str, spot)) + "\n" for spot in spots)), kT=1, check=False
+    )
+    assert typed.types == ("big", "small") and typed.densities[0] == pytest.approx(2 * typed.densities[1])
+
+
+@pytest.mark.parametrize("fault", ["density gradient", "stuck particles", "pixel locking"])
+def test_warnings(fault, tmp_path):
+    frames = uniform((80, 80))
+    if fault == "density gradient":
+        frames[..., 0] = 80 * (frames[..., 0] / 80) ** 0.8
+    elif fault == "stuck particles":
+        frames[:, :5] = frames[0, :5] + uniform((0.1, 0.1), count=5)
+    else:
+        frames -= 0.05 * np.sin(2 * np.pi * frames)
+    (warning,) = [line for line in cli("rdf", film(tmp_path / "t.csv", frames)).err.splitlines() if "Beware" in line]
+    assert fault in warning
+
+
+@pytest.mark.parametrize("dimensions", [2, 3])
+def test_the_blur_is_that_of_noisy_positions(dimensions):
+    shells, rng = Shells(0.02, 150, 0.0, dimensions), np.random.default_rng(0)
+    pairs = np.linalg.norm(
+        np.eye(dimensions)[0] * 1.01 + rng.normal(0, 0.1 * np.sqrt(2), (400_000, dimensions)), axis=1
+    )
+    blurred = blur_matrix(shells, 0.1)[:, 50] / shells.volumes[50] * shells.volumes
+    assert np.abs(np.cumsum(blurred - np.histogram(pairs, shells.edges)[0] / len(pairs))).max() < 0.004
+
+
+def test_a_blurred_film_gives_the_sharp_potential(tmp_path):
+    truth = maxent.Potential.from_function(lambda r: 30 * np.exp(-3 * r) / r - 0.8 * np.exp(-4 * (r - 1.5) ** 2), 2.6)
+    walker, table = (
+        Walker(System(Box.cube(2500.0, 2), np.zeros(900, dtype=int)), 0),
+        truth.table(Shells(0.026, 100, 0.0, 2), 10),
+    )
+    walker.prepare(table, 600)
+    frames = []
+    for _ in range(500):
+        walker.sample(table, table.shells, 10)
+        seen = walker.box.from_fixed(walker.positions)[:, :2] + walker.rng.normal(0, 0.06, (900, 2))
+        frames.append(seen[np.all(np.abs(seen) < [22, 18], axis=1)] / 0.1)
+    words = "--kT 1 --r-cut 2.6 --pixel-size 0.1 --position-error 0.06 --sweeps 40000 --model-particles 400 --threads 2"
+    outcome = cli("invert", film(tmp_path / "t.csv", frames), *words.split(), "--out", tmp_path)
+    assert outcome.status == 0, outcome.err
+    error, band = errors_in_kT(result := maxent.Result.load(tmp_path), truth)
+    assert_recovers(result, truth, 0.15, 0.04)
+    assert np.mean(error < 3 * band) > 0.9
+
+
+def test_what_is_refused(save, tmp_path):
+    words = ["--kT", 1, "--pixel-size", 1, "--out", tmp_path / "out"]
+    assert_refused(cli("invert", film(tmp_path / "t.csv", uniform((50, 50), 3)), *words), "3 frame(s)", "at least 8")
+    assert_refused(cli("invert", save("x,y\n1,2\n3,4\n"), *words), "frame")
+    path = film(tmp_path / "t.csv", uniform((50, 50), 10))
+    assert_refused(cli("invert", path, *words, "--window", "1,5,3"), "window")
+    assert_refused(cli("invert", path, *words, "--position-error", -1), "position error")
+    assert_refused(
+        cli("invert", save(path.read_text().replace("\n", "\nabc,1,1\n", 30).replace("abc,1,1\n", "", 29)), *words),
+        "line 31",
+    )
