@@ -74,6 +74,11 @@ def write_chains(path, density, kT, frames, seed=0):
     return pressures.mean(), pressures.std() / np.sqrt(len(pressures))
 
 
+def assert_no_warning(printed):
+    """These boxes are less than six bonds wide, which LAMMPS remarks on whatever the input."""
+    assert "WARNING" not in printed.replace("WARNING: Bond/angle/dihedral extent > half", ""), printed
+
+
 def lammps_answer(potential, topology, walker, folder, accuracy=""):
     """Return LAMMPS's energy, forces and virial pressure for a walker's configuration, from the exported input."""
     start = Configuration(walker.box, topology, walker.box.from_fixed(walker.positions))
@@ -82,7 +87,7 @@ def lammps_answer(potential, topology, walker, folder, accuracy=""):
 thermo_style custom pe c_virial\nthermo_modify norm no\ndump out all custom 1 forces id fx fy fz
 dump_modify out sort id format float %.10g\nrun 0\nprint "found $(pe) $(c_virial)"\n"""
     printed = run("lmp", "-log", "none", input=script, cwd=folder)
-    assert "WARNING" not in printed, printed
+    assert_no_warning(printed)
     energy, pressure = map(float, re.findall(r"^found (\S+) (\S+)$", printed, re.MULTILINE)[-1])
     return energy, np.loadtxt(folder / "forces", skiprows=9)[:, 1:], pressure
 

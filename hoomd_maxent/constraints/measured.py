@@ -16,7 +16,6 @@ from .series import Series
 COMPRESSIBILITY_ERROR = 0.01  # relative
 UNRESOLVED_S_ZERO, RESOLVED_SIGMAS = 5.0, 4.0  # see `_discounted`: times S(0) at most, fading by this many errors
 MOST_ROWS = 1200  # over all series; groups widen to keep to it, as far as the splines allow
-LEAST_WHITE = 0.5  # of a curve's roughness; the rest may be the ripples of a transform, or counting noise
 TOLERATED = 0.035  # in g or S. Measurements have errors that they do not state
 
 
@@ -39,7 +38,7 @@ class Measured:
         both = list(zip(self._means, series, strict=True))
         self._rows = [_rows_of(means, each) for means, each in both]
         self._white = np.concatenate([means.power(2) @ each.errors**2 for means, each in both])
-        self._least_white = 1.0 if all(each.stated for each in series) else LEAST_WHITE
+        self._least_white = min(each.least_white for each in series)
         self._experiments = [
             [index for index, _ in members]
             for _, members in groupby(enumerate(series), lambda item: (item[1].kind, item[1].name))

@@ -9,10 +9,12 @@ from scipy import linalg, optimize
 from ..arrays import Array
 from ..geometry.shells import Shells
 from ..model.averages import Checked, Pool
+from ..model.mechanics import energy
 from ..model.state import State
 from .constraint import Comparison, Residual
 
 FEWEST_BLOCKS = 4  # fewer say less about the noise than the curve's roughness does
+TEMPERATURE_ERROR = 2e-3  # relative: what a finite time step and a thermostat usually leave
 TREND_WEIGHT = 8.0  # blocks' worth of trust in the trend over modes, against one mode's own scatter
 # A mode's log variance is linear in the logs of its correlation time in the model and under diffusion. Without
 # blocks the coefficients are those of molecular dynamics with a frame every few collisions.
@@ -56,9 +58,23 @@ class SampledCounts:
         own, noise = np.ix_(self._rows, self._rows), linalg.block_diag(*[part.systematic for part in self._parts])
         if self._rows.size:
             noise = noise + self._noise(pooled.covariance[own], pooled.long_run[own], self._state.steepness[own])
+            noise = noise + self._temperature_noise(pooled, theta, noise)
         features = self._state.features(pooled.counts)
         values = features[self._rows] - np.concatenate([part.features for part in self._parts])
         return Residual(values, np.eye(len(features))[self._rows], noise)
+
+    def _temperature_noise(self, pooled: Pool, theta: Array, noise: Array) -> Array:
+        """Return what an error of the target's temperature adds: its thermostat's, and a slow one that blocks show.
+
+        It matters most under Coulomb forces, which are many kT.
+        """
+        state = self._state
+        weights = energy(state, theta, pooled.counts).features * state.system.numbers.sum() / state.target.kT
+        shift, variance = (pooled.covariance @ weights)[self._rows], TEMPERATURE_ERROR**2
+        if self._blocks is not None and len(self._rows) == len(weights):
+            scatter = np.var(self._blocks @ weights, ddof=1) / len(self._blocks)
+            variance += max(scatter - weights @ noise @ weights, 0) / max(weights @ shift, 1e-300) ** 2
+        return variance * np.outer(shift, shift)
 
     def _noise(self, covariance: Array, long_run: Array, steepness: Array) -> Array:
         """Give each mode its variance. The modes are those of diffusion, which any dynamics roughly shares."""

@@ -19,6 +19,7 @@ from .noise_model import scattering_errors, truncation_errors
 
 LEAST_NOISE = 2e-5  # of a datum, however smooth the curve
 SCALE_ERROR = 0.02  # how far off a measurement's normalisation may be; the tail usually fixes it far better
+LEAST_WHITE = 0.5  # of a curve's roughness; the rest may be the ripples of a transform, or counting noise
 GROUP_WIDTHS = (0.014, 0.2)  # points are averaged over this much of the stretched r, or of k times the size
 WINDOW, WIDEST = 0.7, 0.016  # a point's window: of the gap to the next, and at most of r
 SHARPEST = 120.0  # inverse sizes: even a steep core's h(r) has nothing beyond this k
@@ -37,7 +38,7 @@ class Series:
 
     Attributes:
         unit: What ``values``, ``errors``, ``limit`` and ``weights`` were divided by, to be of order one.
-        stated: The errors came with the data.
+        least_white: The share of ``errors`` that is surely independent from point to point.
         matrix: Shape (points, long shells).
         weights: Shape (pairs, points).
         place: Points whose place has the same whole part are averaged.
@@ -50,7 +51,7 @@ class Series:
     x: Array
     values: Array
     errors: Array
-    stated: bool
+    least_white: float
     used: Array
     matrix: Any
     weights: Array
@@ -79,11 +80,12 @@ def partial_series(bulk: Bulk, pair: int, kind: str, matrix: Any, **fields: Any)
     if stated is None and target.blocks is not None and len(target.blocks) > 3:
         stated = target.blocks[:, pair].std(axis=0, ddof=1) / np.sqrt(len(target.blocks))
     x, values, used = target.x, target.values[pair], found.used[pair]
-    usual = {"weights": np.outer(np.arange(len(target.pairs)) == pair, np.ones_like(x)), "limit": 1.0}
+    usual: dict[str, Any] = {"weights": np.outer(np.arange(len(target.pairs)) == pair, np.ones_like(x)), "limit": 1.0}
     usual["place"] = stretched(x, found.sizes.mean()) / GROUP_WIDTHS[0]
     used = used if stated is None else used & ~weightless(stated)
     errors = errors_of(x, values, used, stated)
-    return Series(kind, "", x, values, errors, stated is not None, used, matrix, **usual | fields)  # type: ignore[arg-type]
+    usual["least_white"] = LEAST_WHITE if stated is None else 1.0
+    return Series(kind, "", x, values, errors, used=used, matrix=matrix, **usual | fields)
 
 
 def _typical_s(bulk: Bulk, pair: int, k: Array) -> Array:

@@ -9,7 +9,7 @@ from ..targets.survey import weightless
 from ..targets.totals import Total, swing_of
 from .bulk import Bulk
 from .noise_model import scattering_errors
-from .series import GROUP_WIDTHS, Series, errors_of
+from .series import GROUP_WIDTHS, LEAST_WHITE, Series, errors_of
 
 
 def total_series(bulk: Bulk, total: Total, weights: Array, name: str) -> Series:
@@ -22,7 +22,8 @@ def total_series(bulk: Bulk, total: Total, weights: Array, name: str) -> Series:
         return scattering_errors(means @ k * size, means @ np.abs(1 + (total.values - total.limit) / swing))
 
     return Series(
-        "total", name, k, values, errors_of(k, values, used, stated), stated is not None, used, bulk.transform(k),
+        "total", name, k, values, errors_of(k, values, used, stated), LEAST_WHITE if stated is None else 1.0,
+        used, bulk.transform(k),
         weights / unit, total.limit / unit, k * size / GROUP_WIDTHS[1], smooth_errors,
         scale_error=total.scale_error, unit=unit,
     )  # fmt: skip

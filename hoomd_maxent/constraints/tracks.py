@@ -1,5 +1,7 @@
 """The g(r) of tracked positions, as series of a measurement. The model is blurred; the data are never sharpened."""
 
+from typing import Any
+
 import numpy as np
 from scipy import special
 
@@ -7,6 +9,9 @@ from ..arrays import Array
 from ..geometry.shells import Shells
 from .bulk import Bulk
 from .series import Series, partial_series, reading_matrix
+
+LEAST_WHITE = 0.2  # of the blocks' scatter. Most of it is the fluid's own fluctuation, which is weak at low k
+SCALE_ERROR = 3e-3  # the normalisation is exact but for the fluctuation of the number in the window
 
 
 def blur_matrix(shells: Shells, position_error: float) -> Array:
@@ -24,5 +29,10 @@ def track_series(bulk: Bulk, position_error: float) -> list[Series]:
     matrix = reading_matrix(target.x, bulk.long, found.native, found.sizes.min()) @ blur_matrix(
         bulk.long, position_error
     )
+    own: dict[str, Any] = {
+        "smooth_errors": lambda means, rows: [],
+        "least_white": LEAST_WHITE,
+        "scale_error": SCALE_ERROR,
+    }
     pairs = range(len(target.pairs))
-    return [partial_series(bulk, pair, "g(r)", matrix, smooth_errors=lambda means, rows: []) for pair in pairs]
+    return [partial_series(bulk, pair, "g(r)", matrix, **own) for pair in pairs]

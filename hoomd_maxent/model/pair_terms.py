@@ -1,6 +1,7 @@
 """Build the pair terms, from the first guesses of the states that have each pair."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -17,6 +18,7 @@ from .pair_basis import WALL_DEPTH, PairBasis, build_pair_basis
 from .table import inverse_distance
 from .term import Curve, Form, Term
 
+ION_DECAY = 0.1  # sizes: the longest decay of an ion's core
 LEAST_SHIELD = 0.2  # sizes: opposite charges are kept from collapsing within this, even without a core
 
 
@@ -98,8 +100,10 @@ def pair_term(name: str, sightings: Sequence[Sighting], wishes: Wishes, kT: floa
     bare = bool(hard) or (wishes.fixed and wishes.reference is not None)
     sharp = found.native and found.target.is_box
     basis = build_pair_basis(r, u, noise, inner, wishes.r_cut, size, found.shells.width, bare, wishes.reference, sharp)
-    form = _form(basis, wishes, kT, r, u, noise, np.interp(r, found.shells.centres, found.g[pair]))
     couplings = found.target.couplings
+    if couplings is not None:  # theory errs by a share of the Coulomb energy, which passes for a long, soft core
+        basis = replace(basis, decay=min(basis.decay, ION_DECAY * size))
+    form = _form(basis, wishes, kT, r, u, noise, np.interp(r, found.shells.centres, found.g[pair]))
     if couplings is None or couplings[pair] >= 0 or hard:
         return Term(name, basis, form, hard_core=hard)
     shield = partial(coulomb_shield, -couplings[pair] / beta, max(inner, LEAST_SHIELD * size), wishes.r_cut)

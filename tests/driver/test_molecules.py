@@ -7,7 +7,7 @@ import shutil
 import numpy as np
 import pytest
 from known import TRUTH, assert_recovers, assert_refused, cli, errors_in_kT, run, write_columns
-from molecular import RULE, TERMS, bonded_errors, write_chains
+from molecular import RULE, TERMS, assert_no_warning, bonded_errors, write_chains
 
 import hoomd_maxent as maxent
 from hoomd_maxent.driver import invert as driver
@@ -63,7 +63,7 @@ def test_lammps_runs_the_exported_input_and_reproduces_the_target(chain_folder, 
     assert cli("export", chain_folder, "--format", "lammps-input", "--out", tmp_path).status == 0
     script = "include setup.lammps\ntimestep 0.004\nfix a all nve\nfix b all langevin 1.5 1.5 1 5\n"
     script += "dump d all custom 40 frames id type x y z\nrun 40000\n"
-    assert "WARNING" not in run("lmp", "-log", "none", input=script, cwd=tmp_path)
+    assert_no_warning(run("lmp", "-log", "none", input=script, cwd=tmp_path))
     found = maxent.Target.from_trajectory(
         tmp_path / "frames", topology=tmp_path / "system.data", kT=1.5, exclusions=RULE, shell_width=0.02
     )

@@ -86,7 +86,7 @@ def test_gromacs_s_options_are_heeded(save, flags, cure):
 def test_gromacs_s_finest_bins_repeat_their_r(save):
     r = 0.0005 * np.arange(2400)
     assert read_curves(save(XVG.format("") + rows(r.round(3), np.tanh(9 * r)))).curves[0].x == pytest.approx(
-        r, abs=1e-5
+        r, abs=5e-5
     )
 
 

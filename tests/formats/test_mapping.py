@@ -27,6 +27,7 @@ WHOLE = [
     RNG.uniform(0, SIDE, (6, n, 1, 3)) + RNG.normal(0, 0.1, (6, n, len(own), 3)).cumsum(axis=2)
     for n, own in zip((RODS, WATERS), ATOMS, strict=True)
 ]
+WHOLE = [each.round(3) for each in WHOLE]
 
 
 def top():
@@ -54,7 +55,7 @@ def files(save):
     text = ""
     for frame in np.concatenate([each.reshape(6, -1, 3) for each in WHOLE], axis=1) % SIDE:
         rows = (
-            f"{n:5}{residue:5}{atom:>5}{1:5}{x:11.6f}{y:11.6f}{z:11.6f}\n"
+            f"{n:5}{residue:5}{atom:>5}{1:5}{x:8.3f}{y:8.3f}{z:8.3f}\n"
             for (n, residue, atom), (x, y, z) in zip(labels, frame, strict=True)
         )
         text += f"frame\n{len(frame)}\n{''.join(rows)}{SIDE} {SIDE} {SIDE}\n"

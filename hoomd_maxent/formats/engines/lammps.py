@@ -25,6 +25,7 @@ OWN_POINTS = 20_000  # of LAMMPS's own table in r², which is coarse at small r
 STYLES = {"lj": "lj/cut", "mie": "mie/cut", "morse": "morse", "yukawa": "yukawa"}
 UNIT_STYLES = {Units("angstrom", "kcal/mol"): "real", Units("angstrom", "eV"): "metal"}
 SKIN = 0.13  # of the cutoff
+GHOST_BONDS = (1.6, 2.35)  # the range of ghost atoms that LAMMPS asks for, in bonds, without and with dihedrals
 KSPACE_ACCURACY = 5e-5  # over the force between two charges at their mean spacing
 COULOMB_RANGE = 2.8  # spacings
 SETUP, TABLES, DATA = "setup.lammps", "potential.table", "system.data"
@@ -152,13 +153,13 @@ def write_input(field: ForceField, folder: Path) -> tuple[Files, str]:
     style = (("atomic", "charge"), ("molecular", "full"))[bool(field.bonded)][field.charges is not None]
     units, (tables, lines) = UNIT_STYLES.get(field.units, "lj"), _tables(field, TABLES)
     temperature = field.kT * (1 if units == "lj" else ENERGIES[field.units.energy or ""] / ENERGIES["K"])
-    skin, longest = SKIN * field.r_cut, max((curve.high for curve in field.of_kind("bond")), default=0.0)
-    reach = longest * (max((MEMBERS[curve.kind] for curve in field.bonded), default=0) - 0.5) + skin
+    skin, middles = SKIN * field.r_cut, [(curve.low + curve.high) / 2 for curve in field.of_kind("bond")]
+    reach = max(middles, default=0.0) * GHOST_BONDS[bool(field.of_kind("dihedral"))] + skin
     script = (
         f"{field.title}units {units}\ndimension {configuration.box.dimensions}\natom_style {style}\n"
         + _special_bonds(field) * bool(field.bonded)
         + f"read_data {DATA}\n{lines}neighbor {skin:.4g} bin\nneigh_modify every 1 delay 0 check yes\n"
-        + f"comm_modify cutoff {reach:.4g}\n" * (reach > field.r_cut + skin and field.charges is None)
+        + f"comm_modify cutoff {reach:.4g}\n" * (reach > field.r_cut + skin)
         + f"variable temperature equal {temperature:.10g}\nvelocity all create {temperature:.10g} 1 dist gaussian\n"
     )
     advice = f"include {SETUP}\n# Run in that folder. Add a time step, a thermostat at ${{temperature}}, and run.\n"
