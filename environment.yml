@@ -6,11 +6,14 @@ dependencies:
   - python>=3.11
   - hoomd>=5.0
   - click>=8.2
-  - freud>=3.0
-  - gsd>=3.2
+  - defusedxml>=0.7
+  - freud>=3.1
+  - gsd>=3.3
   - matplotlib-base>=3.8
   - numba>=0.61
   - numpy>=2.0
+  - openpyxl>=3.1
+  - periodictable>=1.7
   - scipy>=1.13
   - threadpoolctl>=3.1
   - tqdm>=4.66

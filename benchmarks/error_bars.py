@@ -1,6 +1,6 @@
 """How often does the truth lie within two u_err? Makes targets with LAMMPS and inverts them with the defaults.
 
-Usage: python benchmarks/error_bars.py FOLDER [box|bulk|two-phase] [NAME ...]
+Usage: python benchmarks/error_bars.py FOLDER [box|spoiled|bulk|noisy|two-phase] [NAME ...]
 """
 
 import sys
@@ -44,22 +44,47 @@ def box_cases(folder: Path) -> Iterator[Case]:
                 )
 
 
+def spoiled_cases(folder: Path) -> Iterator[Case]:
+    """The targets of middle length, with each first peak half as high again. None may pass."""
+    for name, fluid, target in box_cases(folder):
+        if f"-{LENGTHS[1]}" in name:
+            peaks = target.x[np.argmax(target.values * (target.x < 2), axis=1), None]
+            factor = 1 + 0.5 * np.exp(-(((target.x - peaks) / (0.15 * peaks)) ** 4))
+            blocks = None if target.blocks is None else factor * target.blocks
+            yield f"{name}-spoiled", fluid, target.replace(values=factor * target.values, blocks=blocks, check=False)
+
+
 def two_phase_cases(folder: Path) -> Iterator[Case]:
     fluid = FLUIDS["two-phase"]
     yield "two-phase", fluid, read(fluid, simulate(fluid, folder / "two-phase-40000", 40_000, 3, reach=6))
 
 
+def bulk_fluid(folder: Path, name: str) -> tuple[Fluid, np.ndarray, np.ndarray]:
+    """A large box stands in for the bulk: its g(r) is divided by its level far out."""
+    fluid = replace(FLUIDS[name], particles=BULK_PARTICLES[name])
+    box = read(fluid, simulate(fluid, folder / f"{name}-bulk", 40_000, 5, reach=8, every=40))
+    far = np.sin(np.pi * np.clip((box.x - 0.55 * box.x[-1]) / (0.45 * box.x[-1]), 0, 1)) ** 4
+    return fluid, box.x, box.values / np.average(box.values, axis=1, weights=far)[:, None]
+
+
+def with_noise(fluid: Fluid, r: np.ndarray, g: np.ndarray, rng: np.random.Generator) -> maxent.Target:
+    points = g[:, 1::3] + 0.01 * rng.standard_normal(g[:, 1::3].shape)
+    return maxent.Target(r[1::3], points, binned=False, density=fluid.densities, kT=fluid.kT)
+
+
+def noisy_cases(folder: Path) -> Iterator[Case]:
+    """Ten draws of 1% noise on a liquid near zero pressure, whose S(0) they leave unresolved."""
+    fluid, r, g = bulk_fluid(folder, "morse")
+    for draw in range(10):
+        yield f"morse-draw-{draw}", fluid, with_noise(fluid, r, g, np.random.default_rng(draw))
+
+
 def bulk_cases(folder: Path) -> Iterator[Case]:
-    """A large box stands in for the bulk: g(r) is divided by its level far out, and noise is added."""
-    for number, (name, particles) in enumerate(BULK_PARTICLES.items()):
-        fluid, rng = replace(FLUIDS[name], particles=particles), np.random.default_rng(number)
-        box = read(fluid, simulate(fluid, folder / f"{name}-bulk", 40_000, 5, reach=8, every=40))
-        r, state = box.x, {"density": fluid.densities, "kT": fluid.kT}
-        far = np.sin(np.pi * np.clip((r - 0.55 * r[-1]) / (0.45 * r[-1]), 0, 1)) ** 4
-        g = box.values / np.average(box.values, axis=1, weights=far)[:, None]
+    for number, name in enumerate(BULK_PARTICLES):
+        (fluid, r, g), rng = bulk_fluid(folder, name), np.random.default_rng(number)
+        state = {"density": fluid.densities, "kT": fluid.kT}
         yield f"{name}-g", fluid, maxent.Target(r, g, **state)
-        points = g[:, 1::3] + 0.01 * rng.standard_normal(g[:, 1::3].shape)
-        yield f"{name}-g-0.01", fluid, maxent.Target(r[1::3], points, binned=False, **state)
+        yield f"{name}-g-0.01", fluid, with_noise(fluid, r, g, rng)
         a, b = np.triu_indices(len(fluid.densities))
         weights = np.sqrt(np.take(fluid.densities, a) * np.take(fluid.densities, b))[:, None]
         taper = np.cos(np.pi / 2 * np.clip(r / r[-1] * 3 - 2, 0, 1)) ** 2
@@ -85,10 +110,19 @@ def score(fluid: Fluid, result: maxent.Result) -> tuple[np.ndarray, np.ndarray]:
     return np.concatenate(errors) / fluid.kT, np.concatenate(bands) / fluid.kT
 
 
+STUDIES = {
+    "box": box_cases,
+    "spoiled": spoiled_cases,
+    "bulk": bulk_cases,
+    "noisy": noisy_cases,
+    "two-phase": two_phase_cases,
+}
+
+
 def main(folder: str, kind: str = "box", *names: str) -> None:
     covers = []
     print(f"{'target':24} worst   mean  u_err  cover    sweeps     s  findings")
-    for name, fluid, target in {"box": box_cases, "bulk": bulk_cases, "two-phase": two_phase_cases}[kind](Path(folder)):
+    for name, fluid, target in STUDIES[kind](Path(folder)):
         if not names or name.startswith(names):
             result = maxent.invert(
                 target, min(fluid.r_cut, fluid.side / 2), out=Path(folder, "results", name), overwrite=True

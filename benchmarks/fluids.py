@@ -36,17 +36,27 @@ class Fluid:
         return (self.particles / sum(self.densities)) ** (1 / self.dimensions)
 
 
+def well_and_barrier(r: np.ndarray) -> np.ndarray:
+    """A short attraction inside a longer repulsion, which makes clusters of a few particles."""
+    return 2.6 * (np.exp(-10 * (r - 1.1)) - 2 * np.exp(-5 * (r - 1.1))) + 0.6 * np.exp(-(((r - 2) / 0.6) ** 2))
+
+
 LJ = lennard_jones()
+KOB_ANDERSEN = LJ, lennard_jones(1.5, 0.8), lennard_jones(0.5, 0.88)
 FLUIDS = {
     "triple": Fluid((LJ,), (0.84,), 0.75, 2.5, 864),
     "liquid": Fluid((LJ,), (0.75,), 1.1, 2.5),
     "dilute": Fluid((LJ,), (0.05,), 1.5, 2.5),
     "plane": Fluid((LJ,), (0.65,), 1.2, 2.5, 625, dimensions=2),
-    "mixture": Fluid((LJ, lennard_jones(1.5, 0.8), lennard_jones(0.5, 0.88)), (0.88, 0.22), 1.5, 2.5, 1000, inner=0.5),
+    "mixture": Fluid(KOB_ANDERSEN, (0.88, 0.22), 1.5, 2.5, 1000, inner=0.5),
     "gaussian": Fluid((lambda r: 3 * np.exp(-(r**2)),), (0.6,), 1.0, 3.0, inner=1e-4, time_step=0.02),
     "yukawa": Fluid((lambda r: 8 * np.exp(-2.5 * (r - 1)) / r,), (0.35,), 1.0, 3.5, inner=0.3, time_step=0.01),
     "morse": Fluid((lambda r: np.exp(-10 * (r - 1.1)) - 2 * np.exp(-5 * (r - 1.1)),), (0.8,), 1.0, 2.5),
     "shoulder": Fluid((lambda r: r**-14 + 0.75 * (1 - np.tanh(8 * (r - 1.5))),), (0.35,), 1.0, 2.5),
+    "critical": Fluid((LJ,), (0.32,), 1.13, 2.5),  # 5% above the critical temperature
+    "impurity": Fluid((LJ, lennard_jones(1.2, 1.1), lennard_jones(1.4, 1.2)), (0.672, 0.028), 1.3, 2.8, 750),
+    "viscous": Fluid(KOB_ANDERSEN, (0.96, 0.24), 0.7, 2.5, 600, inner=0.5),
+    "clusters": Fluid((well_and_barrier,), (0.15,), 1.0, 3.5),
     "two-phase": Fluid((LJ,), (0.5,), 1.0, 5.99, 864),
 }
 

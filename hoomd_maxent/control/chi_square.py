@@ -8,7 +8,7 @@ from .newton import LONGEST_STEP, NewtonController
 from .pi import GAIN_CAP, GAIN_FLOOR, PIController
 
 ENOUGH = 0.5  # the model's error over the target's: endless sweeps would then gain another 11%
-NEGLIGIBLE = 0.002  # kT: a model error that is not worth reducing, however good the target
+NEGLIGIBLE = 0.004  # kT: a model error that is not worth reducing, however good the target
 SLOW_ENOUGH = 0.015  # kT: the same for HPMC, which is a hundred times slower
 NOISE_STEPS = 3.0  # a step within this many model errors is mostly noise
 GROWTH = (1.25, 2.0)  # of blocks, while steps are mostly signal and once they are mostly noise

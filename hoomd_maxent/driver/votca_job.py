@@ -25,6 +25,8 @@ from ..targets.target import Target
 from .options import Options
 from .sources import TARGET_OPTIONS, own_arguments
 
+UPDATING_STEPS = {"cibi", "ibi", "kbibi"}  # these change a potential even where the method itself does not
+CONSTRAINT = "inverse/iie/pressure_constraint"
 ANGSTROM = 0.1  # nm: VOTCA reads LAMMPS's lengths as ångström
 # Analytic terms of a GROMACS topology, by kind and function number. x is in nm or degrees.
 FUNCTIONS: dict[tuple[str, int], Any] = {
@@ -102,11 +104,13 @@ class VotcaJob:
         return found or [name for name in self._types if len(self._types) == 1 or name == re.sub(r"\D", "", pattern)]
 
     def _target_of(self, element: Element) -> Path:
-        return self._file(text_of(element, "inverse/target", self._path), f"the target of {text_of(element, 'name')}")
+        name = text_of(element, "inverse/optimizer/rdf/target") or text_of(element, "inverse/target", self._path)
+        return self._file(name, f"the target of {text_of(element, 'name')}")
 
     def _keep_if_never_updated(self, element: Element, term: str, kind: str) -> None:
         start = self._folder / f"{text_of(element, 'name')}.pot.in"
-        if set(text_of(element, "inverse/do_potential").split()) == {"0"}:
+        never = set(text_of(element, "inverse/do_potential").split()) == {"0"}
+        if never and not UPDATING_STEPS & set(text_of(element, "inverse/post_update").split()):
             self.fixed[term] = np.array(read_potential_table(start, term, kind)) if start.is_file() else None
             self.notes.append(
                 f"{term} is never updated there, so it is fixed at "
@@ -179,13 +183,18 @@ class VotcaJob:
         return distributions
 
     def _pressure(self) -> Options:
-        for element in self._root.iterfind("non-bonded"):
-            asked = text_of(element, "inverse/post_update") + text_of(element, "inverse/optimizer/targets")
-            if "pressure" in asked or text_of(self._root, "inverse/iie/pressure_constraint"):
-                pressure = number_of(element, "inverse/p_target", self._path)
-                self.notes.append(f"The job corrects the pressure, so the model must have {pressure:g} bar.")
-                return {"pressure": pressure, "pressure_unit": "bar"}
-        return {}
+        places = [
+            (element, "inverse/p_target")
+            for element in self._root.iterfind("non-bonded")
+            if "pressure" in text_of(element, "inverse/post_update") + text_of(element, "inverse/optimizer/targets")
+        ]
+        if text_of(self._root, CONSTRAINT).lower() not in ("", "none"):
+            places.append((self._root, CONSTRAINT))
+        if not places:
+            return {}
+        pressure = number_of(*places[0], self._path)
+        self.notes.append(f"The job corrects the pressure, so the model must have {pressure:g} bar.")
+        return {"pressure": pressure, "pressure_unit": "bar"}
 
     def _say_what_is_ignored(self) -> None:
         steps = {

@@ -56,9 +56,11 @@ class Attachment:
         inversion, coupling = self.inversion, self.coupling
         steps, self._timestep = timestep - self._timestep, timestep
         self._waited += coupling.advance(steps, self.ranks)
-        if inversion.stage == "done" or self._waited < coupling.frame_sweeps:
+        if inversion.stage == "done":
             return
         coupling.check_unchanged()
+        if self._waited < coupling.frame_sweeps:
+            return
         self._spent, self._waited = self._spent + self._waited, 0
         self._frames.append(coupling.count(inversion.shells[self.own]))
         exhausted = (

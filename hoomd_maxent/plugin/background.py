@@ -1,11 +1,13 @@
 """Measure the pair potentials that a simulation already has, by asking HOOMD for two particles' energy."""
 
 import copy
+import io
+import pickle
 from functools import partial
 from typing import Any
 
 import numpy as np
-from scipy.interpolate import CubicSpline
+from scipy.interpolate import PchipInterpolator
 
 from ..arrays import Array
 from ..errors import InputError
@@ -14,9 +16,24 @@ from ..model.state import State
 from ..model.term import Curve
 from .inspection import Findings, hoomd
 
-PROBES = 800  # distances a pair; a cubic spline through them is exact to well under 0.001 kT
+PROBES = 800  # distances a pair; a monotone cubic through them is exact to 0.001 kT, and does not ring at a step
 FAR_PROBES, FAR_ENERGY = 40, 2e-3  # distances beyond the cutoff, and the kT that matter there
 CEILING = 1e4  # kT; only the foot of a steep wall is interpolated
+
+
+class _PlainPickler(pickle.Pickler):
+    """HOOMD's nested parameters know their children by identity, so a copy of them never finishes attaching."""
+
+    def reducer_override(self, item: Any) -> Any:
+        if type(item).__module__ == "hoomd.data.collections" and hasattr(item, "to_base"):
+            return copy.copy, (item.to_base(),)
+        return NotImplemented
+
+
+def _detached(potentials: list[Any]) -> list[Any]:
+    stream = io.BytesIO()
+    _PlainPickler(stream).dump(potentials)
+    return pickle.loads(stream.getvalue())
 
 
 def measure_background(
@@ -36,7 +53,7 @@ def measure_background(
     snapshot.particles.position[1, 0] = reach
     probe.create_state_from_snapshot(snapshot)
     probe.operations.tuners.clear()
-    copies = [copy.deepcopy(each) for each in potentials]
+    copies = _detached(potentials)
     if engine == "md":
         for force in copies:
             force.nlist = hoomd.md.nlist.Tree(buffer=0.0)
@@ -64,9 +81,9 @@ def measure_background(
         r = np.linspace(0, r_cut * (1 - 1e-7), PROBES + 1)[1:]
         if any(energies := list(map(energy, r))):
             tame = np.arange(len(r)) > np.max(np.flatnonzero(~(np.abs(energies) < CEILING)), initial=-1)
-            curves[term.name] = partial(_read, CubicSpline(r[tame], np.array(energies)[tame] / state.beta))
+            curves[term.name] = partial(_read, PchipInterpolator(r[tame], np.array(energies)[tame] / state.beta))
     return curves
 
 
-def _read(spline: CubicSpline, r: Array) -> Array:
+def _read(spline: PchipInterpolator, r: Array) -> Array:
     return spline(np.clip(r, *spline.x[[0, -1]]))

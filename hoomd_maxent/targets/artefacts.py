@@ -17,7 +17,7 @@ def _arrays(found: dict[str, Any]) -> dict[str, Array]:
 
 
 def without_self_pairs(found: dict[str, Any], notes: list[str]) -> dict[str, Any]:
-    """Replace a spike in the first shell by the value of the next."""
+    """Replace a spike in the first shell by the value of the next. Whoever counts it has counted N² pairs."""
     arrays = _arrays(found)
     x, g = arrays.pop("x"), arrays["values"]
     if (
@@ -29,7 +29,7 @@ def without_self_pairs(found: dict[str, Any], notes: list[str]) -> dict[str, Any
     for array in arrays.values():
         array[..., spiked, 0] = array[..., spiked, 1]
     notes.append("The first shell held each particle as its own neighbour. That spike was left out.")
-    return found | arrays
+    return found | arrays | ({"normalization": "N^2"} if found["normalization"] == "auto" else {})
 
 
 def within_half_box(found: dict[str, Any], half: float | None, notes: list[str]) -> dict[str, Any]:

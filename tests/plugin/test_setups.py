@@ -18,7 +18,8 @@ pytestmark = pytest.mark.hoomd
 
 
 def edited(hoomd, edit, types=("A",)):
-    snapshot = liquid(hoomd, "md", types=types).state.get_snapshot()
+    plain = liquid(hoomd, "md", types=types)
+    snapshot = plain.state.get_snapshot()
     edit(snapshot)
     simulation = hoomd.Simulation(hoomd.device.CPU(notice_level=1), seed=1)
     simulation.create_state_from_snapshot(snapshot)
