@@ -1,6 +1,7 @@
 """Files that other programs and people made. They are not in the repository: see `conftest.SHARED`."""
 
 import json
+import shutil
 import sys
 
 import gsd.hoomd
@@ -14,6 +15,8 @@ from hoomd_maxent.geometry.box import Box
 from hoomd_maxent.geometry.pairs import like_pair_share, pair_products
 from hoomd_maxent.theory import shell_volumes
 
+CASES = """lj-triple-point aluminium lj-short lj-2d lj-bulk lj-sk first-try ternary chains three-states molten-salt
+isotopes microscope"""
 ARGON = {"density": 0.02125, "temperature": 85, "energy_unit": "K"}
 
 
@@ -66,11 +69,16 @@ def test_chains_match_a_brute_force_count(shared):
 
 @pytest.mark.validate
 @pytest.mark.parametrize("seed", range(3))
-@pytest.mark.parametrize("name", ["lj-triple-point", "aluminium", "lj-short", "lj-2d", "lj-bulk", "lj-sk"])
-def test_known_answers(shared, tmp_path, name, seed):
-    folder = shared / "cases" / name
+@pytest.mark.parametrize("name", CASES.split())
+def test_known_answers(shared, tmp_path, monkeypatch, name, seed):
+    folder = shutil.copytree(shared / "cases" / name, tmp_path / name)
     case = json.loads((folder / "case.json").read_text())
-    assert cli("invert", folder / case["target"], *case["args"], "--seed", seed, "--out", tmp_path).status == 0
+    monkeypatch.chdir(folder)
+    if "make" in case:
+        if not shutil.which("lmp"):
+            pytest.skip("lmp is not installed")
+        run(*case["make"].replace("python3", sys.executable).split())
+    assert cli("invert", case["target"], *case["args"], "--seed", seed, "--out", tmp_path).status == 0
     print(run(sys.executable, shared / "score.py", folder, tmp_path / "potential.csv"))
 
 

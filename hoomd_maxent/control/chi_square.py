@@ -5,7 +5,7 @@ import numpy as np
 from ..theory import pi_gain
 from .controller import Goal, Loop
 from .newton import LONGEST_STEP, NewtonController
-from .pi import GAIN_CAP, GAIN_FLOOR, PIController
+from .pi import FLOOR_DECAY, GAIN_CAP, GAIN_FLOOR, PIController
 
 ENOUGH = 0.5  # the model's error over the target's: endless sweeps would then gain another 11%
 NEGLIGIBLE = 0.004  # kT: a model error that is not worth reducing, however good the target
@@ -14,6 +14,7 @@ NOISE_STEPS = 3.0  # a step within this many model errors is mostly noise
 GROWTH = (1.25, 2.0)  # of blocks, while steps are mostly signal and once they are mostly noise
 LONGEST_BLOCK = 20_000  # frames; bounds the memory, and the time between looks at the error
 FEWEST_FRAMES = 600  # before the error itself is trusted, however few the parameters
+MOST_PLANNED = 60  # phases that a progress bar counts on
 PATIENCE = 25  # blocks in a row that are mostly signal, before the run gives up
 STALLED = 6  # the same while a bad misfit does not fall
 
@@ -26,8 +27,11 @@ class PILoop(Loop):
         self._controller, self.phases, self.excess, self.seen = controller, phases, 0.0, 0
 
     def share_done(self) -> float:
-        controller = self._controller
-        return (controller.updates + controller.samples / controller.settings.phase_sweeps) / (self.phases or np.inf)
+        controller, length = self._controller, self._controller.settings.length
+        if self.phases is None:
+            return 0.0
+        planned = sum(map(length, range(min(self.phases, MOST_PLANNED))))
+        return (sum(map(length, range(controller.updates))) + controller.samples) / planned
 
     def regulate(self) -> None:
         controller = self._controller
@@ -35,18 +39,19 @@ class PILoop(Loop):
         if samples == self.seen:
             return
         self.excess += (samples - self.seen) * (controller.chi2 - 1)
-        self.seen = samples
+        self.seen, length = samples, settings.length(controller.updates)
         if not settings.yields_potential:
             k_p, k_i = np.inf, 0.0
         else:
             k_p = pi_gain(controller.chi2, self.excess, settings.c1, settings.c2)
             k_i = pi_gain(controller.chi2, self.excess, settings.d1, settings.d2)
             if settings.safeguards:
-                bounded = min(max(k_p, GAIN_FLOOR), GAIN_CAP * samples)
+                longer = length / settings.phase_sweeps
+                bounded = float(np.clip(k_p, GAIN_FLOOR / longer**FLOOR_DECAY * samples, GAIN_CAP * samples))
                 ratio = k_i / k_p if k_p > 0 else settings.d1 / (settings.c1 or np.inf)
-                k_p, k_i = bounded, bounded * max(ratio, 0)
+                k_p, k_i = bounded, bounded * max(ratio, 0) / longer
         controller.k_p, controller.k_i = k_p, k_i
-        if samples >= settings.phase_sweeps:
+        if samples >= length:
             self.settled = controller.updates > 0
             self.finished = controller.updates + 1 == self.phases
             if not self.finished:

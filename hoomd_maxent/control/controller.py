@@ -15,7 +15,7 @@ class Controller(Protocol):
         updates: The blocks or phases that are complete.
         revision: Changes whenever there is something new for the history.
         undone: The last step was taken back, and samplers should go back too.
-        every_sweep: It wants a frame after each sweep of single moves, from one chain.
+        every_sweep: It wants a frame of each sweep of single moves, from one chain.
     """
 
     tables: list[Table]

@@ -14,6 +14,7 @@ from .posterior import whitening
 # The misfit that no θ can remove is put down to noise up to this χ² for each spare equation, plus this. The noise
 # of a target is known only to some tens of percent.
 AGREEMENT = (2.5, 10.0)
+FIRM_SIGMAS = 3.5  # a firm row is judged on its own too: among many rows it could be missed unnoticed
 
 
 class Equations(NamedTuple):
@@ -65,8 +66,8 @@ def _span(response: Array) -> tuple[Array, Array]:
 def best_trade(found: Equations, noise: Array) -> tuple[Array, bool]:
     """Return the matrix that leaves one equation for each parameter, and whether that is a compromise.
 
-    Equations that agree are weighted by their ``noise``. Where they do not, as much slack is added as it takes for
-    them to agree, so that the longest run does not win, and firm rows are met.
+    Equations that agree are weighted by their ``noise``. Where they do not, slack is added until they do and
+    beyond, so that the longest run does not win, and firm rows are met.
     """
     rows, parameters = found.response.shape
     if rows <= parameters:
@@ -74,10 +75,19 @@ def best_trade(found: Equations, noise: Array) -> tuple[Array, bool]:
     whiten = whitening(noise)
     spare = _span(whiten @ found.response)[1].T @ whiten
     gives, vectors = np.linalg.eigh(spare @ found.slack @ spare.T)
-    squares, limit = (vectors.T @ spare @ found.observed) ** 2, AGREEMENT[0] * len(spare) + AGREEMENT[1]
-    compromise = bool(squares.sum() > limit)
-    if compromise:
-        relative = np.maximum(gives / gives.max(), 1e-12)
-        log_slack = optimize.brentq(lambda x: np.sum(squares / (1 + np.exp(x) * relative)) - limit, -40, 90)
-        whiten = whitening(noise + np.exp(log_slack) / gives.max() * found.slack)
-    return _span(whiten @ found.response)[0].T @ whiten, compromise
+    spare, relative = vectors.T @ spare, np.maximum(gives / gives.max(), 1e-12)
+    misfits, firm = spare @ found.observed, spare[:, np.diag(found.slack) == 0].T
+
+    def excess(log_slack: float, firm_sigmas: float) -> float:
+        """Return the disagreement over what noise explains: of all rows together, or of the worst firm one."""
+        weights = 1 / (1 + np.exp(log_slack) * relative)
+        pulls = (firm @ (weights * misfits)) ** 2 / (firm**2 @ weights + 1e-300)
+        together = weights @ misfits**2 / (AGREEMENT[0] * len(spare) + AGREEMENT[1])
+        return float(max(together, pulls.max(initial=0) / firm_sigmas**2))
+
+    at_odds = excess(-np.inf, FIRM_SIGMAS)
+    if at_odds > 1:
+        enough = optimize.brentq(lambda x: excess(x, 1.0) - 1, -40, 120)
+        # The more plainly they disagree, the less the trade should depend on the length of the run.
+        whiten = whitening(noise + at_odds * np.exp(enough) / gives.max() * found.slack)
+    return _span(whiten @ found.response)[0].T @ whiten, at_odds > 1

@@ -1,4 +1,4 @@
-"""The paper's controller: a proportional-integral law, shell by shell, updated after every sweep."""
+"""The paper's controller: a proportional-integral law, shell by shell."""
 
 from dataclasses import dataclass, replace
 from typing import Any
@@ -12,8 +12,12 @@ from ..theory import chi_square, error_signal, pi_output
 from .estimate import Estimate
 from .fit import Fit
 
-GAIN_FLOOR = 100.0  # on k_p; without it the gain dies once χ² nears one, long before the potential is right
-GAIN_CAP = 0.05  # on k_p, per sweep of the phase; early in a phase the counts are one noisy sample
+# Bounds on k_p over the phase's sweeps, which is the share of one sweep's error that reaches the table. Without the
+# floor the gain dies once χ² nears one, long before the soft modes are right. Without the cap it follows the noise.
+GAIN_FLOOR, GAIN_CAP = 0.03, 0.05
+FLOOR_DECAY = 0.25  # the floor falls as this power of a phase's length, and the table's jitter with it
+# Sweeps for which a table is held. One that answers each sweep's own noise heats the fluid, which biases the result.
+HOLD = 8
 RECORDED = 250  # samples between entries in the history
 SPARSE_COUNT = 1.0  # pairs a frame: the gain is scaled down in shells that expect fewer
 # At infinite gain only the error's direction counts. It is scaled to this root mean square in kT, against which
@@ -28,10 +32,10 @@ class PI:
     Args:
         c1, c2: ``k_p = c1 (χ² − 1) + c2 Σ (χ² − 1)``. ``c1 = inf`` is pure minimisation.
         d1, d2: The same for ``k_I``. Both zero is proportional-only control.
-        phase_sweeps: The length of the first phase and of each refinement phase.
+        phase_sweeps: The length of the first phase and of the first refinement phase.
         phases: How many there are, unless a bound on the sweeps is given.
-        safeguards: Bound the gains and average the table over the refinement phases. False is the paper
-            read literally.
+        safeguards: Bound the gains, hold each table for a few sweeps, let the refinement phases double, and average
+            the table over them. False is the paper read literally.
     """
 
     c1: float = 1.0
@@ -61,6 +65,10 @@ class PI:
     @property
     def yields_potential(self) -> bool:
         return bool(np.isfinite(self.c1))
+
+    def length(self, phase: int) -> int:
+        """Return the sweeps of a phase, counted from 0."""
+        return self.phase_sweeps << (max(phase - 1, 0) if self.safeguards and self.yields_potential else 0)
 
 
 class PIController:
@@ -100,7 +108,7 @@ class PIController:
 
     @property
     def revision(self) -> int:
-        return self.updates * self.settings.phase_sweeps + self.samples // RECORDED
+        return (sum(map(self.settings.length, range(self.updates))) + self.samples) // RECORDED
 
     @property
     def gains(self) -> dict[str, float]:
@@ -111,8 +119,8 @@ class PIController:
         return self.totals.ravel() / self.samples if self.samples else None
 
     def frames_wanted(self, walkers: int) -> list[int]:
-        """Return 1: the table changes after every frame."""
-        return [1]
+        hold = HOLD if self.settings.safeguards and self.yields_potential else 1
+        return [int(np.clip(self.settings.length(self.updates) - self.samples, 1, hold))]
 
     def observe(self, state: int, counts: Array) -> None:
         samples, expected = counts.shape[0] * counts.shape[1], self._expected

@@ -243,7 +243,6 @@ class VotcaJob:
             **charges_of(atoms, kinds, self._types, given, self.notes),
         }
         if topology.groups:
-            found["normalization"] = "N^2"  # csg_stat's, which the tail of a molecular g(r) could not tell
             self.notes.append(
                 f"The excluded pairs are: {', '.join(given.get('exclusions', atoms.exclusions) or ()) or 'none'}."
             )

@@ -22,6 +22,8 @@ from .histogram import merge_steps
 from .mesh import add_mesh_forces
 
 CHANCES = 5  # at the tuned step, fewer than one move in twenty fails them all
+# Inner steps come in pairs, whose outer kicks have this share. It cancels the leading error of a harmonic term's energy.
+OUTER_KICK = (3 - np.sqrt(5)) / 2
 VELOCITY, SMOOTH, STIFF, BONDED = range(4)  # the rows of `Point.vectors`
 
 
@@ -100,13 +102,14 @@ def _stride(point: Point, bonded: Any, tables: PairTables, labels: Array, near: 
         if step:
             stiff_forces(point.positions, tables, labels, near, vectors[STIFF])
         _kick(vectors, STIFF, time_step if step else time_step / 2)
-        for _ in range(dynamics.inner):
+        for inner in range(dynamics.inner):
+            share = 0.5 if dynamics.inner % 2 else 1 - OUTER_KICK if inner % 2 else OUTER_KICK
             if bonded is not None:
-                _kick(vectors, BONDED, time_step / dynamics.inner / 2)
+                _kick(vectors, BONDED, share * time_step / dynamics.inner)
             _drift(point.positions, vectors[VELOCITY], dynamics.advance)
             if bonded is not None:
                 bonded_forces(point.positions, bonded, vectors[BONDED], point.head[:0])
-                _kick(vectors, BONDED, time_step / dynamics.inner / 2)
+                _kick(vectors, BONDED, (1 - share) * time_step / dynamics.inner)
 
 
 @compiled

@@ -22,8 +22,9 @@ from .kirkwood_buff import kirkwood_buff
 from .result import Result
 from .state_result import StateResult
 from .thermodynamics import thermodynamics
-from .verdict import NO_POTENTIAL, DataSet, Evidence, Progress, Verdict, judge
+from .verdict import NO_POTENTIAL, SIGNIFICANT, DataSet, Evidence, Progress, Verdict, judge
 
+SOFT = 2.0  # S(0); a liquid that bears tension has a tenth of this
 UNKNOWN = 1.0  # kT²: the variance of parameters for which no estimate could be made
 
 
@@ -138,6 +139,17 @@ def _unmeasured(fit: Fit) -> list[str]:
     return names if names and np.linalg.matrix_rank(np.array(shown), 1e-3) < len(names) else []
 
 
+def _cavitates(state: StateResult) -> bool:
+    """A fluid under tension lies within coexistence, and if it is soft too it is not even metastable.
+
+    In a small box that shows long before the waves in its density are strong. Near a critical point they are as strong,
+    but the pressure is positive.
+    """
+    pressure, target = state.pressure, state.target
+    softness = state.compressibility.value * target.densities.sum() * target.kT if state.compressibility else 0.0
+    return pressure.value < -SIGNIFICANT * pressure.error and softness > SOFT
+
+
 def _evidence(
     inversion: Inversion, states: Sequence[StateResult], theta: Array, best: Estimate, again: Estimate | None
 ) -> Evidence:
@@ -152,11 +164,11 @@ def _evidence(
     return Evidence(
         data=data,
         progress=Progress(*progress, loop.gave_up, inversion.tolerant),
-        symptoms=inversion.symptoms,
+        symptoms=sorted({*inversion.symptoms, *("separated" for each in states if _cavitates(each))}),
         errors=replace(best, theta=theta).mean_errors(fit),
         term_errors={name: parts[0] for name, parts in _term_errors(fit, best).items()},
         unmeasured=_unmeasured(fit),
-        drift=float(np.abs(fit.scored(theta) @ (again.theta - theta)).mean()) if again else 0.0,
+        drift=float(np.abs(fit.scored(theta) @ (fit.model.stepped(theta, again.theta - theta) - theta)).mean()) if again else 0.0,
         check_error=again.mean_errors(fit).model if again else 0.0,
         overdetermined=rows > len(theta) or best.compromise,
         at_odds=best.compromise,

@@ -24,7 +24,7 @@ SYMPTOMS = {
     "density and that the target is a fluid; near freezing, try another --seed or --model-particles.",
     "frozen": "The model is frozen: most particles never left their place, so it is not in equilibrium. Check the "
     "density; a glass has no equilibrium potential.",
-    "separated": "The model has separated into two phases. If the target's box had too, the potential may still be "
+    "separated": "The model is separating into two phases. If the target's box had too, the potential may still be "
     "right for that particle number, but it relaxes slowly and the error bar is too small. Prefer a one-phase state.",
     "unfinished": "The run has not finished, so the potential is unchecked. Run more steps, with ChiSquare attached.",
 }
@@ -196,21 +196,27 @@ def _undetermined(evidence: Evidence) -> Iterator[tuple[str, str]]:
 CAUSES: tuple[Callable[[Evidence], Iterator[tuple[str, str]]], ...] = (_unrealisable, _too_few_sweeps, _cutoff)
 
 
+def _misfit_in_noise(data: DataSet) -> float:
+    return data.both.misfit / max(data.noise, 1e-300)
+
+
 def _fit(evidence: Evidence) -> str:
     """Say how well the data are met, unless a finding already does."""
     if evidence.compromise:
-        given_up = [each for each in evidence.data if each.outside_noise] or evidence.data
+        # A misfit can be plain in the smooth modes that are fitted, and yet be lost in the noise of single points.
+        curves = [each for each in evidence.data if each.both.kind != "pressure"]
+        given_up = [each for each in evidence.data if each.outside_noise] or [max(curves, key=_misfit_in_noise)]
         met = [each.name for each in evidence.data if each not in given_up]
         sentence = (
             "No one potential meets all that was asked. The best trade misses "
             f"{', '.join(each.against_noise() for each in given_up)}"
         )
         return sentence + f", and meets {', '.join(met)} within the noise." * bool(met) + "." * (not met)
-    shown = max(evidence.data, key=lambda each: each.both.misfit / max(each.noise, 1e-300))
+    worst = max(evidence.data, key=_misfit_in_noise)
     others = f", the worst of {len(evidence.data)} data sets" * (len(evidence.data) > 1)
     return (
-        f"The model's {shown.name} is within {shown.both.misfit:.2g} rms of the target (noise "
-        f"{shown.noise:.2g}){others}."
+        f"The model's {worst.name} is within {worst.both.misfit:.2g} rms of the target (noise "
+        f"{worst.noise:.2g}){others}."
     )
 
 

@@ -22,7 +22,8 @@ from .splitting import CROWD_SHELLS, choose_split, split_forces
 class Field(PairSearch):
     """After `load`, ``table`` is what the pairs feel, with any real-space part of the Ewald sum.
 
-    ``frequency`` is that of the stiffest bonded term, at unit mass.
+    ``frequency`` is the fourth root of the sum of ω⁴ over the bonded terms, at unit mass. Their error in energy goes as
+    its square.
     """
 
     def __init__(self, system: System, accuracy: float = ACCURACY) -> None:
@@ -49,7 +50,7 @@ class Field(PairSearch):
             return
         self._loaded = self.table = table
         terms, self._coulomb = list(zip(self.system.groups.values(), table.bonded, strict=True)), None
-        self.frequency, self._split_for = _highest_frequency(table.bonded, self.system.spacing), None
+        self.frequency, self._split_for = _stiffness(terms, self.system.spacing), None
         if self.system.charges is not None:
             self._ewald = self._ewald or Ewald(self.system, table, self._accuracy)
             self.table, self._coulomb = self._ewald.real_space(table)
@@ -99,14 +100,14 @@ def _bonded(terms: Sequence[tuple[Array, BondedTable]], layout: Layout, metric: 
     return Bonded(records, members.astype(np.uint32), np.array(tables, dtype=np.float32), metric)
 
 
-def _highest_frequency(tables: Sequence[BondedTable], spacing: float) -> float:
+def _stiffness(terms: Sequence[tuple[Array, BondedTable]], spacing: float) -> float:
     """A term's mean curvature is its mean squared slope, in its own Boltzmann distribution."""
-    curvatures, arm = {"bond": [0.0], "angle": [0.0], "dihedral": [0.0]}, spacing
-    for table in tables:
+    sums, arm = {"bond": 0.0, "angle": 0.0, "dihedral": 0.0}, spacing
+    for groups, table in terms:
         assert table.bins is not None
         weights = np.exp(table.nodes.min() - table.nodes)
-        curvatures[table.bins.kind].append(np.average(np.gradient(table.nodes, table.x) ** 2, weights=weights))
+        sums[table.bins.kind] += len(groups) * np.average(np.gradient(table.nodes, table.x) ** 2, weights=weights) ** 2
         if table.bins.kind == "bond":
             arm = min(arm, np.average(table.x, weights=weights))
-    turning = max(curvatures["angle"] + curvatures["dihedral"]) * (np.degrees(1) / arm) ** 2
-    return float(np.sqrt(max(2 * max(curvatures["bond"]), 6 * turning)))
+    turning = 6 * (np.degrees(1) / arm) ** 2
+    return float(2**2 * sums["bond"] + turning**2 * (sums["angle"] + sums["dihedral"])) ** 0.25

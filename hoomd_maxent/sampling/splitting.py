@@ -9,16 +9,19 @@ import numpy as np
 
 from ..arrays import Array
 from ..geometry.system import System
+from ..kernel.cells import count_cells
 from ..kernel.near import FINER
 from ..model.table import Table
 
 CROWD_SHELLS = 64  # on which a configuration's pairs are counted, to choose the split
 SMOOTH_SHARE = 0.1  # of the stiff part's variance in energy, which the smooth part may add
+USUAL_ERROR = 3.5  # of `_energy_errors` at the tuned step. It is less where bonded terms set the step
 # In relative thermal speeds. A pair that is faster may be listed a step late, when its stiff force is still near zero;
 # about one in 10⁵ of those at the radius is.
 SKIN_SPEED = 4.2
 PLASMA_PHASE = 0.55  # radians of a charge wave's oscillation in one stride
-STIFF_COST, SMOOTH_COST, PARTICLE_COST = 1.0, 5.0, 25.0  # of a pair in either part, and of a particle in the smooth one
+# The cost of a pair in either part; and in the smooth one, of a particle and of each pair that is tested.
+STIFF_COST, SMOOTH_COST, PARTICLE_COST, TEST_COST = 1.0, 3.0, 25.0, 0.3
 
 
 class Split(NamedTuple):
@@ -43,9 +46,9 @@ def choose_split(system: System, table: Table, crowd: Array, time_step: float, l
     ``crowd`` holds a configuration's pairs on `CROWD_SHELLS` out to the table's cutoff.
     """
     counts, r = np.repeat(crowd, 4, axis=1) / 4, table.r_cut * (np.arange(4 * CROWD_SHELLS) + 0.5) / (4 * CROWD_SHELLS)
-    within, box = np.cumsum(counts.sum(axis=0)), system.box
+    within, box, n = np.cumsum(counts.sum(axis=0)), system.box, len(system.kinds)
     plasma = np.sqrt(0.0 if system.charges is None else 4 * np.pi * system.numbers @ system.charges**2 / box.volume)
-    allowed, choices = SMOOTH_SHARE * _energy_errors(table, counts, r, time_step).sum(), []
+    allowed, choices = SMOOTH_SHARE * max(_energy_errors(table, counts, r, time_step).sum(), USUAL_ERROR), []
     for steps in (each for each in range(1, leg + 1) if leg % each == 0):
         # The smooth part has the table's own coarse steps, which add an error too.
         beyond = np.cumsum(_energy_errors(table, counts, r, max(steps, 2) * time_step)[::-1])[::-1]
@@ -54,11 +57,10 @@ def choose_split(system: System, table: Table, crowd: Array, time_step: float, l
         if steps == 1 or (listed < box.half - table.shells.width and steps * time_step * plasma < PLASMA_PHASE):
             beyond_cutoff = max(listed / table.r_cut, 1) ** box.dimensions
             pairs = float(np.interp(listed, r, within)) * beyond_cutoff
-            cost = (
-                STIFF_COST * pairs
-                + (SMOOTH_COST * within[-1] * beyond_cutoff + PARTICLE_COST * len(system.kinds)) / steps
-            )
-            choices.append((cost, Split(steps, radius, listed, pairs)))
+            cells = np.array(count_cells(box.heights[: box.dimensions], max(listed, table.r_cut), n))
+            tested = n**2 / 2 * np.prod(np.minimum(3 / cells, 1))
+            smooth = SMOOTH_COST * within[-1] * beyond_cutoff + PARTICLE_COST * n + TEST_COST * tested
+            choices.append((STIFF_COST * pairs + smooth / steps, Split(steps, radius, listed, pairs)))
     return min(choices)[1]
 
 

@@ -20,7 +20,8 @@ FIRST_CHANCE_ACCEPTANCE = 0.78  # extra chances make a lower rate cheap, but wei
 LEG_STEPS = 6  # time steps between frames
 VELOCITY_MEMORY = 0.93  # a leg; near critical damping for the long density waves that set the error
 LONGEST_TIME_STEP = 0.1  # of the spacing between particles, at unit thermal speed
-INNER_PHASE, MOST_INNER = 0.25, 12  # radians of the stiffest bonded vibration in one inner step; and steps at most
+# `Field.frequency` times the time that one step, and one of a pair of inner steps, may take; and such pairs at most.
+LONE_PHASE, INNER_PHASE, MOST_INNER = 0.55, 1.4, 8
 FREE_MOVE = 0.35  # of the spacing: where single moves are this long, they outrun collective ones
 DESCENT = (0.2, 0.004)  # of the spacing: the first and the last step downhill, out of a start's overlaps
 TUNING_SWEEPS = 20  # fewer give too noisy an acceptance rate
@@ -196,7 +197,8 @@ class Walker:
     def _hybrid(self, table: Table, memory: float, record: Record) -> tuple[int, int, float, hybrid.Point]:
         field, time_step = self._field, float(self.time_step)
         self._load(table)
-        inner = int(np.clip(np.ceil(time_step * field.frequency / INNER_PHASE), 1, MOST_INNER))
+        phase = time_step * field.frequency
+        inner = 1 if phase < LONE_PHASE else 2 * min(int(np.ceil(phase / INNER_PHASE / 2)), MOST_INNER)
         advance = (self.box.inverse * FIXED_POINT * time_step / inner).astype(np.float32)
         steps = LEG_STEPS // field.steps, field.steps, inner
         dynamics = hybrid.Dynamics(advance, time_step, *steps, memory, self.box.dimensions)

@@ -8,7 +8,7 @@ from ..liquid.curve_shape import hard_contact, has_steep_core, particle_size, ri
 from ..liquid.ornstein_zernike import pair_densities, shell_transform, wave_numbers
 from .normalisation import normalise_box
 from .plausibility import dilution_notes
-from .survey import Survey, on_shells, own_shells, s_matrices
+from .survey import Survey, on_shells, own_shells, s_matrices, weightless
 from .target import Target
 
 SHELLS_PER_SIZE = 150  # for data that bring no shells; their averages differ from points by under 0.001 in g
@@ -25,10 +25,10 @@ def survey(target: Target) -> Survey:
         rough = Shells(4 * spacing / 2000, 2000, 0.0, target.dimensions)
         r, values = rough.centres, _transform(target, rough)
     else:
-        r, values = target.x, target.values
+        r, values = target.x, _bridged(target)
     sizes = np.array([particle_size(r, g, spacing) for g in values])
     shells, native = _choose_shells(target, sizes)
-    g = _transform(target, shells) if target.structure_factor else on_shells(target, target.values, shells)
+    g = _transform(target, shells) if target.structure_factor else on_shells(target, values, shells)
     found = Survey(target, shells, g, sizes, native, list(target.notes))
     for pair in range(len(g)):
         _find_core(found, pair)
@@ -38,6 +38,14 @@ def survey(target: Target) -> Survey:
     elif not target.structure_factor:
         _normalise_tail(found)
     return found
+
+
+def _bridged(target: Target) -> Array:
+    """Put the neighbours' values in place of points without weight, so that they leave no feature in the splines."""
+    if target.errors is None:
+        return target.values
+    kept = zip(target.values, ~weightless(target.errors), strict=True)
+    return np.array([np.interp(target.x, target.x[used], g[used]) for g, used in kept])
 
 
 def _choose_shells(target: Target, sizes: Array) -> tuple[Shells, bool]:

@@ -47,8 +47,8 @@ def job(partials, save, tmp_path):
     return lambda old="", new="": save(JOB.replace(old, new, 1), "job.toml")
 
 
-def coverage(result):
-    error, band = np.concatenate([errors_in_kT(result, TRUTH, pair) for pair in range(3)], axis=1)
+def coverage(result, pairs=range(3)):
+    error, band = np.concatenate([errors_in_kT(result, TRUTH, pair) for pair in pairs], axis=1)
     return error.mean(), np.mean(error < 3 * band)
 
 
@@ -73,7 +73,7 @@ def test_one_total_leaves_pairs_undetermined_unless_a_formula_carries_them(job):
     assert "A-A" in free.verdict.findings["undetermined"]
     assert free.term_errors["B-B"] < free.term_errors["A-A"]
     held = maxent.invert(target, 6.0, form="lj", fix={"A-A": TRUTH}, **options)
-    assert coverage(held)[0] < 0.06 and coverage(held)[1] > 0.9
+    assert coverage(held, (1, 2))[0] < 0.06 and coverage(held, (1, 2))[1] > 0.9
 
 
 @pytest.mark.parametrize(

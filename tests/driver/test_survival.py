@@ -130,9 +130,10 @@ def test_damaged_and_future_files_are_refused(result_folder, tmp_path, monkeypat
         (tmp_path / "result.npz").write_bytes(whole[:length])
         with pytest.raises(maxent.InputError, match="damaged"):
             maxent.Result.load(tmp_path)
+    content = read_archive(result_folder / "result.npz", "result")
     with monkeypatch.context() as patch:
         patch.setattr("hoomd_maxent.formats.archive.FORMAT_VERSION", 99)
-        write_archive(tmp_path / "result.npz", "result", read_archive(result_folder / "result.npz", "result"))
+        write_archive(tmp_path / "result.npz", "result", content)
     with pytest.raises(maxent.InputError, match="Upgrade"):
         maxent.Result.load(tmp_path)
 

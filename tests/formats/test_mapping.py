@@ -91,18 +91,8 @@ def test_it_agrees_with_csg_stat(files, save, tmp_path):
         *["csg_stat", "--top", "topol.tpr", "--trj", "t.gro", "--options", "s.xml", "--cg", "rod.xml;water.xml"],
         cwd=tmp_path,
     )
-    printed = cli(
-        "rdf",
-        files[0],
-        "--topology",
-        tmp_path / "topol.tpr",
-        "--map",
-        files[2],
-        "--map",
-        files[3],
-        "--shell-width",
-        0.1,
-    ).out
+    words = ["--topology", tmp_path / "topol.tpr", "--map", files[2], "--map", files[3]]
+    printed = cli("rdf", files[0], *words, "--shell-width", 0.1, "--r-max", 1.4).out
     ours = [float(line.split(",")[2]) for line in printed.splitlines() if line.startswith("head-tail")]
     assert ours[:14] == pytest.approx(np.loadtxt(tmp_path / "g.dist.new", usecols=1), abs=2e-3)
 

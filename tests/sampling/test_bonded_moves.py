@@ -35,7 +35,7 @@ def test_lone_molecules_follow_boltzmann_with_their_jacobians():
         assert np.abs(np.cumsum(found / found.sum() - exact / exact.sum())).max() < 0.012
 
 
-@pytest.mark.parametrize(("seed", "rule"), enumerate([RULE, ("bond",), ("bond", "1-3", "1-4"), ("1-4",)]))
+@pytest.mark.parametrize(("seed", "rule"), list(enumerate([RULE, ("bond",), ("bond", "1-3", "1-4"), ("1-4",)])))
 def test_frames_equal_a_brute_force_count(seed, rule):
     _, topology, walker, table = melt(seed, rule)
     frame, box = walker.sample(table, table.shells, 5)[-1], walker.box
@@ -63,7 +63,7 @@ def test_forces_are_the_energy_s_gradient(seed):
 
 
 @pytest.mark.needs("lmp")
-@pytest.mark.parametrize(("seed", "rule"), enumerate([RULE, ("bond", "1-3", "1-4")]))
+@pytest.mark.parametrize(("seed", "rule"), list(enumerate([RULE, ("bond", "1-3", "1-4")])))
 def test_lammps_gives_the_same_energy_and_forces(seed, rule, tmp_path):
     potential, topology, walker, table = melt(seed, rule)
     energy, forces = walker.evaluate(table)

@@ -12,6 +12,7 @@ from ..text import Row, TextFile
 from .reading import Curve, Reading, chosen_roles, guess_roles
 
 MOST_BLOCKS = 20  # more are merged: short blocks are correlated, and would understate the noise
+ECHO = -0.25  # half the correlation between the changes of a window's mean that lie one window apart
 OVERLAPPING, MOST_LAGS = 1.5, 120  # blocks two apart differ twice as much as neighbours if they overlap, else as much
 ODD_BLOCK = 4.0  # times the usual distance from the mean
 
@@ -141,9 +142,11 @@ def _window(g: Array) -> int:
     changes = np.array([_noise(g[-1], later[lag:] - later[:-lag]) for lag in range(1, len(later))])
     if len(changes) < 2 or changes[1] <= OVERLAPPING * changes[0] or not changes[0]:
         return 1
-    lags = np.arange(1, len(changes) + 1)
-    misfits = [np.var(np.log(changes / np.minimum(lags, span) + 1e-300)[: len(lags) // 2 + 2]) for span in lags[1:]]
-    return int(lags[1:][np.argmin(misfits)])
+    # A block that enters the window leaves it M later, so that change is undone in part.
+    steps = np.diff(np.diff(later, axis=0), 4, axis=1).reshape(len(later) - 1, -1)
+    steps /= np.sqrt(np.mean(steps**2, axis=0)) + 1e-300
+    echoes = [np.mean(steps[lag:] * steps[:-lag]) for lag in range(2, len(steps))]
+    return 2 + int(np.argmin(echoes)) if min(echoes, default=0) < ECHO else len(later)
 
 
 def _cumulative(g: Array) -> bool:

@@ -159,7 +159,7 @@ def write_input(field: ForceField, folder: Path) -> tuple[Files, str]:
         f"{field.title}units {units}\ndimension {configuration.box.dimensions}\natom_style {style}\n"
         + _special_bonds(field) * bool(field.bonded)
         + f"read_data {DATA}\n{lines}neighbor {skin:.4g} bin\nneigh_modify every 1 delay 0 check yes\n"
-        + f"comm_modify cutoff {reach:.4g}\n" * (reach > field.r_cut + skin)
+        + f"comm_modify cutoff {reach:.4g}\n" * bool(reach > field.r_cut + skin)
         + f"variable temperature equal {temperature:.10g}\nvelocity all create {temperature:.10g} 1 dist gaussian\n"
     )
     advice = f"include {SETUP}\n# Run in that folder. Add a time step, a thermostat at ${{temperature}}, and run.\n"
