@@ -9,6 +9,7 @@ from .pi import FLOOR_DECAY, GAIN_CAP, GAIN_FLOOR, PIController
 
 ENOUGH = 0.5  # the model's error over the target's: endless sweeps would then gain another 11%
 NEGLIGIBLE = 0.004  # kT: a model error that is not worth reducing, however good the target
+FORMULA_SHARE = 0.4  # of that, at least, for a formula: its few parameters are read to more digits than a table
 SLOW_ENOUGH = 0.015  # kT: the same for HPMC, which is a hundred times slower
 NOISE_STEPS = 3.0  # a step within this many model errors is mostly noise
 GROWTH = (1.25, 2.0)  # of blocks, while steps are mostly signal and once they are mostly noise
@@ -94,7 +95,8 @@ class NewtonLoop(Loop):
         self.drifting = 0 if self.settled else self.drifting + 1
         self.pooled_frames = self.pooled_frames * self.settled + controller.block_frames
 
-        goal = max(ENOUGH * floor, good_enough)
+        freedom = len(controller.theta) / controller.fit.model.size
+        goal = max(ENOUGH * floor, good_enough * max(np.sqrt(freedom), FORMULA_SHARE))
         if tolerance is not None:
             goal = max(np.sqrt(max(tolerance**2 - floor**2, 0)), min(goal, floor / 4))
         least = max(controller.fit.least_frames * len(controller.theta), FEWEST_FRAMES)

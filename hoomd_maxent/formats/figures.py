@@ -36,9 +36,9 @@ def colour(pair: int) -> str:
 
 def length_label(units: Units, reciprocal: bool = False) -> str:
     unit = SYMBOLS.get(units.length or "", units.length or "length unit")
-    return f"$k$ (1/{unit})" if reciprocal else f"$r$ ({unit})"
+    return f"k (1/{unit})" if reciprocal else f"r ({unit})"
 
 
-def legend(ax: Any) -> None:
+def legend(ax: Any, place: str = "upper right") -> None:
     if count := len(ax.get_legend_handles_labels()[1]):
-        ax.legend(frameon=False, fontsize=8 if count < 8 else 6, ncols=1 + count // 10, loc="upper right")
+        ax.legend(frameon=False, fontsize=8 if count < 8 else 6, ncols=1 + count // 10, loc=place)

@@ -223,7 +223,7 @@ class Potential:
             high = max(high, u.max() if self.r_min[pair] == 0 else HIGHEST_SHOWN * self.kT, u[u.argmin() :].max())
         ax.axhline(0, color="0.6", linewidth=0.6)
         ax.set(xlim=(max(self.r_min[chosen].min() - 0.04 * self.r_cut, 0), self.r_cut), xlabel=length_label(self.units))
-        ax.set(ylim=(low - 0.08 * (high - low), 1.08 * high + 1e-9), ylabel=f"$u(r)$ ({self.energy_label})")
+        ax.set(ylim=(low - 0.08 * (high - low), 1.08 * high + 1e-9), ylabel=f"u(r) ({self.energy_label})")
         legend(ax)
         return ax
 

@@ -146,7 +146,8 @@ def _cavitates(state: StateResult) -> bool:
     but the pressure is positive.
     """
     pressure, target = state.pressure, state.target
-    softness = state.compressibility.value * target.densities.sum() * target.kT if state.compressibility else 0.0
+    # Past the spinodal, S(0) as continued from a closed box may come out with either sign.
+    softness = abs(state.compressibility.value) * target.densities.sum() * target.kT if state.compressibility else 0.0
     return pressure.value < -SIGNIFICANT * pressure.error and softness > SOFT
 
 

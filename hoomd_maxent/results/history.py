@@ -40,7 +40,7 @@ class History:
             lines[0].set_label(f"step {self.steps[index]:,}" if index in shown[[0, -1]] else None)
         outer = self.table[:, :, len(self.r) // 2 :]
         depth = max(-self.table.min(), np.abs(outer).max(), 1e-3)
-        right.set(xlabel="$r$", ylabel="table", ylim=(min(self.table.min(), 0) - 0.2 * depth, 3 * depth))
+        right.set(xlabel="r", ylabel="table", ylim=(min(self.table.min(), 0) - 0.2 * depth, 3 * depth))
         right.legend(frameon=False)
         return figure
 

@@ -19,7 +19,7 @@ COLUMNS, MOST_PANELS = 4, 48  # of panels; each has a curve above and its error 
 WIDTH, HEIGHT = 3.9, 4.1  # inches, of one panel
 MARGINS = (0.78, 0.12, 0.52, 0.3)  # inches to its left, right, bottom and top
 TEXT_LINE = 0.19  # inches
-SYMBOLS = {"g(r)": "$g(r)$", "S(k)": "$S(k)$", "total": "total", "distribution": "$p$"}
+SYMBOLS = {"g(r)": "g(r)", "S(k)": "S(k)", "total": "total", "distribution": "p"}  # plain, for mathtext is slow to load
 
 Panel = Callable[[Any, Any], None]  # draws into an upper and a lower axes
 
@@ -48,7 +48,7 @@ def _x_label(name: str, units: Units) -> str:
 
 
 def _bonded(potential: Potential, term: BondedPotential, upper: Any, lower: Any) -> None:
-    term.plot(upper).set(ylabel=f"$u$ ({potential.energy_label})", title=f"potential, {plain(term.name)}")
+    term.plot(upper).set(ylabel=f"u ({potential.energy_label})", title=f"potential, {plain(term.name)}")
     shown = (term.x >= term.span[0]) & (term.x <= term.span[1])
     _errors(lower, term.x[shown], term.target_error[shown] / potential.kT, term.model_error[shown] / potential.kT)
     lower.set(xlabel=_x_label(term.name, potential.units))
@@ -71,7 +71,7 @@ def _curve(both: Comparison, row: int, title: str, units: Units, upper: Any, low
     lower.set(ylabel="model − target", xlabel=length_label(units, reciprocal=both.kind != "g(r)"))
     if both.kind == "distribution":
         lower.set(xlabel=_x_label(both.name, units), xlim=(x[0], x[-1]))
-    legend(upper)
+    legend(upper, "upper left" if both.kind == "distribution" else "lower right")
     legend(lower)
 
 
@@ -93,7 +93,7 @@ def _history(history: dict[str, Any], upper: Any, lower: Any) -> None:
         own.set(
             major_locator=ticks, minor_locator=NullLocator(), major_formatter=FuncFormatter(lambda x, _: f"{x:,.7g}")
         )
-    legend(lower)
+    legend(lower, "lower left")
 
 
 def _panels(states: Sequence[StateResult], potential: Potential | None) -> Iterator[Panel]:
@@ -128,6 +128,7 @@ def draw_report(
         lower = figure.add_axes((x / width, y / height, across, 0.33 * room / height))
         upper = figure.add_axes((x / width, (y + 0.37 * room) / height, across, 0.63 * room / height), sharex=lower)
         panel(upper, lower)
+        upper.set_title(upper.get_title(), y=1)  # spares the search for a free place
         for ax in (upper, lower):
             ax.tick_params(labelsize=8, labelbottom=ax is lower)
             for label in (ax.xaxis.label, ax.yaxis.label, ax.title):
