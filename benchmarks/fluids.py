@@ -27,6 +27,7 @@ class Fluid:
     dimensions: int = 3
     inner: float = 0.6  # where the table starts
     time_step: float = 0.004
+    settling: int = 4000  # steps
 
     def truth(self, pair: int, r: np.ndarray) -> np.ndarray:
         return self.potentials[pair](r) - self.potentials[pair](np.array(self.r_cut))
@@ -55,7 +56,7 @@ FLUIDS = {
     "shoulder": Fluid((lambda r: r**-14 + 0.75 * (1 - np.tanh(8 * (r - 1.5))),), (0.35,), 1.0, 2.5),
     "critical": Fluid((LJ,), (0.32,), 1.13, 2.5),  # 5% above the critical temperature
     "impurity": Fluid((LJ, lennard_jones(1.2, 1.1), lennard_jones(1.4, 1.2)), (0.672, 0.028), 1.3, 2.8, 750),
-    "viscous": Fluid(KOB_ANDERSEN, (0.96, 0.24), 0.7, 2.5, 600, inner=0.5),
+    "viscous": Fluid(KOB_ANDERSEN, (0.96, 0.24), 0.7, 2.5, 600, inner=0.5, settling=20_000),
     "clusters": Fluid((well_and_barrier,), (0.15,), 1.0, 3.5),
     "two-phase": Fluid((LJ,), (0.5,), 1.0, 5.99, 864),
 }
@@ -104,7 +105,7 @@ timestep {fluid.time_step}
 fix move all nve
 fix heat all langevin {fluid.kT} {fluid.kT} {fluid.time_step * 150} {seed}
 {"fix flat all enforce2d" if flat else ""}
-run {max(4000, steps // 20)}
+run {max(fluid.settling, steps // 20)}
 reset_timestep 0
 comm_modify cutoff {bins * width + 0.41}
 compute rdf all rdf {bins} {" ".join(f"{a} {b}" for a, b in pairs)} cutoff {bins * width}

@@ -67,7 +67,9 @@ def files_of_experiments(given):
     np.savetxt("tracks.csv", np.concatenate(rows), "%.3f", ",", header="x,y,z,frame", comments="")
 
 
-OWN_FILES = {name.removeprefix("files_of_"): item for name, item in dict(globals()).items() if name.startswith("files_of_")}
+OWN_FILES = {
+    name.removeprefix("files_of_"): item for name, item in dict(globals()).items() if name.startswith("files_of_")
+}
 
 
 @pytest.mark.parametrize("path", WITH_DOCTESTS, ids=lambda path: path.stem)

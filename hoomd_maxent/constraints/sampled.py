@@ -11,6 +11,7 @@ from ..geometry.shells import Shells
 from ..model.averages import Checked, Pool
 from ..model.mechanics import energy
 from ..model.state import State
+from .block_noise import variance_of_mean
 from .constraint import Comparison, Residual
 
 FEWEST_BLOCKS = 4  # fewer say less about the noise than the curve's roughness does
@@ -72,7 +73,7 @@ class SampledCounts:
         weights = energy(state, theta, pooled.counts).features * state.system.numbers.sum() / state.target.kT
         shift, variance = (pooled.covariance @ weights)[self._rows], TEMPERATURE_ERROR**2
         if self._blocks is not None and len(self._rows) == len(weights):
-            scatter = np.var(self._blocks @ weights, ddof=1) / len(self._blocks)
+            scatter = variance_of_mean((self._blocks @ weights)[:, None])[0]
             variance += max(scatter - weights @ noise @ weights, 0) / max(weights @ shift, 1e-300) ** 2
         return variance * np.outer(shift, shift)
 
@@ -91,7 +92,7 @@ class SampledCounts:
         variances = self._level * np.exp(USUAL_TREND @ traits)
         if self._blocks is not None:
             degrees = len(self._blocks) - 1
-            scatter = np.maximum((self._blocks @ vectors).var(axis=0, ddof=1) / len(self._blocks), 1e-300)
+            scatter = np.maximum(variance_of_mean(self._blocks @ vectors), 1e-300)
 
             def misfit(trend: Array) -> float:
                 ratio = np.clip(scatter / self._level / np.exp(trend @ traits), 0.05, 20)

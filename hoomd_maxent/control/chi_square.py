@@ -15,6 +15,7 @@ NOISE_STEPS = 3.0  # a step within this many model errors is mostly noise
 GROWTH = (1.25, 2.0)  # of blocks, while steps are mostly signal and once they are mostly noise
 LONGEST_BLOCK = 20_000  # frames; bounds the memory, and the time between looks at the error
 FEWEST_FRAMES = 600  # before the error itself is trusted, however few the parameters
+RELAXATIONS = 20  # of the slowest mode; a shorter run underrates its correlation time, and with it the error
 MOST_PLANNED = 60  # phases that a progress bar counts on
 PATIENCE = 25  # blocks in a row that are mostly signal, before the run gives up
 STALLED = 6  # the same while a bad misfit does not fall
@@ -78,14 +79,14 @@ class NewtonLoop(Loop):
             return
         self.seen, best = controller.updates, controller.estimate
         if best is not None:
-            self._plan(*best.mean_errors(controller.fit))
+            self._plan(*best.mean_errors(controller.fit), best.slowest)
         stalled = min(controller.stalled, self.drifting) >= STALLED and not (best and best.compromise)
         if controller.failed or stalled or self.drifting >= PATIENCE:
             self.finished = self.gave_up = True
             if controller.failed or stalled:
                 controller.retreat()
 
-    def _plan(self, floor: float, model: float) -> None:
+    def _plan(self, floor: float, model: float, slowest: float) -> None:
         controller, (tolerance, good_enough) = self._controller, self._goal
         # The step was made from the last estimate, whose error it corrects.
         noise = max(self.model_error if np.isfinite(self.model_error) else 0.0, model, floor / 4)
@@ -100,6 +101,7 @@ class NewtonLoop(Loop):
         if tolerance is not None:
             goal = max(np.sqrt(max(tolerance**2 - floor**2, 0)), min(goal, floor / 4))
         least = max(controller.fit.least_frames * len(controller.theta), FEWEST_FRAMES)
+        least = max(least, min(RELAXATIONS * slowest, LONGEST_BLOCK))
         self.needed = needed = max(self.pooled_frames * (model / goal) ** 2, least)
         self.finished = bool(self.settled and needed <= self.pooled_frames)
         length = GROWTH[self.settled and controller.step < 0.1] * controller.block_frames

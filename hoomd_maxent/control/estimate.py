@@ -21,6 +21,7 @@ class Estimate:
         shape: Of the smoothness prior.
         compromise: The constraints cannot all be met within their noise.
         blame: Each state's share of the variance from sampling.
+        slowest: The longest correlation time of any state, over its share of all frames.
     """
 
     theta: Array
@@ -29,6 +30,7 @@ class Estimate:
     shape: Array
     compromise: bool = False
     blame: Sequence[float] = (1.0,)
+    slowest: float = 0.0
 
     def moved_to(self, theta: Array) -> "Estimate":
         """Describe other parameters, whose error includes their distance from these."""
@@ -76,4 +78,5 @@ def estimate(fit: Fit, pools: Sequence[Pool], theta: Array, shape: Array, final:
     gain = fit.scored(theta) @ covariance @ (whiten @ found.response).T @ whiten
     parts = np.split(gain, np.cumsum([len(block) for block in found.model_noise])[:-1], axis=1)
     blame = np.array([np.sum(part @ block * part) for part, block in zip(parts, found.model_noise, strict=True)])
-    return Estimate(mean + offset, covariance, floor, shape, compromise, (blame / blame.sum()).tolist())
+    slowest = max(each.longest_time / each.frames for each in pools) * sum(each.frames for each in pools)
+    return Estimate(mean + offset, covariance, floor, shape, compromise, (blame / blame.sum()).tolist(), slowest)

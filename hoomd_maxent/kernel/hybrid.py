@@ -22,7 +22,7 @@ from .histogram import merge_steps
 from .mesh import add_mesh_forces
 
 CHANCES = 5  # at the tuned step, fewer than one move in twenty fails them all
-# Inner steps come in pairs, whose outer kicks have this share. It cancels the leading error of a harmonic term's energy.
+# Inner steps come in pairs, whose outer kicks have this share. It cancels a harmonic term's leading error.
 OUTER_KICK = (3 - np.sqrt(5)) / 2
 VELOCITY, SMOOTH, STIFF, BONDED = range(4)  # the rows of `Point.vectors`
 

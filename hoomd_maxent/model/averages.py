@@ -35,6 +35,11 @@ class Pool:
         return float(np.percentile(self._times, 15))
 
     @property
+    def longest_time(self) -> float:
+        """That of the slowest mode, as far as the frames can show it."""
+        return float(self._times.max())
+
+    @property
     def typical_time(self) -> float:
         """The correlation time, in frames, of the slower collective modes."""
         return float(np.percentile(self._times, 75))

@@ -4,7 +4,6 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
-from scipy import linalg
 
 from ..arrays import Array
 from .averages import Pool
@@ -63,7 +62,7 @@ def project(state: State, frame: Array, weights: Array) -> tuple[Array, float]:
             design = design - counts @ design / counts.sum()
         rows = state.rows(each.term.name)
         normal = design.T @ (counts[:, None] * design) + 1e-4 * state.poisson[np.ix_(rows, rows)]
-        factors.append(linalg.solve(normal, (counts * own) @ design, assume_a="pos"))
+        factors.append(np.linalg.solve(normal, (counts * own) @ design))
         own -= design @ factors[-1]
     return np.concatenate(factors), float(np.abs(frame) @ left**2)
 

@@ -19,6 +19,7 @@ from .table import inverse_distance
 from .term import Curve, Form, Term
 
 ION_DECAY = 0.1  # sizes: the longest decay of an ion's core
+WALL_RISE, FOOT = 2.0, 0.08  # kT over the first foot inside the data; and the shortest foot, in sizes
 LEAST_SHIELD = 0.2  # sizes: opposite charges are kept from collapsing within this, even without a core
 
 
@@ -81,6 +82,12 @@ def coulomb_shield(strength: float, inner: float, r_cut: float, r: Array) -> Arr
     return strength * (inverse_distance(r, r_cut) - (2 - r / inner) / inner) * (r < inner)
 
 
+def _least_wall(inner: float, foot: float, kT: float, r: Array) -> Array:
+    """From the first knot, g takes a ``foot`` to reach one half, and u falls by some 5 kT. Inwards it is steeper."""
+    depth = np.maximum(inner - r, 0) / foot
+    return kT * WALL_RISE * depth * (1 + depth)
+
+
 def _form(basis: PairBasis, wishes: Wishes, kT: float, r: Array, u: Array, noise: Array, g: Array) -> Form:
     if wishes.fixed and wishes.reference is not None:
         return Fixed(basis.background)
@@ -103,8 +110,17 @@ def pair_term(name: str, sightings: Sequence[Sighting], wishes: Wishes, kT: floa
     couplings = found.target.couplings
     if couplings is not None:  # theory errs by a share of the Coulomb energy, which passes for a long, soft core
         basis = replace(basis, decay=min(basis.decay, ION_DECAY * size))
-    form = _form(basis, wishes, kT, r, u, noise, np.interp(r, found.shells.centres, found.g[pair]))
+    g = np.interp(r, found.shells.centres, found.g[pair])
+    term = Term(name, basis, _form(basis, wishes, kT, r, u, noise, g), hard_core=hard)
+    if (
+        basis.height
+        and wishes.reference is None
+        and not term.form.names
+        and (couplings is None or couplings[pair] <= 0)
+    ):
+        foot = max(r[np.argmax(g >= min(0.5, g.max()))] - inner, FOOT * size)
+        term = replace(term, wall=partial(_least_wall, inner, foot, 1 / beta))
     if couplings is None or couplings[pair] >= 0 or hard:
-        return Term(name, basis, form, hard_core=hard)
+        return term
     shield = partial(coulomb_shield, -couplings[pair] / beta, max(inner, LEAST_SHIELD * size), wishes.r_cut)
-    return Term(name, basis, form, shield)
+    return replace(term, shield=shield)

@@ -76,6 +76,7 @@ class Term:
     """``name`` is a pair such as ``"A-B"`` or a bonded term such as ``"bond:CC"``.
 
     ``shield`` is added to any form; see `pair_terms.coulomb_shield`. ``hard_core`` is a radius, or 0.
+    ``wall`` is the least that the energy rises inside the first knot, where no data could keep a hole from opening.
     """
 
     name: str
@@ -83,6 +84,7 @@ class Term:
     form: Form
     shield: Curve = np.zeros_like
     hard_core: float = 0.0
+    wall: Curve = np.zeros_like
 
     @property
     def fitted(self) -> bool:
@@ -90,5 +92,10 @@ class Term:
 
     def at(self, x: Array) -> Callable[[Array], Array]:
         """Return the function from parameters to βu at ``x``."""
-        energies, shield = self.form.at(x), self.shield(x)
-        return lambda theta: energies(theta) + shield
+        energies, shield, wall = self.form.at(np.r_[x, self.basis.knots[0]]), self.shield(x), self.wall(x)
+
+        def guarded(theta: Array) -> Array:
+            u = energies(theta)
+            return np.where(wall > 0, np.maximum(u[:-1], u[-1] + wall), u[:-1]) + shield
+
+        return guarded

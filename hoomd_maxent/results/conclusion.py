@@ -169,7 +169,9 @@ def _evidence(
         errors=replace(best, theta=theta).mean_errors(fit),
         term_errors={name: parts[0] for name, parts in _term_errors(fit, best).items()},
         unmeasured=_unmeasured(fit),
-        drift=float(np.abs(fit.scored(theta) @ (fit.model.stepped(theta, again.theta - theta) - theta)).mean()) if again else 0.0,
+        drift=float(np.abs(fit.scored(theta) @ (fit.model.stepped(theta, again.theta - theta) - theta)).mean())
+        if again
+        else 0.0,
         check_error=again.mean_errors(fit).model if again else 0.0,
         overdetermined=rows > len(theta) or best.compromise,
         at_odds=best.compromise,

@@ -100,7 +100,8 @@ def on_shells(target: Target, values: Array, shells: Shells) -> Array:
     own = own_shells(target)
     if own is None:
         inside = np.clip(shells.centres, target.x[0], target.x[-1])
-        g = PchipInterpolator(target.x, values, axis=-1)(inside)
+        with np.errstate(over="ignore"):  # the slopes deep in a core have no inverse
+            g = PchipInterpolator(target.x, values, axis=-1)(inside)
         return g * (shells.centres > target.x[0] - np.diff(target.x[:2])[0] * 1.01)
     padded = np.concatenate([np.zeros((*values.shape[:-1], own.count - len(target.x))), values], axis=-1)
     return padded if own == shells else rebin(padded, own.edges, shells)

@@ -4,7 +4,7 @@ import json
 
 import numpy as np
 import pytest
-from known import OPTIONS, STATE, cli, write_columns
+from known import OPTIONS, STATE, TRUTH, cli, state_of, write_columns
 
 import hoomd_maxent as maxent
 from hoomd_maxent.geometry.box import Box
@@ -64,3 +64,30 @@ def test_a_noisy_target_blames_the_data_and_a_short_run_the_sampling(target):
     assert noisy.mean_error["target"] > noisy.mean_error["model"]
     assert "better data" in str(noisy.verdict)
     assert "More sweeps" in str(maxent.invert(target, 2.0, sweeps=5000, threads=2).verdict)
+
+
+@pytest.mark.parametrize(("density", "kT", "separates"), [(0.5, 0.8, True), (0.3, 1.05, False)])
+def test_a_small_box_within_coexistence_is_told_from_one_near_its_critical_point(density, kT, separates):
+    target = maxent.simulate(TRUTH.at_kT(kT), density, 400, frames=6000, shell_width=0.02, threads=2)
+    findings = maxent.invert(target, 2.0, sweeps=60_000, threads=2).verdict.findings
+    assert "separated" in findings if separates else not findings
+
+
+def test_a_fit_that_runs_away_stops_early_with_its_best_result():
+    def u(r):
+        return 2.6 * (np.exp(-10 * (r - 1.1)) - 2 * np.exp(-5 * (r - 1.1))) + 0.6 * np.exp(-(((r - 2) / 0.6) ** 2))
+
+    sound = maxent.simulate(maxent.Potential.from_function(u, 3.5), 0.15, 300, frames=4000, shell_width=0.02, threads=2)
+    spoiled = sound.replace(values=sound.values * (1 + 0.5 * (sound.x < 1.4)), blocks=None, check=False)
+    result = maxent.invert(spoiled, 3.5, threads=2)
+    assert not result.converged and result.sweeps < 200_000
+    assert np.isfinite(result.potential.u_err).all()
+
+
+def test_no_hole_opens_inside_the_data(target):
+    state = state_of(target, 2.0)
+    theta = state.model.start.copy()
+    theta[0] -= 30  # the splines now fall steeply inwards
+    table = state.table(theta)
+    inside = table.nodes[0, table.r < state.survey.inner[0]]
+    assert np.all(np.diff(inside) < 0) and inside[0] > inside[-1] + 50
