@@ -45,7 +45,7 @@ def box_cases(folder: Path) -> Iterator[Case]:
 
 
 def spoiled_cases(folder: Path) -> Iterator[Case]:
-    """The targets of middle length, with each first peak half as high again. None may pass."""
+    """The targets of middle length, with each first peak half as high again. They are forced past the refusals."""
     for name, fluid, target in box_cases(folder):
         if f"-{LENGTHS[1]}" in name:
             peaks = target.x[np.argmax(target.values * (target.x < 2), axis=1), None]

@@ -104,7 +104,8 @@ def test_pages(page, target, target_file, result_folder, tmp_path, monkeypatch, 
         for command in re.findall(r"(?:^|bin/)hoomd-maxent (.*)", code, re.MULTILINE) if language == "sh" else ():
             outcome = cli(*shlex.split(command))
             assert outcome.status in (0, 3), outcome.err
-    for script in re.findall(r"```lammps\n(.*?)```", page.read_text("utf-8"), re.DOTALL) if shutil.which("lmp") else ():
+    scripts = re.findall(r"```lammps\n(.*?)```", page.read_text("utf-8"), re.DOTALL)
+    for script in scripts if shutil.which("lmp") else ():
         assert_no_warning(run("lmp", "-log", "none", input=script, cwd="model"))
     if "result" in names:
         assert_recovers(names["result"], TRUTH, 0.3, 0.1)

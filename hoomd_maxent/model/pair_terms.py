@@ -112,12 +112,8 @@ def pair_term(name: str, sightings: Sequence[Sighting], wishes: Wishes, kT: floa
         basis = replace(basis, decay=min(basis.decay, ION_DECAY * size))
     g = np.interp(r, found.shells.centres, found.g[pair])
     term = Term(name, basis, _form(basis, wishes, kT, r, u, noise, g), hard_core=hard)
-    if (
-        basis.height
-        and wishes.reference is None
-        and not term.form.names
-        and (couplings is None or couplings[pair] <= 0)
-    ):
+    repelled = couplings is not None and couplings[pair] > 0  # Coulomb may then be all of the core
+    if basis.height and wishes.reference is None and not term.form.names and not repelled:
         foot = max(r[np.argmax(g >= min(0.5, g.max()))] - inner, FOOT * size)
         term = replace(term, wall=partial(_least_wall, inner, foot, 1 / beta))
     if couplings is None or couplings[pair] >= 0 or hard:

@@ -162,6 +162,7 @@ def _evidence(
         ]
     progress = inversion.sweeps, inversion.controller.updates, inversion.stage == "done", loop.finished, loop.settled
     rows = sum(len(state.columns) + (state.target.pressure is not None) for state in fit.states)
+    moved = fit.model.stepped(theta, again.theta - theta) if again else theta
     return Evidence(
         data=data,
         progress=Progress(*progress, loop.gave_up, inversion.tolerant),
@@ -169,9 +170,7 @@ def _evidence(
         errors=replace(best, theta=theta).mean_errors(fit),
         term_errors={name: parts[0] for name, parts in _term_errors(fit, best).items()},
         unmeasured=_unmeasured(fit),
-        drift=float(np.abs(fit.scored(theta) @ (fit.model.stepped(theta, again.theta - theta) - theta)).mean())
-        if again
-        else 0.0,
+        drift=float(np.abs(fit.scored(theta) @ (moved - theta)).mean()),
         check_error=again.mean_errors(fit).model if again else 0.0,
         overdetermined=rows > len(theta) or best.compromise,
         at_odds=best.compromise,
