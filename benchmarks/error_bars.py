@@ -1,6 +1,6 @@
 """How often does the truth lie within two u_err? Makes targets with LAMMPS and inverts them with the defaults.
 
-Usage: python benchmarks/error_bars.py FOLDER [box|spoiled|bulk|noisy|two-phase] [NAME ...]
+Usage: python benchmarks/error_bars.py FOLDER [box|spoiled|bulk|noisy|two-phase|ions] [NAME ...]
 """
 
 import sys
@@ -9,7 +9,7 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
-from fluids import FLUIDS, Fluid, simulate
+from fluids import ELECTROLYTE, FLUIDS, Fluid, simulate
 
 import hoomd_maxent as maxent
 
@@ -57,6 +57,13 @@ def spoiled_cases(folder: Path) -> Iterator[Case]:
 def two_phase_cases(folder: Path) -> Iterator[Case]:
     fluid = FLUIDS["two-phase"]
     yield "two-phase", fluid, read(fluid, simulate(fluid, folder / "two-phase-40000", 40_000, 3, reach=6))
+
+
+def ion_cases(folder: Path) -> Iterator[Case]:
+    fluid = ELECTROLYTE
+    target = read(fluid, simulate(fluid, folder / "electrolyte", 150_000, 1, reach=9, width=0.03))
+    charges = dict(zip(target.types, fluid.charges, strict=True))
+    yield "electrolyte", fluid, target.replace(charge=charges, bjerrum_length=fluid.bjerrum_length)
 
 
 def bulk_fluid(folder: Path, name: str) -> tuple[Fluid, np.ndarray, np.ndarray]:
@@ -116,6 +123,7 @@ STUDIES = {
     "bulk": bulk_cases,
     "noisy": noisy_cases,
     "two-phase": two_phase_cases,
+    "ions": ion_cases,
 }
 
 

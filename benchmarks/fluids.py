@@ -28,6 +28,8 @@ class Fluid:
     inner: float = 0.6  # where the table starts
     time_step: float = 0.004
     settling: int = 4000  # steps
+    charges: tuple[float, ...] = ()
+    bjerrum_length: float = 0.0
 
     def truth(self, pair: int, r: np.ndarray) -> np.ndarray:
         return self.potentials[pair](r) - self.potentials[pair](np.array(self.r_cut))
@@ -60,6 +62,11 @@ FLUIDS = {
     "clusters": Fluid((well_and_barrier,), (0.15,), 1.0, 3.5),
     "two-phase": Fluid((LJ,), (0.5,), 1.0, 5.99, 864),
 }
+# A 2:1 salt in implicit water, at 0.1 mol/L for ions of 4 Å. A barrier stands for the solvent between a pair.
+ELECTROLYTE = Fluid(
+    (lambda r: r**-9, lambda r: r**-9 + 0.8 * np.exp(-(((r - 1.5) / 0.25) ** 2)), lambda r: r**-9),
+    (0.004, 0.008), 1.0, 3.0, 300, inner=0.4, time_step=0.015, charges=(2, -1), bjerrum_length=1.8,
+)  # fmt: skip
 
 
 def lammps_table(fluid: Fluid) -> str:
@@ -84,11 +91,18 @@ def simulate(
     pairs = list(combinations_with_replacement(types, 2))
     bins = int(min(reach or fluid.r_cut + 1.5, fluid.side / 2) / width + 1e-6)
     (folder / "true.table").write_text(lammps_table(fluid))
-    coefficients = "".join(f"pair_coeff {a} {b} true.table P{p}\n" for p, (a, b) in enumerate(pairs))
+    style, own = "pair_style table linear 20000\n", ""
+    if fluid.charges:
+        style, own = f"pair_style hybrid/overlay table linear 20000 coul/long {0.4 * fluid.side}\n", "table "
+        style += "".join(f"set type {t} charge {z}\n" for t, z in zip(types, fluid.charges, strict=True))
+        style += "pair_coeff * * coul/long\nkspace_style ewald 1e-5\n"
+        style += f"dielectric {1 / (fluid.kT * fluid.bjerrum_length)}\n"
+    style += "".join(f"pair_coeff {a} {b} {own}true.table P{p}\n" for p, (a, b) in enumerate(pairs))
     flat, side = fluid.dimensions == 2, fluid.side
     numbers = [round(fluid.particles * density / sum(fluid.densities)) for density in fluid.densities]
     atoms = "".join(f"create_atoms {t} random {n} {seed + 77 * t} box\n" for t, n in zip(types, numbers, strict=True))
     script = f"""dimension {fluid.dimensions}
+atom_style {"charge" if fluid.charges else "atomic"}
 region box block 0 {side} 0 {side} {"-0.5 0.5" if flat else f"0 {side}"}
 create_box {len(types)} box
 {atoms}mass * 1
@@ -97,7 +111,7 @@ pair_style soft 1.1
 pair_coeff * * 100
 minimize 0 0 300 3000
 reset_timestep 0
-{pair_lines or f"pair_style table linear 20000{chr(10)}{coefficients}"}
+{pair_lines or style}
 velocity all create {fluid.kT} {seed}
 neighbor 0.4 bin
 neigh_modify delay 0 every 1 one 5000 page 200000

@@ -16,6 +16,7 @@ GROWTH = (1.25, 2.0)  # of blocks, while steps are mostly signal and once they a
 LONGEST_BLOCK = 20_000  # frames; bounds the memory, and the time between looks at the error
 FEWEST_FRAMES = 600  # before the error itself is trusted, however few the parameters
 RELAXATIONS = 20  # of the slowest mode; a shorter run underrates its correlation time, and with it the error
+CHEAP = 1.5e6  # particles times frames: a second of the kernel, which is worth even a small gain
 MOST_PLANNED = 60  # phases that a progress bar counts on
 PATIENCE = 25  # blocks in a row that are mostly signal, before the run gives up
 STALLED = 6  # the same while a bad misfit does not fall
@@ -102,6 +103,10 @@ class NewtonLoop(Loop):
             goal = max(np.sqrt(max(tolerance**2 - floor**2, 0)), min(goal, floor / 4))
         least = max(controller.fit.least_frames * len(controller.theta), FEWEST_FRAMES)
         least = max(least, min(RELAXATIONS * slowest, LONGEST_BLOCK))
+        if tolerance is None:
+            particles = np.mean([len(state.system.kinds) for state in controller.fit.states])
+            cheap = CHEAP / particles * (NEGLIGIBLE / good_enough) ** 2
+            least = max(least, min(cheap, self.pooled_frames * (model / good_enough) ** 2))
         self.needed = needed = max(self.pooled_frames * (model / goal) ** 2, least)
         self.finished = bool(self.settled and needed <= self.pooled_frames)
         length = GROWTH[self.settled and controller.step < 0.1] * controller.block_frames

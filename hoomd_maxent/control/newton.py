@@ -21,6 +21,7 @@ LONGEST_STEP = 0.4  # kT; the response is far from linear beyond
 SETTLING = (8, 0.04, 50)  # frames discarded after a step: at least, as a share of the block, at most
 WORSE = 2.0  # a step is undone if it multiplies the misfit by this
 BAD_MISFIT = 0.03  # and leaves it above this, as a root-mean-square share of the counts
+FAR_OFF = 0.3  # the same where the counts come from a rough transform, which no potential need match
 BETTER = 0.93  # of the best misfit so far: progress
 FORGOTTEN = 0.6  # kT, root mean square: blocks this far from the present table are dropped
 LEAST_SHARE = 0.25  # of an even share of a block's frames, for a state that adds little to the error
@@ -81,7 +82,8 @@ class NewtonController:
         self.chi2 = float(np.mean([block.chi2 for block in blocks]))
         misfit, noise = max(block.misfit for block in blocks), max(block.misfit_noise for block in blocks)
         bad = misfit > max(BAD_MISFIT, 2 * noise)
-        self.stalled = self.stalled + 1 if bad and misfit > BETTER * self.best_misfit else 0
+        hopeless = bad and any(block.misfit > (BAD_MISFIT if block.of.survey.exact else FAR_OFF) for block in blocks)
+        self.stalled = self.stalled + 1 if hopeless and misfit > BETTER * self.best_misfit else 0
         if misfit < self.best_misfit:
             self.best_misfit, self.best_theta = misfit, self.theta
         self.undone = bool(bad and not self.undone and misfit > WORSE * self.misfit)

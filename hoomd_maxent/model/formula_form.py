@@ -13,6 +13,7 @@ from .pair_basis import PairBasis, tamed
 
 DIFFERENCE = 1e-5  # of a parameter's scale, for derivatives
 VAGUE = 10.0  # kT: the prior lets each parameter move u by this much in one step, which is no limit at all
+CLOSE = 0.1  # of a parameter's scale
 CURVED = 0.5  # a step is halved until u departs from its tangent by less than this share
 
 
@@ -73,13 +74,24 @@ class FormulaForm:
         at_bound = (theta <= self._low) | (theta >= self._high)
         return theta, np.diag(np.where(at_bound, 1e-9 * spread, spread) ** 2)
 
+    def _moved(self, theta: Array, step: Array) -> Array:
+        """Positive parameters move by a factor, for they trade off by powers.
+
+        A bound holds a parameter for good, so it is only reached by a step from close by.
+        """
+        positive = self._low > 0
+        new = np.where(positive, theta * np.exp(np.clip(step / np.where(positive, theta, 1), -30, 30)), theta + step)
+        bounded = np.clip(new, self._low, self._high)
+        far = np.abs(bounded - theta) > CLOSE * np.where(positive, bounded, self._scales)
+        return np.where((bounded != new) & far, bounded + CLOSE / 2 * (theta - bounded), bounded)
+
     def stepped(self, theta: Array, step: Array) -> Array:
         before, gradient = self._energies(self._r, theta), self.gradient(theta, self._r)
         for _ in range(20):
-            new = np.clip(theta + step, self._low, self._high)
-            tangent = gradient @ (new - theta)
-            bend = self._energies(self._r, new) - before - tangent
-            if np.linalg.norm(self._root * bend) <= CURVED * np.linalg.norm(self._root * tangent) + 1e-4:
+            new = self._moved(theta, step)
+            change, tangent = self._energies(self._r, new) - before, gradient @ step
+            bend = min(np.linalg.norm(self._root * (change - each)) for each in (tangent, gradient @ (new - theta)))
+            if bend <= CURVED * np.linalg.norm(self._root * tangent) + 1e-4:
                 return new
             step = step / 2
         return theta

@@ -38,7 +38,8 @@ def check_cutoff(found: Survey, r_cut: float) -> float:
         )
     if shells.covering(r_cut).count > shells.count:
         raise InputError(
-            f"The cutoff {r_cut:.5g} is beyond the target's range, {shells.reach:.5g}. "
+            f"The cutoff {r_cut:.5g} is beyond the target's range, {shells.reach:.5g}"
+            f"{', where the shortest of its curves ends' * (len(found.g) > 1)}. "
             "Use a shorter one, or data that reach further."
         )
     return float(min(r_cut, shells.covering(r_cut).reach, shells.within(min(half, shells.reach)).reach))

@@ -56,7 +56,7 @@ def conclude(inversion: Inversion, settings: dict[str, Any], positions: Sequence
         states=states,
         verdict=judge(evidence) if controller.yields_potential else Verdict({"no-potential": NO_POTENTIAL}, ""),
         mean_error={"target": floor, "model": model, "total": float(np.hypot(floor, model))},
-        term_errors={name: float(np.hypot(*parts)) for name, parts in _term_errors(fit, best).items()},
+        term_errors=evidence.term_errors,
         sweeps=int(inversion.sweeps),
         check_sweeps=int(inversion.check_sweeps),
         seconds=inversion.seconds,
@@ -120,13 +120,13 @@ def _configuration(state: State, positions: Array) -> Configuration:
     return Configuration(system.box, topology, system.box.from_fixed(positions))
 
 
-def _term_errors(fit: Fit, best: Estimate) -> dict[str, tuple[float, float]]:
-    """Return the two parts of each fitted term's mean error."""
+def _term_errors(fit: Fit, best: Estimate) -> dict[str, float]:
+    """Return each fitted term's mean error."""
     parts, names = best.errors(fit.scored(best.theta)), []
     for state in fit.states:
         names += [each.term.name for each in state.histograms for _ in each.scored]
     rows = {name: np.equal(names, name) for name in dict.fromkeys(names)}
-    return {name: (float(parts[0][own].mean()), float(parts[1][own].mean())) for name, own in rows.items()}
+    return {name: float(np.hypot(parts[0][own].mean(), parts[1][own].mean())) for name, own in rows.items()}
 
 
 def _unmeasured(fit: Fit) -> list[str]:
@@ -168,7 +168,7 @@ def _evidence(
         progress=Progress(*progress, loop.gave_up, inversion.tolerant),
         symptoms=sorted({*inversion.symptoms, *("separated" for each in states if _cavitates(each))}),
         errors=replace(best, theta=theta).mean_errors(fit),
-        term_errors={name: parts[0] for name, parts in _term_errors(fit, best).items()},
+        term_errors=_term_errors(fit, best),
         unmeasured=_unmeasured(fit),
         drift=float(np.abs(fit.scored(theta) @ (moved - theta)).mean()),
         check_error=again.mean_errors(fit).model if again else 0.0,

@@ -93,6 +93,7 @@ def _history(history: dict[str, Any], upper: Any, lower: Any) -> None:
         own.set(
             major_locator=ticks, minor_locator=NullLocator(), major_formatter=FuncFormatter(lambda x, _: f"{x:,.7g}")
         )
+    lower.set_ylim(bottom=lower.get_ylim()[0] / 8)  # room for the legend
     legend(lower, "lower left")
 
 

@@ -107,7 +107,7 @@ class Progress(NamedTuple):
 @dataclass(frozen=True, eq=False)
 class Evidence:
     """Attributes:
-    term_errors: Each fitted term's mean error from the target, in kT.
+    term_errors: Each fitted term's mean error, in kT.
     unmeasured: The pairs that no data set shows on their own.
     drift, check_error: How far the check alone would move the potential, and the sampling error of that.
     overdetermined: The constraints may ask for more than any potential gives. ``at_odds``: the fit found so.

@@ -46,6 +46,11 @@ class Survey:
         self.used = np.ones(self.target.values.shape, dtype=bool)
 
     @property
+    def exact(self) -> bool:
+        """Whether ``g`` is what the model should match, and not a transform or a blur of that."""
+        return not (self.target.structure_factor or self.target.position_error)
+
+    @property
     def fluid(self) -> Fluid:
         return Fluid(self.target.densities, self.sizes, self.target.couplings)
 

@@ -29,6 +29,7 @@ from .composition import by_type
 FORMS = ("F", "S", "S-1")
 BARN = 100.0  # fm²
 LEVEL_SLACK = 0.3  # of the summed weights: how far from its limit a total may end
+HARD_SPHERES, FIRMLY = 0.55, 0.02  # their S(0) times the cube of their peak; and how well that holds, in S
 ALIKE = 0.3  # how far a partial S(k) is expected to differ from the mean one, where no total tells
 
 
@@ -126,6 +127,18 @@ def swing_of(weights: Array, densities: Array) -> Array:
     return np.abs(weights).sum(axis=0) / densities.sum()
 
 
+def _compressible(covariance: Array, pull: Array, shares: Array) -> Array:
+    """Return the likeliest Faber-Ziman S − 1 at each k whose density fluctuates at least as hard spheres' would.
+
+    A total that sees mostly the larger type dips lower than any whole fluid can.
+    """
+    whole = np.array([(2 - (a == b)) * shares[a] * shares[b] for a, b in type_pairs(len(shares))])
+    partials, give = np.einsum("kpq,kq->kp", covariance, pull), covariance @ whole
+    s = 1 + partials @ whole
+    lacking = np.maximum(HARD_SPHERES / max(s.max(), 1) ** 3 - s, 0)
+    return partials + give * (lacking / (give @ whole + FIRMLY**2))[:, None]
+
+
 def rough_partials(totals: Sequence[Total], weights: Sequence[Array], densities: Array) -> tuple[Array, Array]:
     """Return k and Ashcroft-Langreth partials that explain the totals, and are otherwise as alike as can be.
 
@@ -141,6 +154,6 @@ def rough_partials(totals: Sequence[Total], weights: Sequence[Array], densities:
         rows = np.array([np.interp(k, total.k, row / densities.sum() / noise) for row in weight]).T * covered[:, None]
         information += rows[:, :, None] * rows[:, None, :]
         pull += rows * np.interp(k, total.k, (total.values - total.limit) / noise)[:, None]
-    h = np.linalg.solve(information, pull[..., None])[..., 0].T / densities.sum()
+    h = _compressible(np.linalg.inv(information), pull, densities / densities.sum()).T / densities.sum()
     like = np.array([[float(a == b)] for a, b in type_pairs(len(densities))])
     return k, like + pair_densities(densities)[:, None] * h
