@@ -61,7 +61,7 @@ def files_of_ions(given):
 
 
 def files_of_experiments(given):
-    for name, length in (("natural.txt", 10.3), ("enriched.txt", -8.7)):
+    for name, length in (("natural.txt", 10.3), ("enriched.txt", 2.8)):
         write_columns(name, given.k, ((length + 9.6) / 2) ** 2 / 100 * 0.6 * given.h, 0.003 + 0 * given.k)
     rows = [np.c_[10 * beads, np.full(216, number)] for number, (_, beads) in enumerate(frames_of("liquid.gsd"))]
     np.savetxt("tracks.csv", np.concatenate(rows), "%.3f", ",", header="x,y,z,frame", comments="")

@@ -11,7 +11,7 @@ from ..errors import require_choice, require_positive, require_whole
 from ..geometry.shells import Shells
 from ..model.table import Table
 from .check import Check
-from .chi_square import NEGLIGIBLE, NewtonLoop, PILoop
+from .chi_square import CHEAP, NEGLIGIBLE, NewtonLoop, PILoop
 from .controller import Controller, Goal, Loop
 from .estimate import Estimate
 from .fit import Fit
@@ -19,7 +19,7 @@ from .newton import NewtonController
 from .pi import PI, PIController
 
 CHECK_FRAMES = (1500, 0.15, 8000)  # the check: at least, as a share of the inversion, at most
-SHORT_SHARE = 0.3  # of a short inversion's frames, where that is less: a longer check would only see its noise
+SHORT_SHARE = 0.3  # of a short inversion's frames, unless more is cheap: a longer check only sees its noise
 CHECK_WALK = 400  # frames that each walker keeps at least: enough for a fluid to flow
 PATIENT_MOVES = 1.2e9  # particle moves a state after which a run without a bound gives up: minutes
 HISTORY = ("sweeps", "seconds", "chi2", "target_error", "model_error", "theta")
@@ -86,7 +86,9 @@ class Inversion:
         if self.stage == "invert":
             return list(self.controller.frames_wanted(walkers))
         least, share, most = CHECK_FRAMES
-        lengths = (np.clip(share * n, min(self.check_length * least, SHORT_SHARE * n), most) for n in self.frames)
+        cheap = CHEAP / 4 / max(len(state.system.kinds) for state in self.fit.states)
+        floors = (min(self.check_length * least, max(SHORT_SHARE * n, cheap)) for n in self.frames)
+        lengths = (np.clip(share * n, floor, most) for n, floor in zip(self.frames, floors, strict=True))
         return [check.wanted(max(int(n) // walkers, CHECK_WALK)) for check, n in zip(self.checks, lengths, strict=True)]
 
     def share_done(self, walkers: int) -> float:

@@ -13,18 +13,20 @@ from ..control.fit import Fit
 from ..control.inversion import HISTORY, Inversion
 from ..errors import InputError
 from ..formats.engines.force_field import Configuration
+from ..geometry.pairs import pair_products
 from ..geometry.topology import Topology
 from ..model.averages import Checked, Pool
 from ..model.smoothness import CENTRE
 from ..model.state import State
+from ..theory import shell_volumes
 from . import potentials
 from .kirkwood_buff import kirkwood_buff
 from .result import Result
 from .state_result import StateResult
 from .thermodynamics import thermodynamics
-from .verdict import NO_POTENTIAL, SIGNIFICANT, DataSet, Evidence, Progress, Verdict, judge
+from .verdict import NO_POTENTIAL, DataSet, Evidence, Progress, Verdict, judge
 
-SOFT = 2.0  # S(0); a liquid that bears tension has a tenth of this
+TENSION = 2.0  # standard deviations by which a pressure must be negative to count
 UNKNOWN = 1.0  # kT²: the variance of parameters for which no estimate could be made
 
 
@@ -140,15 +142,15 @@ def _unmeasured(fit: Fit) -> list[str]:
 
 
 def _cavitates(state: StateResult) -> bool:
-    """A fluid under tension lies within coexistence, and if it is soft too it is not even metastable.
+    """A fluid under tension lies within coexistence, and if it is softer than an ideal gas it is not metastable.
 
     In a small box that shows long before the waves in its density are strong. Near a critical point they are as strong,
     but the pressure is positive.
     """
-    pressure, target = state.pressure, state.target
-    # Past the spinodal, S(0) as continued from a closed box may come out with either sign.
-    softness = abs(state.compressibility.value) * target.densities.sum() * target.kT if state.compressibility else 0.0
-    return pressure.value < -SIGNIFICANT * pressure.error and softness > SOFT
+    target, r = state.target, state.rdf.x
+    g = np.average(state.rdf.model, axis=0, weights=pair_products(target.densities))
+    window = shell_volumes(np.r_[0, r + np.gradient(r) / 2], target.dimensions) * np.cos(np.pi / 2 * r / r[-1]) ** 2
+    return bool(state.pressure.value < -TENSION * state.pressure.error and (g - 1) @ window > 0)
 
 
 def _evidence(

@@ -48,7 +48,8 @@ def choose_split(system: System, table: Table, crowd: Array, time_step: float, l
     counts, r = np.repeat(crowd, 4, axis=1) / 4, table.r_cut * (np.arange(4 * CROWD_SHELLS) + 0.5) / (4 * CROWD_SHELLS)
     within, box, n = np.cumsum(counts.sum(axis=0)), system.box, len(system.kinds)
     plasma = np.sqrt(0.0 if system.charges is None else 4 * np.pi * system.numbers @ system.charges**2 / box.volume)
-    allowed, choices = SMOOTH_SHARE * max(_energy_errors(table, counts, r, time_step).sum(), USUAL_ERROR), []
+    least = USUAL_ERROR if system.groups else 0.0
+    allowed, choices = SMOOTH_SHARE * max(_energy_errors(table, counts, r, time_step).sum(), least), []
     for steps in (each for each in range(1, leg + 1) if leg % each == 0):
         # The smooth part has the table's own coarse steps, which add an error too.
         beyond = np.cumsum(_energy_errors(table, counts, r, max(steps, 2) * time_step)[::-1])[::-1]

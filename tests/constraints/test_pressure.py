@@ -16,7 +16,7 @@ def virial_pressure(potential, density=0.6):
 
 
 def test_another_pressure_is_met_at_a_stated_cost(target):
-    wanted = virial_pressure(TRUTH) - 0.8
+    wanted = virial_pressure(TRUTH) - 1.3
     result = maxent.invert(target, 2.0, pressure=wanted, tolerance=0.015, threads=2)
     assert result.converged and result.compromise, result.verdict
     assert virial_pressure(result.potential) == pytest.approx(wanted, abs=0.07)

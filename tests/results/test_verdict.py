@@ -66,7 +66,7 @@ def test_a_noisy_target_blames_the_data_and_a_short_run_the_sampling(target):
     assert "More sweeps" in str(maxent.invert(target, 2.0, sweeps=5000, threads=2).verdict)
 
 
-@pytest.mark.parametrize(("density", "kT", "separates"), [(0.5, 0.8, True), (0.3, 1.05, False)])
+@pytest.mark.parametrize(("density", "kT", "separates"), [(0.5, 0.7, True), (0.32, 0.98, False)])
 def test_a_small_box_within_coexistence_is_told_from_one_near_its_critical_point(density, kT, separates):
     target = maxent.simulate(TRUTH.at_kT(kT), density, 400, frames=6000, shell_width=0.02, threads=2)
     findings = maxent.invert(target, 2.0, sweeps=60_000, threads=2).verdict.findings

@@ -31,6 +31,15 @@ COULOMB_RANGE = 2.8  # spacings
 SETUP, TABLES, DATA = "setup.lammps", "potential.table", "system.data"
 
 
+def _ranges(field: ForceField) -> tuple[float, float]:
+    """Return how far pairs reach, with the real-space part of any Coulomb sum, and the spacing between charges."""
+    if field.charges is None or field.configuration is None:
+        return field.r_cut, field.r_cut / COULOMB_RANGE
+    box, topology, _ = field.configuration
+    spacing = (box.volume / (topology.numbers @ (field.charges != 0))) ** (1 / 3)
+    return max(field.r_cut, min(COULOMB_RANGE * spacing, box.half)), spacing
+
+
 def _pair_lines(field: ForceField, name: str) -> str:
     """Use LAMMPS's own style where it has one. Its Yukawa has one κ for all pairs."""
     style, settings = "table", f"linear {OWN_POINTS}"
@@ -43,11 +52,7 @@ def _pair_lines(field: ForceField, name: str) -> str:
         ]
     lines, prefix = f"pair_style {style} {settings}\n", ""
     if field.charges is not None:
-        reach, spacing = field.r_cut, field.r_cut / COULOMB_RANGE
-        if field.configuration:
-            box, topology, _ = field.configuration
-            spacing = (box.volume / (topology.numbers @ (field.charges != 0))) ** (1 / 3)
-            reach = max(reach, min(COULOMB_RANGE * spacing, box.half))
+        reach, spacing = _ranges(field)
         dielectric = (field.units.coulomb_constant() if field.units in UNIT_STYLES else 1.0) / field.coulomb
         # LAMMPS measures its accuracy by two unit charges at unit distance, in a vacuum.
         accuracy = KSPACE_ACCURACY * np.abs(field.charges[field.charges != 0]).min() ** 2 / (dielectric * spacing**2)
@@ -159,7 +164,7 @@ def write_input(field: ForceField, folder: Path) -> tuple[Files, str]:
         f"{field.title}units {units}\ndimension {configuration.box.dimensions}\natom_style {style}\n"
         + _special_bonds(field) * bool(field.bonded)
         + f"read_data {DATA}\n{lines}neighbor {skin:.4g} bin\nneigh_modify every 1 delay 0 check yes\n"
-        + f"comm_modify cutoff {reach:.4g}\n" * bool(reach > field.r_cut + skin)
+        + f"comm_modify cutoff {reach:.4g}\n" * bool(reach > _ranges(field)[0] + skin)
         + f"variable temperature equal {temperature:.10g}\nvelocity all create {temperature:.10g} 1 dist gaussian\n"
     )
     advice = f"include {SETUP}\n# Run in that folder. Add a time step, a thermostat at ${{temperature}}, and run.\n"
