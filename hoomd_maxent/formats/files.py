@@ -60,18 +60,16 @@ def guess_encoding(head: bytes) -> str | None:
     if b"\0" in head.rstrip(b"\0"):
         even, odd = (head[start::2].count(0) / len(head) * 2 for start in (0, 1))
         return None if max(even, odd) < 0.8 or min(even, odd) > 0.1 else "utf-16-le" if odd > even else "utf-16-be"
-    try:
-        codecs.getincrementaldecoder("utf-8")().decode(head)
-    except UnicodeDecodeError:
-        return "cp1252"
-    return "utf-8"
+    text = codecs.getincrementaldecoder("utf-8")("replace").decode(head)
+    stray = text.count("\ufffd")
+    return "utf-8" if 2 * stray <= len(text) - len(text.encode("ascii", "ignore")) else "cp1252"
 
 
 def first_text(path: Path, count: int = 1 << 16) -> str:
     """Return the start of a text file, or nothing if it is binary."""
     head = first_bytes(path, count)
     encoding = guess_encoding(head)
-    return head.decode(encoding, errors="replace") if encoding else ""
+    return head.decode(encoding, errors="replace").replace("\r\n", "\n").replace("\r", "\n") if encoding else ""
 
 
 def open_text(path: Path) -> IO[str]:

@@ -23,7 +23,7 @@ def in_degrees(x: Array, kind: str) -> Array:
 def _sections(text: TextFile) -> dict[str, list[Row]]:
     """Group the rows by LAMMPS's keywords, or by a first column of names."""
     rows, sections, current = [row for row in text.rows() if row.numbers], dict[str, list[Row]](), ""
-    for row, after in zip(rows, [*rows[1:], rows[0]], strict=True):
+    for row, after in zip(rows, [*rows[1:], *rows[:1]], strict=True):
         numbers = [number for number in row.numbers if number is not None]
         if after.fields[0] == "N" and len(after.fields) > 1:
             current = row.fields[0]

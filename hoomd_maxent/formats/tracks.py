@@ -86,6 +86,11 @@ def _row_by_row(text: TextFile, skipped: int, columns: dict[str, int], header: R
     return {role: np.array(values) for role, values in found.items()}
 
 
+def _holds_a_spot(row: Row, columns: dict[str, int]) -> bool:
+    numbers = (row.numbers[column] for role, column in columns.items() if role != "type" and column < len(row.numbers))
+    return any(number is not None and np.isfinite(number) for number in numbers)
+
+
 def read_spots(path: Path, notes: list[str]) -> Spots:
     """Read every spot that has a position."""
     with guarded(path, "a table of positions"):
@@ -95,14 +100,7 @@ def read_spots(path: Path, notes: list[str]) -> Spots:
             raise text.error("needs columns named x, y, perhaps z, and frame. Put those names above them.")
         # TrackMate has three more rows of names and units.
         after = [row for row in text.head if row.line > header.line and len(row.numbers) > columns["x"]]
-        first = next(
-            (
-                row
-                for row in after[:8]
-                if np.isfinite(row.numbers[columns["x"]] or 0) and row.numbers[columns["x"]] is not None
-            ),
-            None,
-        )
+        first = next((row for row in after[:8] if _holds_a_spot(row, columns)), None)
         if first is None:
             raise text.error("has no positions under its header. Check that it is whole.")
         tidy = not text.sheet and len(first.fields) <= len(header.fields)

@@ -22,6 +22,7 @@ from .molecules import molecular_arguments
 Path = str | PathLike[str]
 
 
+@np.errstate(all="ignore")  # absurd numbers are refused by `Target`
 def target_arguments(
     source: Path | Mapping[str, Path], select: Sequence[str | int], columns: Sequence[str | int], frames: slice,
     shell_width: float | None, r_marks: str | None, given: dict[str, Any],

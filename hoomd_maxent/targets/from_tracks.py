@@ -108,6 +108,7 @@ def _count(frames: Sequence[tuple[Array, Array]], n_types: int, sides: Array, sh
     return counts, pairs
 
 
+@np.errstate(all="ignore")  # absurd numbers are refused below, or by `Target`
 def track_arguments(
     path: Path,
     pixel_size: Any,

@@ -6,6 +6,7 @@ from known import assert_refused, cli, run
 
 import hoomd_maxent as maxent
 from hoomd_maxent.formats.trajectories.trajectory import Trajectory
+from hoomd_maxent.formats.votca import read_map
 
 SIDE, RODS, WATERS = 3.0, 30, 20
 ROD = """<cg_molecule><name>R</name><ident>rod</ident><topology><cg_beads>
@@ -117,3 +118,11 @@ def test_a_molecule_without_a_map_is_named_or_ignored(files):
 def test_a_faulty_map(files, save, old, new, phrases):
     save(ROD.replace(old, new), "rod.xml")
     assert_refused(cli("rdf", files[0], "--topology", files[1], "--map", files[2], "--map", files[3]), *phrases)
+
+
+@pytest.mark.parametrize("encoding", ["cp1251", "gbk", "utf-8"])
+def test_a_map_is_read_in_the_encoding_that_it_declares(save, encoding):
+    text = f'<?xml version="1.0" encoding="{encoding}"?>' + WATER.replace(">water</type>", ">вода</type>")
+    assert (
+        read_map(save(text.encode(encoding).replace(b"<topology>", b"<!--\xff--><topology>"))).beads[0].type == "вода"
+    )

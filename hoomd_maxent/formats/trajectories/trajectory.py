@@ -62,7 +62,13 @@ def trajectory_format(path: Path) -> str | None:
     return known[0] if known else SUFFIXES.get(Path(path.name.removesuffix(".gz")).suffix.lower())
 
 
+def _require_content(path: Path) -> None:
+    if not first_bytes(path, 1):
+        raise InputError(f"{path} is empty. Wait for it to be written, or check the name.")
+
+
 def _open(path: Path) -> Source:
+    _require_content(path)
     kind = trajectory_format(path) or ""
     return SOURCES[kind](path) if kind in SOURCES else OtherFrames(path, kind)
 
@@ -70,6 +76,7 @@ def _open(path: Path) -> Source:
 def read_topology(path: Name) -> Atoms:
     """Read a LAMMPS data file, a GROMACS top, a trajectory's first frame, or what MDAnalysis takes for a topology."""
     path = Path(path)
+    _require_content(path)
     with guarded(path, "a topology"):
         text = first_text(path)
         if is_top(text):
