@@ -19,11 +19,12 @@ import hoomd_maxent as maxent
 FLUID = FLUIDS["triple"]
 SCORED = np.arange(0.975, FLUID.r_cut, 0.001)  # from where g first exceeds 0.5
 GOALS = (0.02, 0.005)  # kT
+PEER = "VOTCA IBI, then IMC"
 # Each entry: the options, the bounds on the sweeps, and the seeds whose median is taken.
 OURS = {
-    "newton": ([], (2000, 5000, 12_000, 30_000, 75_000, 190_000, 470_000), 3),
-    "pi": (["--controller", "pi"], (6000, 24_000, 96_000), 1),
-    "newton on HPMC": (["--engine", "hpmc"], (2000, 8000), 1),
+    "newton": ([], (2500, 5000, 10_000, 20_000, 40_000, 80_000, 160_000), 3),
+    "pi": (["--controller", "pi"], (6000, 24_000, 48_000), 1),
+    "newton on HPMC": (["--engine", "hpmc"], (2000, 5000), 1),
 }
 
 Curve = list[tuple[float, float]]  # seconds, and the mean error in kT
@@ -66,11 +67,11 @@ def votca_curves(path: Path, folder: Path) -> dict[str, Curve]:
     target = maxent.Target.from_file(path, density=FLUID.densities, kT=FLUID.kT, particles=FLUID.particles)
     walker = sweep_rates.liquid(FLUID, sweep_rates.table_of(FLUID, 250, 5), "auto").walkers[0]
     common = FLUID, target, walker.box.from_fixed(walker.positions)
-    ibi = votca.iterate(folder / "ibi", *common, "ibi", 10_000, 20)
-    imc = votca.iterate(folder / "imc-short", *common, "imc", 50_000, 4, ibi[9])
-    imc += votca.iterate(folder / "imc-long", *common, "imc", 200_000, 2, imc[-1])
-    curves = {"VOTCA IBI": ibi, "VOTCA IBI, then IMC": ibi[:10] + imc}
-    return {name: [(seconds, mean_error(*table.T)) for seconds, table in curve] for name, curve in curves.items()}
+    ibi = votca.iterate(folder / "ibi", *common, "ibi", 10_000, 10)
+    imc = votca.iterate(folder / "imc-short", *common, "imc", 50_000, 4, ibi[-1])
+    if min(mean_error(*table.T) for _, table in imc) > min(GOALS):
+        imc += votca.iterate(folder / "imc-long", *common, "imc", 200_000, 2, imc[-1])
+    return {PEER: [(seconds, mean_error(*table.T)) for seconds, table in ibi + imc]}
 
 
 def time_to(goal: float, curve: Curve) -> float | None:
@@ -96,7 +97,7 @@ def report(path: Path, folder: Path) -> None:
     for name, curve in curves.items():
         print(f"{name}: " + ", ".join(f"{error:.4f} kT at {seconds:.1f} s" for seconds, error in curve))
     plot(curves, folder / "error_against_time.png")
-    peer = curves.get("VOTCA IBI, then IMC")
+    peer = curves.get(PEER)
     for goal in GOALS if peer else ():
         ours, theirs = time_to(goal, curves["newton"]), time_to(goal, peer)
         if ours is None:

@@ -123,6 +123,5 @@ def test_a_faulty_map(files, save, old, new, phrases):
 @pytest.mark.parametrize("encoding", ["cp1251", "gbk", "utf-8"])
 def test_a_map_is_read_in_the_encoding_that_it_declares(save, encoding):
     text = f'<?xml version="1.0" encoding="{encoding}"?>' + WATER.replace(">water</type>", ">вода</type>")
-    assert (
-        read_map(save(text.encode(encoding).replace(b"<topology>", b"<!--\xff--><topology>"))).beads[0].type == "вода"
-    )
+    path = save(text.encode(encoding).replace(b"<topology>", b"<!--\xff--><topology>"))
+    assert read_map(path).beads[0].type == "вода"
