@@ -101,7 +101,7 @@ class NewtonLoop(Loop):
         goal = max(ENOUGH * floor, good_enough * max(np.sqrt(freedom), FORMULA_SHARE))
         if tolerance is not None:
             goal = max(np.sqrt(max(tolerance**2 - floor**2, 0)), min(goal, floor / 4))
-        least = max(controller.fit.least_frames * len(controller.theta), FEWEST_FRAMES)
+        least: float = max(controller.fit.least_frames * len(controller.theta), FEWEST_FRAMES)
         least = max(least, min(RELAXATIONS * slowest, LONGEST_BLOCK))
         if tolerance is None:
             particles = np.mean([len(state.system.kinds) for state in controller.fit.states])
