@@ -15,7 +15,7 @@ from ..model.table import Table
 
 CROWD_SHELLS = 64  # on which a configuration's pairs are counted, to choose the split
 SMOOTH_SHARE = 0.1  # of the stiff part's variance in energy, which the smooth part may add
-USUAL_ERROR = 3.5  # of `_energy_errors` at the tuned step. It is less where bonded terms set the step
+USUAL_ERROR = 1.7  # of `_energy_errors` at the tuned step. It is less where bonded terms set the step
 # In relative thermal speeds. A pair that is faster may be listed a step late, when its stiff force is still near zero;
 # about one in 10⁵ of those at the radius is.
 SKIN_SPEED = 4.2

@@ -16,7 +16,7 @@ from .ewald import ACCURACY
 from .field import Field
 
 SINGLE_ACCEPTANCE = 0.3  # gives the largest displacement a sweep in dense liquids
-FIRST_CHANCE_ACCEPTANCE = 0.78  # extra chances make a lower rate cheap, but weight frames unevenly
+FIRST_CHANCE_ACCEPTANCE = 0.85  # a longer step spends more on extra chances than it gains
 LEG_STEPS = 6  # time steps between frames
 VELOCITY_MEMORY = 0.93  # a leg; near critical damping for the long density waves that set the error
 LONGEST_TIME_STEP = 0.1  # of the spacing between particles, at unit thermal speed
