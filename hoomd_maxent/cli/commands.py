@@ -1,5 +1,6 @@
 """The commands."""
 
+import atexit
 import gc
 import json
 import os
@@ -146,8 +147,9 @@ def history(log: Path, out: Path, overwrite: bool) -> None:
 
 def main() -> None:
     """Run a command, turning every fault of the input into one message and exit status 2."""
-    # The libraries' objects live to the end. Searching them for cycles again and again slows a short run.
+    # The libraries' objects live to the end. Searching them for cycles, often and again at exit, slows a short run.
     gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")
