@@ -15,7 +15,8 @@ NOISE_STEPS = 3.0  # a step within this many model errors is mostly noise
 GROWTH = (1.25, 2.0)  # of blocks, while steps are mostly signal and once they are mostly noise
 LONGEST_BLOCK = 20_000  # frames; bounds the memory, and the time between looks at the error
 FEWEST_FRAMES = 600  # before the error itself is trusted, however few the parameters
-RELAXATIONS = 20  # of the slowest mode; a shorter run underrates its correlation time, and with it the error
+RELAXATIONS = 40  # of the slowest mode; a shorter run underrates its correlation time, and with it the error
+LONGEST_WAIT = 60_000  # frames that are spent on those at most
 CHEAP = 1.5e6  # particles times frames: a second of the kernel, which is worth even a small gain
 MOST_PLANNED = 60  # phases that a progress bar counts on
 PATIENCE = 25  # blocks in a row that are mostly signal, before the run gives up
@@ -102,7 +103,7 @@ class NewtonLoop(Loop):
         if tolerance is not None:
             goal = max(np.sqrt(max(tolerance**2 - floor**2, 0)), min(goal, floor / 4))
         least: float = max(controller.fit.least_frames * len(controller.theta), FEWEST_FRAMES)
-        least = max(least, min(RELAXATIONS * slowest, LONGEST_BLOCK))
+        least = max(least, min(RELAXATIONS * slowest, LONGEST_WAIT))
         if tolerance is None:
             particles = np.mean([len(state.system.kinds) for state in controller.fit.states])
             cheap = CHEAP / particles * (NEGLIGIBLE / good_enough) ** 2

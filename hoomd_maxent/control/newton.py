@@ -10,7 +10,6 @@ from scipy import linalg
 from ..arrays import Array
 from ..model.averages import Pool
 from ..model.smoothness import CENTRE
-from ..model.state import State
 from .blocks import Block, Recorder, pool
 from .estimate import Estimate, estimate
 from .fit import Fit
@@ -24,6 +23,7 @@ BAD_MISFIT = 0.03  # and leaves it above this, as a root-mean-square share of th
 FAR_OFF = 0.3  # the same where the counts come from a rough transform, which no potential need match
 BETTER = 0.93  # of the best misfit so far: progress
 FORGOTTEN = 0.6  # kT, root mean square: blocks this far from the present table are dropped
+BRIEF = (5.0, 0.4)  # so are those below both: correlation times a walker, and a share of the latest block
 LEAST_SHARE = 0.25  # of an even share of a block's frames, for a state that adds little to the error
 
 
@@ -91,8 +91,9 @@ class NewtonController:
             self.theta = (3 * self.blocks[0][-1].theta + self.theta) / 4
         else:
             self.misfit = misfit
-            for state, kept, block in zip(self.fit.states, self.blocks, blocks, strict=True):
-                kept[:] = [*(old for old in kept if _still_useful(state, old, block)), block]
+            slowest = self.estimate.slowest if self.estimate else 0.0
+            for kept, block, share in zip(self.blocks, blocks, self.shares, strict=True):
+                kept[:] = [*(old for old in kept if _still_useful(old, block, share * slowest)), block]
             self._step()
         self._set_tables()
         self.updates += 1
@@ -172,7 +173,11 @@ class NewtonController:
         self._set_tables()
 
 
-def _still_useful(state: State, old: Block, latest: Block) -> bool:
-    """A block that fitted far worse than the latest may have been drifting, which passes for a stiff response."""
-    near = np.sqrt(np.mean((state.scored @ (old.coefficients - latest.coefficients)) ** 2)) < FORGOTTEN
-    return bool(near and old.misfit < max(WORSE * latest.misfit, BAD_MISFIT))
+def _still_useful(old: Block, latest: Block, slowest: float) -> bool:
+    """A block that fitted far worse than the latest may have been drifting, which passes for a stiff response.
+
+    One that was hardly longer than the ``slowest`` mode still bears the mark of the random start.
+    """
+    near = np.sqrt(np.mean((latest.of.scored @ (old.coefficients - latest.coefficients)) ** 2)) < FORGOTTEN
+    brief = old.frames < min(BRIEF[0] * slowest * len(old.series), BRIEF[1] * latest.frames)
+    return bool(near and not brief and old.misfit < max(WORSE * latest.misfit, BAD_MISFIT))
