@@ -58,7 +58,7 @@ FLUIDS = {
     "shoulder": Fluid((lambda r: r**-14 + 0.75 * (1 - np.tanh(8 * (r - 1.5))),), (0.35,), 1.0, 2.5),
     "critical": Fluid((LJ,), (0.32,), 1.13, 2.5),  # 5% above the critical temperature
     "impurity": Fluid((LJ, lennard_jones(1.2, 1.1), lennard_jones(1.4, 1.2)), (0.672, 0.028), 1.3, 2.8, 750),
-    "viscous": Fluid(KOB_ANDERSEN, (0.96, 0.24), 0.7, 2.5, 600, inner=0.5, settling=20_000),
+    "viscous": Fluid(KOB_ANDERSEN, (0.96, 0.24), 0.7, 2.5, 600, inner=0.5, settling=80_000),
     "clusters": Fluid((well_and_barrier,), (0.15,), 1.0, 3.5),
     "two-phase": Fluid((LJ,), (0.5,), 1.0, 5.99, 864),
 }

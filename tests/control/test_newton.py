@@ -1,0 +1,29 @@
+"""Which earlier blocks the Newton controller goes on using."""
+
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+
+from hoomd_maxent.control.newton import _still_useful
+
+
+def block(frames, u=0.0, misfit=0.01, walkers=2):
+    state, series = SimpleNamespace(scored=np.eye(3)), np.zeros((walkers, 1, 3))
+    return SimpleNamespace(of=state, frames=frames, coefficients=np.full(3, u), misfit=misfit, series=series)
+
+
+@pytest.mark.parametrize(
+    ("old", "slowest", "kept"),
+    [
+        pytest.param(block(200), 4, True, id="short, but many correlation times"),
+        pytest.param(block(200), 100, False, id="hardly a correlation time"),
+        pytest.param(block(2000), 1000, True, id="brief, but so is the latest"),
+        pytest.param(block(800, walkers=1), 100, True, id="one long chain"),
+        pytest.param(block(800, walkers=8), 100, False, id="as many frames in short chains"),
+        pytest.param(block(2000, u=1.0), 4, False, id="under a distant table"),
+        pytest.param(block(2000, misfit=0.2), 4, False, id="fitted badly"),
+    ],
+)
+def test_blocks_are_kept_while_they_can_be_trusted(old, slowest, kept):
+    assert _still_useful(old, block(4000), slowest) == kept
