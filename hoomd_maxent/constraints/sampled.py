@@ -15,6 +15,7 @@ from .block_noise import variance_of_mean
 from .constraint import Comparison, Residual
 
 FEWEST_BLOCKS = 4  # fewer say less about the noise than the curve's roughness does
+RARE = 0.05  # counts a frame: such a bin may stay empty by chance
 TEMPERATURE_ERROR = 2e-3  # relative: what a finite time step and a thermostat usually leave
 TREND_WEIGHT = 8.0  # blocks' worth of trust in the trend over modes, against one mode's own scatter
 # A mode's log variance is linear in the logs of its correlation time in the model and under diffusion. Without
@@ -57,12 +58,22 @@ class SampledCounts:
 
     def residual(self, pooled: Pool, theta: Array) -> Residual:
         own, noise = np.ix_(self._rows, self._rows), linalg.block_diag(*[part.systematic for part in self._parts])
+        unseen = self._unseen(pooled.counts)[own]
         if self._rows.size:
+            noise = noise + self._level * unseen
             noise = noise + self._noise(pooled.covariance[own], pooled.long_run[own], self._state.steepness[own])
             noise = noise + self._temperature_noise(pooled, theta, noise)
         features = self._state.features(pooled.counts)
         values = features[self._rows] - np.concatenate([part.features for part in self._parts])
-        return Residual(values, np.eye(len(features))[self._rows], noise)
+        return Residual(values, np.eye(len(features))[self._rows], noise, unseen * pooled.shell_time / pooled.frames)
+
+    def _unseen(self, counts: Array) -> Array:
+        """Return the covariance of one frame that the model's misses, where it lacks rare counts that the target has."""
+        lacking = [
+            each.gram((each.expected < RARE) * np.maximum(each.expected - each.read(counts), 0))
+            for each in self._state.histograms
+        ]
+        return linalg.block_diag(*lacking)
 
     def _temperature_noise(self, pooled: Pool, theta: Array, noise: Array) -> Array:
         """Return what an error of the target's temperature adds: its thermostat's, and a slow one that blocks show.

@@ -48,6 +48,15 @@ def test_two_states_agree_and_narrow_the_band(job, result, tmp_path):
     assert (tmp_path / "out" / "rdf.csv").read_text().startswith("state,pair,r,g_target,g_model\n1,A-A,")
 
 
+def test_two_stray_pairs_in_a_core_are_no_compromise(target, thin):
+    """The model never samples that shell, so its own fluctuations say nothing of the noise there."""
+    values, shell = thin.values.copy(), np.argmax(thin.values[0] > 0) - 1
+    values[0, shell] = 2 / (12_000 * 216 * 0.15 / 2 * 4 * np.pi * thin.x[shell] ** 2 * 0.025)
+    found = maxent.invert([target, thin.replace(values=values, blocks=None)], 2.0, sweeps=80_000, threads=2)
+    assert found.converged and not found.compromise
+    assert_recovers(found, TRUTH, 0.06, 0.012)
+
+
 def test_a_wrong_temperature_is_a_compromise_that_the_weights_steer(target, thin):
     misfits = []
     for weight in (0.1, 10):
