@@ -39,7 +39,7 @@ reference = chains(seed=1)
 beads = hoomd.md.pair.LJ(hoomd.md.nlist.Cell(0.4, exclusions=["bond"]), default_r_cut=2.5, mode="shift")
 beads.params["A", "A"] = {"epsilon": 1.0, "sigma": 1.0}
 reference.operations.integrator.forces.append(beads)
-reference.run(steps // 20)
+reference.run(10_000)  # the lattice takes thousands of steps to melt
 writer = hoomd.write.GSD(100, str(folder / "target.gsd"), mode="xb")
 reference.operations.writers.append(writer)
 reference.run(steps // 2)

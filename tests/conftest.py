@@ -93,7 +93,7 @@ def chain_target(chain_file):
 def chain_folder(chain_file, tmp_path_factory):
     folder, path = tmp_path_factory.mktemp("chain-result"), chain_file[0]
     options = {"kT": 1.5, "exclude": RULE, "shell_width": 0.02, "topology": path}
-    maxent.invert(path, TRUTH.r_cut, tolerance=0.025, threads=2, out=folder, **options)
+    maxent.invert(path, TRUTH.r_cut, tolerance=0.015, threads=2, out=folder, **options)
     return folder
 
 

@@ -72,7 +72,7 @@ def test_one_total_leaves_pairs_undetermined_unless_a_formula_carries_them(job):
     free = maxent.invert(target, 6.0, **options)
     assert "A-A" in free.verdict.findings["undetermined"]
     assert free.term_errors["B-B"] < free.term_errors["A-A"]
-    held = maxent.invert(target, 6.0, form="lj", fix={"A-A": TRUTH}, **options)
+    held = maxent.invert(target, 6.0, form="lj", fix={"A-A": TRUTH}, **options | {"sweeps": 100_000})
     assert coverage(held, (1, 2))[0] < 0.06 and coverage(held, (1, 2))[1] > 0.9
 
 

@@ -103,7 +103,7 @@ def test_tables_of_distributions_and_fixed_terms(chain_file, chain_target, tmp_p
     ]
     assert_refused(cli(*words, "--out", tmp_path), "bond:b has no distribution", "--fix")
     outcome = cli(
-        *words, "--out", tmp_path, "--fix", f"bond={tmp_path / 'tables'}", "--tolerance", 0.04, "--threads", 2
+        *words, "--out", tmp_path, "--fix", f"bond={tmp_path / 'tables'}", "--tolerance", 0.015, "--threads", 2
     )
     assert outcome.status == 0, outcome.err
     result = maxent.Result.load(tmp_path)
