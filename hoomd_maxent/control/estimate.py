@@ -54,7 +54,8 @@ def estimate(fit: Fit, pools: Sequence[Pool], theta: Array, shape: Array, final:
     """
     model, found = fit.model, equations(fit, pools, theta)
     noise = found.target_noise + linalg.block_diag(*found.model_noise)
-    trade, compromise = best_trade(found, noise)
+    held = model.held(theta)  # the equation of such a parameter cannot be met, and must not pull at the others
+    trade, compromise = best_trade(found._replace(response=found.response[:, ~held | held.all()]), noise)
     mean, response = model.prior(theta, shape)[0], trade @ found.response
     observed = trade @ found.observed + response @ (theta - mean)
 

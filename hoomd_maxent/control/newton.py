@@ -133,10 +133,10 @@ class NewtonController:
         if np.abs(scored @ step).max() > self.radius:
             poisson += np.diag(1e-12 * np.diag(poisson) + 1e-300)
             stiffness, vectors = linalg.eigh(fit.summed(self.theta, [pooled.covariance for pooled in pools]), poisson)
-            amplitudes = vectors.T @ poisson @ step
+            amplitudes, free = vectors.T @ poisson @ step, ~fit.model.held(self.theta)
             while np.abs(scored @ step).max() > self.radius:
                 damping = max(1.3 * damping, 1e-5)
-                step = vectors @ (amplitudes * stiffness / (stiffness + damping))
+                step = free * (vectors @ (amplitudes * stiffness / (stiffness + damping)))
         return fit.model.stepped(self.theta, step)
 
     def retreat(self) -> None:

@@ -72,8 +72,9 @@ class Posterior:
         for shape in shapes:
             root = linalg.block_diag(*map(_root, self.prior(shape)))
             left, strength, right = np.linalg.svd(self._response @ root)
-            directions = root @ right.T
-            means.append(directions @ (strength / (1 + strength**2) * (left.T @ self._observed)))
+            directions, unfixed = root @ right.T, (0, len(right) - len(strength))
+            means.append(directions @ np.pad(strength / (1 + strength**2) * (left.T @ self._observed), unfixed))
+            strength = np.pad(strength, unfixed)
             total = total + (directions / (1 + strength**2)) @ directions.T
         mean = np.mean(means, axis=0)
         return mean, (total + (means - mean).T @ (means - mean)) / len(means)

@@ -35,6 +35,9 @@ class Splines:
     def prior(self, theta: Array, shape: Array) -> tuple[Array, Array]:
         return np.zeros_like(theta), self.basis.prior(shape)
 
+    def held(self, theta: Array) -> Array:
+        return np.zeros(len(theta), dtype=bool)
+
     def stepped(self, theta: Array, step: Array) -> Array:
         return theta + np.clip(step, -LONGEST_CORE_STEP, LONGEST_CORE_STEP)
 
@@ -65,6 +68,9 @@ class Fixed:
 
     def prior(self, theta: Array, shape: Array) -> tuple[Array, Array]:
         return theta, np.zeros((0, 0))
+
+    def held(self, theta: Array) -> Array:
+        return np.zeros(len(theta), dtype=bool)
 
     def stepped(self, theta: Array, step: Array) -> Array:
         return theta

@@ -71,8 +71,10 @@ class FormulaForm:
     def prior(self, theta: Array, shape: Array) -> tuple[Array, Array]:
         effects = np.linalg.norm(self._root[:, None] * self.gradient(theta, self._r), axis=0)
         spread = np.minimum(VAGUE / np.maximum(effects, 1e-300), 100 * np.maximum(np.abs(theta), self._scales))
-        at_bound = (theta <= self._low) | (theta >= self._high)
-        return theta, np.diag(np.where(at_bound, 1e-9 * spread, spread) ** 2)
+        return theta, np.diag(np.where(self.held(theta), 1e-9 * spread, spread) ** 2)
+
+    def held(self, theta: Array) -> Array:
+        return (theta <= self._low) | (theta >= self._high)
 
     def _moved(self, theta: Array, step: Array) -> Array:
         """Positive parameters move by a factor, for they trade off by powers.

@@ -57,6 +57,10 @@ class Model:
         means, blocks = zip(*(term.form.prior(own, shape) for term, own in self._parts(theta)), strict=True)
         return np.concatenate(means), [block for block in blocks if block.size]
 
+    def held(self, theta: Array) -> Array:
+        """Return which parameters a bound holds."""
+        return np.concatenate([term.form.held(own) for term, own in self._parts(theta)])
+
     def stepped(self, theta: Array, step: Array) -> Array:
         """Return θ after as much of a step as each form allows."""
         return np.concatenate([term.form.stepped(own, step[self.slots[term.name]]) for term, own in self._parts(theta)])

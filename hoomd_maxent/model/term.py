@@ -67,6 +67,9 @@ class Form(Protocol):
     def prior(self, theta: Array, shape: Array) -> tuple[Array, Array]:
         """Return the parameters' prior mean and covariance, for a step from ``theta``."""
 
+    def held(self, theta: Array) -> Array:
+        """Return which parameters a bound holds."""
+
     def stepped(self, theta: Array, step: Array) -> Array:
         """Return the parameters after as much of a step as is allowed."""
 

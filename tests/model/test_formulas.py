@@ -42,6 +42,9 @@ def test_a_formula_that_cannot_fit_is_a_compromise_and_keeps_to_its_bounds(targe
     assert result.converged and result.compromise, result.verdict
     assert "misses g(r)" in str(result.verdict)
     assert result.parameters["A-A"]["b"].value <= 2.5
+    alone = maxent.invert(target, 2.0, form=lambda r, a=3.0: a / r**8 - 2.5 / r**4, threads=2, seed=1)
+    (a, error), (expected, other) = (each.parameters["A-A"]["a"] for each in (result, alone))
+    assert abs(a - expected) < 4 * np.hypot(error, other)
 
 
 def test_formulas_splines_and_a_fixed_table_pair_by_pair():
