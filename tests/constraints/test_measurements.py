@@ -51,9 +51,9 @@ def test_a_noisy_structure_factor_from_the_command_line(s, tmp_path):
 def test_the_band_widens_with_less_data_and_narrows_with_a_compressibility(s):
     whole = maxent.Target(K, s, structure_factor=True, **BULK)
     cut = whole.replace(x=K[30:], values=s[30:])
-    full, short = invert(whole), invert(cut)
+    full, short = invert(whole, sweeps=60_000), invert(cut, sweeps=60_000)
     s_zero = np.polyfit(K[:15] ** 2, s[:15], 2)[2]
-    pinned = invert(cut.replace(compressibility=s_zero / (0.6 * 1.5)))
+    pinned = invert(cut.replace(compressibility=s_zero / (0.6 * 1.5)), sweeps=60_000)
     assert short.mean_error["target"] > 1.5 * full.mean_error["target"]
     assert pinned.mean_error["target"] < 0.8 * short.mean_error["target"]
 

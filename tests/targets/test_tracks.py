@@ -92,7 +92,7 @@ def test_a_blurred_film_gives_the_sharp_potential(tmp_path):
     walker.prepare(table, 600)
     frames = []
     for _ in range(500):
-        walker.sample(table, table.shells, 10)
+        walker.sample(table, table.shells, 40)
         seen = walker.box.from_fixed(walker.positions)[:, :2] + walker.rng.normal(0, 0.06, (900, 2))
         frames.append(seen[np.all(np.abs(seen) < [22, 18], axis=1)] / 0.1)
     words = "--kT 1 --r-cut 2.6 --pixel-size 0.1 --position-error 0.06 --sweeps 40000 --model-particles 400 --threads 2"
