@@ -46,11 +46,11 @@ def with_terms(pairs, topology, **fields):
     return replace(pairs, bonded=bonded, **fields)
 
 
-def kernel_for(potential, topology, box, seed=0, **options):
+def kernel_for(potential, topology, box, seed=0, parts=10, **options):
     """Return a walker and its table."""
     charges = None if potential.charges is None else potential.charges * np.sqrt(potential.bjerrum_length)
     system = System(box, topology.kinds, topology.groups, topology.excluded(potential.exclusions), charges)
-    table = potential.table(Shells(potential.r_cut / 100, 100, 0.0, box.dimensions), 10)
+    table = potential.table(Shells(potential.r_cut / 100, 100, 0.0, box.dimensions), parts)
     bonded = tuple(BondedTable(BINS[term.kind], term.x, term.u / potential.kT) for term in potential.bonded.values())
     return Walker(system, seed, **options), replace(table, bonded=bonded)
 

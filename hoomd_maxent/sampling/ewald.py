@@ -29,9 +29,9 @@ class Ewald:
         self._couplings = np.array([system.charges[a] * system.charges[b] for a, b in type_pairs(len(system.charges))])
         spacing = (box.volume / np.count_nonzero(each)) ** (1 / 3)
         reach = max(table.shells.within(min(REAL_RANGE * spacing, box.half)).reach, table.shells.reach)
-        self.shells, allowed = table.shells.within(reach), accuracy / np.sqrt(3)
-        # The real-space part, the mesh and the steps of the force table each get a third of the variance. The first
-        # one's error is Kolafa and Perram's, 2 q² √(ρ/r) exp(−α²r²).
+        self.shells, allowed = table.shells.within(reach), accuracy / 2.1
+        # The real-space part, the mesh and the steps of the force table share the variance, with a margin because
+        # their estimates are for random charges. The first one's is Kolafa and Perram's, 2 q² √(ρ/r) exp(−α²r²).
         self.alpha = alpha = float(np.sqrt(np.log(2 * np.sqrt(spacing / reach) / allowed)) / reach)
         step = (allowed / np.sqrt(alpha * spacing) / MESH_ERROR[0]) ** (1 / MESH_ERROR[1]) / alpha
         lengths = np.linalg.norm(box.matrix, axis=0)

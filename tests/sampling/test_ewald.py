@@ -60,15 +60,18 @@ def test_rock_salt_has_madelung_s_constant():
 @pytest.mark.parametrize("accuracy", [1e-2, ACCURACY])
 @pytest.mark.parametrize("box", [Box.cube(400.0), TILTED], ids=["cube", "tilted"])
 def test_the_error_is_the_one_that_was_asked_for(box, accuracy):
-    shaken, table = kernel_for(MIXTURE, salt(200), box)
-    shaken.prepare(table, 100)
+    shaken, shaking = kernel_for(MIXTURE, salt(200), box)
+    shaken.prepare(shaking, 100)
     walker, table = kernel_for(BARE, salt(200), box, accuracy=accuracy)
-    walker.place(shaken.positions)
-    energy, forces = walker.evaluate(table)
-    exact, exact_forces = plain_ewald(box, box.from_fixed(walker.positions), 1.0 - 2 * salt(200).kinds)
-    error = np.sqrt(np.mean(np.sum((forces - exact_forces) ** 2, axis=1))) * walker.system.spacing**2
-    assert accuracy / 10 < error < 1.3 * accuracy
-    assert energy == pytest.approx(exact, abs=100 * accuracy)
+    squares = []
+    for _ in range(5):
+        shaken.sample(shaking, shaking.shells, 200)
+        walker.place(shaken.positions)
+        energy, forces = walker.evaluate(table)
+        exact, exact_forces = plain_ewald(box, box.from_fixed(walker.positions), 1.0 - 2 * salt(200).kinds)
+        squares.append(np.sum((forces - exact_forces) ** 2, axis=1))
+        assert energy == pytest.approx(exact, abs=100 * accuracy)
+    assert accuracy / 10 < np.sqrt(np.mean(squares)) * walker.system.spacing**2 < 1.3 * accuracy
 
 
 @pytest.mark.needs("lmp")
@@ -77,7 +80,7 @@ def test_the_error_is_the_one_that_was_asked_for(box, accuracy):
 def test_lammps_gives_the_same_energy_forces_and_pressure(box, molecules, tmp_path):
     topology = chains(50, ("A", "B")) if molecules else salt(200)
     potential = with_terms(MIXTURE, topology, exclusions=RULE * molecules, charges=[0.8, -0.8], bjerrum_length=6.0)
-    walker, table = kernel_for(potential, topology, box, accuracy=5e-5)
+    walker, table = kernel_for(potential, topology, box, parts=60, accuracy=5e-5)
     walker.prepare(table, 600)
     frame, (energy, forces) = walker.sample(table, table.shells, 1)[0], walker.evaluate(table)
     exact = "kspace_style ewald 1e-7\npair_modify table 0"
