@@ -9,6 +9,8 @@ from scipy import linalg
 
 from ..arrays import Array
 
+RARE_VARIANCE = 0.02  # counts² a frame: a mode that varies less is a few chance events, which show no correlation time
+
 
 @dataclass(frozen=True, eq=False)
 class Pool:
@@ -37,7 +39,8 @@ class Pool:
     @property
     def longest_time(self) -> float:
         """That of the slowest mode, as far as the frames can show it."""
-        return float(self._times.max())
+        usual = self.covariance + RARE_VARIANCE * np.eye(len(self.covariance))
+        return float(max(linalg.eigvalsh(self.long_run, usual).max(), 1.0))
 
     @property
     def typical_time(self) -> float:

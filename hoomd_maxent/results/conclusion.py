@@ -26,7 +26,8 @@ from .state_result import StateResult
 from .thermodynamics import thermodynamics
 from .verdict import NO_POTENTIAL, DataSet, Evidence, Progress, Verdict, judge
 
-TENSION = 2.0  # standard deviations by which a pressure must be negative to count
+# A pressure counts as negative from this share of −ρkT, but from no fewer and no more standard deviations than these.
+TENSION, TENSION_SIGMAS = 0.1, np.array([0.5, 2.0])
 UNKNOWN = 1.0  # kT²: the variance of parameters for which no estimate could be made
 
 
@@ -150,7 +151,8 @@ def _cavitates(state: StateResult) -> bool:
     target, r = state.target, state.rdf.x
     g = np.average(state.rdf.model, axis=0, weights=pair_products(target.densities))
     window = shell_volumes(np.r_[0, r + np.gradient(r) / 2], target.dimensions) * np.cos(np.pi / 2 * r / r[-1]) ** 2
-    return bool(state.pressure.value < -TENSION * state.pressure.error and (g - 1) @ window > 0)
+    least = np.clip(TENSION * target.densities.sum() * target.kT, *TENSION_SIGMAS * state.pressure.error)
+    return bool(state.pressure.value < -least and (g - 1) @ window > 0)
 
 
 def _evidence(
