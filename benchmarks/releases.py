@@ -13,7 +13,7 @@ import numpy as np
 from fluids import FLUIDS, simulate
 
 HERE = Path(__file__).resolve().parents[1]
-SEEDS, SWEEPS = 10, 40_000
+SEEDS, SWEEPS = 30, 40_000  # a ratio of variances from ten seeds is unsure by half
 
 Job = tuple[Path, list[str]]  # a folder to run in, and the words of `invert`
 

@@ -111,6 +111,8 @@ def read_spots(path: Path, notes: list[str]) -> Spots:
         raise text.error("has no positions under its header. Check that it is whole.")
     positions = np.column_stack([table[axis] for axis in axes])
     whole = np.isfinite(positions).all(axis=1) & np.isfinite(table["frame"])
+    if not whole.any():
+        raise text.error("has no row with both a position and a frame. Check its columns.")
     notes.append(
         "The columns are "
         + ", ".join(f"{header.fields[i]!r} for {role}" for role, i in columns.items() if role in axes or len(role) > 1)

@@ -114,3 +114,8 @@ def test_what_is_refused(save, tmp_path):
         cli("invert", save(path.read_text().replace("\n", "\nabc,1,1\n", 30).replace("abc,1,1\n", "", 29)), *words),
         "line 31",
     )
+
+
+def test_a_file_without_a_whole_row(save):
+    with pytest.raises(maxent.InputError, match="no row with both a position and a frame"):
+        maxent.Target.from_tracks(save("x,y,frame,type\n1.5,2.5,,A\n", "t.csv"), kT=1)
