@@ -68,7 +68,7 @@ class SampledCounts:
         return Residual(values, np.eye(len(features))[self._rows], noise, unseen * pooled.shell_time / pooled.frames)
 
     def _unseen(self, counts: Array) -> Array:
-        """Return the covariance of one frame that the model's misses, where it lacks rare counts that the target has."""
+        """Return what one frame's covariance misses, where the model lacks rare counts that the target has."""
         lacking = [
             each.gram((each.expected < RARE) * np.maximum(each.expected - each.read(counts), 0))
             for each in self._state.histograms
