@@ -149,7 +149,7 @@ def main() -> None:
     """Run a command, turning every fault of the input into one message and exit status 2."""
     # The libraries' objects live to the end. Searching them for cycles, often and again at exit, slows a short run.
     gc.set_threshold(100_000)
-    atexit.register(gc.freeze)
+    atexit.register(lambda: "freud" in sys.modules or gc.freeze())  # freud's bindings would report leaks
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")

@@ -48,9 +48,9 @@ def test_a_formula_that_cannot_fit_is_a_compromise_and_keeps_to_its_bounds(targe
 
 
 def test_formulas_splines_and_a_fixed_table_pair_by_pair():
-    target = maxent.simulate(MIXTURE, (0.3, 0.3), 216, frames=6000, shell_width=0.02, threads=2)
+    target = maxent.simulate(MIXTURE, (0.3, 0.3), 216, frames=30_000, shell_width=0.02, threads=2)
     form, fix = {"B-A": lambda r, depth=1.0, size=1.0: lennard_jones(r, depth, size)}, {"B-B": MIXTURE}
-    result = maxent.invert(target, 2.0, form=form, fix=fix, tolerance=0.012, threads=2)
+    result = maxent.invert(target, 2.0, form=form, fix=fix, tolerance=0.005, threads=2)
     assert_recovers(result, MIXTURE, 0.08, 0.025)
     assert [each.value for each in result.parameters["A-B"].values()] == pytest.approx([1.3, 0.9], rel=0.03)
     assert list(result.parameters) == ["A-B"] and not result.potential.u_err[2].any()
