@@ -145,11 +145,16 @@ def history(log: Path, out: Path, overwrite: bool) -> None:
         figure.savefig(temporary, format="png", dpi=150)
 
 
+def _skip_last_collection() -> None:
+    if "freud" not in sys.modules:  # its bindings would report leaks
+        gc.freeze()
+
+
 def main() -> None:
     """Run a command, turning every fault of the input into one message and exit status 2."""
     # The libraries' objects live to the end. Searching them for cycles, often and again at exit, slows a short run.
     gc.set_threshold(100_000)
-    atexit.register(lambda: "freud" in sys.modules or gc.freeze())  # freud's bindings would report leaks
+    atexit.register(_skip_last_collection)
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")
