@@ -9,6 +9,7 @@ import numpy as np
 from scipy import fft, linalg
 
 from ..arrays import Array
+from ..formats.schema import Schema
 from ..model.averages import Pool
 from ..model.state import State
 from ..theory import chi_square
@@ -19,6 +20,8 @@ SAME_RESPONSE = 0.15  # kT, root mean square: blocks further apart than this do 
 THEORY_WORTH = 0.7  # independent frames per coefficient that the theoretical covariance counts for
 SOFTEST = 1e-6  # of theory: the least response that sampling may claim
 GUESSED_TIME = 4.0  # frames: the correlation time that weights blocks against each other
+
+BLOCK = Schema("theta", "frames", "counts", "covariance", "series")
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,7 +65,7 @@ class Block:
         return float(np.sqrt(GUESSED_TIME * expected.size / self.frames / expected.sum()))
 
     def state(self) -> dict[str, Any]:
-        return {name: getattr(self, name) for name in ("theta", "frames", "counts", "covariance", "series")}
+        return BLOCK.record(self)
 
 
 class Recorder:

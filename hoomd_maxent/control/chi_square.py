@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ..formats.schema import Schema
 from ..theory import pi_gain
 from .controller import Goal, Loop
 from .newton import LONGEST_STEP, NewtonController
@@ -25,6 +26,8 @@ STALLED = 6  # the same while a bad misfit does not fall
 
 class PILoop(Loop):
     """The paper's second PI law, which steers χ² to one. ``phases`` of None never ends the run."""
+
+    SCHEMA = Schema("finished", "settled", "gave_up", "phases", "excess", "seen")
 
     def __init__(self, controller: PIController, phases: int | None) -> None:
         super().__init__()
@@ -65,6 +68,8 @@ class PILoop(Loop):
 
 class NewtonLoop(Loop):
     """Lengthens blocks as steps shrink, and stops when more sweeps would hardly lower the error."""
+
+    SCHEMA = Schema("finished", "settled", "gave_up", "seen", "drifting", "pooled_frames", "model_error", "needed")
 
     def __init__(self, controller: NewtonController, goal: Goal) -> None:
         super().__init__()

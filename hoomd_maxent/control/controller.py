@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple, Protocol
 
 from ..arrays import Array
+from ..formats.schema import Schema
 from ..model.table import Table
 from .estimate import Estimate
 
@@ -59,6 +60,8 @@ class Loop:
     ``settled`` says that the table had stopped drifting, ``gave_up`` that it never did.
     """
 
+    SCHEMA: Schema
+
     def __init__(self) -> None:
         self.finished = self.settled = self.gave_up = False
 
@@ -71,10 +74,10 @@ class Loop:
         raise NotImplementedError
 
     def state(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if not name.startswith("_")}
+        return self.SCHEMA.record(self)
 
     def restore(self, state: dict[str, Any]) -> None:
-        vars(self).update(state)
+        self.SCHEMA.restore(self, state)
 
 
 class Goal(NamedTuple):

@@ -7,10 +7,13 @@ import numpy as np
 from scipy import linalg
 
 from ..arrays import Array
+from ..formats.schema import Record, Schema
 from ..model.averages import Pool
 from .equations import best_trade, equations
 from .fit import Errors, Fit
 from .posterior import Posterior, whitening
+
+ESTIMATE = Schema("theta", "covariance", "floor", "shape", "compromise", "blame", "slowest")
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,6 +34,13 @@ class Estimate:
     compromise: bool = False
     blame: Sequence[float] = (1.0,)
     slowest: float = 0.0
+
+    def record(self) -> Record:
+        return ESTIMATE.record(self)
+
+    @classmethod
+    def from_record(cls, record: Record) -> "Estimate":
+        return cls(**ESTIMATE.attributes(record))
 
     def moved_to(self, theta: Array) -> "Estimate":
         """Describe other parameters, whose error includes their distance from these."""

@@ -1,6 +1,5 @@
 """The two loops and the final check, as one object that any sampler can feed."""
 
-from dataclasses import asdict
 from typing import Any
 
 import numpy as np
@@ -8,6 +7,7 @@ import numpy as np
 from .. import limits
 from ..arrays import Array
 from ..errors import require_choice, require_positive, require_whole
+from ..formats.schema import Schema
 from ..geometry.shells import Shells
 from ..model.table import Table
 from .check import Check
@@ -42,7 +42,7 @@ class Inversion:
     ``stage`` goes from "invert" to "check", in which the tables are final, to "done". States are given by their index.
     """
 
-    SAVED = ("stage", "sweeps", "check_sweeps", "frames", "seconds", "history", "theta", "symptoms")
+    SCHEMA = Schema("stage", "sweeps", "check_sweeps", "frames", "seconds", "history", "theta", "symptoms")
 
     def __init__(
         self,
@@ -137,16 +137,15 @@ class Inversion:
         parts = {"controller": self.controller.state(), "loop": self.loop.state()}
         checks = {
             "checks": [check.state() for check in self.checks],
-            "estimate": self.estimate and asdict(self.estimate),
+            "estimate": self.estimate and self.estimate.record(),
         }
-        return {name: getattr(self, name) for name in self.SAVED} | parts | checks
+        return self.SCHEMA.record(self) | parts | checks
 
     def restore(self, state: dict[str, Any]) -> None:
-        for name in self.SAVED:
-            setattr(self, name, state[name])
+        self.SCHEMA.restore(self, state)
         self.controller.restore(state["controller"])
         self.loop.restore(state["loop"])
         for check, saved in zip(self.checks, state["checks"], strict=True):
             check.restore(saved)
-        self.estimate = state["estimate"] and Estimate(**state["estimate"])
+        self.estimate = state["estimate"] and Estimate.from_record(state["estimate"])
         self._final_tables = [] if self.stage == "invert" else [each.table(self.theta) for each in self.fit.states]

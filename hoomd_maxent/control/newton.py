@@ -1,16 +1,16 @@
 """The default controller: the paper's feedback loop with a matrix gain."""
 
 from collections.abc import Sequence
-from dataclasses import asdict
 from typing import Any
 
 import numpy as np
 from scipy import linalg
 
 from ..arrays import Array
+from ..formats.schema import Schema
 from ..model.averages import Pool
 from ..model.smoothness import CENTRE
-from .blocks import Block, Recorder, pool
+from .blocks import BLOCK, Block, Recorder, pool
 from .estimate import Estimate, estimate
 from .fit import Fit
 
@@ -36,7 +36,7 @@ class NewtonController:
     ``stalled`` counts the blocks since a bad misfit last fell. ``failed`` says that no estimate could be made.
     """
 
-    SAVED = (
+    SCHEMA = Schema(
         "theta", "block_frames", "shares", "radius", "updates", "chi2", "misfit", "step", "limited", "undone",
         "best_misfit", "best_theta", "stalled", "failed",
     )  # fmt: skip
@@ -156,18 +156,17 @@ class NewtonController:
         return theta, found[0].moved_to(theta)
 
     def state(self) -> dict[str, Any]:
-        return {name: getattr(self, name) for name in self.SAVED} | {
+        return self.SCHEMA.record(self) | {
             "blocks": [[block.state() for block in kept] for kept in self.blocks],
-            "estimate": self.estimate and asdict(self.estimate),
+            "estimate": self.estimate and self.estimate.record(),
             "recorders": [recorder.state() for recorder in self.recorders],
         }
 
     def restore(self, state: dict[str, Any]) -> None:
-        for name in self.SAVED:
-            setattr(self, name, state[name])
+        self.SCHEMA.restore(self, state)
         both = zip(self.fit.states, state["blocks"], strict=True)
-        self.blocks = [[Block(own, **block) for block in kept] for own, kept in both]
-        self.estimate = state["estimate"] and Estimate(**state["estimate"])
+        self.blocks = [[Block(own, **BLOCK.attributes(block)) for block in kept] for own, kept in both]
+        self.estimate = state["estimate"] and Estimate.from_record(state["estimate"])
         for recorder, saved in zip(self.recorders, state["recorders"], strict=True):
             recorder.restore(saved)
         self._set_tables()

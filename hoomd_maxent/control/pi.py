@@ -7,6 +7,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..errors import InputError, require_whole
+from ..formats.schema import Schema
 from ..limits import SWEEPS
 from ..theory import chi_square, error_signal, pi_output
 from .estimate import Estimate
@@ -78,7 +79,7 @@ class PIController:
     biases the result.
     """
 
-    SAVED = (
+    SCHEMA = Schema(
         "samples", "totals", "integral", "background", "output", "summed", "refined", "refined_samples",
         "k_p", "k_i", "chi2", "updates",
     )  # fmt: skip
@@ -174,9 +175,8 @@ class PIController:
         return self.theta, None
 
     def state(self) -> dict[str, Any]:
-        return {name: getattr(self, name) for name in self.SAVED}
+        return self.SCHEMA.record(self)
 
     def restore(self, state: dict[str, Any]) -> None:
-        for name in self.SAVED:
-            setattr(self, name, state[name])
+        self.SCHEMA.restore(self, state)
         self._set_table()

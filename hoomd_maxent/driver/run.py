@@ -9,12 +9,15 @@ import numpy as np
 
 from ..arrays import Array
 from ..control.inversion import Inversion
+from ..formats.schema import Schema
 from ..sampling.phases import diagnose
 from ..sampling.sampler import Sampler, preparation
 
 CHUNK_PAIRS = 6e7  # pairs visited by one walker between looks at the clock and at Ctrl-C: under a second
 TUNING_FRAMES = 100
 CHECK_CHUNK = 12  # frames between the check's configurations that can be written
+
+WALKERS = Schema("walkers", "frame_sweeps", "untuned", "anchor")
 
 
 @dataclass(eq=False)
@@ -28,7 +31,7 @@ class Crew:
     anchor: list[Array] = field(default_factory=list)
 
     def state(self) -> dict[str, Any]:
-        return vars(self) | {"sampler": self.sampler.state()}
+        return WALKERS.record(self) | {"sampler": self.sampler.state()}
 
 
 class Run:
@@ -122,5 +125,5 @@ class Run:
         self.stage = state["stage"]
         self.inversion.restore(state["inversion"])
         for index, saved in enumerate(state["crews"]):
-            self.crews.append(Crew(**saved | {"sampler": self._make_sampler(self.stage or "", index)}))
+            self.crews.append(Crew(self._make_sampler(self.stage or "", index), **WALKERS.attributes(saved)))
             self.crews[-1].sampler.restore(saved["sampler"])

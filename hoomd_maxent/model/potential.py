@@ -77,13 +77,6 @@ class Potential:
         vars(self).update(values, charges=charges, exclusions=tuple(self.exclusions))
 
     @classmethod
-    def from_stored(cls, stored: dict[str, Any]) -> "Potential":
-        """The inverse of `dataclasses.asdict`."""
-        bonded = {name: BondedPotential(**each) for name, each in stored.get("bonded", {}).items()}
-        rebuilt: dict[str, Any] = {"units": Units(**stored["units"]), "bonded": bonded}
-        return cls(**stored | rebuilt)
-
-    @classmethod
     def from_function(
         cls, u: Callable[[Array], ArrayLike], r_cut: float, *, kT: float = 1.0, **fields: Any
     ) -> "Potential":

@@ -1,6 +1,7 @@
 """Checkpoints: a run's whole state, tied to its targets and settings."""
 
 import json
+import math
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -39,8 +40,17 @@ def require_same_run(
             "Resume with the original target, or start afresh elsewhere."
         )
     for name, value in json.loads(json.dumps(settings)).items():
-        if saved.get(name) != value:
+        if not _same(saved.get(name), value):
             raise InputError(
                 f"{path} was made with {name} = {saved.get(name)}, not {value}. "
                 "Resume with the original settings, or start afresh elsewhere."
             )
+
+
+def _same(saved: Any, present: Any) -> bool:
+    """Compare two settings. Numbers that were computed differ in their last digits on another processor."""
+    if isinstance(saved, dict) and isinstance(present, dict):
+        return saved.keys() == present.keys() and all(_same(saved[key], present[key]) for key in saved)
+    if isinstance(saved, float) and isinstance(present, float):
+        return math.isclose(saved, present, rel_tol=1e-6)
+    return bool(saved == present)

@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass, field, replace
+from dataclasses import dataclass, field, replace
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -14,12 +14,13 @@ from ..arrays import Array
 from ..constraints.constraint import Comparison
 from ..errors import InputError, require_whole
 from ..formats.archive import make_folder, read_archive, replacing, write_archive
+from ..formats.schema import Record, Schema
 from ..formats.spreadsheet import write_csv
 from ..model.pair_basis import PairBasis
 from ..model.potential import Potential
 from ..targets.target import Target
 from ..version import __version__
-from . import sheets
+from . import records, sheets
 from .report import draw_report
 from .state_result import StateResult
 from .thermodynamics import Measurement
@@ -28,6 +29,10 @@ from .verdict import Verdict
 RESULT_FILE = "result.npz"
 FILES = (*sheets.NAMES, "report.png", "summary.json", RESULT_FILE)
 SUMMARY_VERSION = 1
+RESULT = Schema(
+    "mean_error", "sweeps", "check_sweeps", "seconds", "settings", "notes", "history", "_rows", "_knots",
+    "_covariance", "_bonded_splines", "term_errors", "parameter_covariance",
+)  # fmt: skip
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -203,27 +208,31 @@ class Result:
                     write_csv(file, *table)
             self.plot(Figure()).savefig(paths["report.png"], format="png", dpi=120, pil_kwargs={"compress_level": 2})
             paths["summary.json"].write_text(json.dumps(self.summary(), indent=2) + "\n", encoding="utf-8")
-            stored = {"states": [state.stored() for state in self.states], "verdict": asdict(self.verdict)}
-            stored["_potential"] = self._potential and asdict(self._potential)  # type: ignore[assignment]
-            write_archive(paths[RESULT_FILE], "result", vars(self) | stored)
+            write_archive(paths[RESULT_FILE], "result", self._record())
         for name in set(FILES) - set(names):
             (folder / name).unlink(missing_ok=True)
+
+    def _record(self) -> Record:
+        record = RESULT.record(self)
+        record["states"] = [records.state_record(state) for state in self.states]
+        record["verdict"] = records.VERDICT.record(self.verdict)
+        record["_potential"] = self._potential and records.potential_record(self._potential)
+        record["parameters"] = self.parameters
+        return record
 
     @classmethod
     def load(cls, folder: str | PathLike[str]) -> "Result":
         """Read a result that `save` or the command line wrote."""
         path = Path(folder)
-        content = read_archive(path if path.is_file() else path / RESULT_FILE, "result")
-        rebuilt: dict[str, Any] = {
-            "states": list(map(StateResult.from_stored, content["states"])),
-            "verdict": Verdict(**content["verdict"]),
-            "_potential": content["_potential"] and Potential.from_stored(content["_potential"]),
-            "parameters": {
-                pair: {name: Measurement(*value) for name, value in own.items()}
-                for pair, own in content.get("parameters", {}).items()
-            },
-        }
-        return cls(**content | rebuilt)
+        record = read_archive(path if path.is_file() else path / RESULT_FILE, "result")
+        parameters = record.get("parameters", {})
+        return cls(
+            states=[records.state_from(state) for state in record["states"]],
+            verdict=Verdict(**records.VERDICT.attributes(record["verdict"])),
+            _potential=record["_potential"] and records.potential_from(record["_potential"]),
+            parameters={term: records.measurements_from(values) for term, values in parameters.items()},
+            **RESULT.attributes(record),
+        )
 
 
 def prepare_folder(folder: str | PathLike[str], overwrite: bool) -> Path:

@@ -1,14 +1,12 @@
 """What an inversion found at one state."""
 
-from dataclasses import asdict, astuple, dataclass, field
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
 from ..constraints.constraint import Comparison
 from ..formats.engines.force_field import Configuration
-from ..geometry.box import Box
-from ..geometry.topology import Topology
 from ..targets.target import Target
 from .thermodynamics import Measurement
 
@@ -77,23 +75,3 @@ class StateResult:
             **{name: value and value._asdict() for name, value in figures.items()},
             "kirkwood_buff": {pair: value._asdict() for pair, value in self.kirkwood_buff.items()},
         }
-
-    def stored(self) -> dict[str, Any]:
-        own = self.configuration
-        return vars(self) | {
-            "target": self.target.stored(),
-            "comparisons": list(map(asdict, self.comparisons)),
-            "configuration": own and (astuple(own.box), vars(own.topology), own.positions),
-        }
-
-    @classmethod
-    def from_stored(cls, stored: dict[str, Any]) -> "StateResult":
-        own = stored.get("configuration")
-        figures: dict[str, Any] = {name: Measurement(*stored[name]) for name in FIGURES if stored.get(name)}
-        return cls(
-            target=Target.from_stored(stored["target"]),
-            comparisons=[Comparison(**each) for each in stored["comparisons"]],
-            kirkwood_buff={pair: Measurement(*value) for pair, value in stored.get("kirkwood_buff", {}).items()},
-            configuration=own and Configuration(Box(*own[0]), Topology(**own[1]), own[2]),
-            **figures,
-        )

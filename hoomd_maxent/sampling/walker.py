@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array
+from ..formats.schema import Schema
 from ..geometry.box import FIXED_POINT
 from ..geometry.growth import grow
 from ..geometry.shells import Shells
@@ -41,7 +42,9 @@ class Walker:
     A frame is one collective move, or ``stride`` sweeps of single ones.
     """
 
-    SAVED = ("positions", "velocities", "moves", "move_size", "time_step", "sweeps", "tried", "accepted", "crowd")
+    SCHEMA = Schema(
+        "positions", "velocities", "moves", "move_size", "time_step", "sweeps", "tried", "accepted", "crowd"
+    )
 
     def __init__(
         self, system: System, seed: Any, moves: str = "auto", stride: int = 1, accuracy: float = ACCURACY
@@ -61,13 +64,12 @@ class Walker:
         self._cached: Shells | None = None  # the grid on which `_counts` is current
 
     def state(self) -> dict[str, Any]:
-        saved = {name: getattr(self, name) for name in self.SAVED}
+        saved = self.SCHEMA.record(self)
         copies = {"positions": self.positions.copy(), "velocities": self.velocities.copy()}
         return saved | copies | {"rng": self.rng.bit_generator.state}
 
     def restore(self, state: dict[str, Any]) -> None:
-        for name in self.SAVED:
-            setattr(self, name, state.get(name))
+        self.SCHEMA.restore(self, state)
         self.rng.bit_generator.state = state["rng"]
         self.velocities = self.velocities.copy()
         self.place(self.positions)

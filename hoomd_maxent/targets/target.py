@@ -1,7 +1,5 @@
 """The structure to be inverted, with the state at which it was measured."""
 
-import hashlib
-import json
 import pathlib
 from collections.abc import Callable, Mapping, Sequence
 from os import PathLike
@@ -16,6 +14,7 @@ from ..errors import InputError, require_choice, require_finite, require_positiv
 from ..geometry.pairs import pair_labels, type_pairs
 from ..geometry.topology import Topology, read_exclusions
 from ..units import Units, thermal_energy
+from . import records
 from .composition import Density, read_charges, read_densities
 from .distribution import Distribution
 from .from_files import target_arguments
@@ -24,11 +23,6 @@ from .totals import Total, rough_partials, swing_of
 
 NORMALIZATIONS = ("auto", "N(N-1)", "N^2")
 COMPOSITION_SLACK = 0.01  # between a topology's share of a type and the densities'
-# Arguments that most targets lack. They are listed, stored and digested only where they are given.
-OPTIONAL = (
-    "topology", "distributions", "charge", "bjerrum_length", "pressure", "pressure_error", "totals",
-    "position_error", "weight",
-)  # fmt: skip
 
 Path = str | PathLike[str]
 
@@ -255,7 +249,7 @@ class Target:
             "length_unit": self.units.length,
             "energy_unit": self.units.energy,
         }
-        found |= {name: getattr(self, name) for name in OPTIONAL if getattr(self, name) is not None}
+        found |= {name: getattr(self, name) for name in records.OPTIONAL_KEYS if getattr(self, name) is not None}
         return found if self.has_partials else found | {"x": None, "values": None}
 
     def replace(self, **changes: Any) -> "Target":
@@ -266,29 +260,16 @@ class Target:
 
     def fingerprint(self) -> str:
         """Return a digest of the data and the state, which tells one target from another."""
-        digest = hashlib.sha256()
-        for name, value in self.arguments().items():
-            if name in OPTIONAL:
-                digest.update(json.dumps([name, _plain(value)], default=_digest_of).encode())
-            elif name != "notes":
-                digest.update(value.tobytes() if isinstance(value, np.ndarray) else repr(value).encode())
-        return digest.hexdigest()
+        return records.digest(self.arguments())
 
     def stored(self) -> dict[str, Any]:
         """Return the arguments as plain values, for an archive."""
-        arguments = _plain(self.arguments())
-        return arguments | {"density": list(arguments["density"].items())}
+        return records.target_record(self.arguments())
 
     @classmethod
     def from_stored(cls, stored: dict[str, Any]) -> "Target":
         """The inverse of `stored`."""
-        rebuilt: dict[str, Any] = {
-            "density": dict(stored["density"]),
-            "topology": stored.get("topology") and Topology(**stored["topology"]),
-            "distributions": {name: Distribution(**each) for name, each in stored.get("distributions", {}).items()},
-            "totals": [Total(**each) for each in stored.get("totals", ())],
-        }
-        return cls(**stored | rebuilt, check=False)
+        return cls(**records.arguments_from(stored), check=False)
 
     @classmethod
     def from_file(
@@ -385,19 +366,6 @@ class Target:
         rdfs = list(rdf) if isinstance(rdf, Sequence) else [rdf]
         found: dict[str, Any] = {"binned": True, "dimensions": 2 if rdfs[0].box.is2D else 3}
         return cls(rdfs[0].bin_centers, [each.rdf for each in rdfs], **found | arguments)
-
-
-def _plain(value: Any) -> Any:
-    """Turn topologies, distributions and totals into dicts, which can be stored and digested."""
-    if isinstance(value, Topology | Distribution | Total):
-        return _plain(vars(value))
-    if isinstance(value, Mapping):
-        return {name: _plain(each) for name, each in value.items()}
-    return [_plain(each) for each in value] if isinstance(value, list | tuple) else value
-
-
-def _digest_of(value: Any) -> Any:
-    return hashlib.sha256(value.tobytes()).hexdigest()
 
 
 def _in_numbers(topology: Topology, densities: Array) -> None:

@@ -1,0 +1,72 @@
+"""The parts of a result as the records of its archive, and back. `docs/archives.md` describes each."""
+
+from dataclasses import astuple
+
+from ..constraints.constraint import Comparison
+from ..formats.engines.force_field import Configuration
+from ..formats.schema import Record, Schema
+from ..geometry.box import Box
+from ..geometry.topology import Topology
+from ..model.bonded_potential import BondedPotential
+from ..model.potential import Potential
+from ..targets.records import TOPOLOGY
+from ..targets.target import Target
+from ..units import Units
+from .state_result import FIGURES, StateResult
+from .thermodynamics import Measurement
+
+VERDICT = Schema("findings", "summary", "compromise")
+UNITS = Schema("length", "energy")
+BONDED_POTENTIAL = Schema("name", "x", "u", "target_error", "model_error", "span")
+POTENTIAL = Schema(
+    "r", "u", "types", "kT", "target_error", "model_error", "r_min", "hard_core", "exclusions", "charges",
+    "bjerrum_length", "formulas",
+)  # fmt: skip
+COMPARISON = Schema("x", "target", "model", "noise", "used", "kind", "name", "slow", "beyond", "tolerated")
+STATE_FIGURES = Schema("energy", "pressure", "two_body_entropy", "compressibility", "kirkwood_buff")
+
+
+def potential_record(potential: Potential) -> Record:
+    record = POTENTIAL.record(potential)
+    record["units"] = UNITS.record(potential.units)
+    record["bonded"] = {name: BONDED_POTENTIAL.record(term) for name, term in potential.bonded.items()}
+    return record
+
+
+def potential_from(record: Record) -> Potential:
+    units = Units(**UNITS.attributes(record["units"]))
+    bonded = {}
+    for name, term in record.get("bonded", {}).items():
+        bonded[name] = BondedPotential(**BONDED_POTENTIAL.attributes(term))
+    return Potential(**POTENTIAL.attributes(record), units=units, bonded=bonded)
+
+
+def measurements_from(record: Record) -> dict[str, Measurement]:
+    return {name: Measurement(*value_and_error) for name, value_and_error in record.items()}
+
+
+def state_record(state: StateResult) -> Record:
+    record = STATE_FIGURES.record(state)
+    record["target"] = state.target.stored()
+    record["comparisons"] = [COMPARISON.record(comparison) for comparison in state.comparisons]
+    record["configuration"] = None
+    if state.configuration is not None:
+        box, topology, positions = state.configuration
+        record["configuration"] = [astuple(box), TOPOLOGY.record(topology), positions]
+    return record
+
+
+def state_from(record: Record) -> StateResult:
+    configuration = None
+    if record.get("configuration"):
+        box, topology, positions = record["configuration"]
+        configuration = Configuration(Box(*box), Topology(**TOPOLOGY.attributes(topology)), positions)
+    stored = STATE_FIGURES.attributes(record)
+    figures: Record = measurements_from({name: stored[name] for name in FIGURES if stored.get(name)})
+    return StateResult(
+        target=Target.from_stored(record["target"]),
+        comparisons=[Comparison(**COMPARISON.attributes(comparison)) for comparison in record["comparisons"]],
+        kirkwood_buff=measurements_from(stored.get("kirkwood_buff", {})),
+        configuration=configuration,
+        **figures,
+    )

@@ -1,0 +1,72 @@
+"""A target's arguments as the record of an archive, and back; and the digest that ties a checkpoint to them."""
+
+import hashlib
+import json
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Array
+from ..formats.schema import Record, Schema
+from ..geometry.topology import Topology
+from .distribution import Distribution
+from .totals import Total
+
+TOPOLOGY = Schema("types", "kinds", "groups", "masses")
+DISTRIBUTION = Schema("x", "p", "blocks")
+TOTAL = Schema("k", "values", "errors", "form", "scattering_length", "form_factor", "scale_error", "name")
+# The digest takes the keys in this order. Every record has the first kind; the second are there only if given.
+USUAL_KEYS = (
+    "x", "values", "kT", "particles", "dimensions", "errors", "blocks", "normalization", "binned", "structure_factor",
+    "compressibility", "exclusions", "density", "length_unit", "energy_unit",
+)  # fmt: skip
+OPTIONAL_KEYS = (
+    "topology", "distributions", "charge", "bjerrum_length", "pressure", "pressure_error", "totals",
+    "position_error", "weight",
+)  # fmt: skip
+
+
+def _optional_part(arguments: Mapping[str, Any]) -> Record:
+    record = {key: arguments[key] for key in OPTIONAL_KEYS if key in arguments}
+    if "topology" in record:
+        record["topology"] = TOPOLOGY.record(record["topology"])
+    if "distributions" in record:
+        record["distributions"] = {term: DISTRIBUTION.record(one) for term, one in record["distributions"].items()}
+    if "totals" in record:
+        record["totals"] = [TOTAL.record(total) for total in record["totals"]]
+    return record
+
+
+def target_record(arguments: Mapping[str, Any]) -> Record:
+    """Return the record of `Target.arguments`."""
+    record = {key: arguments[key] for key in (*USUAL_KEYS, "notes")}
+    record["density"] = list(arguments["density"].items())
+    return record | _optional_part(arguments)
+
+
+def arguments_from(record: Record) -> dict[str, Any]:
+    """The inverse of `target_record`."""
+    arguments = dict(record)
+    arguments["density"] = dict(record["density"])
+    if "topology" in record:
+        arguments["topology"] = Topology(**TOPOLOGY.attributes(record["topology"]))
+    distributions = record.get("distributions", {}).items()
+    arguments["distributions"] = {term: Distribution(**DISTRIBUTION.attributes(one)) for term, one in distributions}
+    arguments["totals"] = [Total(**TOTAL.attributes(total)) for total in record.get("totals", ())]
+    return arguments
+
+
+def digest(arguments: Mapping[str, Any]) -> str:
+    """Return the SHA-256 of `Target.arguments`, less the notes."""
+    sha = hashlib.sha256()
+    for key in USUAL_KEYS:
+        value = arguments[key]
+        sha.update(value.tobytes() if isinstance(value, np.ndarray) else repr(value).encode())
+    for key, value in _optional_part(arguments).items():
+        sha.update(json.dumps([key, value], default=_array_digest).encode())
+    return sha.hexdigest()
+
+
+def _array_digest(array: Array) -> str:
+    return hashlib.sha256(array.tobytes()).hexdigest()

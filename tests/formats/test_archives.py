@@ -1,0 +1,88 @@
+"""Archives hold what their page in the manual says, and those of format version 2 open and resume."""
+
+import re
+import shutil
+
+import numpy as np
+import pytest
+from known import ROOT, TRUTH, assert_recovers
+from molecular import TERMS, bonded_errors
+
+import hoomd_maxent as maxent
+from hoomd_maxent.driver import invert as driver
+from hoomd_maxent.driver import progress
+from hoomd_maxent.formats.archive import read_archive
+
+STORED = ROOT / "tests" / "stored" / "version-2"
+
+
+def documented_keys():
+    records, record = {}, set()
+    for name, keys in re.findall(
+        r"^\|(?: \*(.+?)\*)? \| (`.+?`) \|", (ROOT / "docs/archives.md").read_text("utf-8"), re.M
+    ):
+        record = records.setdefault(name, set()) if name else record
+        record.update(re.findall(r"`(\w+)`", keys))
+    return records
+
+
+def records_of_result(result):
+    yield from [("result", result), ("verdict", result["verdict"]), ("potential", result["_potential"])]
+    yield from (("bonded potential", term) for term in result["_potential"]["bonded"].values())
+    for state in result["states"]:
+        yield from [("state", state), ("topology", state["configuration"][1])]
+        yield from (("comparison", comparison) for comparison in state["comparisons"])
+        yield from (("distribution", one) for one in state["target"].get("distributions", {}).values())
+        yield from (("total", total) for total in state["target"].get("totals", ()))
+
+
+def records_of_checkpoint(checkpoint, controller):
+    run = checkpoint["state"]
+    inversion = run["inversion"]
+    yield from [("checkpoint", checkpoint), ("run", run), ("inversion", inversion), ("check", inversion["checks"][0])]
+    yield from [(controller, inversion["controller"]), (f"{controller} loop", inversion["loop"])]
+    yield from [("walkers", run["crews"][0]), ("walker", run["crews"][0]["sampler"][0])]
+    if controller == "newton":
+        newton = inversion["controller"]
+        yield from [("estimate", newton["estimate"]), ("block", newton["blocks"][0][0])]
+        yield "recorder", newton["recorders"][0]
+
+
+@pytest.mark.parametrize("name", ["chains", "states"])
+def test_a_result_opens_whole_and_is_saved_by_the_schema(name, tmp_path):
+    result, schema = maxent.Result.load(STORED / name), documented_keys()
+    result.save(tmp_path)
+    old, new = (read_archive(folder / "result.npz", "result") for folder in (STORED / name, tmp_path))
+    for (kind, before), (_, after) in zip(records_of_result(old), records_of_result(new), strict=True):
+        assert set(after) == schema[kind], kind
+        for key, value in before.items():
+            assert not isinstance(value, np.ndarray) or np.array_equal(value, after[key], equal_nan=True)
+    assert all(set(state["target"]) <= schema["target"] for state in new["states"])
+    assert "include" in result.write(tmp_path / "input", "lammps-input")
+
+
+@pytest.mark.parametrize("controller", ["newton", "pi"])
+def test_a_checkpoint_is_saved_by_the_schema(target, controller, tmp_path, monkeypatch):
+    saved, save, schema = [], driver.save_checkpoint, documented_keys()
+    monkeypatch.setattr(progress, "SAVE_INTERVAL", 0)
+    monkeypatch.setattr(
+        driver,
+        "save_checkpoint",
+        lambda path, *rest: save(path, *rest) or saved.append(read_archive(path, "checkpoint")),
+    )
+    maxent.invert(target, 2.0, controller=controller, sweeps=3000, threads=2, out=tmp_path)
+    for kind, record in records_of_checkpoint(saved[-1], controller):
+        assert set(record) == schema[kind], kind
+
+
+@pytest.mark.parametrize(
+    ("name", "options"),
+    [("chains", {"sweeps": 12_000}), ("states", {"sweeps": 6000, "form": "lj", "model_particles": 216})],
+)
+def test_a_checkpoint_of_format_version_2_resumes_to_a_right_answer(name, options, tmp_path):
+    targets = [state.target for state in maxent.Result.load(STORED / name).states]
+    saved = read_archive(shutil.copy(STORED / name / "checkpoint.npz", tmp_path), "checkpoint")["state"]["inversion"]
+    resumed = maxent.invert(targets, 2.0, out=tmp_path, resume=True, **options)
+    assert resumed.history["seconds"][0] == saved["history"][0]["seconds"]
+    assert_recovers(resumed, TRUTH, 0.25, 0.08)
+    assert all(bonded_errors(resumed, term)[0].mean() < 0.15 for term in TERMS if name == "chains")
