@@ -13,7 +13,7 @@ from fluids import KOB_ANDERSEN
 import hoomd_maxent as maxent
 from hoomd_maxent.formats.engines.force_field import Configuration
 from hoomd_maxent.formats.engines.lammps import KSPACE_ACCURACY
-from hoomd_maxent.geometry.bonded import Bins
+from hoomd_maxent.geometry.bins import Bins
 from hoomd_maxent.geometry.box import Box
 from hoomd_maxent.geometry.shells import Shells
 from hoomd_maxent.geometry.system import System
@@ -74,7 +74,9 @@ def side_by_side(model: Model, folder: Path) -> tuple[float, float]:
     charges = None if potential.charges is None else potential.charges * np.sqrt(potential.bjerrum_length)
     walker = Walker(System(box, topology.kinds, topology.groups, topology.excluded(potential.exclusions), charges), 0)
     bonded = tuple(
-        BondedTable(Bins(term.kind, term.x[0], np.ptp(term.x) / 360, 360), term.x, term.u / potential.kT)
+        BondedTable(
+            term.variable, Bins(term.variable, term.x[0], np.ptp(term.x) / 360, 360), term.x, term.u / potential.kT
+        )
         for term in potential.bonded.values()
     )
     table = replace(potential.table(Shells(potential.r_cut / 250, 250), 5), bonded=bonded)

@@ -9,18 +9,19 @@ from known import TRUTH, run
 import hoomd_maxent as maxent
 from hoomd_maxent.formats.engines.force_field import Configuration
 from hoomd_maxent.formats.gsd_writer import TrajectoryWriter
-from hoomd_maxent.geometry.bonded import Bins
+from hoomd_maxent.geometry.bins import Bins
 from hoomd_maxent.geometry.box import Box
 from hoomd_maxent.geometry.shells import Shells
 from hoomd_maxent.geometry.system import System
+from hoomd_maxent.geometry.variables import BONDED
 from hoomd_maxent.model.table import BondedTable, bonded_grid
 from hoomd_maxent.sampling.walker import Walker
 
 RULE = ("bond", "angle")
 BINS = {
-    "bond": Bins("bond", 0.6, 0.02, 40),
-    "angle": Bins("angle", 0, 4.0, 45),
-    "dihedral": Bins("dihedral", -180, 10.0, 36),
+    "bond": Bins(BONDED["bond"], 0.6, 0.02, 40),
+    "angle": Bins(BONDED["angle"], 0, 4.0, 45),
+    "dihedral": Bins(BONDED["dihedral"], -180, 10.0, 36),
 }
 TERMS = {
     "bond:b": lambda x: 150 * (x - 1) ** 2 - 200 * (x - 1) ** 3 + 500 * (x - 1) ** 4,
@@ -51,7 +52,9 @@ def kernel_for(potential, topology, box, seed=0, parts=10, **options):
     charges = None if potential.charges is None else potential.charges * np.sqrt(potential.bjerrum_length)
     system = System(box, topology.kinds, topology.groups, topology.excluded(potential.exclusions), charges)
     table = potential.table(Shells(potential.r_cut / 100, 100, 0.0, box.dimensions), parts)
-    bonded = tuple(BondedTable(BINS[term.kind], term.x, term.u / potential.kT) for term in potential.bonded.values())
+    bonded = tuple(
+        BondedTable(term.variable, BINS[term.kind], term.x, term.u / potential.kT) for term in potential.bonded.values()
+    )
     return Walker(system, seed, **options), replace(table, bonded=bonded)
 
 

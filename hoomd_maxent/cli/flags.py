@@ -27,7 +27,7 @@ reading = _options(
     option("--frames", metavar="START:STOP:STEP", help="Frames of a trajectory, or blocks of a LAMMPS file, from 0."),
     option("--shell-width", type=float, help="Count on shells of this width, or rebin to them."),
     option("--r-max", type=float, help="How far to count in a trajectory or in tracks."),
-    option("--topology", type=Path, metavar="FILE", help="Types, charges, and the bonds, angles and dihedrals to fit."),
+    option("--topology", type=Path, metavar="FILE", help="Types, charges, and the bonded terms to fit."),
     option("--map", type=Path, multiple=True, metavar="XML", help="Map atoms to beads, as VOTCA does; one a molecule."),
     option("--map-ignore", multiple=True, metavar="NAME", help="Leave these molecules out of the mapping."),
     option("--types", metavar="A,B", help="Keep only these types of a trajectory or of tracks."),

@@ -13,12 +13,12 @@ from ..arrays import Array
 from ..errors import InputError
 from ..formats.potential_tables import read_potential_table
 from ..formats.trajectories.atoms import Atoms, natural_order
-from ..formats.trajectories.gromacs_top import TABULATED
+from ..formats.trajectories.gromacs_top import FUNCTIONS, TABULATED
 from ..formats.trajectories.mapping import Mapper
 from ..formats.trajectories.trajectory import read_topology
 from ..formats.votca import number_of, read_map, read_xml, text_of
-from ..geometry.bonded import kind_of
 from ..geometry.pairs import pair_labels, type_pairs
+from ..geometry.variables import PAIR, Variable, variable_of
 from ..model.given import tabulated
 from ..targets.molecules import charges_of, read_distribution, topology_of
 from ..targets.target import Target
@@ -28,14 +28,6 @@ from .sources import TARGET_OPTIONS, own_arguments
 UPDATING_STEPS = {"cibi", "ibi", "kbibi"}  # these change a potential even where the method itself does not
 CONSTRAINT = "inverse/iie/pressure_constraint"
 ANGSTROM = 0.1  # nm: VOTCA reads LAMMPS's lengths as ångström
-# Analytic terms of a GROMACS topology, by kind and function number. x is in nm or degrees.
-FUNCTIONS: dict[tuple[str, int], Any] = {
-    ("bond", 1): lambda x, rest, k: k / 2 * (x - rest) ** 2,
-    ("angle", 1): lambda x, rest, k: k / 2 * np.radians(x - rest) ** 2,
-    ("angle", 2): lambda x, rest, k: k / 2 * (np.cos(np.radians(x)) - np.cos(np.radians(rest))) ** 2,
-    ("dihedral", 1): lambda x, phase, k, n: k * (1 + np.cos(np.radians(n * x - phase))),
-    ("dihedral", 3): lambda x, *c: np.polynomial.polynomial.polyval(-np.cos(np.radians(x)), c),
-}
 
 
 class VotcaJob:
@@ -107,11 +99,11 @@ class VotcaJob:
         name = text_of(element, "inverse/optimizer/rdf/target") or text_of(element, "inverse/target", self._path)
         return self._file(name, f"the target of {text_of(element, 'name')}")
 
-    def _keep_if_never_updated(self, element: Element, term: str, kind: str) -> None:
+    def _keep_if_never_updated(self, element: Element, term: str, variable: Variable) -> None:
         start = self._folder / f"{text_of(element, 'name')}.pot.in"
         never = set(text_of(element, "inverse/do_potential").split()) == {"0"}
         if never and not UPDATING_STEPS & set(text_of(element, "inverse/post_update").split()):
-            self.fixed[term] = np.array(read_potential_table(start, term, kind)) if start.is_file() else None
+            self.fixed[term] = np.array(read_potential_table(start, term, variable)) if start.is_file() else None
             self.notes.append(
                 f"{term} is never updated there, so it is fixed at "
                 f"{start.name if start.is_file() else 'its first guess'}."
@@ -131,7 +123,7 @@ class VotcaJob:
                 self._target_of(element),
                 number_of(element, "max", self._path),
             )
-            self._keep_if_never_updated(element, labels[a, b], "pair")
+            self._keep_if_never_updated(element, labels[a, b], PAIR)
         if missing := [label for label in labels.values() if label not in files]:
             raise InputError(f"{self._path} has no <non-bonded> for {', '.join(missing)}. Add one with its target.")
         self.notes.append(
@@ -145,7 +137,7 @@ class VotcaJob:
         table = re.search(r"_([bad])(\d+)\.", text_of(element, "inverse/gromacs/table"))
         for term in atoms.groups if table else ():
             if table and term.partition(":")[2] == f"{table[1]}{int(table[2])}":
-                return f"{kind_of(term)}:{name}", atoms.groups.pop(term)
+                return f"{variable_of(term).name}:{name}", atoms.groups.pop(term)
         maps = [
             read_map(self._file(each, "a mapping"))
             for each in re.split(r"[;\s]+", text_of(self._root, "inverse/map"))
@@ -161,14 +153,14 @@ class VotcaJob:
         )
 
     def _fix_from_topology(self, term: str) -> None:
-        kind, (function, parameters) = kind_of(term), self._atoms.functions.get(term, (0, ()))
+        variable, (function, parameters) = variable_of(term), self._atoms.functions.get(term, (0, ()))
         if function == TABULATED and len(parameters) > 1:
             path = self._file(f"table_{term.partition(':')[2].split('_')[0]}.xvg", f"the table of {term}")
-            x, u = read_potential_table(path, term, kind)
-            self.fixed[term] = tabulated(x, parameters[1] * u, kind)
+            x, u = read_potential_table(path, term, variable)
+            self.fixed[term] = tabulated(x, parameters[1] * u, variable)
             self.notes.append(f"{term} is fixed at {path.name}.")
-        elif (kind, function) in FUNCTIONS and parameters:
-            self.fixed[term] = lambda x: FUNCTIONS[kind, function](x, *parameters)
+        elif (variable.name, function) in FUNCTIONS and parameters:
+            self.fixed[term] = lambda x: FUNCTIONS[variable.name, function](x, *parameters)
             self.notes.append(f"{term} is fixed at the topology's function.")
 
     def _bonded(self) -> dict[str, Any]:
@@ -176,7 +168,7 @@ class VotcaJob:
         for element in self._root.iterfind("bonded"):
             term, found_rows = self._groups_of(element)
             found[term], distributions[term] = found_rows, read_distribution(self._target_of(element), term)
-            self._keep_if_never_updated(element, term, kind_of(term))
+            self._keep_if_never_updated(element, term, variable_of(term))
         for term in [term for term, rows in self._atoms.groups.items() if len(rows)]:
             self._fix_from_topology(term)
         self._atoms.groups |= found

@@ -9,9 +9,9 @@ import numpy as np
 
 from ..arrays import Array
 from ..errors import InputError
-from ..geometry.bonded import MEMBERS, kind_of
 from ..geometry.system import System
 from ..geometry.topology import all_of
+from ..geometry.variables import BONDED, label_of_term, variable_of
 
 
 class TrajectoryWriter:
@@ -31,10 +31,12 @@ class TrajectoryWriter:
         frame.particles.N, frame.particles.typeid, frame.particles.types = len(system.kinds), system.kinds, self._types
         # Single precision must not round a position onto the box's face.
         frame.particles.position = system.box.from_fixed(np.clip(positions, -(2**31) + 512, 2**31 - 512))
-        for kind in MEMBERS:
-            sizes = {name.partition(":")[2]: len(rows) for name, rows in system.groups.items() if kind_of(name) == kind}
+        for kind, variable in BONDED.items():
+            sizes = {
+                label_of_term(name): len(rows) for name, rows in system.groups.items() if variable_of(name) == variable
+            }
             data = getattr(frame, f"{kind}s")
-            data.N, data.types, data.group = sum(sizes.values()), list(sizes), all_of(system.groups, kind)
+            data.N, data.types, data.group = sum(sizes.values()), list(sizes), all_of(system.groups, variable)
             data.typeid = np.repeat(np.arange(len(sizes)), list(sizes.values()))
         return frame
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..errors import InputError
+from ..geometry.variables import PAIR, Variable
 from .files import guarded
 from .text import Row, TextFile
 
@@ -15,9 +16,9 @@ def _plain(name: str) -> str:
     return re.sub(r"[\W_]", "", name).lower()
 
 
-def in_degrees(x: Array, kind: str) -> Array:
+def in_degrees(x: Array, variable: Variable) -> Array:
     """Tell radians by their range: no table of an angle in degrees ends within a full turn's worth of radians."""
-    return np.degrees(x) if kind in ("angle", "dihedral") and np.abs(x).max() < 6.4 else x
+    return np.degrees(x) if not variable.is_length and np.abs(x).max() < 6.4 else x
 
 
 def _sections(text: TextFile) -> dict[str, list[Row]]:
@@ -34,10 +35,10 @@ def _sections(text: TextFile) -> dict[str, list[Row]]:
     return {name: rows for name, rows in sections.items() if len(rows) > 2}
 
 
-def read_potential_table(path: Path, term: str, kind: str) -> tuple[Array, Array]:
+def read_potential_table(path: Path, term: str, variable: Variable) -> tuple[Array, Array]:
     """Return x and u of a term. Angles are in degrees. ``FILE:KEYWORD`` picks a section by another name."""
     if path.is_dir():
-        path = path / ("potential.csv" if kind == "pair" else "bonded.csv")
+        path = path / ("potential.csv" if variable == PAIR else "bonded.csv")
     wanted = [term, term.partition(":")[2], "-".join(term.split("-")[::-1])]
     if not path.exists() and ":" in path.name:
         name, _, keyword = path.name.partition(":")
@@ -51,7 +52,7 @@ def read_potential_table(path: Path, term: str, kind: str) -> tuple[Array, Array
             raise text.error(f"has no table of {term}; it has {listed}. Pick one as {path.name}:KEYWORD.")
         rows = sections[named[0] if named else next(iter(sections))]
         table = np.array([row.numbers[:2] for row in rows], dtype=float)
-        if kind == "pair" and all(len(row.numbers) == 7 for row in rows):
+        if variable == PAIR and all(len(row.numbers) == 7 for row in rows):
             raise text.error("is a GROMACS table that needs C6 and C12. Give two columns, r and u.")
     if not np.isfinite(table).all():
         raise text.error(
@@ -60,4 +61,4 @@ def read_potential_table(path: Path, term: str, kind: str) -> tuple[Array, Array
     x, first = np.unique(table[:, 0], return_index=True)
     if len(x) < max(0.9 * len(table), 3):
         raise InputError(f"{path} repeats its x. Keep one table in it, or name each as LAMMPS does.")
-    return in_degrees(x, kind), table[first, 1]
+    return in_degrees(x, variable), table[first, 1]

@@ -11,7 +11,7 @@ from defusedxml import DefusedXmlException, ElementTree
 
 from ..arrays import Array
 from ..errors import InputError
-from ..geometry.bonded import MEMBERS
+from ..geometry.variables import BONDED
 from .files import guarded, guess_encoding, settings_bytes
 
 DECLARATION = rb"""\s*<\?xml[^>]*encoding=["'](?!(?i:utf))([\w-]+)"""
@@ -108,12 +108,12 @@ def read_map(path: Path) -> MoleculeMap:
     groups: dict[str, Array] = {}
     for element in root.iterfind("topology/cg_bonded/*"):
         term, names = f"{element.tag}:{text_of(element, 'name', path)}", text_of(element, "beads", path).split()
-        if element.tag not in MEMBERS or len(names) % MEMBERS[element.tag]:
+        if element.tag not in BONDED or len(names) % BONDED[element.tag].members:
             raise InputError(
                 f"{path}: {term} must be a bond, an angle or a dihedral, with 2, 3 or 4 beads each. Correct it."
             )
         if missing := [name for name in names if name not in places]:
             raise InputError(f"{path}: {term} names the bead {missing[0]}, which is not among <cg_beads>. Correct it.")
-        rows = np.reshape([places[name] for name in names], (-1, MEMBERS[element.tag]))
+        rows = np.reshape([places[name] for name in names], (-1, BONDED[element.tag].members))
         groups[term] = np.concatenate([groups[term], rows]) if term in groups else rows
     return MoleculeMap(path, text_of(root, "ident") or text_of(root, "name", path), beads, groups)

@@ -5,11 +5,12 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..arrays import Array
-from .bonded import Bins
+from .bins import Bins
 from .pairs import pair_matrix
 from .shells import Shells
 from .system import System
 from .topology import all_of, spanning_levels
+from .variables import BOND
 
 GROWN_PAIRS = 20_000  # excluded pairs whose distances are drawn, for a smooth histogram
 
@@ -33,12 +34,12 @@ def grow(system: System, terms: Sequence[Odds], positions: Array, rng: np.random
         for members, value in zip(groups.tolist(), _draw(own, len(groups), rng).tolist(), strict=True):
             drawn[tuple(members)] = drawn[tuple(members[::-1])] = value
     positions, parents = positions.copy(), np.arange(n)
-    for level in spanning_levels(n, all_of(system.groups, "bond")):
+    for level in spanning_levels(n, all_of(system.groups, BOND)):
         new, c = level.T
         parents[new], count = c, len(new)
         chain = np.column_stack([parents[parents[c]], parents[c], c, new])
         usual = np.zeros(count), np.degrees(np.arccos(rng.uniform(-1, 0.5, count))), rng.uniform(-180, 180, count)
-        length, angle, torsion = (
+        length, bend, torsion = (
             np.array([drawn.get(tuple(row[-size:]), value) for row, value in zip(chain.tolist(), values, strict=True)])
             for size, values in enumerate(usual, 2)
         )
@@ -46,9 +47,9 @@ def grow(system: System, terms: Sequence[Odds], positions: Array, rng: np.random
         older, last = np.diff(positions[chain[:, :3]], axis=1).swapaxes(0, 1) + 1e-9 * rng.normal(size=(2, count, 3))
         along = _unit(last * [1, 1, not flat])
         normal = np.outer(rng.choice([-1, 1], count), [0, 0, 1]) if flat else _unit(np.cross(older, along))
-        angle, torsion = np.radians(angle)[:, None], np.radians(torsion * (not flat))[:, None]
+        bend, torsion = np.radians(bend)[:, None], np.radians(torsion * (not flat))[:, None]
         aside = np.cos(torsion) * np.cross(normal, along) + np.sin(torsion) * normal
-        positions[new] = positions[c] + length[:, None] * (np.sin(angle) * aside - np.cos(angle) * along)
+        positions[new] = positions[c] + length[:, None] * (np.sin(bend) * aside - np.cos(bend) * along)
     return positions
 
 

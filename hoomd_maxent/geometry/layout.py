@@ -8,7 +8,7 @@ from itertools import accumulate
 import numpy as np
 
 from ..arrays import Array
-from .bonded import Bins
+from .bins import Bins
 
 
 @dataclass(frozen=True)

@@ -1,4 +1,4 @@
-"""Which particles are bonded, and the one rule for which pairs are then left out: of counts and of forces."""
+"""Which particles are bonded, and which of their pairs are left out: of counts and of forces."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -10,10 +10,11 @@ from scipy.sparse.csgraph import connected_components
 
 from ..arrays import Array
 from ..errors import InputError, require_choice
-from .bonded import MEMBERS, kind_of
+from .variables import BOND, BONDED, Variable, listing_order, variable_of
 
-EXCLUSIONS = ("bond", "angle", "dihedral", "1-3", "1-4", "constraint", "special_pair", "body")
-TIES = EXCLUSIONS[5:]  # pairs that HOOMD holds or treats apart, and that are no terms of ours
+ENDS = ("bond", "angle", "dihedral")  # each of these rules leaves out the first and last member of such terms
+TIES = ("constraint", "special_pair", "body")  # pairs that HOOMD holds or treats apart, and that are no terms of ours
+EXCLUSIONS = (*ENDS, "1-3", "1-4", *TIES)
 
 
 def read_exclusions(exclusions: Sequence[str]) -> tuple[str, ...]:
@@ -32,31 +33,27 @@ def _links(groups: Any, n: int) -> Any:
 
 
 def excluded_pairs(
-    rule: Sequence[str], n: int, bonds: Any, angles: Any, dihedrals: Any, ties: Mapping[str, Any] | None = None
+    rule: Sequence[str], n: int, groups: Mapping[str, Array], ties: Mapping[str, Any] | None = None
 ) -> Array:
     """Return the excluded pairs of ``n`` particles as sorted keys ``i n + j``, both ways round.
 
-    The names in ``rule`` mean what they do in HOOMD's neighbour lists. ``ties`` holds the pairs of `TIES`.
+    The names in ``rule`` mean what they do in HOOMD's neighbour lists. ``groups`` are the particles of each bonded
+    term, and ``ties`` the pairs of `TIES`.
     """
-    groups = {"bond": bonds, "angle": angles, "dihedral": dihedrals, **(ties or {})}
-    bonded, total = _links(bonds, n), _links([], n)
+    bonded = _links(all_of(groups, BOND), n)
+    total = _links([], n)
     for name in rule:
         if name == "1-3":
             total = total + bonded @ bonded
         elif name == "1-4":  # walks of three bonds, less those that turn back
             degrees = sparse.diags_array(bonded.sum(axis=1).astype(float))
             total = total + bonded @ bonded @ bonded - degrees @ bonded - bonded @ degrees + bonded
+        elif name in TIES:
+            total = total + _links((ties or {}).get(name, []), n)
         else:
-            total = total + _links(groups.get(name, []), n)
+            total = total + _links(all_of(groups, BONDED[name]), n)
     i, j = total.nonzero()
     return np.sort((i.astype(np.int64) * n + j)[i != j])
-
-
-def excluded_by_terms(
-    rule: Sequence[str], n: int, groups: Mapping[str, Array], ties: Mapping[str, Any] | None = None
-) -> Array:
-    """As `excluded_pairs`, for groups that are listed by term."""
-    return excluded_pairs(rule, n, all_of(groups, "bond"), all_of(groups, "angle"), all_of(groups, "dihedral"), ties)
 
 
 def pairs_within(labels: Array) -> Array:
@@ -74,7 +71,7 @@ class Topology:
     Attributes:
         types: The types' names.
         kinds: Each particle's index into ``types``.
-        groups: For each term, such as ``"bond:CC"``, the particle indices of its bonds, angles or dihedrals.
+        groups: For each term, such as ``"bond:CC"``, the particle indices of each of its groups.
         masses: Each type's, if known. They are only passed on to exports.
 
     Example:
@@ -91,13 +88,13 @@ class Topology:
         kinds, groups = np.asarray(self.kinds, dtype=np.int32), {}
         if kinds.ndim != 1 or not kinds.size or kinds.min() < 0 or kinds.max() >= len(self.types):
             raise InputError("A topology needs one index into its types for each particle.")
-        for name in sorted(self.groups, key=lambda name: MEMBERS[kind_of(name)]):
+        for name in sorted(self.groups, key=listing_order):
             rows = np.asarray(self.groups[name], dtype=np.int32)
             if not rows.size:
                 continue
-            shaped = rows.shape[1:] == (MEMBERS[kind_of(name)],) and rows.min() >= 0 and rows.max() < len(kinds)
+            shaped = rows.shape[1:] == (variable_of(name).members,) and rows.min() >= 0 and rows.max() < len(kinds)
             if not (shaped and np.diff(np.sort(rows)).all()):
-                raise InputError(f"Each {name} needs {MEMBERS[kind_of(name)]} different particles of the topology.")
+                raise InputError(f"Each {name} needs {variable_of(name).members} different particles of the topology.")
             groups[name] = rows
         masses = None if self.masses is None else np.asarray(self.masses, dtype=float)
         vars(self).update(types=tuple(self.types), kinds=kinds, groups=groups, masses=masses)
@@ -111,7 +108,7 @@ class Topology:
 
     def excluded(self, rule: Sequence[str]) -> Array:
         """Return the keys of `excluded_pairs`."""
-        return excluded_by_terms(rule, len(self.kinds), self.groups)
+        return excluded_pairs(rule, len(self.kinds), self.groups)
 
     def ordered(self, types: Sequence[str]) -> "Topology":
         """Return the same particles with their types in another order. A lone type takes any name."""
@@ -159,10 +156,10 @@ def _split_by(labels: Array, rows: Array, count: int) -> list[Array]:
     return np.split(rows[np.argsort(labels, kind="stable")], np.cumsum(np.bincount(labels, minlength=count))[:-1])
 
 
-def all_of(groups: Mapping[str, Array], kind: str) -> Array:
-    """Return the bonds, the angles or the dihedrals of every type."""
-    rows = [rows for name, rows in groups.items() if kind_of(name) == kind]
-    return np.concatenate([np.empty((0, MEMBERS[kind]), dtype=np.int32), *rows])
+def all_of(groups: Mapping[str, Array], variable: Variable) -> Array:
+    """Return the groups of every term of one variable."""
+    rows = [rows for name, rows in groups.items() if variable_of(name) == variable]
+    return np.concatenate([np.empty((0, variable.members), dtype=np.int32), *rows])
 
 
 def _joined(n: int, groups: Mapping[str, Array]) -> Any:

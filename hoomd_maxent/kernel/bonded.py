@@ -13,9 +13,11 @@ TINY = np.float32(1e-30)
 # arctan(x) / x as a polynomial in x², to 2·10⁻⁸ (Abramowitz and Stegun 4.4.49); the library's call is far slower.
 _SERIES = 0.0028662257, -0.0161657367, 0.0429096138, -0.07528964, 0.1065626393, -0.1420889944, 0.1999355085
 ARCTAN = tuple(map(np.float32, (*_SERIES, -0.3333314528, 1.0)))
+GEOMETRIES = ("length", "bend", "torsion")  # of two, three and four particles
+LENGTH, BEND, TORSION = range(3)
 TERM = np.dtype(
     [
-        ("members", np.int64),  # particles in a group
+        ("geometry", np.int64),  # an index into `GEOMETRIES`
         ("first", np.int64),  # its groups are these rows of `Bonded.groups`
         ("end", np.int64),
         ("first_bin", np.int64),  # in a frame
@@ -96,18 +98,18 @@ def bonded_forces(positions: Array, bonded: Bonded, forces: Array, frame: Array)
         for row in range(np.uint64(term.first), np.uint64(term.end)):
             i, j, k, m = groups[row, 0], groups[row, 1], groups[row, 2], groups[row, 3]
             first = _link(positions, i, j, metric)
-            if term.members == 2:
+            if term.geometry == LENGTH:
                 length = np.sqrt(_dot(first, first)) + TINY
                 u, slope = _look_up(length, term, table, frame)
                 _pull(forces, i, j, first, slope / length)
-            elif term.members == 3:
+            elif term.geometry == BEND:
                 second = _link(positions, j, k, metric)
                 normal = _cross(first, second)
                 sine = np.sqrt(_dot(normal, normal))
                 u, slope = _look_up(_arctan2(sine, -_dot(first, second)), term, table, frame)
                 _pull(forces, i, j, _cross(normal, first), slope / (sine * _dot(first, first) + TINY))
                 _pull(forces, k, j, _cross(normal, second), slope / (sine * _dot(second, second) + TINY))
-            else:
+            elif term.geometry == TORSION:
                 second, third = _link(positions, j, k, metric), _link(positions, k, m, metric)
                 near, far, axis2 = _cross(first, second), _cross(second, third), _dot(second, second)
                 axis = np.sqrt(axis2)
@@ -117,6 +119,8 @@ def bonded_forces(positions: Array, bonded: Bonded, forces: Array, frame: Array)
                 _pull(forces, m, k, far, on_far)
                 _pull(forces, k, j, near, on_near * _dot(first, second) / axis2)
                 _pull(forces, j, k, far, on_far * _dot(third, second) / axis2)
+            else:
+                raise ValueError("The kernel has no force for this geometry.")
             energy += np.float64(u)
         total += energy
         coulomb += 0.0 if term.bins else energy

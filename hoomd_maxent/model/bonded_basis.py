@@ -7,7 +7,8 @@ import numpy as np
 from scipy.interpolate import BSpline
 
 from ..arrays import Array
-from ..geometry.bonded import DOMAINS, Bins
+from ..geometry.bins import Bins
+from ..geometry.variables import Variable
 from .smoothness import matern
 
 VISITED = 1e-3  # of the peak: the potential is fitted wherever the distribution exceeds this
@@ -15,7 +16,8 @@ FEWEST_SAMPLES = 10.0  # in a bin at the edge of that range
 INTERVALS = (8, 10, 13, 16, 20, 25, 31, 38, 47, 58, 72)  # the choices; the data pick one
 KNOT_COST = 3.0  # in χ², for each interval more
 PRECISION = 2e-3  # kT: detail below this is not worth a knot
-NEAR_END = 5.0  # degrees: an angle that comes this close to 0 or 180 is fitted all the way
+CURVATURE_PENALTY = 1e-2  # keeps the Boltzmann inversion defined across an interval without data
+NEAR_END = 5.0  # degrees: data that come this close to a level end of the domain are fitted all the way
 WALL_SLOPE, WALL_BEND = 4.0, 50.0  # kT per span and per span²: the least rise outside the data
 # The prior of what the other terms add to a Boltzmann inversion: kT that vary over a share of the span, and kT that
 # vary from knot to knot. Both are loose, because the data are ample.
@@ -24,104 +26,142 @@ SMOOTH_FREEDOM, SMOOTH_LENGTH, ROUGH_FREEDOM = 1.0, 0.2, 0.1
 
 @dataclass(frozen=True, eq=False)
 class BondedBasis:
-    """One term's ``βu(x) = guess + wall + Σ θ_j B_j`` on evenly spaced knots.
+    """One term's ``βu(x) = guess(x) + wall(x) + Σ c_j B_j(x)``, on evenly spaced knots.
 
-    A dihedral's splines are periodic. The others are level at both ends and beyond, where the wall rises. A term's
-    total count is fixed, so its constant is not determined, and the ``pinned`` spline is left out.
+    The splines of a periodic variable are periodic. Others are level at both ends and beyond, where the wall rises.
+
+    Attributes:
+        guess: The Boltzmann inversion, as coefficients of `guess_splines`.
+        pinned: The spline that is left out. A term's total count is fixed, so its constant is not determined.
     """
 
-    kind: str
+    variable: Variable
     knots: Array
-    guess: Array  # coefficients of `_free`
+    guess: Array
     pinned: int = 0
 
     @property
     def count(self) -> int:
-        return self._fold(True, True).shape[1] - 1
+        return self._ties(level_low=True, level_high=True).shape[1] - 1
 
     @cached_property
     def _splines(self) -> BSpline:
-        step = self.knots[1] - self.knots[0]
-        around = self.knots[0] + step * np.arange(-3, len(self.knots) + 3)
-        padded = around if self.kind == "dihedral" else np.pad(self.knots, 3, mode="edge")
+        if self.variable.periodic:
+            step = self.knots[1] - self.knots[0]
+            padded = self.knots[0] + step * np.arange(-3, len(self.knots) + 3)
+        else:
+            padded = np.pad(self.knots, 3, mode="edge")
         return BSpline(padded, np.eye(len(self.knots) + 2), 3)
 
-    def _fold(self, level_low: bool, level_high: bool) -> Array:
-        """Return the matrix that ties splines together, to make them periodic or level at an end."""
-        index = np.arange(len(self.knots) + 2)
-        if self.kind == "dihedral":
-            index = index % (len(self.knots) - 1)
+    def _ties(self, level_low: bool, level_high: bool) -> Array:
+        """Return the matrix that gives several splines one coefficient, to make their sum periodic or level."""
+        owner = np.arange(len(self.knots) + 2)
+        if self.variable.periodic:
+            owner = owner % (len(self.knots) - 1)
         else:
-            index = np.clip(index, int(level_low), index[-1] - level_high) - level_low
-        return np.eye(index.max() + 1)[index]
+            first = 1 if level_low else 0
+            last = owner[-2] if level_high else owner[-1]
+            owner = np.clip(owner, first, last) - first
+        return np.eye(owner.max() + 1)[owner]
 
-    @cached_property
-    def _guess_fold(self) -> Array:
-        """The guess is level only where an angle ends at 0° or 180°, so that its force vanishes there."""
-        return self._fold(*(self.kind == "angle" and end in DOMAINS["angle"] for end in self.knots[[0, -1]]))
+    def _within_knots(self, x: Array) -> Array:
+        return np.clip(x, self.knots[0], self.knots[-1])
 
-    def _free(self, x: Array, derivative: int = 0) -> Array:
-        return self._splines(np.clip(x, *self.knots[[0, -1]]), derivative) @ self._guess_fold
+    def guess_splines(self, x: Array, derivative: int = 0) -> Array:
+        """Return the splines of the guess. They are level only at an end of the domain where the force must vanish."""
+        level_low, level_high = (
+            self.variable.level_ends and end in self.variable.domain for end in self.knots[[0, -1]]
+        )
+        return self._splines(self._within_knots(x), derivative) @ self._ties(level_low, level_high)
 
     def matrix(self, x: Array) -> Array:
         """Return ``B_j(x)``, shape (x, coefficients)."""
-        return self._splines(np.clip(x, *self.knots[[0, -1]])) @ np.delete(self._fold(True, True), self.pinned, axis=1)
+        ties = np.delete(self._ties(level_low=True, level_high=True), self.pinned, axis=1)
+        return self._splines(self._within_knots(x)) @ ties
 
     def given(self, x: Array) -> Array:
         return np.zeros_like(x)
 
     def background(self, x: Array) -> Array:
-        u, ends = self._free(x) @ self.guess, self.knots[[0, -1]]
+        """Return the guess, and at a distance d outside the knots ``slope × d + WALL_BEND (d / span)²``."""
+        ends = self.knots[[0, -1]]
         span = ends[1] - ends[0]
-        for sign, end, limit, slope in zip(
-            (-1, 1), ends, DOMAINS[self.kind], self._free(ends, 1) @ self.guess, strict=True
-        ):
-            beyond, room = np.maximum(sign * (x - end), 0), abs(limit - end)
-            if self.kind == "angle" and room:  # the wall levels off at 0° and 180°
-                beyond = 2 * room / np.pi * np.sin(np.pi / 2 * np.minimum(beyond / room, 1))
-            u = u + max(sign * slope, WALL_SLOPE / span) * beyond + WALL_BEND * (beyond / span) ** 2
+        slopes = self.guess_splines(ends, derivative=1) @ self.guess
+        u = self.guess_splines(x) @ self.guess
+        for outwards, end, limit, slope in zip((-1, 1), ends, self.variable.domain, slopes, strict=True):
+            distance = np.maximum(outwards * (x - end), 0)
+            room = abs(limit - end)
+            if self.variable.level_ends and room:  # the wall levels off at the end of the domain
+                distance = 2 * room / np.pi * np.sin(np.pi / 2 * np.minimum(distance / room, 1))
+            rise = max(outwards * slope, WALL_SLOPE / span)
+            u = u + rise * distance + WALL_BEND * (distance / span) ** 2
         return u
 
-    def prior(self, shape: Array) -> Array:
+    def prior(self, hyperparameters: Array) -> Array:
         return self._prior
 
     @cached_property
     def _prior(self) -> Array:
-        places = np.linspace(0, 1, self.count + 1, endpoint=self.kind != "dihedral")
-        apart = np.abs(places[:, None] - places)
-        apart = np.sin(np.pi * apart) / np.pi if self.kind == "dihedral" else apart
-        values = SMOOTH_FREEDOM**2 * matern(apart / SMOOTH_LENGTH) + ROUGH_FREEDOM**2 * np.eye(len(places))
-        from_pin = np.delete(np.eye(len(places)) - np.eye(len(places))[self.pinned], self.pinned, axis=0)
-        return from_pin @ values @ from_pin.T
+        """A Matérn covariance plus a white one, of each coefficient less the pinned one."""
+        places = np.linspace(0, 1, self.count + 1, endpoint=not self.variable.periodic)
+        distances = np.abs(places[:, None] - places)
+        if self.variable.periodic:
+            distances = np.sin(np.pi * distances) / np.pi  # the chord of a circle
+        identity = np.eye(len(places))
+        covariance = SMOOTH_FREEDOM**2 * matern(distances / SMOOTH_LENGTH) + ROUGH_FREEDOM**2 * identity
+        less_pinned = np.delete(identity - identity[self.pinned], self.pinned, axis=0)
+        return less_pinned @ covariance @ less_pinned.T
+
+    def pinned_at_peak(self, x: Array, shares: Array) -> "BondedBasis":
+        """Return this basis without the spline that holds most of a distribution."""
+        held = shares @ self._splines(x) @ self._ties(level_low=True, level_high=True)
+        return replace(self, pinned=int(np.argmax(held)))
 
 
-def sampled_range(bins: Bins, shares: Array, level: float) -> tuple[float, float]:
-    """Return the range in which a distribution, whose variance is ``level`` times itself, has enough counts."""
-    low, high = DOMAINS[bins.kind]
-    if bins.kind == "dihedral":
-        return low, high
-    density = shares / bins.volumes
-    enough = min(FEWEST_SAMPLES * level, shares.max() / 20)
-    seen = np.flatnonzero((shares > enough) & ((shares > VISITED * shares.max()) | (density > VISITED * density.max())))
-    first, last = bins.edges[[seen[0], seen[-1] + 1]].tolist()
-    near = NEAR_END if bins.kind == "angle" else 0.0
-    return low if first < low + near else first, high if last > high - near else last
+def well_sampled(bins: Bins, shares: Array, noise_level: float) -> Array:
+    """Mark the bins that have enough counts. The variance of ``shares`` is ``noise_level`` times themselves."""
+    boltzmann = shares / bins.volumes
+    enough = shares > min(FEWEST_SAMPLES * noise_level, shares.max() / 20)
+    visited = (shares > VISITED * shares.max()) | (boltzmann > VISITED * boltzmann.max())
+    return enough & visited
 
 
-def build_bonded_basis(bins: Bins, shares: Array, level: float) -> BondedBasis:
-    """Fit splines to ``−ln(p / Jacobian)``, with as many knots as the data can tell apart."""
-    low, high = sampled_range(bins, shares, level)
+def sampled_range(bins: Bins, shares: Array, noise_level: float) -> tuple[float, float]:
+    """Return the range in which the potential is fitted."""
+    lowest, highest = bins.variable.domain
+    if bins.variable.periodic:
+        return lowest, highest
+    sampled = np.flatnonzero(well_sampled(bins, shares, noise_level))
+    low, high = bins.edges[[sampled[0], sampled[-1] + 1]].tolist()
+    near = NEAR_END if bins.variable.level_ends else 0.0
+    if low < lowest + near:
+        low = lowest
+    if high > highest - near:
+        high = highest
+    return low, high
+
+
+def boltzmann_inversion(bins: Bins, shares: Array, noise_level: float) -> BondedBasis:
+    """Fit splines to ``βu = −ln(p / Jacobian)``, with the number of knots that minimises χ² + `KNOT_COST` each."""
+    low, high = sampled_range(bins, shares, noise_level)
     inside = (bins.centres > low) & (bins.centres < high)
-    floor = max(level / 2, VISITED * shares.max() / 100) * bins.volumes / bins.volumes.max()
-    x, filled = bins.centres[inside], (shares + floor)[inside]
-    u, weights = -np.log(filled / bins.volumes[inside]), 1 / (level / filled + PRECISION**2)
-    candidates = []
-    for intervals in [count for count in INTERVALS if count < len(x) / 1.5] or [max(len(x) // 2, 3)]:
-        basis = BondedBasis(bins.kind, np.linspace(low, high, intervals + 1), np.zeros(0))
-        matrix = basis._free(x)
-        normal, bends = matrix.T @ (weights[:, None] * matrix), np.diff(np.eye(matrix.shape[1]), 2, axis=0)
-        guess = np.linalg.solve(normal + 1e-2 * bends.T @ bends, matrix.T @ (weights * (u - u.min())))
-        cost = weights @ (matrix @ guess - u + u.min()) ** 2 + KNOT_COST * intervals
-        candidates.append((cost, replace(basis, guess=guess)))
-    best = min(candidates, key=lambda candidate: candidate[0])[1]
-    return replace(best, pinned=int(np.argmax(filled @ best._splines(x) @ best._fold(True, True))))
+    # Half a count keeps the logarithm finite in an empty bin.
+    pseudocount = max(noise_level / 2, VISITED * shares.max() / 100) * bins.volumes / bins.volumes.max()
+    x = bins.centres[inside]
+    p = (shares + pseudocount)[inside]
+    u = -np.log(p / bins.volumes[inside])
+    u = u - u.min()
+    weights = 1 / (noise_level / p + PRECISION**2)
+
+    choices = [intervals for intervals in INTERVALS if intervals < len(x) / 1.5] or [max(len(x) // 2, 3)]
+    costs, bases = [], []
+    for intervals in choices:
+        basis = BondedBasis(bins.variable, np.linspace(low, high, intervals + 1), guess=np.zeros(0))
+        design = basis.guess_splines(x)
+        curvature = np.diff(np.eye(design.shape[1]), 2, axis=0)
+        normal = design.T @ (weights[:, None] * design) + CURVATURE_PENALTY * curvature.T @ curvature
+        guess = np.linalg.solve(normal, design.T @ (weights * u))
+        chi_square = weights @ (design @ guess - u) ** 2
+        costs.append(chi_square + KNOT_COST * intervals)
+        bases.append(replace(basis, guess=guess))
+    return bases[int(np.argmin(costs))].pinned_at_peak(x, p)

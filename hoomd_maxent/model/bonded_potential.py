@@ -1,4 +1,4 @@
-"""A bond, angle or dihedral potential with its error."""
+"""A bonded potential with its error."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -10,7 +10,7 @@ from scipy.interpolate import CubicSpline
 
 from ..arrays import Array, frozen
 from ..formats.figures import colour, new_axes
-from ..geometry.bonded import kind_of
+from ..geometry.variables import Variable, variable_of
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -40,7 +40,12 @@ class BondedPotential:
 
     @property
     def kind(self) -> str:
-        return kind_of(self.name)
+        """The first part of the name."""
+        return self.variable.name
+
+    @property
+    def variable(self) -> Variable:
+        return variable_of(self.name)
 
     @property
     def u_err(self) -> Array:
@@ -52,9 +57,8 @@ class BondedPotential:
         return CubicSpline(self.x, self.u)
 
     def __call__(self, x: ArrayLike) -> Array:
-        """Return u(x). It is straight beyond the grid, or periodic for a dihedral."""
-        x = np.asarray(x, dtype=float)
-        x = (x + 180) % 360 - 180 if self.kind == "dihedral" else x
+        """Return u(x). It is straight beyond the grid, unless the variable is periodic."""
+        x = self.variable.wrapped(np.asarray(x, dtype=float))
         inside = np.clip(x, self.x[0], self.x[-1])
         return self._spline(inside) + (x - inside) * self._spline(inside, 1)
 
@@ -64,7 +68,7 @@ class BondedPotential:
 
     def scaled(self, length: float, energy: float) -> "BondedPotential":
         """Return this potential with its lengths and energies multiplied."""
-        length = length if self.kind == "bond" else 1.0
+        length = length if self.variable.is_length else 1.0
         errors = {name: energy * getattr(self, name) for name in ("u", "target_error", "model_error")}
         return replace(self, x=length * self.x, span=tuple(length * end for end in self.span), **errors)
 

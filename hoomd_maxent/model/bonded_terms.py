@@ -8,10 +8,11 @@ import numpy as np
 
 from ..arrays import Array
 from ..errors import InputError
-from ..geometry.bonded import DOMAINS, Bins, kind_of
+from ..geometry.bins import Bins
+from ..geometry.variables import variable_of
 from ..targets.distribution import Distribution, noise_level
 from ..targets.target import Target
-from .bonded_basis import build_bonded_basis
+from .bonded_basis import boltzmann_inversion
 from .forms import Fixed, Splines
 from .term import Curve, Term
 
@@ -39,12 +40,13 @@ def shares_of(target: Target, name: str, fixed: Curve | None, beta: float) -> Sh
                 raise
     if fixed is None:
         raise InputError(f"{name} has no distribution to be fitted to. Give one, or a table with --fix {name}=FILE.")
-    low, high = DOMAINS[kind_of(name)]
-    if kind_of(name) == "bond":
+    variable = variable_of(name)
+    low, high = variable.domain
+    if variable.is_length:
         x = np.geomspace(1e-4, PROBED_RANGE, PROBES) * target.densities.sum() ** (-1 / target.dimensions)
         u = beta * fixed(x)
         low, high = x[u < u.min() + THERMAL_RANGE][[0, -1]]
-    bins = Bins(kind_of(name), low, max(high - low, 1e-3 * high) / 360, 360, target.dimensions)
+    bins = Bins(variable, low, max(high - low, 1e-3 * high) / 360, 360, target.dimensions)
     u = beta * fixed(bins.centres)
     ideal = Distribution(bins.centres, bins.volumes * np.exp(u.min() - u))
     return Shares(*ideal.on_bins(name, target.dimensions), measured=False)
@@ -53,7 +55,7 @@ def shares_of(target: Target, name: str, fixed: Curve | None, beta: float) -> Sh
 def bonded_term(name: str, seen: Sequence[tuple[Shares, float]], fixed: Mapping[str, Curve | None]) -> Term:
     """Build one term from its distribution and β in each state. The hottest state's range is the widest."""
     (bins, shares, *_), beta = min(seen, key=lambda each: each[1])
-    basis = build_bonded_basis(bins, shares, noise_level(shares))
+    basis = boltzmann_inversion(bins, shares, noise_level(shares))
     basis = replace(basis, guess=basis.guess / beta)
     if name in fixed:
         return Term(name, basis, Fixed(fixed[name] or basis.background))

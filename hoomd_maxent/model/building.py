@@ -9,11 +9,11 @@ import numpy as np
 from .. import limits
 from ..arrays import Array
 from ..errors import InputError, require_positive, require_whole
-from ..geometry.bonded import MEMBERS, kind_of
 from ..geometry.growth import excluded_counts
 from ..geometry.pairs import Pair, pair_index, pair_labels, pair_products, type_pairs
 from ..geometry.system import System
 from ..geometry.topology import all_of, molecule_labels
+from ..geometry.variables import BOND, listing_order
 from ..targets.cleaning import survey
 from ..targets.survey import Survey
 from ..targets.target import Target
@@ -64,7 +64,7 @@ def shared_types(targets: Sequence[Target]) -> tuple[str, ...]:
 def bonded_names(targets: Sequence[Target]) -> list[str]:
     """Return the bonded terms of all states."""
     names = dict.fromkeys(name for target in targets if target.topology for name in target.topology.groups)
-    return sorted(names, key=lambda name: MEMBERS[kind_of(name)])
+    return sorted(names, key=listing_order)
 
 
 def _by_pair(types: Sequence[str], given: Any) -> dict[int, Any]:
@@ -97,7 +97,7 @@ def _cutoffs(
 def _left_out(found: Survey, system: System, shares: Mapping[str, Shares]) -> Array | None:
     """Return the g(r) of the excluded pairs, if the system's own bonds say where they are."""
     labels, ends = (
-        molecule_labels(len(system.kinds), {"": all_of(system.groups, "bond")}),
+        molecule_labels(len(system.kinds), {"": all_of(system.groups, BOND)}),
         np.divmod(system.excluded, len(system.kinds)),
     )
     if not system.excluded.size or system.kinds.min() < 0 or np.any(labels[ends[0]] != labels[ends[1]]):

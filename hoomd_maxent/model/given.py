@@ -15,8 +15,8 @@ from scipy.interpolate import PchipInterpolator
 from ..arrays import Array
 from ..errors import InputError
 from ..formats.potential_tables import read_potential_table
-from ..geometry.bonded import MEMBERS, kind_of
 from ..geometry.pairs import Pair, pair_index, pair_labels
+from ..geometry.variables import BONDED, PAIR, Variable, variable_of
 from ..targets.target import Target
 from .building import bonded_names, shared_types
 from .potential import Potential
@@ -25,16 +25,20 @@ from .term import Curve
 Reference = Potential | Callable[[Array], Array] | Mapping[Pair, Callable[[Array], Array]]
 
 
-def tabulated(x: Array, u: Array, kind: str = "pair") -> Curve:
+def tabulated(x: Array, u: Array, variable: Variable = PAIR) -> Curve:
     """Return a table as a curve. It rises past its ends, except that a pair's is level beyond its last."""
-    if kind == "dihedral":
-        x, first = np.unique((x + 180).round(6) % 360 - 180, return_index=True)
-        return PchipInterpolator(np.r_[x - 360, x, x + 360], np.tile(u[first], 3))
-    least = 0.0 if kind == "pair" else np.ptp(u) / np.ptp(x)
-    inwards = max((u[0] - u[1]) / (x[1] - x[0]), least)
-    outwards = 0.0 if kind == "pair" else max((u[-1] - u[-2]) / (x[-1] - x[-2]), least)
+    if variable.periodic:
+        low, high = variable.domain
+        period = high - low
+        x, first = np.unique((x - low).round(6) % period + low, return_index=True)
+        return PchipInterpolator(np.r_[x - period, x, x + period], np.tile(u[first], 3))
+    inwards = (u[0] - u[1]) / (x[1] - x[0])
+    outwards = (u[-1] - u[-2]) / (x[-1] - x[-2])
     spline = PchipInterpolator(x, u)
-    return partial(_continued, spline, inwards, outwards)
+    if variable == PAIR:
+        return partial(_continued, spline, max(inwards, 0.0), 0.0)
+    least_slope = np.ptp(u) / np.ptp(x)
+    return partial(_continued, spline, max(inwards, least_slope), max(outwards, least_slope))
 
 
 def _continued(spline: PchipInterpolator, inwards: float, outwards: float, x: Array) -> Array:
@@ -68,37 +72,44 @@ def reference_curves(reference: Reference | None, targets: Sequence[Target]) -> 
     return {pair: partial(_in_kT, u, targets[0].kT) for pair, u in curves.items()}
 
 
-def _fixed_curve(name: str, kind: str, given: Any, target: Target) -> Curve:
+def _fixed_curve(name: str, variable: Variable, given: Any, target: Target) -> Curve:
+    """Return u of one term, in the user's unit, from a `Potential`, a file, a function, or rows of x and u."""
     if isinstance(given, Potential):
         known = _in_units_of(given, target)
-        if kind != "pair" and name not in known.bonded:
+        if variable == PAIR:
+            return partial(_outside_core, known, name if len(known.types) > 1 else 0)
+        if name not in known.bonded:
             raise InputError(f"The potential given for {name} has no such term. Give a table of it.")
-        return (
-            partial(_outside_core, known, name if len(known.types) > 1 else 0) if kind == "pair" else known.bonded[name]
-        )
+        return known.bonded[name]
     if isinstance(given, str | PathLike):
-        return tabulated(*read_potential_table(Path(given), name, kind), kind)
+        return tabulated(*read_potential_table(Path(given), name, variable), variable)
     if callable(given):
         return given
     x, u = np.asarray(given, dtype=float)
-    return tabulated(x, u, kind)
+    return tabulated(x, u, variable)
+
+
+def _terms_named(key: Pair, targets: Sequence[Target]) -> dict[str, Variable]:
+    """Return the terms that a key of ``fix`` names. A kind, such as "bond", names all its terms."""
+    bonded = bonded_names(targets)
+    named = {name: variable_of(name) for name in bonded if key in (name, variable_of(name).name)}
+    if named:
+        return named
+    if str(key).partition(":")[0] in BONDED:
+        raise InputError(f"There is no {key} to fix. The bonded terms are: {', '.join(bonded) or 'none'}.")
+    types = shared_types(targets)
+    return {pair_labels(types)[pair_index(types, key)]: PAIR}
 
 
 def fixed_curves(fix: Any, targets: Sequence[Target]) -> dict[Pair, Curve | None]:
-    """Return βu of each fixed term, or None for one that keeps its start.
-
-    A kind, such as "bond", names all its terms.
-    """
-    types, bonded = shared_types(targets), bonded_names(targets)
-    wishes = fix if isinstance(fix, Mapping) else dict.fromkeys([fix] if isinstance(fix, str) else fix or ())
-    found: dict[Pair, Curve | None] = {}
-    for wish, given in wishes.items():
-        names = [name for name in bonded if wish in (name, kind_of(name))]
-        if not names and str(wish).partition(":")[0] in MEMBERS:
-            raise InputError(f"There is no {wish} to fix. The bonded terms are: {', '.join(bonded) or 'none'}.")
-        for name in names or [pair_labels(types)[pair_index(types, wish)]]:
-            kind = kind_of(name) if names else "pair"
-            found[name] = (
-                None if given is None else partial(_in_kT, _fixed_curve(name, kind, given, targets[0]), targets[0].kT)
-            )
-    return found
+    """Return βu of each fixed term, or None for one that keeps its start."""
+    if not isinstance(fix, Mapping):
+        fix = dict.fromkeys([fix] if isinstance(fix, str) else fix or ())
+    curves: dict[Pair, Curve | None] = {}
+    for key, given in fix.items():
+        for name, variable in _terms_named(key, targets).items():
+            if given is None:
+                curves[name] = None
+            else:
+                curves[name] = partial(_in_kT, _fixed_curve(name, variable, given, targets[0]), targets[0].kT)
+    return curves

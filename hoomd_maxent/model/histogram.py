@@ -80,11 +80,11 @@ def pair_histogram(
 
 
 def bonded_histogram(term: Term, layout: Layout, index: int, seen: Shares, number: int, arm: float) -> Histogram:
-    """``number`` is how many there are of the term, and ``arm`` the length of a bond, which turns with an angle."""
+    """``number`` is how many there are of the term, and ``arm`` the length of a bond."""
     bins, design = seen.bins, term.basis.matrix(seen.bins.centres)
     rows = design[seen.shares > SCORED_SHARE * seen.shares.max()]
     rows = rows[:: -(-len(rows) // SCORED_POINTS)]
-    width = bins.width if bins.kind == "bond" else arm * np.radians(bins.width) / 2
+    width = bins.variable.displacement(bins.width, arm)
     return Histogram(
         term, partial(layout.bonded, term=index), number * seen.shares, design, rows - rows.mean(axis=0), width
     )

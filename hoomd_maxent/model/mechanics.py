@@ -6,12 +6,15 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Array
+from ..geometry.variables import PAIR, Variable
 from .averages import Pool
 from .histogram import spread
 from .state import State
 from .table import inverse_distance
 
-Rule = Callable[[Array, Array], Array]  # from the edges of steps and βu there, to what one count on each step adds
+Rule = Callable[
+    [Variable, Array, Array], Array
+]  # from the edges of steps and βu there, to what one count on each step adds
 
 
 class Sum(NamedTuple):
@@ -38,16 +41,12 @@ class Sum(NamedTuple):
         )
 
 
-def _mean(x: Array, u: Array) -> Array:
+def _energy(variable: Variable, x: Array, u: Array) -> Array:
     return (u[1:] + u[:-1]) / 2
 
 
-def _virial(x: Array, u: Array) -> Array:
-    return -(np.diff(u, axis=0).T * np.maximum(_mean(x, x), 0) / np.diff(x)).T
-
-
-def _nothing(x: Array, u: Array) -> Array:
-    return 0 * u[1:]
+def _virial(variable: Variable, x: Array, u: Array) -> Array:
+    return -(np.diff(u, axis=0).T * variable.dilation((x[1:] + x[:-1]) / 2) / np.diff(x)).T
 
 
 def project(state: State, frame: Array, weights: Array) -> tuple[Array, float]:
@@ -72,34 +71,34 @@ def _pairs_on_steps(state: State, theta: Array, frame: Array) -> Array:
     return spread(state.layout.pairs(frame) / state.ideal(state.shells), table) * state.ideal(table.grid)
 
 
-def _sum(state: State, theta: Array, frame: Array, on_pairs: Rule, on_bonded: dict[str, Rule]) -> Sum:
+def _sum(state: State, theta: Array, frame: Array, rule: Rule) -> Sum:
     """Sum a rule over all terms. The Coulomb energy is added as it is, for it is its own virial."""
     table, layout, direct = state.table(theta), state.layout, np.zeros(len(state.columns))
     value, weights = layout.coulomb(frame), np.zeros_like(frame)
     couplings = np.zeros(len(state.pairs)) if state.target.couplings is None else state.target.couplings
     nearby = inverse_distance(table.grid.centres, table.r_cut) - 1 / table.r_cut  # how Coulomb follows the pairs
     for pair, (term, counts) in enumerate(zip(state.pairs, _pairs_on_steps(state, theta, frame), strict=True)):
-        each = on_pairs(table.r, table.nodes[pair])
+        each = rule(PAIR, table.r, table.nodes[pair])
         value += counts @ each
         both = np.array([counts * (each + couplings[pair] * nearby), counts]).reshape(2, state.shells.count, -1).sum(2)
         layout.pairs(weights)[pair] = both[0] / np.maximum(both[1], 1e-300)
         if term.fitted:
-            direct[state.rows(term.name)] = counts @ on_pairs(table.r, term.basis.matrix(table.r))
+            direct[state.rows(term.name)] = counts @ rule(PAIR, table.r, term.basis.matrix(table.r))
     for index, (term, own, bins) in enumerate(zip(state.bonded, table.bonded, layout.bins, strict=True)):
-        rule, counts = on_bonded.get(bins.kind, _nothing), layout.bonded(frame, index)
+        counts = layout.bonded(frame, index)
         each = layout.bonded(weights, index)[:] = rule(
-            bins.edges, np.interp(bins.edges, own.x, own.nodes - own.nodes.min())
+            bins.variable, bins.edges, np.interp(bins.edges, own.x, own.nodes - own.nodes.min())
         )
         value += counts @ each
         if term.fitted:
-            direct[state.rows(term.name)] = counts @ rule(bins.edges, term.basis.matrix(bins.edges))
+            direct[state.rows(term.name)] = counts @ rule(bins.variable, bins.edges, term.basis.matrix(bins.edges))
     return Sum(float(value), direct, *project(state, frame, weights))
 
 
 def energy(state: State, theta: Array, counts: Array) -> Sum:
     """Return the potential energy per particle, with each bonded term from its lowest."""
-    frame, rules = state.layout.within(counts, state.shells.count), dict.fromkeys(("bond", "angle", "dihedral"), _mean)
-    return _sum(state, theta, frame, _mean, dict(rules)).scaled(state.target.kT / state.system.numbers.sum())
+    frame = state.layout.within(counts, state.shells.count)
+    return _sum(state, theta, frame, _energy).scaled(state.target.kT / state.system.numbers.sum())
 
 
 def pressure(state: State, theta: Array, counts: Array) -> Sum:
@@ -113,5 +112,5 @@ def pressure(state: State, theta: Array, counts: Array) -> Sum:
         first = int(np.searchsorted(grid.centres, core))
         near = slice(first, first + max(3 * table.parts, 8))
         offset += core * np.polyfit(grid.centres[near] - core, row[near], 1)[1] / grid.width
-    virial = _sum(state, theta, frame, _virial, {"bond": _virial})
+    virial = _sum(state, theta, frame, _virial)
     return virial.scaled(state.target.kT / box.dimensions / box.volume, offset)

@@ -188,9 +188,7 @@ class Potential:
         names, style = {each["name"] for each in own.formulas.values()}, None
         if len(names) == 1 and len(own.formulas) == len(own.pairs) and not own.hard_core.any():
             style = names.pop(), [each["parameters"] | {"r_cut": each["r_cut"]} for each in own.formulas.values()]
-        bonded = [
-            BondedCurve(term.kind, name.partition(":")[2], term, *term.x[[0, -1]]) for name, term in own.bonded.items()
-        ]
+        bonded = [BondedCurve(name, term, *term.x[[0, -1]]) for name, term in own.bonded.items()]
         field = ForceField(
             own.types, own.kT, own.units, own.r_cut, own._finite, style, bonded, tuple(own.exclusions), own.charges,
             own.kT * (own.bjerrum_length or 0), configuration,

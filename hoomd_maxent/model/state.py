@@ -82,7 +82,7 @@ class State:
         found = [
             pair_histogram(self.pairs[p], layout, p, table, self.g[p], fine[p], self.expected[p]) for p in self.fitted
         ]
-        lengths = [each.shares @ each.bins.centres for each in self.shares if each.bins.kind == "bond"]
+        lengths = [each.shares @ each.bins.centres for each in self.shares if each.bins.variable.is_length]
         arm = float(np.mean(lengths or self.system.spacing))
         for index, (term, seen) in enumerate(zip(self.bonded, self.shares, strict=True)):
             if term.fitted:
@@ -129,7 +129,9 @@ class State:
         """Return the table that a sampler uses. The pairs' is shifted to zero at the cutoff."""
         rows = [self.beta * energies(theta[self.model.slots[term.name]]) for term, energies in self._energies]
         nodes, bonded = np.array(rows[: len(self.pairs)]), rows[len(self.pairs) :]
-        tables = tuple(map(BondedTable, self.layout.bins, self._grids, bonded))
+        tables = tuple(
+            BondedTable(b.variable, b, x, u) for b, x, u in zip(self.layout.bins, self._grids, bonded, strict=True)
+        )
         return replace(self._blank, nodes=nodes - nodes[:, -1:], bonded=tables)
 
     def added(self, table: Table, present: Collection[str]) -> Table:

@@ -6,8 +6,9 @@ from functools import cached_property
 import numpy as np
 
 from ..arrays import Array
-from ..geometry.bonded import DOMAINS, Bins
+from ..geometry.bins import Bins
 from ..geometry.shells import Shells
+from ..geometry.variables import Variable
 
 # A hard core is a ramp that starts too high ever to be climbed. Unlike infinity, it pushes apart
 # the overlaps of a random starting configuration.
@@ -25,10 +26,8 @@ def inverse_distance(r: Array, reach: float) -> Array:
 
 def bonded_grid(bins: Bins) -> Array:
     """Return the even points of a bonded table. A bond's reaches well past its bins."""
-    low, high = DOMAINS[bins.kind]
-    if bins.kind == "bond":
-        span = bins.width * bins.count
-        low, high = max(bins.start - span / 2, 0), bins.start + 1.5 * span
+    span = bins.width * bins.count
+    low, high = bins.variable.widened(bins.start, bins.start + span, span / 2)
     return np.linspace(low, high, BONDED_STEPS + 1)
 
 
@@ -36,6 +35,7 @@ def bonded_grid(bins: Bins) -> Array:
 class BondedTable:
     """βu of one term at even points ``x``, and straight beyond them. It is counted on ``bins``, or not at all."""
 
+    variable: Variable
     bins: Bins | None
     x: Array
     nodes: Array

@@ -34,7 +34,7 @@ class MaxEnt(hoomd.custom.Action):
         r_cut, controller, form, fix, sweeps, tolerance: As for `invert`.
         engine: ``"auto"``, or the one expected: ``"hpmc"``, ``"md"`` or ``"embedded"``.
         pairs: The type pairs to fit. None means all of the target's.
-        bonded: Fit the target's bonded terms too: all of them, or kinds such as ``["angle"]``. Their tables stand
+        bonded: Fit the target's bonded terms too: all of them, or kinds such as ``["bond"]``. Their tables stand
             in for the simulation's own forces of those kinds.
         checkpoint: A file that is written after every block, and carried on from if it exists.
         partitions: Treat HOOMD's MPI partitions as walkers that feed one controller. With several targets,

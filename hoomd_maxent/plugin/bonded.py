@@ -5,39 +5,52 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import InputError
+from ..arrays import Array
 from ..formats.engines.hoomd import bonded_params
-from ..geometry.bonded import kind_of
+from ..geometry.variables import Variable, label_of_term, variable_of
 from ..model.table import BondedTable
 from .inspection import discard, hoomd
 
 LONGEST_BOND = 4.0  # times the table's end: HOOMD stops at a bond beyond its table, and a start may be far off
-POINTS = {"bond": 20_000, "angle": 3601, "dihedral": 3601}
+LENGTH_POINTS, DEGREE_POINTS = 20_000, 3601
+
+
+def _points(variable: Variable) -> int:
+    return LENGTH_POINTS if variable.is_length else DEGREE_POINTS
+
+
+def _resampled(table: BondedTable) -> tuple[Array, Array]:
+    """Return x and βu on HOOMD's grid, continued straight beyond the table."""
+    x, u = table.x, table.nodes
+    low, high = (0, LONGEST_BOND * x[-1]) if table.variable.is_length else table.variable.domain
+    grid = np.linspace(low, high, _points(table.variable))
+    below = np.minimum(grid - x[0], 0) * (u[1] - u[0])
+    above = np.maximum(grid - x[-1], 0) * (u[-1] - u[-2])
+    return grid, np.interp(grid, x, u) + (below + above) / (x[1] - x[0])
 
 
 class BondedForces:
     """One `Table` for each kind of term in ``names``. They stand in for the simulation's own forces of those kinds."""
 
     def __init__(self, simulation: Any, names: Sequence[str]) -> None:
-        self._forces, self._names = simulation.operations.integrator.forces, names
-        self._tables = {
-            kind: getattr(hoomd.md, kind).Table(POINTS[kind]) for kind in dict.fromkeys(map(kind_of, names))
-        }
-        bases = tuple(getattr(getattr(hoomd.md, kind), kind.capitalize()) for kind in self._tables)
-        self._replaced = [force for force in self._forces if isinstance(force, bases)]
-        self._types = {kind: getattr(simulation.state, f"{kind}_types") for kind in self._tables}
-        if simulation.state.box.dimensions == 2 and "dihedral" in self._tables:
-            raise InputError("A 2D system has no dihedrals. Remove them.")
+        self._forces = simulation.operations.integrator.forces
+        self._names = names
+        self._tables: dict[str, Any] = {}
+        self._types: dict[str, list[str]] = {}
+        self._replaced: list[Any] = []
+        for variable in dict.fromkeys(map(variable_of, names)):
+            kind = variable.name
+            module = getattr(hoomd.md, kind)
+            self._tables[kind] = module.Table(_points(variable))
+            self._types[kind] = getattr(simulation.state, f"{kind}_types")
+            self._replaced += [force for force in self._forces if isinstance(force, getattr(module, kind.capitalize()))]
 
     def apply(self, tables: Sequence[BondedTable], kT: float) -> None:
         for name, table in zip(self._names, tables, strict=True):
-            kind, x, u = kind_of(name), table.x, table.nodes
-            low, high = (0, LONGEST_BOND * x[-1]) if kind == "bond" else (x[0], x[-1])
-            wide = np.linspace(low, high, POINTS[kind])
-            beyond = np.minimum(wide - x[0], 0) * (u[1] - u[0]) + np.maximum(wide - x[-1], 0) * (u[-1] - u[-2])
-            params = bonded_params(kind, wide, kT * (np.interp(wide, x, u) + beyond / (x[1] - x[0])))
-            unused = [own for own in self._types[kind] if f"{kind}:{own}" not in self._names]
-            self._tables[kind].params[[name.partition(":")[2], *unused]] = params
+            kind = table.variable.name
+            x, u = _resampled(table)
+            unused = [label for label in self._types[kind] if f"{kind}:{label}" not in self._names]
+            self._tables[kind].params[[label_of_term(name), *unused]] = bonded_params(kind, x, kT * u)
         for force in self._replaced:
             discard(self._forces, force)
         self._forces.extend(each for each in self._tables.values() if not any(each is force for force in self._forces))

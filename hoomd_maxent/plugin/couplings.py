@@ -8,11 +8,12 @@ import numpy as np
 
 from ..arrays import Array
 from ..errors import InputError
-from ..geometry.bonded import measure
 from ..geometry.counting import count_shells, to_box
 from ..geometry.layout import Layout
 from ..geometry.pairs import type_pairs
 from ..geometry.shells import Shells
+from ..geometry.topology import ENDS
+from ..geometry.variables import BONDED
 from ..model.state import State
 from ..model.table import Table
 from ..sampling.sampler import PREPARATION, preparation
@@ -42,7 +43,7 @@ class Coupling:
         self.system, self.kT, self.integrator = found.system, found.kT, simulation.operations.integrator
         self.keys = [(found.names[a], found.names[b]) for a, b in type_pairs(len(found.names))]
         self.all_keys = list(combinations_with_replacement(simulation.state.particle_types, 2))
-        own = sum(getattr(simulation.state, f"N_{name}") for name in ("bonds", "angles", "dihedrals", "constraints"))
+        own = sum(getattr(simulation.state, f"N_{kind}s") for kind in (*BONDED, "constraint"))
         self.whole = self.system.kinds.min() >= 0 and own == sum(map(len, self.system.groups.values()))
 
     @staticmethod
@@ -94,7 +95,7 @@ class Coupling:
         with freud.parallel.NumThreads(1):  # HOOMD takes one core a rank, and idle threads would spin on the others
             pairs = count_shells(system.box, positions, system.kinds, len(self.found.names), shells, system.excluded)
         return self.layout.join(
-            pairs, [bins.tally(measure(system.box, positions, rows)) for bins, rows in terms], coulomb
+            pairs, [bins.tally(bins.variable.measure(system.box, positions, rows)) for bins, rows in terms], coulomb
         )
 
 
@@ -155,13 +156,8 @@ class MDCoupling(Coupling):
         if state.r_cut >= found.system.box.half:
             raise InputError("An MD neighbour list cannot reach exactly half the box. Use a shorter r_cut.")
         own = simulation.state
-        counts = {
-            "bond": own.N_bonds,
-            "1-3": own.N_bonds,
-            "1-4": own.N_bonds,
-            "angle": own.N_angles,
-            "dihedral": own.N_dihedrals,
-        }
+        counts = {kind: getattr(own, f"N_{kind}s") for kind in ENDS}
+        counts |= {"1-3": own.N_bonds, "1-4": own.N_bonds}
         counts |= {"constraint": own.N_constraints, "special_pair": own.N_special_pairs, "body": "body" in found.rule}
         matters = {name for name, count in counts.items() if count}
         for force in simulation.operations.integrator.forces:

@@ -10,7 +10,8 @@ from ..errors import InputError
 from ..formats.trajectories.gsd_file import bonded_of
 from ..geometry.counting import to_box
 from ..geometry.system import System
-from ..geometry.topology import all_of, excluded_by_terms
+from ..geometry.topology import all_of, excluded_pairs
+from ..geometry.variables import BOND
 from ..model.sizing import scaled_charges
 from ..targets.target import Target
 from .ranks import Ranks, hoomd
@@ -99,7 +100,7 @@ def _names(simulation: Any, target: Target) -> list[str]:
 
 def _check_ties(target: Target, engine: str, groups: dict[str, Array], ties: dict[str, Array]) -> None:
     """Whatever holds particles together puts a peak into the model's g(r), unless the target leaves those pairs out."""
-    rule, bonded = target.exclusions, bool(len(all_of(groups, "bond")))
+    rule, bonded = target.exclusions, bool(len(all_of(groups, BOND)))
     if (bonded or ties.keys() - {"special_pair"}) and engine != "md":
         raise InputError("The simulation has bonds, which only MD can sample. Give it an MD integrator.")
     if bonded and rule is None:
@@ -110,7 +111,7 @@ def _check_ties(target: Target, engine: str, groups: dict[str, Array], ties: dic
     for name, what in (("constraint", "distance constraints"), ("body", "bodies")):
         # HOOMD's own rule "bond" does not cover a constraint, but a bond along the same pair does.
         covered = name in ties and {*map(frozenset, ties[name].tolist())} <= {
-            *map(frozenset, all_of(groups, "bond").tolist())
+            *map(frozenset, all_of(groups, BOND).tolist())
         }
         if name in ties and name not in (rule or ()) and not (covered and "bond" in (rule or ())):
             raise InputError(
@@ -192,7 +193,7 @@ def inspect(simulation: Any, target: Target, wanted_engine: str, ranks: Ranks) -
     _check_density(simulation.state.box, target, np.bincount(kinds[kinds >= 0], minlength=len(names)))
     _check_all_move(simulation, engine, typeid, kinds, ties.get("body", np.empty((0, 2), dtype=int)), ranks)
     rule = target.exclusions or ()
-    excluded = excluded_by_terms(rule, len(kinds), groups, ties)
+    excluded = excluded_pairs(rule, len(kinds), groups, ties)
     system = System(to_box(simulation.state.box), kinds, {}, excluded, scaled_charges(target))
     _check_charges(simulation, engine, system, charges / np.sqrt(kT))
     fitted = list(target.topology.groups) if target.topology else []

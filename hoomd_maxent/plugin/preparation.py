@@ -11,8 +11,9 @@ from ..control.fit import Fit
 from ..control.inversion import Inversion
 from ..control.pi import PI
 from ..errors import InputError
-from ..geometry.bonded import MEMBERS, kind_of
+from ..formats.engines.hoomd import TABULATED
 from ..geometry.pairs import Pair, pair_index, pair_labels
+from ..geometry.variables import variable_of
 from ..model.building import Design, build_states, shared_types
 from ..model.given import fixed_curves
 from ..model.state import State
@@ -66,12 +67,12 @@ class Prepared:
 
 def _with_kinds(target: Target, bonded: bool | Sequence[str]) -> Target:
     """Keep only the bonded terms that are to be fitted. The simulation's own forces hold the rest."""
-    kinds = list(MEMBERS) if bonded is True else [bonded] if isinstance(bonded, str) else list(bonded or ())
-    if set(kinds) - set(MEMBERS) or (kinds and target.topology is None):
-        raise InputError(f"`bonded` needs a target with a topology, and is True or some of {', '.join(MEMBERS)}.")
+    kinds = list(TABULATED) if bonded is True else [bonded] if isinstance(bonded, str) else list(bonded or ())
+    if set(kinds) - set(TABULATED) or (kinds and target.topology is None):
+        raise InputError(f"`bonded` needs a target with a topology, and is True or some of {', '.join(TABULATED)}.")
     if target.topology is None:
         return target
-    groups = {name: rows for name, rows in target.topology.groups.items() if kind_of(name) in kinds}
+    groups = {name: rows for name, rows in target.topology.groups.items() if variable_of(name).name in kinds}
     if target.pressure is not None and len(groups) < len(target.topology.groups):
         raise InputError("A pressure needs the virial of every term. Fit the bonded terms too, with bonded=True.")
     distributions = {name: each for name, each in (target.distributions or {}).items() if name in groups}

@@ -9,6 +9,7 @@ import numpy as np
 
 from ..constraints.constraint import Comparison
 from ..formats.figures import colour, legend, length_label, plain, sized_figure
+from ..geometry.variables import variable_of
 from ..model.bonded_potential import BondedPotential
 from ..model.potential import Potential
 from ..units import Units
@@ -44,7 +45,7 @@ def _pair(potential: Potential, pair: int, upper: Any, lower: Any) -> None:
 
 
 def _x_label(name: str, units: Units) -> str:
-    return length_label(units) if name.startswith("bond") else "degrees"
+    return length_label(units) if variable_of(name).is_length else "degrees"
 
 
 def _bonded(potential: Potential, term: BondedPotential, upper: Any, lower: Any) -> None:

@@ -9,6 +9,7 @@ from scipy import fft, special
 from ..arrays import Array
 from ..geometry.pairs import pair_matrix, type_pairs
 from ..geometry.system import System
+from ..geometry.variables import BOND
 from ..kernel.fourier import Waves
 from ..kernel.mesh import Mesh
 from ..kernel.stencil import ORDER, WIDTH
@@ -36,7 +37,7 @@ class Ewald:
         step = (allowed / np.sqrt(alpha * spacing) / MESH_ERROR[0]) ** (1 / MESH_ERROR[1]) / alpha
         lengths = np.linalg.norm(box.matrix, axis=0)
         nx, ny, nz = shape = tuple(fft.next_fast_len(max(int(np.ceil(n)), WIDTH), real=True) for n in lengths / step)
-        angles = 2 * np.pi * np.arange(max(shape)) / np.array(shape)[:, None]
+        phases = 2 * np.pi * np.arange(max(shape)) / np.array(shape)[:, None]
         # A net charge, which rounding can leave, is offset by an even background.
         own = -alpha / np.sqrt(np.pi) * each @ each - np.pi * each.sum() ** 2 / (2 * box.volume * alpha**2)
         buffers = [np.zeros(nx * ny * nz, dtype=np.float32) for _ in range(4)]
@@ -44,7 +45,7 @@ class Ewald:
             charges=each.astype(np.float32),
             shape=(nx, ny, nz),
             influence=self._influence(shape).transpose(2, 0, 1).astype(np.float32).ravel(),
-            roots=np.ascontiguousarray(np.stack([np.cos(angles), np.sin(angles)], axis=1), dtype=np.float32),
+            roots=np.ascontiguousarray(np.stack([np.cos(phases), np.sin(phases)], axis=1), dtype=np.float32),
             gradient=np.ascontiguousarray(box.inverse.T * shape, dtype=np.float32),
             own_energy=float(own),
             padded=np.zeros((nx + ORDER - 1, ny + ORDER - 1, nz + WIDTH - 1), dtype=np.float32),
@@ -86,4 +87,4 @@ class Ewald:
         x = np.linspace(0, system.box.half, BONDED_STEPS + 1)
         smooth = self._smooth(x)
         coupled = [pair for pair in np.unique(pairs) if self._couplings[pair]]
-        return [(ends[pairs == pair], BondedTable(None, x, -self._couplings[pair] * smooth)) for pair in coupled]
+        return [(ends[pairs == pair], BondedTable(BOND, None, x, -self._couplings[pair] * smooth)) for pair in coupled]

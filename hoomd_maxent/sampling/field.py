@@ -9,7 +9,7 @@ from ..geometry.layout import Layout
 from ..geometry.pair_search import PairSearch, search_for
 from ..geometry.shells import Shells
 from ..geometry.system import System
-from ..kernel.bonded import TERM, Bonded
+from ..kernel.bonded import GEOMETRIES, TERM, Bonded
 from ..kernel.cells import Metric, Search
 from ..kernel.forces import PairTables, allocate_near
 from ..kernel.mesh import Mesh
@@ -50,7 +50,7 @@ class Field(PairSearch):
             return
         self._loaded = self.table = table
         terms, self._coulomb = list(zip(self.system.groups.values(), table.bonded, strict=True)), None
-        self.frequency, self._split_for = _stiffness(terms, self.system.spacing), None
+        self.frequency, self._split_for = _frequency(terms, self.system.spacing), None
         if self.system.charges is not None:
             self._ewald = self._ewald or Ewald(self.system, table, self._accuracy)
             self.table, self._coulomb = self._ewald.real_space(table)
@@ -88,26 +88,37 @@ class Field(PairSearch):
 
 
 def _bonded(terms: Sequence[tuple[Array, BondedTable]], layout: Layout, metric: Metric) -> Bonded:
-    records, first = np.zeros(len(terms), dtype=TERM), 0
+    """Pack bonded terms for the kernel, which works in radians."""
+    records = np.zeros(len(terms), dtype=TERM)
+    first = 0
     for index, (groups, table) in enumerate(terms):
-        unit, step = 1.0 if groups.shape[1] == 2 else np.degrees(1), table.x[1] - table.x[0]
-        place = groups.shape[1], first, first + len(groups)
-        bins = (layout.starts[index], table.bins.count) if table.bins else (0, 0)
-        binning = (unit / table.bins.width, -table.bins.start / table.bins.width) if table.bins else (0, 0)
-        records[index], first = (*place, *bins, unit / step, -table.x[0] / step, *binning), first + len(groups)
+        record = records[index]
+        unit = 1.0 if table.variable.is_length else np.degrees(1)
+        step = table.x[1] - table.x[0]
+        record["geometry"] = GEOMETRIES.index(table.variable.geometry)
+        record["first"], record["end"] = first, first + len(groups)
+        record["step_scale"], record["step_shift"] = unit / step, -table.x[0] / step
+        if table.bins:
+            record["first_bin"], record["bins"] = layout.starts[index], table.bins.count
+            record["bin_scale"], record["bin_shift"] = unit / table.bins.width, -table.bins.start / table.bins.width
+        first += len(groups)
     members = np.concatenate([np.pad(groups, ((0, 0), (0, 4 - groups.shape[1]))) for groups, _ in terms])
     tables = [np.column_stack([table.nodes[:-1], np.diff(table.nodes)]) for _, table in terms]
     return Bonded(records, members.astype(np.uint32), np.array(tables, dtype=np.float32), metric)
 
 
-def _stiffness(terms: Sequence[tuple[Array, BondedTable]], spacing: float) -> float:
-    """A term's mean curvature is its mean squared slope, in its own Boltzmann distribution."""
-    sums, arm = {"bond": 0.0, "angle": 0.0, "dihedral": 0.0}, spacing
-    for groups, table in terms:
-        assert table.bins is not None
-        weights = np.exp(table.nodes.min() - table.nodes)
-        sums[table.bins.kind] += len(groups) * np.average(np.gradient(table.nodes, table.x) ** 2, weights=weights) ** 2
-        if table.bins.kind == "bond":
-            arm = min(arm, np.average(table.x, weights=weights))
-    turning = 6 * (np.degrees(1) / arm) ** 2
-    return float(2**2 * sums["bond"] + turning**2 * (sums["angle"] + sums["dihedral"])) ** 0.25
+def _frequency(terms: Sequence[tuple[Array, BondedTable]], spacing: float) -> float:
+    """Return ``(Σ ω⁴)^¼`` over all groups.
+
+    A term's stiffness is its mean curvature ⟨u″⟩, which in its own Boltzmann distribution equals ⟨u′²⟩.
+    """
+    boltzmann = [np.exp(table.nodes.min() - table.nodes) for _, table in terms]
+    shortest_bond = spacing
+    for (_, table), weights in zip(terms, boltzmann, strict=True):
+        if table.variable.is_length:
+            shortest_bond = min(shortest_bond, np.average(table.x, weights=weights))
+    total = 0.0
+    for (groups, table), weights in zip(terms, boltzmann, strict=True):
+        stiffness = np.average(np.gradient(table.nodes, table.x) ** 2, weights=weights)
+        total += len(groups) * (stiffness * table.variable.inverse_mass(shortest_bond)) ** 2
+    return float(total) ** 0.25

@@ -1,4 +1,4 @@
-"""The distribution of one bonded term's length or angle."""
+"""The distribution of one bonded term's variable."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -8,7 +8,8 @@ import numpy as np
 from .. import limits
 from ..arrays import Array, frozen, robust_variance
 from ..errors import InputError
-from ..geometry.bonded import DOMAINS, Bins, kind_of
+from ..geometry.bins import Bins
+from ..geometry.variables import variable_of
 from ..liquid.curve_shape import roughness
 
 FEWEST_FILLED = 7  # bins; the noise estimate and a spline need this many
@@ -37,7 +38,7 @@ class Distribution:
 
     def check(self, term: str) -> None:
         """Refuse what cannot be the distribution of ``term``."""
-        x, p, (low, high) = self.x, self.p, DOMAINS[kind_of(term)]
+        x, p, (low, high) = self.x, self.p, variable_of(term).domain
         shaped = x.ndim == 1 and x.shape == p.shape and (self.blocks is None or self.blocks.shape[1:] == x.shape)
         if not (shaped and x.size <= limits.SHELLS and np.isfinite(x).all() and np.isfinite(p).all()):
             raise InputError(f"The distribution of {term} needs one finite value for each of its x.")
@@ -60,19 +61,19 @@ class Distribution:
 
     def on_bins(self, term: str, dimensions: int) -> tuple[Bins, Array, Array | None]:
         """Return bins that hold all that a model could sample, with each one's share and each block's."""
-        kind, filled = kind_of(term), np.flatnonzero(self.p > 0)
+        variable = variable_of(term)
+        filled = np.flatnonzero(self.p > 0)
         width = float(self.x[-1] - self.x[0]) / (len(self.x) - 1)
-        origin, (low, high) = self.x[0] - width / 2, DOMAINS[kind]
-        if kind == "bond":
-            margin = MARGIN * (filled[-1] - filled[0]) * width
-            low, high = max(self.x[filled[0]] - margin, 0), self.x[filled[-1]] + margin
+        origin = self.x[0] - width / 2
+        margin = MARGIN * (filled[-1] - filled[0]) * width
+        low, high = variable.widened(self.x[filled[0]], self.x[filled[-1]], margin)
         first, end = int(np.floor((low - origin) / width + 0.01)), int(np.ceil((high - origin) / width - 0.01))
         merged = -(-int(filled[-1] - filled[0]) // MOST_BINS)
-        bins = Bins(kind, float(origin + first * width), merged * width, -(-(end - first) // merged), dimensions)
+        bins = Bins(variable, float(origin + first * width), merged * width, -(-(end - first) // merged), dimensions)
         places = np.clip((np.arange(len(self.x)) - first) // merged, 0, bins.count - 1)
         rows = np.maximum([self.p, *(() if self.blocks is None else self.blocks)], 0)
         shares = np.array([np.bincount(places, row, bins.count) / row.sum() for row in rows])
-        if kind == "dihedral":  # a table of densities, unlike one of counts, is not lower in a bin that is cut short
+        if variable.periodic:  # a table of densities, unlike one of counts, is not lower in a bin that is cut short
             for last, inner in ((0, 1), (-1, -2)):
                 if shares[0, last] > 0.75 * shares[0, inner]:
                     shares[:, last] *= bins.volumes[last] / bins.width

@@ -1,7 +1,7 @@
 """The histograms of a trajectory, in blocks, with memory that does not grow with its length."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -12,11 +12,12 @@ from .. import limits
 from ..arrays import Array
 from ..errors import InputError, require_positive, require_whole
 from ..formats.trajectories.trajectory import Snapshot, Trajectory
-from ..geometry.bonded import Bins, kind_of, measure
+from ..geometry.bins import Bins
 from ..geometry.pair_search import PairSearch
 from ..geometry.pairs import like_pair_share, pair_products
 from ..geometry.shells import Shells
-from ..geometry.topology import Topology, excluded_by_terms, read_exclusions
+from ..geometry.topology import Topology, excluded_pairs, read_exclusions
+from ..geometry.variables import variable_of
 from .composition import read_densities
 from .distribution import Distribution
 from .molecules import charges_of, topology_of
@@ -24,8 +25,6 @@ from .molecules import charges_of, topology_of
 BLOCKS = 10
 RANGE, RESOLUTION = 6.0, 100  # defaults, in and per nearest-neighbour distance
 STEADY_VOLUME = 1e-5  # relative change that is only rounding
-ANGLE_BINS = {"angle": Bins("angle", 0.0, 0.5, 360), "dihedral": Bins("dihedral", -180.0, 1.0, 360)}
-BOND_BINS = (15, 1e-3, 4.0)  # to a standard deviation; the least width, and the range, in mean lengths
 
 
 @dataclass(eq=False)
@@ -126,12 +125,11 @@ def count_trajectory(
     return count_on(trajectory, default_shells(trajectory, r_max, width), tuple(rule))
 
 
-def _bins(name: str, values: Array, dimensions: int) -> Bins:
-    """Choose bins from the first frame."""
-    if kind_of(name) != "bond":
-        return replace(ANGLE_BINS[kind_of(name)], dimensions=dimensions)
-    width = max(values.std() / BOND_BINS[0], BOND_BINS[1] * values.mean(), 1e-12)
-    return Bins("bond", 0.0, float(width), int(BOND_BINS[2] * values.max() / width) + 1, dimensions)
+def _bins(name: str, rows: Array, first: Snapshot) -> Bins:
+    """Choose a term's bins from the first frame."""
+    variable = variable_of(name)
+    values = variable.measure(first.box, first.positions, rows)
+    return Bins(variable, *variable.counting_bins(values), first.box.dimensions)
 
 
 class _PairCounter:
@@ -166,14 +164,11 @@ def count_on(trajectory: Trajectory, shells: Shells, exclusions: Sequence[str]) 
         read_exclusions(exclusions),
         len(trajectory.indices),
     )
-    excluded = excluded_by_terms(rule, len(first.kinds), atoms.groups, atoms.ties)
+    excluded = excluded_pairs(rule, len(first.kinds), atoms.groups, atoms.ties)
     count, n_types, n_blocks = _PairCounter(trajectory, excluded), len(trajectory.types), min(BLOCKS, length)
     # A topology with more terms than can be fitted is an atomistic one, whose g(r) may still be wanted.
     groups = atoms.groups if len(atoms.groups) <= limits.BONDED_TERMS else {}
-    bins = {
-        name: _bins(name, measure(first.box, first.positions, rows), first.box.dimensions)
-        for name, rows in groups.items()
-    }
+    bins = {name: _bins(name, rows, first) for name, rows in groups.items()}
     tallies = {name: np.zeros((n_blocks, each.count)) for name, each in bins.items()}
     sums, frames = np.zeros((n_blocks, n_types * (n_types + 1) // 2, shells.count)), np.zeros(n_blocks)
     numbers, density, volumes, swapped = np.zeros(n_types), 0.0, (np.inf, 0.0), False
@@ -188,7 +183,7 @@ def count_on(trajectory: Trajectory, shells: Shells, exclusions: Sequence[str]) 
             )
         sums[block, :, : shells.count] += count(snapshot, shells)
         for name, rows in groups.items():
-            tallies[name][block] += bins[name].tally(measure(box, snapshot.positions, rows))
+            tallies[name][block] += bins[name].tally(bins[name].variable.measure(box, snapshot.positions, rows))
         frames[block] += 1
         numbers, density, swapped = (
             numbers + count.numbers,

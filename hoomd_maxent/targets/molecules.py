@@ -13,8 +13,8 @@ from ..formats.curves import read_curves
 from ..formats.potential_tables import in_degrees
 from ..formats.trajectories.atoms import Atoms
 from ..formats.trajectories.trajectory import read_topology
-from ..geometry.bonded import kind_of
 from ..geometry.topology import Topology
+from ..geometry.variables import variable_of
 from .distribution import Distribution
 
 SAME_CHARGE = 1e-3  # within a type, in elementary charges
@@ -58,10 +58,10 @@ def charges_of(
 
 
 def read_distribution(path: str | PathLike[str], term: str) -> Distribution:
-    """Read columns of x and of counts, with angles in degrees or radians. A dihedral may run from 0 to 360."""
-    curve, kind = read_curves(path).curves[0], kind_of(term)
-    x, rows = in_degrees(curve.x, kind), np.array([curve.values, *(() if curve.blocks is None else curve.blocks)])
-    if kind == "dihedral" and x[-1] > 180 + (x[1] - x[0]) / 2:
+    """Read columns of x and of counts, in degrees or radians if x is no length. A periodic x may run from 0 to 360."""
+    curve, variable = read_curves(path).curves[0], variable_of(term)
+    x, rows = in_degrees(curve.x, variable), np.array([curve.values, *(() if curve.blocks is None else curve.blocks)])
+    if variable.periodic and x[-1] > 180 + (x[1] - x[0]) / 2:
         width = (x[-1] - x[0]) / (len(x) - 1)
         places = np.rint(((x + 180 + width / 4) % 360 - 180 - width / 4 - x[0]) / width).astype(int)
         rows = np.array([np.bincount(places - places.min(), row) for row in rows])

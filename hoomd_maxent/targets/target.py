@@ -13,6 +13,7 @@ from ..arrays import Array, frozen
 from ..errors import InputError, require_choice, require_finite, require_positive, require_whole
 from ..geometry.pairs import pair_labels, type_pairs
 from ..geometry.topology import Topology, read_exclusions
+from ..geometry.variables import variable_of
 from ..units import Units, thermal_energy
 from . import records
 from .composition import Density, read_charges, read_densities
@@ -151,8 +152,9 @@ class Target:
             _in_numbers(self.topology, self.densities)
         if groups and self.exclusions is None:
             raise InputError("The target has bonds, and does not say which bonded pairs it leaves out. Give --exclude.")
-        if self.dimensions == 2 and any(name.startswith("dihedral") for name in groups):
-            raise InputError("A 2D system has no dihedrals. Remove them from the topology.")
+        for variable in map(variable_of, groups):
+            if self.dimensions < variable.least_dimensions:
+                raise InputError(f"A 2D system has no {variable.name}s. Remove them from the topology.")
         for name in self.distributions or ():
             if name not in groups:
                 raise InputError(f"The topology has no {name}. Its terms are: {', '.join(groups) or 'none'}.")
@@ -317,7 +319,7 @@ class Target:
         Densities and particle numbers come from the file. ``r_max`` may be a function of half the box.
         ``types`` keeps some types only. ``map`` names VOTCA's
         mapping of each molecule, and ``map_ignore`` molecules to leave out. ``exclusions`` default to bonded
-        neighbours, and with a map to the ends of its angles and dihedrals too. The other arguments, ``kT`` among
+        neighbours, and with a map to the ends of all its terms. The other arguments, ``kT`` among
         them, are the constructor's.
         """
         from ..formats.trajectories.trajectory import Trajectory

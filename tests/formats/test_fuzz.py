@@ -13,6 +13,7 @@ import hoomd_maxent as maxent
 from hoomd_maxent.formats.potential_tables import read_potential_table
 from hoomd_maxent.formats.trajectories.trajectory import read_topology
 from hoomd_maxent.formats.votca import read_map
+from hoomd_maxent.geometry.variables import BOND
 from hoomd_maxent.targets.molecules import read_distribution
 
 TOKENS = [
@@ -57,7 +58,7 @@ READERS = {
     "top": (test_mapping.top(), read_topology),
     "map": (test_mapping.ROD, read_map),
     "tracks": (TRACKS, lambda path: maxent.Target.from_tracks(path, kT=1)),
-    "table": ("bond1\nN 100\n\n" + rows(R, R, G, G), lambda path: read_potential_table(path, "bond:1", "bond")),
+    "table": ("bond1\nN 100\n\n" + rows(R, R, G, G), lambda path: read_potential_table(path, "bond:1", BOND)),
     "distribution": (rows(90 * R, G), lambda path: read_distribution(path, "dihedral:1").check("dihedral:1")),
     "total": (rows(R, G, 0.01 + 0 * R), lambda path: maxent.Total.from_file(path, scattering_length={"A": 1})),
     "job": (JOB, maxent.read_job),

@@ -6,9 +6,9 @@ from known import MIXTURE, TRUTH, assert_same_counts, brute_counts
 from molecular import BINS, RULE, TERMS, chains, kernel_for, lammps_answer, with_terms
 
 import hoomd_maxent as maxent
-from hoomd_maxent.geometry.bonded import measure
 from hoomd_maxent.geometry.box import Box
 from hoomd_maxent.geometry.layout import Layout
+from hoomd_maxent.geometry.variables import BONDED
 
 LAYOUT = Layout(3, tuple(BINS.values()))
 
@@ -43,12 +43,14 @@ def test_frames_equal_a_brute_force_count(seed, rule):
     expected = brute_counts(box.matrix, positions, topology.kinds, table.shells.edges, left_out=left_out)
     assert_same_counts(LAYOUT.pairs(frame), expected)
     for index, (bins, groups) in enumerate(zip(BINS.values(), topology.groups.values(), strict=True)):
-        assert_same_counts(LAYOUT.bonded(frame, index), bins.tally(measure(box, positions, groups)))
+        assert_same_counts(LAYOUT.bonded(frame, index), bins.tally(bins.variable.measure(box, positions, groups)))
 
 
 def test_trans_is_180_and_the_sign_is_iupac_s():
     points = np.array([[1, 0, 0], [0, 0, 0], [0, 0, 1], [-1, 0, 1], [0, 1, 1]])
-    assert measure(Box.cube(1000.0), points, np.array([[0, 1, 2, 3], [0, 1, 2, 4]])) == pytest.approx([180, 90])
+    assert BONDED["dihedral"].measure(
+        Box.cube(1000.0), points, np.array([[0, 1, 2, 3], [0, 1, 2, 4]])
+    ) == pytest.approx([180, 90])
 
 
 @pytest.mark.parametrize("seed", range(2))

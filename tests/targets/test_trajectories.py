@@ -70,7 +70,7 @@ def test_gsd_with_types_bonds_and_a_selection(tmp_path, box):
 @pytest.mark.parametrize(("rule", "apart"), [("bond", 1), ("1-3", 2), ("1-4", 3)])
 def test_exclusion_rules_on_chains(rule, apart):
     expected = [i * N + j for i in range(N) for j in range(N) if abs(i - j) == apart and i // 6 == j // 6]
-    assert excluded_pairs([rule], N, CHAINS, [], []).tolist() == expected
+    assert excluded_pairs([rule], N, {"bond:b": np.array(CHAINS)}).tolist() == expected
 
 
 def test_a_lammps_dump_and_an_xtc(tmp_path):

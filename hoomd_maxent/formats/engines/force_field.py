@@ -12,10 +12,12 @@ from ...arrays import Array
 from ...geometry.box import Box
 from ...geometry.pairs import type_pairs
 from ...geometry.topology import Topology
+from ...geometry.variables import variable_of
 from ...units import Units
 
 POINTS = 4000  # HOOMD interpolates linearly; this many keep its error under 0.001 kT
 BONDED_POINTS = 1800
+TABLE_KINDS = {"length": "bond", "bend": "angle", "torsion": "dihedral"}  # for each geometry of a variable
 
 Files = dict[Path, str]
 
@@ -23,11 +25,20 @@ Files = dict[Path, str]
 class BondedCurve(NamedTuple):
     """``energies`` takes lengths or degrees, and is meant for use from ``low`` to ``high``."""
 
-    kind: str
-    type: str
+    term: str
     energies: Callable[[Array], Array]
     low: float
     high: float
+
+    @property
+    def kind(self) -> str:
+        """The kind of table in which engines hold it."""
+        return TABLE_KINDS[variable_of(self.term).geometry]
+
+    @property
+    def type(self) -> str:
+        """Its name among the tables of that kind."""
+        return self.term.removeprefix(f"{self.kind}:")
 
 
 class Configuration(NamedTuple):

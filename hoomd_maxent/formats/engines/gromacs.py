@@ -5,9 +5,18 @@ from pathlib import Path
 import numpy as np
 
 from ...arrays import Array
-from ...geometry.bonded import MEMBERS
 from ...units import Units
-from .force_field import BONDED_POINTS, BondedCurve, Files, ForceField, rows, safe_names, sibling, slopes_down
+from .force_field import (
+    BONDED_POINTS,
+    TABLE_KINDS,
+    BondedCurve,
+    Files,
+    ForceField,
+    rows,
+    safe_names,
+    sibling,
+    slopes_down,
+)
 
 SPACING, EXTENSION = 0.0005, 2.0  # nm; tables must reach past the cutoff by `table-extension`
 
@@ -56,7 +65,7 @@ def write_gromacs(field: ForceField, path: Path) -> tuple[Files, str]:
             _charge_lines(field, "; {}")
             + f"coulombtype = PME\nrcoulomb = {field.r_cut:.8g}\nepsilon-r = {dielectric:.8g}\n"
         )
-    for kind in MEMBERS:
+    for kind in TABLE_KINDS.values():
         curves = field.of_kind(kind)
         for number, (curve, name) in enumerate(zip(curves, safe_names([each.type for each in curves]), strict=True)):
             x = _bonded_grid(curve)

@@ -10,6 +10,7 @@ from ...arrays import Array
 from .force_field import BONDED_POINTS, POINTS, Files, ForceField, slopes_down
 
 FORMAT_VERSION = 1
+TABULATED = ("bond", "angle", "dihedral")  # the bonded forces of which HOOMD has a `Table`
 STYLES = {"lj": "LJ", "mie": "Mie", "morse": "Morse", "yukawa": "Yukawa"}
 MESH_SPACING = 0.3  # of the spacing between particles, for PPPM of order 6
 

@@ -6,12 +6,13 @@ from pathlib import Path
 import numpy as np
 
 from ...errors import InputError
-from ...geometry.bonded import MEMBERS
 from ...geometry.topology import Topology, all_of, molecule_labels, spanning_levels
+from ...geometry.variables import BOND, variable_of
 from ...units import ENERGIES, Units
 from .force_field import (
     BONDED_POINTS,
     POINTS,
+    TABLE_KINDS,
     BondedCurve,
     Configuration,
     Files,
@@ -92,7 +93,7 @@ def _tables(field: ForceField, name: str) -> tuple[str, str]:
         u = field.energies(pair, r)
         text += f"\n{label}\nN {POINTS}\n\n" + rows(np.arange(1, POINTS + 1), r, u, field.forces(r, u))
     lines = _pair_lines(field, name)
-    for kind in MEMBERS:
+    for kind in TABLE_KINDS.values():
         curves = field.of_kind(kind)
         lines += f"{kind}_style table spline {BONDED_POINTS}\n" * bool(curves)
         for number, (curve, own) in enumerate(zip(curves, safe_names([each.type for each in curves]), strict=True), 1):
@@ -116,7 +117,7 @@ def _atoms(field: ForceField, configuration: Configuration) -> str:
     """Molecules are written whole, by their image flags."""
     (box, topology, positions), n = configuration, len(configuration.positions)
     whole = positions.copy()
-    for children, parents in (level.T for level in spanning_levels(n, all_of(topology.groups, "bond"))):
+    for children, parents in (level.T for level in spanning_levels(n, all_of(topology.groups, BOND))):
         whole[children] = whole[parents] + box.shortest(positions[children] - positions[parents])
     images = np.rint((whole - positions) @ box.inverse.T).astype(int)
     molecules = [molecule_labels(n, topology.groups) + 1] if field.bonded else []
@@ -126,7 +127,8 @@ def _atoms(field: ForceField, configuration: Configuration) -> str:
 
 def _groups(field: ForceField, topology: Topology, kind: str) -> str:
     listed = [
-        topology.groups.get(f"{kind}:{curve.type}", np.empty((0, MEMBERS[kind]), int)) for curve in field.of_kind(kind)
+        topology.groups.get(curve.term, np.empty((0, variable_of(curve.term).members), int))
+        for curve in field.of_kind(kind)
     ]
     types = np.repeat(np.arange(1, len(listed) + 1), list(map(len, listed)))
     return rows(np.arange(1, len(types) + 1), types, *(np.concatenate(listed) + 1).T) if len(types) else ""
@@ -139,7 +141,7 @@ def _data(field: ForceField, configuration: Configuration, style: str) -> str:
     named = zip(masses.tolist(), safe_names(field.types), strict=True)
     body = "\nMasses\n\n" + "".join(f"{n} {mass:.8g} # {name}\n" for n, (mass, name) in enumerate(named, 1))
     body += f"\nAtoms # {style}\n\n{_atoms(field, configuration)}"
-    for kind in filter(field.of_kind, MEMBERS):
+    for kind in filter(field.of_kind, TABLE_KINDS.values()):
         text = _groups(field, topology, kind)
         head += f"{len(text.splitlines())} {kind}s\n{len(field.of_kind(kind))} {kind} types\n"
         body += f"\n{kind.capitalize()}s\n\n{text}" * bool(text)

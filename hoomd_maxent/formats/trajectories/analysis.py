@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ...errors import InputError
-from ...geometry.bonded import MEMBERS
+from ...geometry.variables import BONDED
 from .atoms import Atoms, Frame, flattened, from_vectors, grouped, label_of
 
 
@@ -31,7 +31,7 @@ def read_other(path: Path) -> Atoms:
     for ours, theirs in (texts | numbers).items():
         if hasattr(known, theirs):
             setattr(atoms, ours, np.array(getattr(known, theirs), dtype=str if ours in texts else None))
-    for kind in MEMBERS:
+    for kind in BONDED:
         members = (
             getattr(universe, f"{kind}s").indices if hasattr(universe, f"{kind}s") else np.empty((0, 0), dtype=int)
         )

@@ -4,12 +4,13 @@ import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from ... import limits
 from ...errors import InputError, require_whole
-from ...geometry.bonded import MEMBERS
+from ...geometry.variables import BONDED
 from ..files import first_text
 from .atoms import Atoms, label_of
 
@@ -17,6 +18,14 @@ DEEPEST_INCLUDE = 8
 RULES = ("bond", "1-3", "1-4")  # what each step of nrexcl adds
 IMPROPERS = (2, 4)  # function numbers
 TABULATED = 8
+# Analytic terms of a GROMACS topology, by kind and function number. x is in nm or degrees.
+FUNCTIONS: dict[tuple[str, int], Any] = {
+    ("bond", 1): lambda x, rest, k: k / 2 * (x - rest) ** 2,
+    ("angle", 1): lambda x, rest, k: k / 2 * np.radians(x - rest) ** 2,
+    ("angle", 2): lambda x, rest, k: k / 2 * (np.cos(np.radians(x)) - np.cos(np.radians(rest))) ** 2,
+    ("dihedral", 1): lambda x, phase, k, n: k * (1 + np.cos(np.radians(n * x - phase))),
+    ("dihedral", 3): lambda x, *c: np.polynomial.polynomial.polyval(-np.cos(np.radians(x)), c),
+}
 
 
 @dataclass
@@ -85,7 +94,7 @@ def _term_name(atoms: Atoms, kind: str, types: list[str], words: list[str]) -> s
 
 def _add_terms(atoms: Atoms, molecule: _Molecule, offsets: np.ndarray) -> None:
     types, local = [row[1] for row in molecule.sections["atoms"]], dict[str, list[list[int]]]()
-    for kind, size in (*MEMBERS.items(), ("constraint", 2)):
+    for kind, size in (("bond", 2), ("angle", 3), ("dihedral", 4), ("constraint", 2)):
         seen = set()
         for row in molecule.sections.get(f"{kind}s", []):
             members = [int(word) - 1 for word in row[:size]]
@@ -93,7 +102,7 @@ def _add_terms(atoms: Atoms, molecule: _Molecule, offsets: np.ndarray) -> None:
                 atoms.notes[:] = ["The topology's impropers were left out of the model."]
             elif tuple(members) not in seen:  # a dihedral may be listed once for each term of its series
                 seen.add(tuple(members))
-                name = _term_name(atoms, kind, [types[i] for i in members], row[size:]) if kind in MEMBERS else kind
+                name = _term_name(atoms, kind, [types[i] for i in members], row[size:]) if kind in BONDED else kind
                 local.setdefault(name, []).append(members)
     for first in (int(row[0]) - 1 for row in molecule.sections.get("settles", [])):
         local.setdefault("constraint", []).extend([[first, first + 1], [first, first + 2], [first + 1, first + 2]])

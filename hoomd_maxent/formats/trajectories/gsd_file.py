@@ -9,9 +9,9 @@ import numpy as np
 
 from ...arrays import Array
 from ...errors import InputError
-from ...geometry.bonded import MEMBERS
 from ...geometry.box import Box
 from ...geometry.topology import pairs_within
+from ...geometry.variables import BONDED
 from .atoms import Atoms, Frame
 
 NO_BODY = 2**32 - 1  # HOOMD's −1, which some versions give unsigned
@@ -20,7 +20,7 @@ NO_BODY = 2**32 - 1  # HOOMD's −1, which some versions give unsigned
 def bonded_of(snapshot: Any) -> tuple[dict[str, Array], dict[str, Array]]:
     """Return the groups and the ties of a GSD frame or a HOOMD snapshot."""
     groups = {}
-    for kind in MEMBERS:
+    for kind in BONDED:
         data = getattr(snapshot, f"{kind}s")
         for index in np.unique(data.typeid):
             name = data.types[index] if index < len(data.types) else index

@@ -10,8 +10,8 @@ import numpy as np
 
 from ...arrays import Array
 from ...errors import InputError
-from ...geometry.bonded import MEMBERS
 from ...geometry.box import Box
+from ...geometry.variables import BONDED
 from ..files import open_text
 from .atoms import Atoms, Frame, flattened, grouped
 from .text_frames import Parser
@@ -98,9 +98,9 @@ def _parse(lines: Iterator[str]) -> Any:
             zip(_numbered(sections, "Atom", [row[0] for row in listed]), (float(row[1]) for row in listed), strict=True)
         )
         atoms.masses = np.array([masses.get(name, 1.0) for name in types])
-    for kind, size in MEMBERS.items():
+    for kind, variable in BONDED.items():
         if listed := sections.get(f"{kind.capitalize()}s"):
-            members = np.array([row[2 : 2 + size] for row in listed], dtype=np.int64)
+            members = np.array([row[2 : 2 + variable.members] for row in listed], dtype=np.int64)
             if not np.isin(members, ids).all():
                 raise InputError(
                     f"A {kind} of the data file names atom {members[~np.isin(members, ids)][0]}, which it "

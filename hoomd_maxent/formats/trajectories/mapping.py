@@ -11,6 +11,7 @@ from ...arrays import Array
 from ...errors import InputError
 from ...geometry.box import Box
 from ...geometry.topology import all_of, molecule_labels, spanning_levels
+from ...geometry.variables import BOND
 from ..votca import MoleculeMap
 from .atoms import Atoms
 
@@ -116,7 +117,7 @@ class Mapper:
             f"{each.path} fits no molecule, and was not used." for each in maps if each.path not in used
         ]
         # Atoms that no bond holds to the rest of their molecule are taken as near the one before them.
-        bonds = np.concatenate([all_of(atoms.groups, "bond"), *atoms.ties.values()])
+        bonds = np.concatenate([all_of(atoms.groups, BOND), *atoms.ties.values()])
         pieces = molecule_labels(len(labels), {"": bonds})
         firsts = np.zeros(len(labels), dtype=bool)
         firsts[np.unique(pieces, return_index=True)[1]] = True

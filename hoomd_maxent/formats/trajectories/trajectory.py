@@ -13,9 +13,9 @@ import numpy as np
 from ... import limits
 from ...arrays import Array
 from ...errors import InputError
-from ...geometry.bonded import measure
 from ...geometry.box import Box
 from ...geometry.topology import all_of
+from ...geometry.variables import BOND
 from ..files import first_bytes, first_text, guarded
 from ..votca import read_map
 from .analysis import OtherFrames, read_other
@@ -153,8 +153,8 @@ class Trajectory:
         atoms, box, fault = self._atoms, first.box or self._atoms.box, ""
         if len(first.positions) != len(atoms.types) and (self._topology or self._fixed):
             fault = f"it has {len(atoms.types):,} particles, and the trajectory {len(first.positions):,}"
-        elif self._topology and box and len(bonds := all_of(atoms.groups, "bond")):
-            stretched = np.percentile(measure(box, first.positions, bonds), 90) > STRETCHED * box.half
+        elif self._topology and box and len(bonds := all_of(atoms.groups, BOND)):
+            stretched = np.percentile(BOND.measure(box, first.positions, bonds), 90) > STRETCHED * box.half
             fault = "its bonds would reach across the box, so the particles are in another order" if stretched else ""
         if fault:
             raise InputError(
