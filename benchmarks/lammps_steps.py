@@ -4,7 +4,6 @@ import re
 import shutil
 import subprocess
 import time
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -17,7 +16,7 @@ from hoomd_maxent.geometry.bins import Bins
 from hoomd_maxent.geometry.box import Box
 from hoomd_maxent.geometry.shells import Shells
 from hoomd_maxent.geometry.system import System
-from hoomd_maxent.model.table import BONDED_STEPS, BondedTable
+from hoomd_maxent.model.table import BONDED_STEPS, Table, TermTable
 from hoomd_maxent.sampling.ewald import ACCURACY
 from hoomd_maxent.sampling.walker import Walker
 
@@ -74,12 +73,12 @@ def side_by_side(model: Model, folder: Path) -> tuple[float, float]:
     charges = None if potential.charges is None else potential.charges * np.sqrt(potential.bjerrum_length)
     walker = Walker(System(box, topology.kinds, topology.groups, topology.excluded(potential.exclusions), charges), 0)
     bonded = tuple(
-        BondedTable(
+        TermTable(
             term.variable, Bins(term.variable, term.x[0], np.ptp(term.x) / 360, 360), term.x, term.u / potential.kT
         )
         for term in potential.bonded.values()
     )
-    table = replace(potential.table(Shells(potential.r_cut / 250, 250), 5), bonded=bonded)
+    table = Table.of(potential.table(Shells(potential.r_cut / 250, 250), 5).pairs, bonded)
     walker.prepare(table, 1500)
     start, times = Configuration(box, topology, box.from_fixed(walker.positions)), []
     for _ in range(REPEATS):

@@ -14,6 +14,7 @@ from fluids import FLUIDS, Fluid
 from hoomd_maxent.geometry.box import Box
 from hoomd_maxent.geometry.shells import Shells
 from hoomd_maxent.geometry.system import System
+from hoomd_maxent.model.pair_table import PairTable
 from hoomd_maxent.model.table import Table
 from hoomd_maxent.sampling.sampler import SINGLE_STRIDE, EmbeddedSampler, usable_cores
 
@@ -28,7 +29,7 @@ def table_of(fluid: Fluid, shells: int, parts: int) -> Table:
     grid = Shells(fluid.r_cut / shells, shells)
     r = grid.split(parts).edges
     u = fluid.truth(0, np.maximum(r, 0.7)) + 1e4 * np.maximum(0.7 - r, 0)
-    return Table(grid, parts, u[None] / fluid.kT, fluid.r_cut, np.zeros(1))
+    return Table.of(PairTable(grid, parts, u[None] / fluid.kT, fluid.r_cut, np.zeros(1)))
 
 
 def liquid(fluid: Fluid, table: Table, moves: str, threads: int = 1, stride: int = 1) -> EmbeddedSampler:
@@ -68,8 +69,11 @@ def hpmc(fluid: Fluid, shells: int) -> Job:
     simulation.create_state_from_snapshot(snapshot)
     spheres = simulation.operations.integrator = hoomd.hpmc.integrate.Sphere(default_d=1.3 * walker.move_size)
     spheres.shape["A"] = {"diameter": 0.85}
-    step, outside = hoomd.hpmc.pair.Step(), table.grid.edges[1:] > 0.85
-    step.params["A", "A"] = {"r": table.grid.edges[1:][outside].tolist(), "epsilon": table.steps[0, outside].tolist()}
+    step, outside = hoomd.hpmc.pair.Step(), table.pairs.grid.edges[1:] > 0.85
+    step.params["A", "A"] = {
+        "r": table.pairs.grid.edges[1:][outside].tolist(),
+        "epsilon": table.pairs.steps[0, outside].tolist(),
+    }
     spheres.pair_potentials = [step]
     simulation.run(2)
     return lambda: simulation.run(2) or 2 * spheres.nselect

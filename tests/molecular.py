@@ -14,7 +14,7 @@ from hoomd_maxent.geometry.box import Box
 from hoomd_maxent.geometry.shells import Shells
 from hoomd_maxent.geometry.system import System
 from hoomd_maxent.geometry.variables import BONDED
-from hoomd_maxent.model.table import BondedTable, bonded_grid
+from hoomd_maxent.model.table import Table, TermTable, bonded_grid
 from hoomd_maxent.sampling.walker import Walker
 
 RULE = ("bond", "angle")
@@ -53,9 +53,9 @@ def kernel_for(potential, topology, box, seed=0, parts=10, **options):
     system = System(box, topology.kinds, topology.groups, topology.excluded(potential.exclusions), charges)
     table = potential.table(Shells(potential.r_cut / 100, 100, 0.0, box.dimensions), parts)
     bonded = tuple(
-        BondedTable(term.variable, BINS[term.kind], term.x, term.u / potential.kT) for term in potential.bonded.values()
+        TermTable(term.variable, BINS[term.kind], term.x, term.u / potential.kT) for term in potential.bonded.values()
     )
-    return Walker(system, seed, **options), replace(table, bonded=bonded)
+    return Walker(system, seed, **options), Table.of(table.pairs, bonded)
 
 
 def write_chains(path, density, kT, frames, seed=0):

@@ -2,6 +2,7 @@
 
 from collections import Counter
 
+from ..model.bonded_histogram import BondedHistogram
 from ..model.state import State
 from .box_counts import BoxCounts
 from .bulk import Bulk
@@ -32,7 +33,7 @@ def _series(bulk: Bulk) -> list[Series]:
 def constraints_of(state: State) -> list[Constraint]:
     """Return all that is known about a state."""
     target, found = state.target, list[Constraint]()
-    apart = [BondedCounts(state, index) for index, shares in enumerate(state.shares) if shares.measured]
+    apart = [BondedCounts(state, h) for h in state.histograms if isinstance(h, BondedHistogram) and h.data.measured]
     if target.is_box:
         together: list[Counts] = [BoxCounts(state)]
         if (blocks := together[0].blocks) is not None:  # as many blocks are taken for the same frames

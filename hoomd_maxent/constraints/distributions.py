@@ -3,6 +3,7 @@
 import numpy as np
 
 from ..model.averages import Checked
+from ..model.bonded_histogram import BondedHistogram
 from ..model.state import State
 from ..targets.distribution import noise_level
 from .constraint import Comparison
@@ -15,9 +16,9 @@ SEEN = 1e-3  # of the peak: bins below this are not compared
 class BondedCounts:
     """The distribution of the state's bonded term number ``index``. That of a fixed term is only shown."""
 
-    def __init__(self, state: State, index: int) -> None:
-        self._state, self._index, self._term = state, index, state.bonded[index]
-        bins, shares, blocks, _ = state.shares[index]
+    def __init__(self, state: State, histogram: BondedHistogram) -> None:
+        self._state, self._histogram, self._term = state, histogram, histogram.term
+        bins, shares, blocks, *_ = histogram.data
         self._number = number = len(state.system.groups[self._term.name])
         self.rows, self.checked_shells = state.rows(self._term.name), state.shells
         design = self._term.basis.matrix(bins.centres)[:, : len(self.rows)]
@@ -30,9 +31,9 @@ class BondedCounts:
         self.systematic = self.level**2 * (design.T @ design + 1e-6 * np.eye(len(self.rows)))
 
     def compare(self, checked: Checked) -> Comparison:
-        bins, shares, *_ = self._state.shares[self._index]
+        bins, shares, *_ = self._histogram.data
         parts = checked.pooled.counts, checked.quick, checked.slow
-        counts, quick, slow = (self._state.layout.bonded(part, self._index) for part in parts)
+        counts, quick, slow = (self._histogram.read(part) for part in parts)
         noises = noise_of_difference(checked, quick, slow, self.level * (self._number * shares + self.level))
         target, model, noise, slow = np.array([[self._number * shares, counts, *noises]]).swapaxes(0, 1) / (
             self._number * np.diff(bins.edges)

@@ -63,7 +63,9 @@ class Measured:
         long, ideal, rows = bulk.long, state.ideal(bulk.long), np.concatenate(self._rows)
         probes = np.moveaxis(rows, 0, -1) / ideal[..., None]
         floor = np.pad(state.g, ((0, 0), (0, long.count - state.shells.count))) / 20
-        response = structure.response(np.maximum(g, floor), long, np.concatenate([state.changes(long), probes], axis=2))
+        response = structure.response(
+            np.maximum(g, floor), long, np.concatenate([state.pair_design(long), probes], axis=2)
+        )
         moved = state.pair_features(np.moveaxis(response[..., :size], -1, 0) * ideal).T
         poisson, seen = state.poisson[:size, :size], np.tensordot(rows, response, 2)
         root, per_feature = np.linalg.cholesky(poisson), linalg.lstsq(moved, np.eye(size), cond=1e-14)[0]

@@ -26,7 +26,7 @@ class Pressure:
         found = pressure(self._state, theta, pooled.counts)
         extra = found.remainder * pooled.typical_time / pooled.frames
         values, noise = np.array([found.value - self._wanted]), np.array([[self._error**2]])
-        return Residual(values, found.features[None], noise, extra, found.direct[None], firm=True)
+        return Residual(values, found.by_features[None], noise, extra, found.by_coefficients[None], firm=True)
 
     def compare(self, checked: Checked, theta: Array) -> list[Comparison]:
         pooled = checked.pooled

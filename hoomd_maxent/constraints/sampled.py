@@ -61,7 +61,7 @@ class SampledCounts:
         unseen = self._unseen(pooled.counts)[own]
         if self._rows.size:
             noise = noise + self._level * unseen
-            noise = noise + self._noise(pooled.covariance[own], pooled.long_run[own], self._state.steepness[own])
+            noise = noise + self._noise(pooled.covariance[own], pooled.long_run[own], self._state.dirichlet_form[own])
             noise = noise + self._temperature_noise(pooled, theta, noise)
         features = self._state.features(pooled.counts)
         values = features[self._rows] - np.concatenate([part.features for part in self._parts])
@@ -71,7 +71,7 @@ class SampledCounts:
         """Return what one frame's covariance misses, where the model lacks rare counts that the target has."""
         lacking = [
             each.gram((each.expected < RARE) * np.maximum(each.expected - each.read(counts), 0))
-            for each in self._state.histograms
+            for each in self._state.fitted
         ]
         return linalg.block_diag(*lacking)
 
@@ -81,7 +81,7 @@ class SampledCounts:
         It matters most under Coulomb forces, which are many kT.
         """
         state = self._state
-        weights = energy(state, theta, pooled.counts).features * state.system.numbers.sum() / state.target.kT
+        weights = energy(state, theta, pooled.counts).by_features * state.system.numbers.sum() / state.target.kT
         shift, variance = (pooled.covariance @ weights)[self._rows], TEMPERATURE_ERROR**2
         if self._blocks is not None and len(self._rows) == len(weights):
             scatter = variance_of_mean((self._blocks @ weights)[:, None])[0]

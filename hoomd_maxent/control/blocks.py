@@ -42,7 +42,7 @@ class Block:
     @cached_property
     def _fitted(self) -> tuple[Array, Array]:
         """The counts of the fitted histograms, and those that the target suggests."""
-        histograms = self.of.histograms
+        histograms = self.of.fitted
         return np.concatenate([h.read(self.counts) for h in histograms]), np.concatenate(
             [h.expected for h in histograms]
         )
@@ -122,7 +122,7 @@ def pool(state: State, blocks: Sequence[Block]) -> Pool:
     shares = frames * np.exp(-((apart / SAME_RESPONSE) ** 2))
     independent = shares.sum() / GUESSED_TIME
     sampled = np.average([block.covariance for block in blocks], axis=0, weights=shares)
-    covariance = _steadied(sampled, state.theory, size / independent)
+    covariance = _steadied(sampled, state.theoretical_covariance, size / independent)
 
     blur = min(size / independent, 1.0)
     distance = np.sum(offsets @ covariance * offsets, axis=1) / size

@@ -89,7 +89,7 @@ class PIController:
         self._state = state = fit.states[0]
         if state.target.structure_factor:
             raise InputError("The pi controller works on g(r) only. Use the newton controller for S(k).")
-        plain = len(fit.states) == len(fit.constraints[0]) == 1 and not (state.bonded or state.layout.charged)
+        plain = len(fit.states) == len(fit.constraints[0]) == 1 and not (state.system.groups or state.layout.charged)
         if not plain or state.target.position_error or len(fit.model.start) != fit.model.size:
             raise InputError(
                 "The pi controller fits one g(r) shell by shell. Use the newton controller for bonded terms, charges, "
@@ -99,7 +99,7 @@ class PIController:
         self.estimate: Estimate | None = None
         self._start = state.table(fit.model.start)
         self.tables = [self._start]
-        self._expected = state.expected * [[term.fitted] for term in state.pairs]
+        self._expected = np.array([h.expected * h.term.fitted for h in state.histograms])
         zeros = np.zeros_like(self._expected)
         # All but the counts are relative to the first guess, which holds the core.
         self.totals = np.zeros((len(zeros), fit.shells[0].count))
@@ -143,9 +143,9 @@ class PIController:
         self._set_table()
 
     def _set_table(self) -> None:
-        r, edges = np.minimum(self._state.shells.centres, self._state.r_cut), self._start.grid.edges
-        nodes = self._start.nodes + [np.interp(edges, r, row) for row in self.output]
-        self.tables = [replace(self._start, nodes=np.where(edges > self._state.r_cut * (1 + 1e-9), 0.0, nodes))]
+        r, edges = np.minimum(self._state.shells.centres, self._state.r_cut), self._start.pairs.grid.edges
+        nodes = self._start.pairs.nodes + [np.interp(edges, r, row) for row in self.output]
+        self.tables = [self._start.with_pairs(np.where(edges > self._state.r_cut * (1 + 1e-9), 0.0, nodes))]
 
     def _phase_output(self) -> Array:
         return self.summed / self.samples if self.settings.safeguards and self.samples else self.output

@@ -143,7 +143,7 @@ def _described(r_cut: float | Mapping[Pair, float] | None) -> Any:
 def _digest(fit: Fit, pairs_only: bool) -> float:
     """Return a number that tells one background, or one set of fixed tables, from another."""
     table = fit.states[0].table(fit.model.prior(fit.model.start, CENTRE)[0])
-    return float(f"{table.steps.mean() + sum(each.nodes.mean() for each in table.bonded if not pairs_only):.9g}")
+    return float(f"{table.pairs.steps.mean() + sum(each.nodes.mean() for each in table.bonded if not pairs_only):.9g}")
 
 
 def _terms(fit: Fit) -> dict[str, Any]:

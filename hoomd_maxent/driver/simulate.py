@@ -7,7 +7,6 @@ import numpy as np
 from .. import limits
 from ..errors import InputError, require_choice, require_positive, require_whole
 from ..geometry.box import Box
-from ..geometry.layout import Layout
 from ..geometry.pairs import like_pair_share, pair_products
 from ..geometry.shells import Shells
 from ..geometry.system import System, kinds_of
@@ -61,11 +60,11 @@ def simulate(
         read_charges(charges["charge"], potential.types, numbers, dimensions)
         charges |= {"bjerrum_length": potential.bjerrum_length}
     scaled = potential.charges * np.sqrt(potential.bjerrum_length or 0) if charges else None
-    system, layout = System(box, kinds_of(numbers), charges=scaled), Layout(len(table.nodes), (), bool(charges))
+    system, layout = System(box, kinds_of(numbers), charges=scaled), table.layout(bool(charges))
     sampler = EmbeddedSampler(system, np.random.SeedSequence(seed).spawn(threads), "auto", SINGLE_STRIDE)
     sampler.prepare(table, EQUILIBRATION)
     length = max(frames // (BLOCKS * threads), 1)
-    blocks = np.zeros((BLOCKS, len(table.nodes), shells.count))
+    blocks = np.zeros((BLOCKS, layout.n_pairs, shells.count))
     for block in blocks:
         for done in range(0, length, CHUNK):
             for counts, _ in sampler.sample(table, shells, min(CHUNK, length - done)):

@@ -2,11 +2,13 @@
 
 import math
 from dataclasses import dataclass, replace
+from typing import ClassVar
 
 import numpy as np
 
 from ..arrays import Array
 from ..theory import shell_volumes
+from .variables import PAIR, Variable
 
 EDGE_SLACK = 1e-3  # of a shell's width: files round r, so a range this near an edge ends on it
 
@@ -23,6 +25,7 @@ class Shells:
     count: int
     start: float = 0.0
     dimensions: int = 3
+    variable: ClassVar[Variable] = PAIR
 
     @property
     def edges(self) -> Array:

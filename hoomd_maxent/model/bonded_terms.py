@@ -16,47 +16,62 @@ from .bonded_basis import boltzmann_inversion
 from .forms import Fixed, Splines
 from .term import Curve, Term
 
-PROBED_RANGE = 20.0  # particle spacings: a fixed bond's well is looked for within this
-PROBES, THERMAL_RANGE = 20_000, 14.0  # points, and kT above the lowest
+PROBED_RANGE = (1e-4, 20.0)  # particle spacings: a fixed bond's well is looked for within this
+PROBES = 20_000
+THERMAL_RANGE = 14.0  # kT above the lowest: the edge of that well
+FIXED_BINS = 360
 
 
-class Shares(NamedTuple):
-    """A term's distribution in one state. Unless it is ``measured`` it is only that of a fixed table alone."""
+class BondedData(NamedTuple):
+    """A bonded term's distribution in one state.
+
+    Attributes:
+        shares: Of each of ``bins``; they sum to one. ``blocks`` are those of each block of frames, or None.
+        measured: It is the target's. Otherwise it is that which a fixed table would give if it acted alone.
+        beta: The model's kT over the state's.
+    """
 
     bins: Bins
     shares: Array
     blocks: Array | None
     measured: bool
+    beta: float
 
 
-def shares_of(target: Target, name: str, fixed: Curve | None, beta: float) -> Shares:
+def _boltzmann_distribution(target: Target, name: str, fixed: Curve, beta: float) -> Distribution:
+    """Return ``Jacobian × exp(−βu)`` of a fixed table."""
+    variable = variable_of(name)
+    low, high = variable.domain
+    if variable.is_length:
+        spacing = target.densities.sum() ** (-1 / target.dimensions)
+        x = np.geomspace(*PROBED_RANGE, PROBES) * spacing
+        u = beta * fixed(x)
+        low, high = x[u < u.min() + THERMAL_RANGE][[0, -1]]
+    bins = Bins(variable, low, max(high - low, 1e-3 * high) / FIXED_BINS, FIXED_BINS, target.dimensions)
+    u = beta * fixed(bins.centres)
+    return Distribution(bins.centres, bins.volumes * np.exp(u.min() - u))
+
+
+def bonded_data(target: Target, name: str, fixed: Curve | None, beta: float) -> BondedData:
     """Return the target's distribution of a term, on bins that a model can be counted on."""
     if distribution := (target.distributions or {}).get(name):
         try:
             distribution.check(name)
-            return Shares(*distribution.on_bins(name, target.dimensions), measured=True)
+            return BondedData(*distribution.on_bins(name, target.dimensions), measured=True, beta=beta)
         except InputError:
-            if fixed is None:
+            if fixed is None:  # a fixed term does not need its distribution
                 raise
     if fixed is None:
         raise InputError(f"{name} has no distribution to be fitted to. Give one, or a table with --fix {name}=FILE.")
-    variable = variable_of(name)
-    low, high = variable.domain
-    if variable.is_length:
-        x = np.geomspace(1e-4, PROBED_RANGE, PROBES) * target.densities.sum() ** (-1 / target.dimensions)
-        u = beta * fixed(x)
-        low, high = x[u < u.min() + THERMAL_RANGE][[0, -1]]
-    bins = Bins(variable, low, max(high - low, 1e-3 * high) / 360, 360, target.dimensions)
-    u = beta * fixed(bins.centres)
-    ideal = Distribution(bins.centres, bins.volumes * np.exp(u.min() - u))
-    return Shares(*ideal.on_bins(name, target.dimensions), measured=False)
+    distribution = _boltzmann_distribution(target, name, fixed, beta)
+    return BondedData(*distribution.on_bins(name, target.dimensions), measured=False, beta=beta)
 
 
-def bonded_term(name: str, seen: Sequence[tuple[Shares, float]], fixed: Mapping[str, Curve | None]) -> Term:
-    """Build one term from its distribution and β in each state. The hottest state's range is the widest."""
-    (bins, shares, *_), beta = min(seen, key=lambda each: each[1])
-    basis = boltzmann_inversion(bins, shares, noise_level(shares))
-    basis = replace(basis, guess=basis.guess / beta)
+def bonded_term(name: str, states: Sequence[BondedData], fixed: Mapping[str, Curve | None]) -> Term:
+    """Build one term from its distribution in the hottest state, whose range is the widest."""
+    hottest = min(states, key=lambda data: data.beta)
+    basis = boltzmann_inversion(hottest.bins, hottest.shares, noise_level(hottest.shares))
+    basis = replace(basis, guess=basis.guess / hottest.beta)
     if name in fixed:
-        return Term(name, basis, Fixed(fixed[name] or basis.background))
-    return Term(name, basis, Splines(basis, np.zeros(basis.count)))
+        return Term(name, variable_of(name), basis, Fixed(fixed[name] or basis.background))
+    return Term(name, variable_of(name), basis, Splines(basis, start=np.zeros(basis.count)))

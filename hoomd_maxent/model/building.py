@@ -17,7 +17,7 @@ from ..geometry.variables import BOND, listing_order
 from ..targets.cleaning import survey
 from ..targets.survey import Survey
 from ..targets.target import Target
-from .bonded_terms import Shares, bonded_term, shares_of
+from .bonded_terms import BondedData, bonded_data, bonded_term
 from .first_guess import first_guess
 from .model import Model
 from .pair_terms import Sighting, Wishes, pair_term
@@ -94,7 +94,7 @@ def _cutoffs(
     return [min(choices) for choices in allowed]
 
 
-def _left_out(found: Survey, system: System, shares: Mapping[str, Shares]) -> Array | None:
+def _left_out(found: Survey, system: System, shares: Mapping[str, BondedData]) -> Array | None:
     """Return the g(r) of the excluded pairs, if the system's own bonds say where they are."""
     labels, ends = (
         molecule_labels(len(system.kinds), {"": all_of(system.groups, BOND)}),
@@ -127,7 +127,7 @@ def build_states(targets: Sequence[Target], design: Design, systems: Sequence[Sy
         pairs, beta = _pairs_of(found.target, types), kT / found.target.kT
         r_cut = max(cutoffs[pair] for pair in pairs)
         system = size if isinstance(size, System) else choose_system(found, r_cut, size)
-        shares = {name: shares_of(found.target, name, fixed_bonded.get(name), beta) for name in system.groups}
+        shares = {name: bonded_data(found.target, name, fixed_bonded.get(name), beta) for name in system.groups}
         structure = found.structure(r_cut, _left_out(found, system, shares))
         for own, guess in enumerate(first_guess(found, structure, found.shells.covering(r_cut))):
             sightings[pairs[own]].append(Sighting(found, own, guess, beta))
@@ -140,7 +140,7 @@ def build_states(targets: Sequence[Target], design: Design, systems: Sequence[Sy
             pair_term(label, sightings[pair], Wishes(cutoffs[pair], reference.get(pair), pair in fixed, form), kT)
         )
     for name in bonded:
-        seen = [(shares[name], kT / found.target.kT) for found, *_, shares in parts if name in shares]
+        seen = [shares[name] for *_, shares in parts if name in shares]
         terms += [bonded_term(name, seen, fixed_bonded)] if seen else []
     model = Model(types, kT, terms)
-    return [State(model, found, structure, system, [*shares.values()]) for found, structure, system, shares in parts]
+    return [State(model, found, structure, system, shares) for found, structure, system, shares in parts]

@@ -6,39 +6,82 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Array
-from ..geometry.variables import PAIR, Variable
+from ..geometry.variables import Variable
 from .averages import Pool
-from .histogram import spread
 from .state import State
-from .table import inverse_distance
 
-Rule = Callable[
-    [Variable, Array, Array], Array
-]  # from the edges of steps and βu there, to what one count on each step adds
+RIDGE = 1e-4  # of the Poisson covariance: keeps the regression on the features defined where bins are empty
+CONTACT_SHELLS, CONTACT_STEPS = 3, 8  # at least, over which g is extrapolated to a hard core
+
+# From a variable, the edges of steps and βu there, to what one count on each step adds.
+Summand = Callable[[Variable, Array, Array], Array]
 
 
-class Sum(NamedTuple):
-    """A quantity, and how it moves: with the state's coefficients at fixed histograms, and with its features.
+class Observable(NamedTuple):
+    """A mean over frames, and how it varies.
 
-    ``remainder`` is the variance in one frame of what the features do not capture.
+    Attributes:
+        by_coefficients: Its derivative by the state's coefficients, at fixed histograms.
+        by_features: Its regression on the state's features.
+        remainder: The variance in one frame of what that regression leaves.
     """
 
     value: float
-    direct: Array
-    features: Array
+    by_coefficients: Array
+    by_features: Array
     remainder: float
 
     def variance(self, pooled: Pool) -> float:
-        """Return the variance from sampling."""
-        return (
-            float(self.features @ pooled.long_run @ self.features + self.remainder * pooled.typical_time)
-            / pooled.frames
+        """Return the variance of the value from sampling."""
+        explained = self.by_features @ pooled.long_run @ self.by_features
+        return float(explained + self.remainder * pooled.typical_time) / pooled.frames
+
+    def scaled(self, factor: float, offset: float = 0.0) -> "Observable":
+        """Return ``factor × (this + offset)``."""
+        return Observable(
+            value=factor * (self.value + offset),
+            by_coefficients=factor * self.by_coefficients,
+            by_features=factor * self.by_features,
+            remainder=factor**2 * self.remainder,
         )
 
-    def scaled(self, factor: float, offset: float = 0.0) -> "Sum":
-        return Sum(
-            factor * (self.value + offset), factor * self.direct, factor * self.features, factor**2 * self.remainder
-        )
+
+def regress_on_features(state: State, frame: Array, weights: Array) -> tuple[Array, float]:
+    """Express ``weights @ frame`` by the features, term by term, as if counts were Poisson's.
+
+    Returns the features' factors, and the variance of what is left.
+    """
+    factors = []
+    unexplained = weights.copy()
+    for histogram in state.histograms:
+        counts = histogram.read(frame)
+        left = histogram.read(unexplained)  # a view
+        left[:] = histogram.fluctuating_part(left, counts)
+        if histogram.term.fitted:
+            design = histogram.fluctuating_part(histogram.design, counts)
+            rows = state.rows(histogram.term.name)
+            normal = design.T @ (counts[:, None] * design) + RIDGE * state.poisson[np.ix_(rows, rows)]
+            factors.append(np.linalg.solve(normal, (counts * left) @ design))
+            left -= design @ factors[-1]
+    return np.concatenate(factors), float(np.abs(frame) @ unexplained**2)
+
+
+def _sum_over_terms(state: State, theta: Array, frame: Array, summand: Summand) -> Observable:
+    """Sum over the counts of all terms. The Coulomb energy is added as it is, for it is its own virial."""
+    table = state.table(theta)
+    value = state.layout.coulomb(frame)
+    by_coefficients = np.zeros(len(state.columns))
+    weights = np.zeros_like(frame)  # what one count in each bin adds
+    for histogram in state.histograms:
+        term = histogram.term
+        steps = histogram.resolved(frame, table)
+        per_count = summand(term.variable, steps.x, steps.u)
+        value += steps.counts @ per_count
+        histogram.read(weights)[:] = histogram.on_bins(per_count + steps.coulomb, steps.counts)
+        if term.fitted:
+            per_spline = summand(term.variable, steps.x, term.basis.matrix(steps.x))
+            by_coefficients[state.rows(term.name)] = steps.counts @ per_spline
+    return Observable(float(value), by_coefficients, *regress_on_features(state, frame, weights))
 
 
 def _energy(variable: Variable, x: Array, u: Array) -> Array:
@@ -46,71 +89,36 @@ def _energy(variable: Variable, x: Array, u: Array) -> Array:
 
 
 def _virial(variable: Variable, x: Array, u: Array) -> Array:
-    return -(np.diff(u, axis=0).T * variable.dilation((x[1:] + x[:-1]) / 2) / np.diff(x)).T
+    """``−u′(x) dx / d ln L``, which for a length is ``−r u′(r)``."""
+    middles = (x[1:] + x[:-1]) / 2
+    return -(np.diff(u, axis=0).T * variable.dilation(middles) / np.diff(x)).T
 
 
-def project(state: State, frame: Array, weights: Array) -> tuple[Array, float]:
-    """Express ``weights @ frame`` by the features, as far as that goes. Return their factors, and the remainder."""
-    factors, left = [], weights.copy()
-    for term in range(len(state.bonded)):  # a bonded term's total count does not fluctuate
-        counts, own = state.layout.bonded(frame, term), state.layout.bonded(left, term)
-        own -= counts @ own / counts.sum()
-    for index, each in enumerate(state.histograms):
-        counts, own, design = each.read(frame), each.read(left), each.design
-        if index >= len(state.fitted):
-            design = design - counts @ design / counts.sum()
-        rows = state.rows(each.term.name)
-        normal = design.T @ (counts[:, None] * design) + 1e-4 * state.poisson[np.ix_(rows, rows)]
-        factors.append(np.linalg.solve(normal, (counts * own) @ design))
-        own -= design @ factors[-1]
-    return np.concatenate(factors), float(np.abs(frame) @ left**2)
+def _collision_virial(state: State, theta: Array, frame: Array, pair: int) -> float:
+    """Return the virial of a hard core: its diameter, times the pairs per unit distance at contact."""
+    table = state.table(theta)
+    diameter = table.pairs.hard_core[pair]
+    grid = table.pairs.grid
+    counts = state.histograms[pair].resolved(frame, table).counts
+    first = int(np.searchsorted(grid.centres, diameter))
+    near = slice(first, first + max(CONTACT_SHELLS * table.pairs.parts, CONTACT_STEPS))
+    _, at_contact = np.polyfit(grid.centres[near] - diameter, counts[near], 1)
+    return float(diameter * at_contact / grid.width)
 
 
-def _pairs_on_steps(state: State, theta: Array, frame: Array) -> Array:
-    table = state.table(theta).with_coulomb(state.target.couplings)
-    return spread(state.layout.pairs(frame) / state.ideal(state.shells), table) * state.ideal(table.grid)
+def energy(state: State, theta: Array, counts: Array) -> Observable:
+    """Return the potential energy per particle, with each bonded term counted from its lowest."""
+    total = _sum_over_terms(state, theta, state.layout.within_terms(counts), _energy)
+    return total.scaled(state.target.kT / state.system.numbers.sum())
 
 
-def _sum(state: State, theta: Array, frame: Array, rule: Rule) -> Sum:
-    """Sum a rule over all terms. The Coulomb energy is added as it is, for it is its own virial."""
-    table, layout, direct = state.table(theta), state.layout, np.zeros(len(state.columns))
-    value, weights = layout.coulomb(frame), np.zeros_like(frame)
-    couplings = np.zeros(len(state.pairs)) if state.target.couplings is None else state.target.couplings
-    nearby = inverse_distance(table.grid.centres, table.r_cut) - 1 / table.r_cut  # how Coulomb follows the pairs
-    for pair, (term, counts) in enumerate(zip(state.pairs, _pairs_on_steps(state, theta, frame), strict=True)):
-        each = rule(PAIR, table.r, table.nodes[pair])
-        value += counts @ each
-        both = np.array([counts * (each + couplings[pair] * nearby), counts]).reshape(2, state.shells.count, -1).sum(2)
-        layout.pairs(weights)[pair] = both[0] / np.maximum(both[1], 1e-300)
-        if term.fitted:
-            direct[state.rows(term.name)] = counts @ rule(PAIR, table.r, term.basis.matrix(table.r))
-    for index, (term, own, bins) in enumerate(zip(state.bonded, table.bonded, layout.bins, strict=True)):
-        counts = layout.bonded(frame, index)
-        each = layout.bonded(weights, index)[:] = rule(
-            bins.variable, bins.edges, np.interp(bins.edges, own.x, own.nodes - own.nodes.min())
-        )
-        value += counts @ each
-        if term.fitted:
-            direct[state.rows(term.name)] = counts @ rule(bins.variable, bins.edges, term.basis.matrix(bins.edges))
-    return Sum(float(value), direct, *project(state, frame, weights))
-
-
-def energy(state: State, theta: Array, counts: Array) -> Sum:
-    """Return the potential energy per particle, with each bonded term from its lowest."""
-    frame = state.layout.within(counts, state.shells.count)
-    return _sum(state, theta, frame, _energy).scaled(state.target.kT / state.system.numbers.sum())
-
-
-def pressure(state: State, theta: Array, counts: Array) -> Sum:
-    """Return ``P = kT (N + W/d) / V``, with the virial ``W = −Σ r βu′(r)`` of pairs, bonds and charges."""
-    frame, box, table = state.layout.within(counts, state.shells.count), state.system.box, state.table(theta)
-    offset, grid = box.dimensions * state.system.numbers.sum(), table.grid
-    for pair in np.flatnonzero(
-        table.hard_core
-    ):  # collisions: the pairs per unit distance at contact, times the diameter
-        core, row = table.hard_core[pair], _pairs_on_steps(state, theta, frame)[pair]
-        first = int(np.searchsorted(grid.centres, core))
-        near = slice(first, first + max(3 * table.parts, 8))
-        offset += core * np.polyfit(grid.centres[near] - core, row[near], 1)[1] / grid.width
-    virial = _sum(state, theta, frame, _virial)
-    return virial.scaled(state.target.kT / box.dimensions / box.volume, offset)
+def pressure(state: State, theta: Array, counts: Array) -> Observable:
+    """Return ``P = kT (d N + W) / (d V)`` in d dimensions, where W is the virial of all terms in kT."""
+    frame = state.layout.within_terms(counts)
+    box = state.system.box
+    kinetic = box.dimensions * state.system.numbers.sum()
+    for pair, term in enumerate(state.pairs):
+        if term.hard_core:
+            kinetic += _collision_virial(state, theta, frame, pair)
+    virial = _sum_over_terms(state, theta, frame, _virial)
+    return virial.scaled(state.target.kT / box.dimensions / box.volume, offset=kinetic)

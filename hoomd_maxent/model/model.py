@@ -8,7 +8,7 @@ import numpy as np
 from scipy import linalg
 
 from ..arrays import Array
-from ..geometry.pairs import pair_labels
+from ..geometry.variables import PAIR
 from .smoothness import CENTRE
 from .term import Term
 
@@ -25,7 +25,7 @@ class Model:
 
     def __init__(self, types: tuple[str, ...], kT: float, terms: Sequence[Term]) -> None:
         self.types, self.kT, self.terms = types, kT, list(terms)
-        self.pairs, self.bonded = self.terms[: len(pair_labels(types))], self.terms[len(pair_labels(types)) :]
+        self.pairs = [term for term in terms if term.variable == PAIR]
         self.slots = _slices(terms, [len(term.form.start) for term in terms])
         self.columns = _slices(terms, [term.basis.count * term.fitted for term in terms])
         self.start = np.concatenate([term.form.start for term in terms])
@@ -41,6 +41,9 @@ class Model:
         """Whether the prior depends on its shape."""
         blocks = zip(self.prior(self.start, CENTRE)[1], self.prior(self.start, CENTRE + 1)[1], strict=True)
         return not all(np.array_equal(*both) for both in blocks)
+
+    def term(self, name: str) -> Term:
+        return next(term for term in self.terms if term.name == name)
 
     def _parts(self, theta: Array) -> list[tuple[Term, Array]]:
         return [(term, theta[self.slots[term.name]]) for term in self.terms]

@@ -9,13 +9,14 @@ import numpy as np
 
 from ..arrays import Array
 from ..errors import InputError
+from ..geometry.variables import PAIR
 from ..liquid.curve_shape import local_noise
 from ..targets.survey import Survey
 from .forms import Fixed, Splines
 from .formula import formula_of
 from .formula_form import FormulaForm
 from .pair_basis import WALL_DEPTH, PairBasis, build_pair_basis
-from .table import inverse_distance
+from .pair_table import inverse_distance
 from .term import Curve, Form, Term
 
 ION_DECAY = 0.1  # sizes: the longest decay of an ion's core
@@ -111,7 +112,7 @@ def pair_term(name: str, sightings: Sequence[Sighting], wishes: Wishes, kT: floa
     if couplings is not None:  # theory errs by a share of the Coulomb energy, which passes for a long, soft core
         basis = replace(basis, decay=min(basis.decay, ION_DECAY * size))
     g = np.interp(r, found.shells.centres, found.g[pair])
-    term = Term(name, basis, _form(basis, wishes, kT, r, u, noise, g), hard_core=hard)
+    term = Term(name, PAIR, basis, _form(basis, wishes, kT, r, u, noise, g), hard_core=hard)
     repelled = couplings is not None and couplings[pair] > 0  # Coulomb may then be all of the core
     if basis.height and wishes.reference is None and not term.form.names and not repelled:
         foot = max(r[np.argmax(g >= min(0.5, g.max()))] - inner, FOOT * size)

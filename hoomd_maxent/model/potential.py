@@ -21,6 +21,7 @@ from ..geometry.shells import Shells
 from ..units import Units
 from .bonded_potential import BondedPotential
 from .formula import STANDARD
+from .pair_table import PairTable
 from .table import Table
 
 HIGHEST_SHOWN = 2.5  # kT
@@ -152,7 +153,7 @@ class Potential:
         """Return the pairs' table for a sampler."""
         edges = shells.split(parts).edges
         nodes = np.array([self(np.maximum(edges, core), pair) for pair, core in enumerate(self.hard_core)])
-        return Table(shells, parts, nodes / self.kT, self.r_cut, self.hard_core)
+        return Table.of(PairTable(shells, parts, nodes / self.kT, self.r_cut, self.hard_core))
 
     def _finite(self, pair: int, r: Array) -> Array:
         """Return a finite u(r) that is zero at the cutoff, and repulsive all the way in from where it first is."""

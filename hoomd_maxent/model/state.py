@@ -1,7 +1,6 @@
 """The seam for states: one system to sample, and the model's terms as they appear in it."""
 
-from collections.abc import Collection, Sequence
-from dataclasses import replace
+from collections.abc import Collection, Mapping
 from functools import cached_property
 
 import numpy as np
@@ -9,46 +8,58 @@ from scipy import linalg
 
 from ..arrays import Array
 from ..errors import InputError
+from ..geometry.bins import Bins
 from ..geometry.layout import Layout
 from ..geometry.pairs import pair_index, pair_products, type_pairs
 from ..geometry.shells import EDGE_SLACK, Shells
 from ..geometry.system import System
 from ..liquid.ornstein_zernike import Structure, closed_box_factor
 from ..targets.survey import Survey
-from .bonded_terms import Shares
-from .histogram import Histogram, bonded_histogram, pair_histogram, spread
+from .bonded_histogram import BondedHistogram
+from .bonded_terms import BondedData
+from .histogram import Histogram
 from .model import Model
-from .table import BondedTable, Table, bonded_grid
+from .pair_histogram import PairHistogram
+from .pair_table import node_positions
+from .table import Table, TermTable, bonded_grid
+from .term import Term
 
 STEPS_PER_SIZE = 500  # of the sampled table; the steps' bias falls as their square, to under 0.002 kT here
-SOFTEST = 1e-4  # of the Poisson response: the least that theory may claim
+SOFTEST_THEORY = 1e-4  # of the Poisson response: the least that theory may claim
 
 
 class State:
-    """A frame's *features* are those of its fitted histograms, pairs first.
+    """One thermodynamic state of the model.
 
-    Their covariance is minus their response to the state's own coefficients: those of the model at ``columns``, times
-    ``beta``.
+    A frame's *features* φ are those of its histograms, one after another. The state's energy is ``βU = c · φ`` plus a
+    fixed part, so the features' response to the state's `coefficients` c is minus their covariance.
+
+    Args:
+        survey, structure: The target's g(r), and the bulk structure that it implies.
+        bonded: The target's distribution of each of the system's bonded terms.
 
     Attributes:
-        survey, structure: The target's g(r), and the bulk structure that it implies.
-        shares: The distribution of each of the system's bonded terms.
-        shells: Those that the pair potentials reach.
-        poisson: The features' covariance if all bins were independent.
-        scored: The rows by which errors and steps are summarised.
+        terms: Those of the model that act in this state, pairs first. ``layout`` and tables follow their order.
+        histograms: One for each term. ``fitted`` are those of the terms that are not fixed.
+        beta: The model's kT over this state's.
+        shells: Those that the pair potentials reach. ``g`` is the target's on them.
+        box_factor: What the target's g is multiplied by, for the size of the model's box.
+        columns: Where the state's coefficients lie among the model's.
     """
 
     def __init__(
-        self, model: Model, survey: Survey, structure: Structure, system: System, shares: Sequence[Shares]
+        self, model: Model, survey: Survey, structure: Structure, system: System, bonded: Mapping[str, BondedData]
     ) -> None:
-        self.model, self.survey, self.structure, self.system, self.shares = model, survey, structure, system, shares
+        self.model = model
+        self.survey = survey
+        self.structure = structure
+        self.system = system
         self.target = target = survey.target
         self.beta = model.kT / target.kT
-        pairs = [(target.types[a], target.types[b]) for a, b in type_pairs(len(target.types))]
-        self.pairs = [model.pairs[pair_index(model.types, pair)] for pair in pairs]
-        self.bonded = [next(term for term in model.bonded if term.name == name) for name in system.groups]
-        self.fitted = [pair for pair, term in enumerate(self.pairs) if term.fitted]
-        self.layout = Layout(len(pairs), tuple(each.bins for each in shares), system.charges is not None)
+
+        named_pairs = [(target.types[a], target.types[b]) for a, b in type_pairs(len(target.types))]
+        self.pairs = [model.pairs[pair_index(model.types, pair)] for pair in named_pairs]
+        self.terms = [*self.pairs, *(model.term(name) for name in bonded)]
         self.r_cut = float(max(term.basis.knots[-1] for term in self.pairs))
         self.shells = survey.shells.covering(self.r_cut)
         if self.shells.reach > system.box.half + EDGE_SLACK * self.shells.width:
@@ -56,111 +67,160 @@ class State:
                 f"The range {self.shells.reach:.5g} is beyond half the model's box, {system.box.half:.5g}. "
                 "Use a shorter cutoff or more particles."
             )
-        parts = int(np.ceil(self.shells.width * STEPS_PER_SIZE / survey.sizes.min()))
-        self._blank = Table(self.shells, parts, np.zeros(0), self.r_cut, np.array([t.hard_core for t in self.pairs]))
-        self._grids = [bonded_grid(each.bins) for each in shares]
-        places = [self._blank.r] * len(pairs) + self._grids
-        self._energies = [(term, term.at(x)) for term, x in zip(self.pairs + self.bonded, places, strict=True)]
+        bins: list[Bins | Shells] = [self.shells] * len(self.pairs)
+        bins += [data.bins for data in bonded.values()]
+        self.layout = Layout(tuple(bins), charged=system.charges is not None)
+
+        steps_per_shell = int(np.ceil(self.shells.width * STEPS_PER_SIZE / survey.sizes.min()))
+        self._grids = [node_positions(self.shells, steps_per_shell)] * len(self.pairs)
+        self._grids += [bonded_grid(data.bins) for data in bonded.values()]
+        self._energies = [term.at(x) for term, x in zip(self.terms, self._grids, strict=True)]
 
         self.g = survey.g[:, : self.shells.count]
-        self.box_factor = closed_box_factor(structure.s_zero, system.numbers)  # from the target's box, or none, to ours
+        self.box_factor = closed_box_factor(structure.s_zero, system.numbers)
         if target.is_box:
             self.box_factor = self.box_factor / closed_box_factor(structure.s_zero, target.numbers)
-        self.expected = self.ideal(self.shells) * self.g * self.box_factor
-        self.histograms = self._histograms()
-        if not self.histograms:
+        self.histograms: list[Histogram] = [*self._pair_histograms(), *self._bonded_histograms(bonded)]
+        self.fitted = [histogram for histogram in self.histograms if histogram.term.fitted]
+        if not self.fitted:
             raise InputError("No pair is to be fitted, and no other term. Leave at least one of each state free.")
-        self.columns = np.concatenate([np.arange(model.size)[model.columns[h.term.name]] for h in self.histograms])
-        self.pair_size = sum(self.pairs[pair].basis.count for pair in self.fitted)
-        self.poisson = linalg.block_diag(*[h.gram(h.expected + 1e-6 * h.expected.max()) for h in self.histograms])
-        self.poisson += np.diag(1e-4 * np.diag(self.poisson) + 1e-12)
-        self.scored = linalg.block_diag(*[h.scored for h in self.histograms])
+        all_columns = np.arange(model.size)
+        self.columns = np.concatenate([all_columns[model.columns[term.name]] for term in self.terms])
 
-    def _histograms(self) -> list[Histogram]:
-        table, layout = self.table(self.model.start), self.layout
-        fine = spread(np.maximum(self.g, 1e-30), table.with_coulomb(self.target.couplings))
-        found = [
-            pair_histogram(self.pairs[p], layout, p, table, self.g[p], fine[p], self.expected[p]) for p in self.fitted
+    @cached_property
+    def _pair_densities(self) -> Array:
+        return pair_products(self.system.numbers) / self.system.box.volume
+
+    def _pair_histograms(self) -> list[PairHistogram]:
+        couplings = self.target.couplings
+        first_table = self.table(self.model.start).pairs.with_coulomb(couplings)
+        expected = self.ideal(self.shells) * self.g * self.box_factor
+        return [
+            PairHistogram(
+                term,
+                self.layout,
+                pair,
+                expected[pair],
+                g=self.g[pair],
+                pair_density=self._pair_densities[pair],
+                couplings=couplings,
+                first_table=first_table,
+            )
+            for pair, term in enumerate(self.pairs)
         ]
-        lengths = [each.shares @ each.bins.centres for each in self.shares if each.bins.variable.is_length]
-        arm = float(np.mean(lengths or self.system.spacing))
-        for index, (term, seen) in enumerate(zip(self.bonded, self.shares, strict=True)):
-            if term.fitted:
-                found.append(bonded_histogram(term, layout, index, seen, len(self.system.groups[term.name]), arm))
-        return found
+
+    def _bonded_histograms(self, bonded: Mapping[str, BondedData]) -> list[BondedHistogram]:
+        lengths = [data.shares @ data.bins.centres for data in bonded.values() if data.bins.variable.is_length]
+        bond_length = float(np.mean(lengths or self.system.spacing))
+        histograms = []
+        for index, (name, data) in enumerate(bonded.items(), len(self.pairs)):
+            expected = len(self.system.groups[name]) * data.shares
+            histograms.append(BondedHistogram(self.terms[index], self.layout, index, expected, data, bond_length))
+        return histograms
+
+    def histogram(self, term: Term) -> Histogram:
+        return self.histograms[self.terms.index(term)]
+
+    def ideal(self, shells: Shells) -> Array:
+        """Return the system's pair counts at g = 1 (normalised by N²), shape (pairs, shells)."""
+        return np.outer(self._pair_densities, shells.volumes)
 
     @property
     def cost(self) -> float:
         """Roughly the work of one sweep, in pairs."""
         return float(self.ideal(self.shells).sum() + 10 * self.system.numbers.sum())
 
-    def ideal(self, shells: Shells) -> Array:
-        """Return the system's pair counts at g = 1 (normalised by N²), shape (pairs, shells)."""
-        return np.outer(pair_products(self.system.numbers) / self.system.box.volume, shells.volumes)
+    # From parameters to energies
 
     def coefficients(self, theta: Array) -> Array:
-        """Return the state's own coefficients."""
+        """Return c, in this state's kT."""
         return self.beta * self.model.coefficients(theta)[self.columns]
 
+    def table(self, theta: Array) -> Table:
+        """Return the table that a sampler uses."""
+        tables = []
+        for term, bins, x, energies in zip(self.terms, self.layout.bins, self._grids, self._energies, strict=True):
+            nodes = self.beta * energies(theta[self.model.slots[term.name]])
+            if term in self.pairs:
+                nodes = nodes - nodes[-1]  # zero at the cutoff
+            tables.append(TermTable(term.variable, bins, x, nodes, term.hard_core))
+        return Table(tuple(tables), self.r_cut)
+
+    def added(self, table: Table, present: Collection[str]) -> Table:
+        """Return a table less the references of the pairs named as ``present``, which a simulation has."""
+        r = table.pairs.r
+        given = self.beta * np.array([term.basis.given(r) * (term.name in present) for term in self.pairs])
+        return table.with_pairs(table.pairs.nodes - given + given[:, -1:])
+
+    # From frames to features
+
     def features(self, frames: Array) -> Array:
-        return np.concatenate([each.read(frames) @ each.design for each in self.histograms], axis=-1)
+        """Return ``φ = Bᵀ n``, shape (..., features)."""
+        return np.concatenate([histogram.read(frames) @ histogram.design for histogram in self.fitted], axis=-1)
+
+    def rows(self, name: str) -> Array:
+        """Return the indices of one term's features."""
+        columns = self.model.columns[name]
+        return np.flatnonzero((self.columns >= columns.start) & (self.columns < columns.stop))
+
+    @cached_property
+    def pair_size(self) -> int:
+        """How many of the features are the pairs'."""
+        return sum(term.basis.count for term in self.pairs if term.fitted)
 
     def pair_features(self, counts: Array) -> Array:
         """Return the pairs' features of shell counts, shape (..., pairs, shells)."""
         return self.features(self.layout.join(counts[..., : self.shells.count]))[..., : self.pair_size]
 
-    def gram(self, variances: Array) -> Array:
-        """Return the features' covariance if all bins were independent, with a frame of ``variances``."""
-        return linalg.block_diag(*[each.gram(each.read(variances)) for each in self.histograms])
-
-    def rows(self, name: str) -> Array:
-        """Return the indices of one term's features."""
-        own = self.model.columns[name]
-        return np.flatnonzero((self.columns >= own.start) & (self.columns < own.stop))
-
-    def changes(self, shells: Shells) -> Array:
-        """Return the pairs' design, shape (pairs, shells, pair features), on shells that reach past the cutoff."""
+    def pair_design(self, shells: Shells) -> Array:
+        """Return the pairs' splines, shape (pairs, shells, pair features), on shells that reach past the cutoff."""
         design = np.zeros((len(self.pairs), shells.count, self.pair_size))
-        for pair, each in zip(self.fitted, self.histograms, strict=False):
-            design[pair, : self.shells.count][:, self.rows(each.term.name)] = each.design
+        for pair, term in enumerate(self.pairs):
+            design[pair, : self.shells.count][:, self.rows(term.name)] = self.histograms[pair].design
         return design
 
-    def table(self, theta: Array) -> Table:
-        """Return the table that a sampler uses. The pairs' is shifted to zero at the cutoff."""
-        rows = [self.beta * energies(theta[self.model.slots[term.name]]) for term, energies in self._energies]
-        nodes, bonded = np.array(rows[: len(self.pairs)]), rows[len(self.pairs) :]
-        tables = tuple(
-            BondedTable(b.variable, b, x, u) for b, x, u in zip(self.layout.bins, self._grids, bonded, strict=True)
-        )
-        return replace(self._blank, nodes=nodes - nodes[:, -1:], bonded=tables)
+    @cached_property
+    def scored(self) -> Array:
+        """The rows that turn coefficients into βu at the points by which errors and steps are summarised."""
+        return linalg.block_diag(*[histogram.scored for histogram in self.fitted])
 
-    def added(self, table: Table, present: Collection[str]) -> Table:
-        """Return a table less the references of the pairs named as ``present``, which a simulation has."""
-        given = self.beta * np.array([term.basis.given(table.r) * (term.name in present) for term in self.pairs])
-        return replace(table, nodes=table.nodes - given + given[:, -1:])
+    # The features' fluctuations, as far as they are known without sampling
+
+    def gram(self, variances: Array) -> Array:
+        """Return the features' covariance if all bins were independent, with a frame of ``variances``."""
+        return linalg.block_diag(*[histogram.gram(histogram.read(variances)) for histogram in self.fitted])
 
     @cached_property
-    def steepness(self) -> Array:
-        """How fast diffusion decorrelates the features, in units that make a shell's width one."""
-        slopes = linalg.block_diag(*[each.steepness for each in self.histograms])
-        return slopes * self.shells.width**2 + 1e-6 * self.poisson
-
-    @cached_property
-    def theory(self) -> Array:
-        """The features' covariance without noise: by HNC theory for pairs, and as if alone for bonded terms."""
-        blocks = [self._pair_theory()] if self.fitted else []
-        for each in self.histograms[len(self.fitted) :]:
-            mean = each.expected @ each.design
-            blocks.append(each.gram(each.expected) - np.outer(mean, mean) / each.expected.sum())
+    def poisson(self) -> Array:
+        """``Bᵀ diag(n) B``: the covariance of Poisson counts, with a ridge that keeps it positive in empty bins."""
+        blocks = [histogram.gram(histogram.expected + 1e-6 * histogram.expected.max()) for histogram in self.fitted]
         covariance = linalg.block_diag(*blocks)
-        values, vectors = linalg.eigh((covariance + covariance.T) / 2, self.poisson)
-        modes = self.poisson @ vectors
-        return (modes * np.clip(np.abs(values), SOFTEST, 1 / SOFTEST)) @ modes.T
+        return covariance + np.diag(1e-4 * np.diag(covariance) + 1e-12)
 
-    def _pair_theory(self) -> Array:
+    @cached_property
+    def dirichlet_form(self) -> Array:
+        """The rate at which diffusion decorrelates the features, in units that make a shell's width one."""
+        rates = linalg.block_diag(*[histogram.dirichlet_form for histogram in self.fitted])
+        return rates * self.shells.width**2 + 1e-6 * self.poisson
+
+    @cached_property
+    def theoretical_covariance(self) -> Array:
+        """The features' covariance by HNC theory for the pairs, and for each other term as if it were alone."""
+        blocks = []
+        if self.pair_size:
+            shells, response = self.hnc_response()
+            blocks.append(-self.pair_features(np.moveaxis(response, -1, 0) * self.ideal(shells)))
+        blocks += [histogram.isolated_covariance for histogram in self.fitted if histogram.term not in self.pairs]
+        covariance = linalg.block_diag(*blocks)
+        # Theory can give a mode a negative variance, or none. Each is kept within a factor of Poisson's.
+        ratios, vectors = linalg.eigh((covariance + covariance.T) / 2, self.poisson)
+        modes = self.poisson @ vectors
+        return (modes * np.clip(np.abs(ratios), SOFTEST_THEORY, 1 / SOFTEST_THEORY)) @ modes.T
+
+    def hnc_response(self) -> tuple[Shells, Array]:
+        """Return long shells, and on them ``∂g/∂c`` of the target's fluid, shape (pairs, shells, pair features)."""
         shells = self.shells.covering(self.structure.reach)
         g = 1 + self.structure.indirect(shells)
         known = min(shells.count, self.survey.shells.count)
         g[:, :known] = self.survey.g[:, :known]
-        response = self.structure.response(g, shells, self.changes(shells))
-        return -self.pair_features(np.moveaxis(response, -1, 0) * self.ideal(shells))
+        return shells, self.structure.response(g, shells, self.pair_design(shells))

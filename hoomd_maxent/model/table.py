@@ -1,5 +1,6 @@
 """The table of energies that a controller hands to a sampler."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -7,113 +8,80 @@ import numpy as np
 
 from ..arrays import Array
 from ..geometry.bins import Bins
+from ..geometry.layout import Layout
 from ..geometry.shells import Shells
-from ..geometry.variables import Variable
+from ..geometry.variables import BONDED, PAIR, Variable
+from .pair_table import PairTable
 
-# A hard core is a ramp that starts too high ever to be climbed. Unlike infinity, it pushes apart
-# the overlaps of a random starting configuration.
-CORE_HEIGHT = 200.0
-CORE_SLOPE = 1e4
-HIGHEST_ENERGY = 1e6  # keeps single-precision sums meaningful
 BONDED_STEPS = 3600  # a bonded table is interpolated linearly, to well under 0.001 kT
-COULOMB_FLOOR = 0.005  # of the range: 1/r is level within this, where no pair ever is
-
-
-def inverse_distance(r: Array, reach: float) -> Array:
-    """Return a 1/r that stays finite."""
-    return 1 / np.maximum(r, COULOMB_FLOOR * reach)
 
 
 def bonded_grid(bins: Bins) -> Array:
-    """Return the even points of a bonded table. A bond's reaches well past its bins."""
+    """Return the even points of a bonded table. Where the domain allows, they reach well past the bins."""
     span = bins.width * bins.count
-    low, high = bins.variable.widened(bins.start, bins.start + span, span / 2)
+    low, high = bins.variable.widened(bins.start, bins.start + span, margin=span / 2)
     return np.linspace(low, high, BONDED_STEPS + 1)
 
 
 @dataclass(frozen=True, eq=False)
-class BondedTable:
-    """βu of one term at even points ``x``, and straight beyond them. It is counted on ``bins``, or not at all."""
+class TermTable:
+    """One term's βu, ``nodes``, at the even points ``x``.
+
+    Attributes:
+        bins: Those on which the term is counted, or None if it is not.
+        hard_core: A radius, or 0.
+    """
 
     variable: Variable
-    bins: Bins | None
+    bins: Bins | Shells | None
     x: Array
     nodes: Array
+    hard_core: float = 0.0
 
-    @property
-    def odds(self) -> tuple[Bins, Array]:
-        """The table's steps, and their Boltzmann weights if the term were alone."""
-        assert self.bins is not None
-        steps = replace(self.bins, start=self.x[0], width=self.x[1] - self.x[0], count=len(self.x) - 1)
+    def boltzmann(self, dimensions: int) -> tuple[Bins, Array]:
+        """Return the table's steps, and their weights ``Jacobian × exp(−βu)`` if the term were alone."""
+        steps = Bins(self.variable, self.x[0], self.x[1] - self.x[0], len(self.x) - 1, dimensions)
         return steps, steps.volumes * np.exp(self.nodes.min() - self.nodes[1:])
 
 
 @dataclass(frozen=True, eq=False)
 class Table:
-    """βu of every pair, on steps that are ``parts`` times finer than the counting ``shells``.
+    """The ``terms`` of one state: its pairs, which end at ``r_cut``, then the rest in the order of its groups."""
 
-    ``nodes`` has shape (pairs, steps + 1) and holds βu at the steps' edges. ``hard_core`` holds one
-    radius per pair, zero where there is none. ``bonded`` follows the order of the system's groups.
-    """
-
-    shells: Shells
-    parts: int
-    nodes: Array
+    terms: tuple[TermTable, ...]
     r_cut: float
-    hard_core: Array
-    bonded: tuple[BondedTable, ...] = ()
+
+    @classmethod
+    def of(cls, pairs: PairTable, others: Sequence[TermTable] = ()) -> "Table":
+        r = pairs.r
+        rows = zip(pairs.nodes, pairs.hard_core, strict=True)
+        pair_terms = [TermTable(PAIR, pairs.shells, r, nodes, hard_core) for nodes, hard_core in rows]
+        return cls((*pair_terms, *others), pairs.r_cut)
+
+    @cached_property
+    def pairs(self) -> PairTable:
+        """The pair terms, stacked as samplers use them."""
+        terms = [term for term in self.terms if term.variable == PAIR]
+        shells = terms[0].bins
+        assert isinstance(shells, Shells)
+        nodes = np.array([term.nodes for term in terms])
+        hard_cores = np.array([term.hard_core for term in terms])
+        return PairTable(shells, (nodes.shape[1] - 1) // shells.count, nodes, self.r_cut, hard_cores)
 
     @property
-    def grid(self) -> Shells:
-        return self.shells.split(self.parts)
+    def bonded(self) -> list[TermTable]:
+        """The terms that act on listed groups of particles."""
+        return [term for term in self.terms if term.variable.name in BONDED]
 
     @property
-    def r(self) -> Array:
-        """Where the nodes are. A first shell of half the width has some below zero."""
-        return self.grid.start + self.grid.width * np.arange(self.grid.count + 1)
+    def shells(self) -> Shells:
+        """Those that the pair terms reach."""
+        return self.pairs.shells
 
-    def reaching(self, shells: Shells) -> "Table":
-        """Return the same table on more shells, where it is zero."""
-        return replace(
-            self,
-            shells=shells,
-            nodes=np.pad(self.nodes, ((0, 0), (0, (shells.count - self.shells.count) * self.parts))),
-        )
+    def layout(self, charged: bool) -> Layout:
+        """Return how the frames under this table are laid out."""
+        return Layout(tuple(term.bins for term in self.terms if term.bins), charged)
 
-    def with_coulomb(self, couplings: Array | None) -> "Table":
-        """Add each pair's bare Coulomb energy, which is what shapes g within a shell."""
-        if couplings is None:
-            return self
-        bare = inverse_distance(self.r, self.r_cut) - 1 / self.r_cut
-        return replace(self, nodes=self.nodes + np.outer(couplings, bare))
-
-    @cached_property
-    def steps(self) -> Array:
-        """βu on each step, shape (pairs, steps): what single-particle moves sample."""
-        centres, core = self.grid.centres, self.hard_core[:, None]
-        ramp = CORE_HEIGHT + CORE_SLOPE * (1 - centres / np.maximum(core, 1e-300))
-        smooth = (self.nodes[:, 1:] + self.nodes[:, :-1]) / 2
-        return np.minimum(np.where(centres < core, ramp, smooth), HIGHEST_ENERGY)
-
-    @cached_property
-    def step_lookup(self) -> Array:
-        """`steps` as the kernel indexes it: flat, with a spare entry a pair for r on the last edge."""
-        return np.pad(self.steps, ((0, 0), (0, 1))).astype(np.float32).ravel()
-
-    @cached_property
-    def energy_lookup(self) -> tuple[Array, Array]:
-        """What collective moves sample, indexed like `step_lookup`. See `kernel.forces.PairTables`."""
-        nodes = np.minimum(self.nodes, HIGHEST_ENERGY)
-        rises = np.diff(nodes, append=nodes[:, -1:]).astype(np.float32)
-        return (nodes - rises * np.arange(nodes.shape[1], dtype=float)).ravel(), rises.ravel()
-
-    @cached_property
-    def _slopes(self) -> tuple[Array, Array]:
-        grid = self.grid
-        inside = (grid.edges[1:] <= self.r_cut * (1 + 1e-9)) & (grid.centres > 0)
-        return grid.centres[inside], np.diff(np.minimum(self.nodes, HIGHEST_ENERGY))[:, inside] / grid.width
-
-    def forces(self, r: Array) -> Array:
-        """Return −βu′, shape (pairs, r)."""
-        x, slopes = self._slopes
-        return np.array([-np.interp(r, x, slope) for slope in slopes]) * (r < self.r_cut)
+    def with_pairs(self, nodes: Array) -> "Table":
+        """Return this table with other energies of the pairs."""
+        return Table.of(replace(self.pairs, nodes=nodes), self.terms[len(nodes) :])

@@ -11,6 +11,7 @@ from typing import Protocol
 import numpy as np
 
 from ..arrays import Array
+from ..geometry.variables import Variable
 
 Curve = Callable[[Array], Array]
 
@@ -83,6 +84,7 @@ class Term:
     """
 
     name: str
+    variable: Variable
     basis: Basis
     form: Form
     shield: Curve = np.zeros_like

@@ -152,7 +152,7 @@ class MaxEnt(hoomd.custom.Action):
     @log(category="sequence")
     def table(self) -> Array:
         """The energies that were added to the simulation, in its unit, shape (pairs, r)."""
-        added = self._live.added(self._running.tables[self._live.own])
+        added = self._live.added(self._running.tables[self._live.own]).pairs
         return self._live.coupling.kT * np.array([np.interp(self.r, added.grid.edges, nodes) for nodes in added.nodes])
 
     @log(category="sequence")

@@ -8,7 +8,7 @@ import numpy as np
 from ..arrays import Array
 from ..formats.engines.hoomd import bonded_params
 from ..geometry.variables import Variable, label_of_term, variable_of
-from ..model.table import BondedTable
+from ..model.table import TermTable
 from .inspection import discard, hoomd
 
 LONGEST_BOND = 4.0  # times the table's end: HOOMD stops at a bond beyond its table, and a start may be far off
@@ -19,7 +19,7 @@ def _points(variable: Variable) -> int:
     return LENGTH_POINTS if variable.is_length else DEGREE_POINTS
 
 
-def _resampled(table: BondedTable) -> tuple[Array, Array]:
+def _resampled(table: TermTable) -> tuple[Array, Array]:
     """Return x and βu on HOOMD's grid, continued straight beyond the table."""
     x, u = table.x, table.nodes
     low, high = (0, LONGEST_BOND * x[-1]) if table.variable.is_length else table.variable.domain
@@ -45,7 +45,7 @@ class BondedForces:
             self._types[kind] = getattr(simulation.state, f"{kind}_types")
             self._replaced += [force for force in self._forces if isinstance(force, getattr(module, kind.capitalize()))]
 
-    def apply(self, tables: Sequence[BondedTable], kT: float) -> None:
+    def apply(self, tables: Sequence[TermTable], kT: float) -> None:
         for name, table in zip(self._names, tables, strict=True):
             kind = table.variable.name
             x, u = _resampled(table)

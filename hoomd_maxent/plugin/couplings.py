@@ -8,6 +8,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..errors import InputError
+from ..geometry.bins import Bins
 from ..geometry.counting import count_shells, to_box
 from ..geometry.layout import Layout
 from ..geometry.pairs import type_pairs
@@ -91,12 +92,15 @@ class Coupling:
         )
         if snapshot.communicator.rank:
             return None
-        positions, terms = snapshot.particles.position, zip(self.layout.bins, system.groups.values(), strict=True)
+        positions = snapshot.particles.position
         with freud.parallel.NumThreads(1):  # HOOMD takes one core a rank, and idle threads would spin on the others
             pairs = count_shells(system.box, positions, system.kinds, len(self.found.names), shells, system.excluded)
-        return self.layout.join(
-            pairs, [bins.tally(bins.variable.measure(system.box, positions, rows)) for bins, rows in terms], coulomb
-        )
+        listed = [bins for bins in self.layout.bins if isinstance(bins, Bins)]
+        bonded = [
+            bins.tally(bins.variable.measure(system.box, positions, rows))
+            for bins, rows in zip(listed, system.groups.values(), strict=True)
+        ]
+        return self.layout.join(pairs, bonded, coulomb)
 
 
 class HPMCCoupling(Coupling):
@@ -121,8 +125,8 @@ class HPMCCoupling(Coupling):
                 )
 
     def apply(self, table: Table) -> None:
-        upper_edges = table.grid.edges[1:]
-        for key, steps in zip(self.keys, table.steps, strict=True):
+        upper_edges = table.pairs.grid.edges[1:]
+        for key, steps in zip(self.keys, table.pairs.steps, strict=True):
             first = max(int(np.argmax(steps < FORBIDDEN)) - 1, 0)
             # A few steps of the wall are kept, so that a start with overlaps can still relax.
             kept = np.r_[np.unique(np.linspace(0, first, 30).astype(int)), first + 1 : len(steps)]
@@ -168,10 +172,10 @@ class MDCoupling(Coupling):
                 )
 
     def apply(self, table: Table) -> None:
-        grid = table.grid
+        grid = table.pairs.grid
         inside = grid.edges[1:] <= table.r_cut * (1 + 1e-9)
         r = np.linspace(0, table.r_cut, 2 * grid.count, endpoint=False)  # HOOMD's grid leaves out the cutoff
-        for key, u in zip(self.keys, self.kT * table.nodes, strict=True):
+        for key, u in zip(self.keys, self.kT * table.pairs.nodes, strict=True):
             force = np.interp(r, grid.centres[inside], -np.diff(u)[inside] / grid.width)
             self.force.params[key] = {"r_min": 0.0, "U": np.interp(r, grid.edges, u), "F": force}
             self.force.r_cut[key] = table.r_cut if u.any() else 0.0
@@ -199,7 +203,7 @@ class KernelCoupling(Coupling):
 
     @staticmethod
     def check(simulation: Any, found: Findings, state: State) -> None:
-        if not state.table(state.model.start).nodes.any(axis=1).all():
+        if not state.table(state.model.start).pairs.nodes.any(axis=1).all():
             raise InputError("Without an integrator, pairs that are not fitted would not interact. Fit all of them.")
 
     def apply(self, table: Table) -> None:

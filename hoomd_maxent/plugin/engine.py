@@ -30,7 +30,7 @@ class HPMCSampler:
     def prepare(self, table: Table, sweeps: int) -> list[tuple[int, int]]:
         walker = Walker(self.system, self._seed, "single")
         walker.prepare(table, sweeps)
-        cores = table.grid.edges[np.argmax(table.steps < NEVER, axis=1)]
+        cores = table.pairs.grid.edges[np.argmax(table.pairs.steps < NEVER, axis=1)]
         diameters = cores[pair_matrix(len(self.types))].min(axis=1) * (1 - 1e-6)
         start = {"positions": self.box.from_fixed(walker.positions), "timestep": 0}
         self.restore([start | {"diameters": diameters, "move": 1.3 * walker.move_size}])  # from a cube to a ball
@@ -51,7 +51,10 @@ class HPMCSampler:
         for name, diameter in zip(self.types, state["diameters"], strict=True):
             integrator.shape[name] = {"diameter": float(diameter)}
         simulation.operations.integrator = integrator
-        found, layout = Findings("hpmc", 1.0, self.types, (), self.system), Layout(len(type_pairs(len(self.types))))
+        found, layout = (
+            Findings("hpmc", 1.0, self.types, (), self.system),
+            Layout((Shells(1.0, 0),) * len(type_pairs(len(self.types)))),
+        )
         self._coupling = HPMCCoupling(simulation, found, layout, self.stride == 1)
         self._table: Table | None = None
         return [None]

@@ -146,7 +146,7 @@ def prepare(simulation: Any, request: Request) -> Prepared:
         "r_cut": states[0].r_cut,
         "controller": request.controller if isinstance(request.controller, str) else asdict(request.controller),
         "engine": found.engine,
-        "pairs": states[0].fitted,
+        "pairs": [pair for pair, term in enumerate(states[0].pairs) if term.fitted],
         "walkers": ranks.walkers,
         "model_particles": int(states[0].system.numbers.sum()),
         "terms": {term.name: term.form.name for term in inversion.fit.model.terms}

@@ -79,7 +79,9 @@ def _latest(inversion: Inversion, index: int, theta: Array) -> Checked:
     if counts is None:
         raise InputError("There is no result yet: the first block of frames is not complete. Run more steps.")
     frames = max(inversion.frames[index] / 4, 1)
-    pooled = Pool(state.coefficients(theta), frames, counts, state.theory, 4 * state.theory, 1.0)
+    pooled = Pool(
+        state.coefficients(theta), frames, counts, state.theoretical_covariance, 4 * state.theoretical_covariance, 1.0
+    )
     return Checked(pooled, 4 * np.abs(counts), 0 * counts, frames, np.empty((0, len(counts))))
 
 
@@ -127,7 +129,7 @@ def _term_errors(fit: Fit, best: Estimate) -> dict[str, float]:
     """Return each fitted term's mean error."""
     parts, names = best.errors(fit.scored(best.theta)), []
     for state in fit.states:
-        names += [each.term.name for each in state.histograms for _ in each.scored]
+        names += [each.term.name for each in state.fitted for _ in each.scored]
     rows = {name: np.equal(names, name) for name in dict.fromkeys(names)}
     return {name: float(np.hypot(parts[0][own].mean(), parts[1][own].mean())) for name, own in rows.items()}
 

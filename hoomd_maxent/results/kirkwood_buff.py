@@ -66,11 +66,9 @@ class _Integrals:
 
 def _variance_from_potential(state: State, integrals: _Integrals, middle: Array, covariance: Array) -> Array:
     """Carry the potential's error through the HNC response."""
-    shells = state.shells.covering(state.structure.reach)
-    g, known = 1 + state.structure.indirect(shells), min(shells.count, state.survey.shells.count)
-    g[:, :known] = state.survey.g[:, :known]
+    shells, response = state.hnc_response()
     fade = shells.volumes * np.clip(3 * (1 - shells.centres / shells.reach), 0, 1)
-    moved = np.tensordot(state.structure.response(g, shells, state.changes(shells)), fade, (1, 0))
+    moved = np.tensordot(response, fade, (1, 0))
     rho = state.target.densities
     nudges = 1e-6 * as_matrices(moved, len(rho)) * np.outer(rho, rho)
     slopes = np.array([integrals.of(middle + nudge) - integrals.of(middle) for nudge in nudges]) / 1e-6

@@ -7,6 +7,7 @@ import numpy as np
 from ..arrays import Array
 from ..control.estimate import Estimate
 from ..control.fit import Fit
+from ..model.bonded_histogram import BondedHistogram
 from ..model.bonded_potential import BondedPotential
 from ..model.potential import Potential
 from ..model.state import State
@@ -22,8 +23,10 @@ def _widest(fit: Fit) -> State:
 
 def _bonded_view(fit: Fit, term: Term) -> tuple[Array, Array]:
     """Return a bonded term's grid, and its splines there less their mean where the data are."""
-    state = min((state for state in fit.states if term in state.bonded), key=lambda state: state.beta)
-    bins, shares, *_ = state.shares[state.bonded.index(term)]
+    state = min((state for state in fit.states if term in state.terms), key=lambda state: state.beta)
+    histogram = state.histogram(term)
+    assert isinstance(histogram, BondedHistogram)
+    bins, shares = histogram.data.bins, histogram.data.shares
     x = bonded_grid(bins)[::2]
     return x, term.basis.matrix(x) - np.average(
         term.basis.matrix(bins.centres), axis=0, weights=shares > shares.max() / 20
@@ -41,7 +44,7 @@ def _bonded(fit: Fit, term: Term, theta: Array, best: Estimate) -> BondedPotenti
 
 def potential(fit: Fit, theta: Array, best: Estimate) -> Potential:
     model, targets = fit.model, [state.target for state in fit.states]
-    r = np.linspace(0, model.r_cut, len(_widest(fit).table(theta).r))
+    r = np.linspace(0, model.r_cut, len(_widest(fit).table(theta).pairs.r))
     u = np.array([model.energies(term, theta, r) for term in model.pairs])
     errors = np.array([best.errors(model.gradient(term, theta, r)) for term in model.pairs]) * model.kT
     charges = {name: value for target in targets for name, value in (target.charge or {}).items()}
@@ -63,7 +66,7 @@ def potential(fit: Fit, theta: Array, best: Estimate) -> Potential:
         r_min=[term.basis.knots[0] for term in model.pairs],
         hard_core=[term.hard_core for term in model.pairs],
         units=Units(*stated),
-        bonded={term.name: _bonded(fit, term, theta, best) for term in model.bonded},
+        bonded={term.name: _bonded(fit, term, theta, best) for term in model.terms if term not in model.pairs},
         exclusions=next(filter(None, (target.exclusions for target in targets)), ()),
         charges=[charges.get(name, 0.0) for name in model.types] if charges else None,
         bjerrum_length=next((t.bjerrum_length * t.kT / model.kT for t in targets if t.bjerrum_length), None),
@@ -77,7 +80,11 @@ def splines(fit: Fit) -> dict[str, Any]:
     return {
         "_rows": r[r < fit.model.r_cut * (1 + 1e-9)],
         "_knots": [term.basis.knots if term.fitted else None for term in fit.model.pairs],
-        "_bonded_splines": {term.name: _bonded_view(fit, term)[1] for term in fit.model.bonded if term.fitted},
+        "_bonded_splines": {
+            term.name: _bonded_view(fit, term)[1]
+            for term in fit.model.terms
+            if term.fitted and term not in fit.model.pairs
+        },
     }
 
 

@@ -27,7 +27,7 @@ def thermodynamics(state: State, theta: Array, covariance: Array, pooled: Pool) 
     found = {}
     for name, function in (("energy", mechanics.energy), ("pressure", mechanics.pressure)):
         each = function(state, theta, pooled.counts)
-        variance = each.direct @ covariance @ each.direct + each.variance(pooled)
+        variance = each.by_coefficients @ covariance @ each.by_coefficients + each.variance(pooled)
         found[name] = Measurement(float(each.value), float(np.sqrt(max(variance, 0))))
     return found | {"two_body_entropy": _entropy(state, pooled)}
 
@@ -41,5 +41,5 @@ def _entropy(state: State, pooled: Pool) -> Measurement:
         poisson_two_body_entropy(row, whole.volumes, density) for row, density in zip(g, densities, strict=True)
     )
     weights = state.layout.join(np.log(np.maximum(g[:, : shells.count], 1e-6)))
-    factors, _ = mechanics.project(state, state.layout.within(pooled.counts, shells.count), weights)
+    factors, _ = mechanics.regress_on_features(state, state.layout.within_terms(pooled.counts), weights)
     return Measurement(float(value), float(np.sqrt(factors @ pooled.long_run @ factors / pooled.frames) / n))

@@ -13,7 +13,8 @@ from ..geometry.variables import BOND
 from ..kernel.fourier import Waves
 from ..kernel.mesh import Mesh
 from ..kernel.stencil import ORDER, WIDTH
-from ..model.table import BONDED_STEPS, BondedTable, Table, inverse_distance
+from ..model.pair_table import PairTable, inverse_distance
+from ..model.table import BONDED_STEPS, TermTable
 
 # The root-mean-square error of a force, over that between two typical charges at their mean spacing.
 ACCURACY = 5e-4
@@ -24,7 +25,7 @@ MESH_ERROR = (0.11, 6.0)  # measured: a mesh of spacing h errs by q² √(αρ) 
 class Ewald:
     """Splits ``q q′ / r`` into ``erfc(αr) / r``, which joins the pair tables out to ``reach``, and a mesh."""
 
-    def __init__(self, system: System, table: Table, accuracy: float = ACCURACY) -> None:
+    def __init__(self, system: System, table: PairTable, accuracy: float = ACCURACY) -> None:
         assert system.charges is not None
         self._system, box, each = system, system.box, system.charges[system.kinds]
         self._couplings = np.array([system.charges[a] * system.charges[b] for a, b in type_pairs(len(system.charges))])
@@ -66,7 +67,7 @@ class Ewald:
             influence *= (2 * np.abs(m) < n) / np.sinc(m / n) ** (2 * ORDER)
         return influence
 
-    def real_space(self, table: Table) -> tuple[Table, Table]:
+    def real_space(self, table: PairTable) -> tuple[PairTable, PairTable]:
         """Return the table with the real-space part added, and that part alone."""
         longer = replace(table.reaching(self.shells), r_cut=self.shells.reach)
         screened = inverse_distance(longer.r, table.r_cut) - self._smooth(longer.r)
@@ -78,7 +79,7 @@ class Ewald:
         r = np.maximum(np.abs(r), 1e-8 / self.alpha)
         return special.erf(self.alpha * r) / r
 
-    def corrections(self) -> list[tuple[Array, BondedTable]]:
+    def corrections(self) -> list[tuple[Array, TermTable]]:
         """Return the excluded pairs as bonds whose energy cancels what the mesh gives them."""
         system = self._system
         i, j = np.divmod(system.excluded, len(system.kinds))
@@ -87,4 +88,4 @@ class Ewald:
         x = np.linspace(0, system.box.half, BONDED_STEPS + 1)
         smooth = self._smooth(x)
         coupled = [pair for pair in np.unique(pairs) if self._couplings[pair]]
-        return [(ends[pairs == pair], BondedTable(BOND, None, x, -self._couplings[pair] * smooth)) for pair in coupled]
+        return [(ends[pairs == pair], TermTable(BOND, None, x, -self._couplings[pair] * smooth)) for pair in coupled]

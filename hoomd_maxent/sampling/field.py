@@ -14,7 +14,8 @@ from ..kernel.cells import Metric, Search
 from ..kernel.forces import PairTables, allocate_near
 from ..kernel.mesh import Mesh
 from ..kernel.near import FINER
-from ..model.table import BondedTable, Table
+from ..model.pair_table import PairTable
+from ..model.table import Table, TermTable
 from .ewald import ACCURACY, Ewald
 from .splitting import CROWD_SHELLS, choose_split, split_forces
 
@@ -34,7 +35,7 @@ class Field(PairSearch):
         self.frequency = 0.0
         self._ewald: Ewald | None = None
         self._loaded: Table | None = None
-        self._coulomb: Table | None = None
+        self._coulomb: PairTable | None = None
         self._split_for: tuple[float, bytes] | None = None
         self._searches: dict[Shells, Search] = {}
 
@@ -48,12 +49,13 @@ class Field(PairSearch):
         """Take a table for collective moves."""
         if table is self._loaded:
             return
-        self._loaded = self.table = table
+        self._loaded = table
+        self.table = table.pairs
         terms, self._coulomb = list(zip(self.system.groups.values(), table.bonded, strict=True)), None
         self.frequency, self._split_for = _frequency(terms, self.system.spacing), None
         if self.system.charges is not None:
-            self._ewald = self._ewald or Ewald(self.system, table, self._accuracy)
-            self.table, self._coulomb = self._ewald.real_space(table)
+            self._ewald = self._ewald or Ewald(self.system, table.pairs, self._accuracy)
+            self.table, self._coulomb = self._ewald.real_space(table.pairs)
             self.mesh, terms = self._ewald.mesh, terms + self._ewald.corrections()
         self.bonded = _bonded(terms, self.layout(table), self.search(self.table.grid).metric) if terms else None
 
@@ -82,12 +84,10 @@ class Field(PairSearch):
 
     def layout(self, table: Table) -> Layout:
         """Return how the frames under a table are laid out."""
-        return Layout(
-            len(table.nodes), tuple(each.bins for each in table.bonded if each.bins), self.system.charges is not None
-        )
+        return table.layout(charged=self.system.charges is not None)
 
 
-def _bonded(terms: Sequence[tuple[Array, BondedTable]], layout: Layout, metric: Metric) -> Bonded:
+def _bonded(terms: Sequence[tuple[Array, TermTable]], layout: Layout, metric: Metric) -> Bonded:
     """Pack bonded terms for the kernel, which works in radians."""
     records = np.zeros(len(terms), dtype=TERM)
     first = 0
@@ -99,7 +99,7 @@ def _bonded(terms: Sequence[tuple[Array, BondedTable]], layout: Layout, metric: 
         record["first"], record["end"] = first, first + len(groups)
         record["step_scale"], record["step_shift"] = unit / step, -table.x[0] / step
         if table.bins:
-            record["first_bin"], record["bins"] = layout.starts[index], table.bins.count
+            record["first_bin"], record["bins"] = layout.in_head[layout.n_pairs + index].start, table.bins.count
             record["bin_scale"], record["bin_shift"] = unit / table.bins.width, -table.bins.start / table.bins.width
         first += len(groups)
     members = np.concatenate([np.pad(groups, ((0, 0), (0, 4 - groups.shape[1]))) for groups, _ in terms])
@@ -107,7 +107,7 @@ def _bonded(terms: Sequence[tuple[Array, BondedTable]], layout: Layout, metric: 
     return Bonded(records, members.astype(np.uint32), np.array(tables, dtype=np.float32), metric)
 
 
-def _frequency(terms: Sequence[tuple[Array, BondedTable]], spacing: float) -> float:
+def _frequency(terms: Sequence[tuple[Array, TermTable]], spacing: float) -> float:
     """Return ``(Σ ω⁴)^¼`` over all groups.
 
     A term's stiffness is its mean curvature ⟨u″⟩, which in its own Boltzmann distribution equals ⟨u′²⟩.

@@ -11,7 +11,7 @@ from ..arrays import Array
 from ..geometry.system import System
 from ..kernel.cells import count_cells
 from ..kernel.near import FINER
-from ..model.table import Table
+from ..model.pair_table import PairTable
 
 CROWD_SHELLS = 64  # on which a configuration's pairs are counted, to choose the split
 SMOOTH_SHARE = 0.1  # of the stiff part's variance in energy, which the smooth part may add
@@ -33,14 +33,14 @@ class Split(NamedTuple):
     pairs: float
 
 
-def _energy_errors(table: Table, counts: Array, r: Array, time: float) -> Array:
+def _energy_errors(table: PairTable, counts: Array, r: Array, time: float) -> Array:
     """Return roughly what the pairs at each r add to the variance of the energy, in steps of this time."""
     travel = np.sqrt(2) * time
     ahead, behind = (table.forces(np.maximum(r + side * travel / 2, 0)) for side in (1, -1))
     return np.sum(counts * (travel * (ahead - behind)) ** 2, axis=0)
 
 
-def choose_split(system: System, table: Table, crowd: Array, time_step: float, leg: int) -> Split:
+def choose_split(system: System, table: PairTable, crowd: Array, time_step: float, leg: int) -> Split:
     """Return the cheapest split that hardly lowers the acceptance.
 
     ``crowd`` holds a configuration's pairs on `CROWD_SHELLS` out to the table's cutoff.
@@ -65,7 +65,7 @@ def choose_split(system: System, table: Table, crowd: Array, time_step: float, l
     return min(choices)[1]
 
 
-def split_forces(table: Table, radius: float) -> tuple[Array, Array]:
+def split_forces(table: PairTable, radius: float) -> tuple[Array, Array]:
     """Return the two parts of −βu′/r as the kernel indexes them."""
     grid, fine = table.grid, table.grid.split(FINER)
     outer = np.maximum(grid.centres, radius)

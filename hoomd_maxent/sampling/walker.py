@@ -92,7 +92,10 @@ class Walker:
             self.place(
                 self.box.to_fixed(
                     grow(
-                        self.system, [each.odds for each in table.bonded], self.box.from_fixed(self.positions), self.rng
+                        self.system,
+                        [term.boltzmann(self.box.dimensions) for term in table.bonded],
+                        self.box.from_fixed(self.positions),
+                        self.rng,
                     )
                 )
             )
@@ -110,7 +113,7 @@ class Walker:
             self.sample(table, table.shells, 1)
             self.tune(force=True)
         self.stride, free = stride, self.move_size > FREE_MOVE * self.system.spacing
-        if wanted == "hybrid" or (wanted == "auto" and not free and not table.hard_core.any()):
+        if wanted == "hybrid" or (wanted == "auto" and not free and not table.pairs.hard_core.any()):
             self.moves, self.time_step = "hybrid", self.move_size / 12
 
     def _descend(self, table: Table, steps: int) -> None:
@@ -143,7 +146,7 @@ class Walker:
             self._load(table)
         own = self._field.shells if collective else table.shells
         within_table = own.within(shells.reach) == shells and shells.count <= own.count
-        counts = np.empty((frames, layout.starts[-1] + layout.n_pairs * shells.count * within_table), dtype=np.float32)
+        counts = np.empty((frames, layout.head_size + layout.n_pairs * shells.count * within_table), dtype=np.float32)
         record = Record(counts, np.empty((0 if within_table else frames, *self.positions.shape), dtype=np.int32))
         if collective:
             legs, accepted, *_ = self._hybrid(table, memory, record)
@@ -174,15 +177,15 @@ class Walker:
     def move_weight(self, table: Table, particle: int, position: Array) -> float:
         """Return the kernel's δλ for moving one particle to ``position``, without making the move."""
         field, trial = self._field, self.box.to_fixed(np.reshape(position, (1, 3)))[:, 0]
-        search, particles = field.search(table.grid)._replace(cells=(1, 1, 1)), field.particles(self.positions)
-        return float(metropolis.move_weight(particles, search, field.work, table.step_lookup, particle, trial))
+        search, particles = field.search(table.pairs.grid)._replace(cells=(1, 1, 1)), field.particles(self.positions)
+        return float(metropolis.move_weight(particles, search, field.work, table.pairs.step_lookup, particle, trial))
 
     def _single(self, table: Table, record: Record) -> None:
-        field, grid, reach = self._field, table.grid, np.zeros(3)
+        field, grid, reach = self._field, table.pairs.grid, np.zeros(3)
         if self._cached != grid:
             self._counts, self._cached = np.pad(self.count(grid), ((0, 0), (0, 1))).ravel(), grid
         reach[: self.box.dimensions] = FIXED_POINT * self.move_size / self.box.heights
-        moves = metropolis.Moves(table.step_lookup, table.parts, reach, self.stride)
+        moves = metropolis.Moves(table.pairs.step_lookup, table.pairs.parts, reach, self.stride)
         particles = field.particles(self.positions)
         self.accepted += metropolis.sweep(
             particles, field.search(grid), field.work, moves, self._counts, self.rng, record
@@ -206,7 +209,7 @@ class Walker:
         dynamics = hybrid.Dynamics(advance, time_step, *steps, memory, self.box.dimensions)
         vectors, head = (
             np.zeros((4, *self.velocities.shape), np.float32),
-            np.zeros(field.layout(table).starts[-1], np.float32),
+            np.zeros(field.layout(table).head_size, np.float32),
         )
         vectors[hybrid.VELOCITY], self.velocities = self.velocities, vectors[hybrid.VELOCITY]
         here = hybrid.Point(self.positions, vectors, head, np.zeros(len(field.pairs.rises), np.int32))

@@ -18,11 +18,11 @@ def test_it_recovers_a_liquid(target):
 def test_without_safeguards_the_law_is_the_paper_s(target):
     state = state_of(target, 2.0)
     inversion = Inversion(Fit([state]), maxent.PI(safeguards=False))
-    controller, filled = inversion.controller, state.expected > 20
+    controller, filled = inversion.controller, state.histograms[0].expected[None] > 20
     chi2 = []
     for _ in range(3):
         k_p, k_i, integral = controller.k_p, controller.k_i, controller.integral
-        inversion.observe(0, 1.3 * state.expected[None], 1)
+        inversion.observe(0, 1.3 * state.histograms[0].expected[None][None], 1)
         assert (controller.output - integral)[filled] == pytest.approx((k_p + k_i) * np.log(1.3), rel=0.03)
         inversion.regulate()
         chi2.append(controller.chi2)
@@ -38,9 +38,11 @@ def test_proportional_control_leaves_an_offset_that_the_integral_removes(target)
         inversion = Inversion(Fit([state]), settings)
         controller = inversion.controller
         for _ in range(7999):
-            inversion.observe(0, (state.expected * np.exp(-bump - controller.output))[None], 1)
+            inversion.observe(0, (state.histograms[0].expected[None] * np.exp(-bump - controller.output))[None], 1)
             inversion.regulate()
-        offsets.append(np.log(controller.latest(0)[bump.argmax()] / state.expected[0, bump.argmax()]))
+        offsets.append(
+            np.log(controller.latest(0)[bump.argmax()] / state.histograms[0].expected[None][0, bump.argmax()])
+        )
     assert offsets[0] == pytest.approx(-1 / (1 + controller.k_p), rel=0.05)
     assert abs(offsets[1]) < abs(offsets[0]) / 100
 

@@ -29,8 +29,8 @@ def test_the_shell_difference_gives_the_kernel_s_and_hpmc_s_energy_change(hoomd,
         new = TILTED.from_fixed(TILTED.to_fixed(old[[particle]] + rng.uniform(-0.04, 0.04, 3)))[0]
         snapshot.particles.position[particle] = new
         simulation.state.set_snapshot(snapshot)
-        difference = maxent.shell_difference(simulation.state.box, old, particle, new, table.grid.edges)
-        weight = maxent.theory.acceptance_weight(difference, table.steps)
+        difference = maxent.shell_difference(simulation.state.box, old, particle, new, table.pairs.grid.edges)
+        weight = maxent.theory.acceptance_weight(difference, table.pairs.steps)
         walker.place(TILTED.to_fixed(old))
         assert weight == pytest.approx(walker.move_weight(table, particle, new), abs=1e-4)
         assert weight == pytest.approx((step.energy - before) / 1.5, abs=1e-4)

@@ -8,9 +8,10 @@ from molecular import BINS, RULE, TERMS, chains, kernel_for, lammps_answer, with
 import hoomd_maxent as maxent
 from hoomd_maxent.geometry.box import Box
 from hoomd_maxent.geometry.layout import Layout
+from hoomd_maxent.geometry.shells import Shells
 from hoomd_maxent.geometry.variables import BONDED
 
-LAYOUT = Layout(3, tuple(BINS.values()))
+LAYOUT = Layout((*[Shells(0.02, 100)] * 3, *BINS.values()))
 
 
 def melt(seed, rule=RULE):
@@ -31,7 +32,7 @@ def test_lone_molecules_follow_boltzmann_with_their_jacobians():
     jacobians = np.square, lambda x: np.sin(np.radians(x)), np.ones_like
     for index, (u, bins, jacobian) in enumerate(zip(TERMS.values(), BINS.values(), jacobians, strict=True)):
         x = bins.start + bins.width * (np.arange(100 * bins.count) + 0.5) / 100
-        exact, found = (jacobian(x) * np.exp(-u(x))).reshape(-1, 100).sum(axis=1), LAYOUT.bonded(mean, index)
+        exact, found = (jacobian(x) * np.exp(-u(x))).reshape(-1, 100).sum(axis=1), LAYOUT.counts(mean, 3 + index)
         assert np.abs(np.cumsum(found / found.sum() - exact / exact.sum())).max() < 0.012
 
 
@@ -43,7 +44,7 @@ def test_frames_equal_a_brute_force_count(seed, rule):
     expected = brute_counts(box.matrix, positions, topology.kinds, table.shells.edges, left_out=left_out)
     assert_same_counts(LAYOUT.pairs(frame), expected)
     for index, (bins, groups) in enumerate(zip(BINS.values(), topology.groups.values(), strict=True)):
-        assert_same_counts(LAYOUT.bonded(frame, index), bins.tally(bins.variable.measure(box, positions, groups)))
+        assert_same_counts(LAYOUT.counts(frame, 3 + index), bins.tally(bins.variable.measure(box, positions, groups)))
 
 
 def test_trans_is_180_and_the_sign_is_iupac_s():

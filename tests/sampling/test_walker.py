@@ -14,6 +14,7 @@ from hoomd_maxent.geometry.counting import count_shells
 from hoomd_maxent.geometry.pairs import pair_matrix
 from hoomd_maxent.geometry.shells import Shells
 from hoomd_maxent.geometry.system import System
+from hoomd_maxent.model.pair_table import PairTable
 from hoomd_maxent.model.table import Table
 from hoomd_maxent.sampling.walker import Walker
 
@@ -21,7 +22,7 @@ from hoomd_maxent.sampling.walker import Walker
 def table_of(functions, r_cut, count=40, dimensions=3, parts=10):
     shells = Shells(r_cut / count, count, 0.0, dimensions)
     nodes = np.array([u(shells.split(parts).edges) - u(r_cut) for u in functions])
-    return Table(shells, parts, nodes, r_cut, np.zeros(len(nodes)))
+    return Table.of(PairTable(shells, parts, nodes, r_cut, np.zeros(len(nodes))))
 
 
 def random_system(seed, moves):
@@ -54,7 +55,7 @@ def test_histograms_equal_a_brute_force_count(seed, moves):
 @pytest.mark.parametrize("seed", range(6))
 def test_a_move_s_weight_is_its_shell_difference_times_the_table(seed):
     walker, table = random_system(seed, "single")
-    box, kinds, edges = walker.box, walker.system.kinds, table.grid.edges
+    box, kinds, edges = walker.box, walker.system.kinds, table.pairs.grid.edges
     before = box.from_fixed(walker.positions)
     after = before.copy()
     after[3, : box.dimensions] += 0.4
@@ -62,11 +63,11 @@ def test_a_move_s_weight_is_its_shell_difference_times_the_table(seed):
     def energy(positions):
         r, pairs = distances(box.matrix, positions, box.dimensions)[3], pair_matrix(kinds.max() + 1)[kinds[3], kinds]
         near = (r > 0) & (r < edges[-1])
-        return table.steps[pairs[near], np.searchsorted(edges, r[near]) - 1].sum()
+        return table.pairs.steps[pairs[near], np.searchsorted(edges, r[near]) - 1].sum()
 
     difference = maxent.shell_difference(box, before, 3, after[3], edges, kinds)
     exact = pytest.approx(energy(after) - energy(before), abs=1e-4)
-    assert maxent.theory.acceptance_weight(difference, table.steps) == exact
+    assert maxent.theory.acceptance_weight(difference, table.pairs.steps) == exact
     assert walker.move_weight(table, 3, after[3]) == exact
 
 
