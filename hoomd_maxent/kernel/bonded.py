@@ -86,12 +86,11 @@ def _look_up(x: Any, term: Any, table: Array, frame: Array) -> Any:
 
 
 @compiled
-def bonded_forces(positions: Array, bonded: Bonded, forces: Array, frame: Array) -> tuple[float, float]:
-    """Fill ``forces``, and add the histograms to ``frame`` unless it is empty.
+def add_bonded_forces(positions: Array, bonded: Bonded, forces: Array, frame: Array) -> tuple[float, float]:
+    """Add to ``forces``, and the histograms to ``frame`` unless it is empty.
 
     Returns the energy, and the part of it that corrects the Ewald sum.
     """
-    forces.fill(0)
     groups, metric, total, coulomb = bonded.groups, bonded.metric, 0.0, 0.0
     for index in range(len(bonded.terms)):
         term, table, energy = bonded.terms[index], bonded.tables[index], 0.0

@@ -1,12 +1,13 @@
 """Collective moves: hybrid Monte Carlo with partial refreshment and extra chances.
 
-A leg of velocity Verlet proposes a move of all particles. If it fails the Metropolis test, the
-trajectory goes on and is tested again against the same random number; only when every chance fails are
-the velocities reversed. That samples the Boltzmann distribution whatever the time step, and wastes almost
-no force evaluations. Forces act on three time scales: the smooth part of the pairs' and the Ewald mesh every
-few steps, the stiff part every step, and bonded terms several times a step. Masses and kT are one.
+A short trajectory of velocity Verlet proposes a move of all particles. If it fails the Metropolis test, it goes on
+and is tested again against the same random number; only when every chance fails are the velocities reversed. That
+samples the Boltzmann distribution whatever the time step, and wastes almost no force evaluations.
 
-``exclusions``, ``bonded`` and ``mesh`` are None for a system that lacks them, and then no code is made for them.
+Forces act on three time scales (RESPA): the smooth part of the pairs' and the slow forces once in an outer step, the
+stiff part of the pairs' every step, and the fast forces several times a step. Masses and kT are one.
+
+``exclusions`` is None for a system that lacks them, and then no code is made for them.
 """
 
 from typing import Any, NamedTuple
@@ -14,21 +15,20 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..arrays import Array
-from .bonded import bonded_forces
 from .cells import Particles, Record, Work
 from .compilation import compiled, copy
+from .force_list import Forces, add_forces
 from .forces import NearPairs, PairTables, smooth_forces, stiff_forces, weighted_sum
 from .histogram import merge_steps
-from .mesh import add_mesh_forces
 
 CHANCES = 5  # at the tuned step, fewer than one move in twenty fails them all
 # Inner steps come in pairs, whose outer kicks have this share. It cancels a harmonic term's leading error.
 OUTER_KICK = (3 - np.sqrt(5)) / 2
-VELOCITY, SMOOTH, STIFF, BONDED = range(4)  # the rows of `Point.vectors`
+VELOCITY, SMOOTH, STIFF, FAST = range(4)  # the rows of `Point.vectors`
 
 
 class Dynamics(NamedTuple):
-    """A leg is ``strides`` strides of ``steps`` steps, each of ``inner`` inner steps.
+    """A trajectory is ``outer_steps`` outer steps of ``steps`` steps, each of ``inner`` inner steps.
 
     ``advance`` turns a velocity into one inner step's fixed-point displacement. ``memory`` is the share of the
     velocity that a move keeps.
@@ -36,7 +36,7 @@ class Dynamics(NamedTuple):
 
     advance: Array
     time_step: float
-    strides: int
+    outer_steps: int
     steps: int
     inner: int
     memory: float
@@ -94,9 +94,12 @@ def _copy_point(source: Point, into: Point) -> None:
 
 
 @compiled
-def _stride(point: Point, bonded: Any, tables: PairTables, labels: Array, near: NearPairs, dynamics: Dynamics) -> None:
+def _outer_step(
+    point: Point, fast: Any, tables: PairTables, labels: Array, near: NearPairs, dynamics: Dynamics
+) -> None:
     """Move on until the smooth forces are due. The last half kicks wait for those, which list the near pairs anew."""
-    vectors, time_step = point.vectors, dynamics.time_step
+    vectors = point.vectors
+    time_step = dynamics.time_step
     _kick(vectors, SMOOTH, dynamics.steps * time_step / 2)
     for step in range(dynamics.steps):
         if step:
@@ -104,27 +107,31 @@ def _stride(point: Point, bonded: Any, tables: PairTables, labels: Array, near: 
         _kick(vectors, STIFF, time_step if step else time_step / 2)
         for inner in range(dynamics.inner):
             share = 0.5 if dynamics.inner % 2 else 1 - OUTER_KICK if inner % 2 else OUTER_KICK
-            if bonded is not None:
-                _kick(vectors, BONDED, share * time_step / dynamics.inner)
+            if len(fast):
+                _kick(vectors, FAST, share * time_step / dynamics.inner)
             _drift(point.positions, vectors[VELOCITY], dynamics.advance)
-            if bonded is not None:
-                bonded_forces(point.positions, bonded, vectors[BONDED], point.head[:0])
-                _kick(vectors, BONDED, (1 - share) * time_step / dynamics.inner)
+            if len(fast):
+                vectors[FAST].fill(0)
+                add_forces(point.positions, fast, vectors[FAST], point.head[:0])
+                _kick(vectors, FAST, (1 - share) * time_step / dynamics.inner)
 
 
 @compiled
 def move_all(
-    particles: Particles, exclusions: Any, bonded: Any, mesh: Any, tables: PairTables, work: Work, near: NearPairs,
+    particles: Particles, exclusions: Any, forces: Forces, tables: PairTables, work: Work, near: NearPairs,
     dynamics: Dynamics, here: Point, there: Point, rng: np.random.Generator, record: Record,
 ) -> tuple[int, int, float]:  # fmt: skip
     """Make one move from ``here`` for each of the record's frames. ``there`` is scratch.
 
-    Returns the legs used, the moves accepted at their first chance, and the last energy. With no frames it only
+    Returns the trajectories run, the moves accepted at their first chance, and the last energy. With no frames it only
     fills in the forces of ``here``.
     """
-    moving, vectors = Particles(there.positions, particles.kinds, particles.pair_of), there.vectors
-    frame = legs = accepted = 0
-    energy, ceiling, resting = 0.0, np.inf, True  # a resting pass makes no step, and only evaluates `here`
+    moving = Particles(there.positions, particles.kinds, particles.pair_of)
+    vectors = there.vectors
+    frame = trajectories = accepted = 0
+    energy = 0.0
+    ceiling = np.inf  # the highest total energy that the Metropolis test accepts
+    resting = True  # a resting pass makes no step, and only evaluates `here`
     while resting or frame < len(record.frames):
         if not resting:
             _refresh(here.vectors[VELOCITY], dynamics, rng)
@@ -132,28 +139,30 @@ def move_all(
         _copy_point(here, there)
         failed = True
         for chance in range(CHANCES):
-            new_energy = coulomb = 0.0
-            for left in range(0 if resting else dynamics.strides - 1, -1, -1):
+            there.head.fill(0)
+            pair_energy = slow_energy = slow_coulomb = 0.0
+            for left in range(0 if resting else dynamics.outer_steps - 1, -1, -1):
                 if not resting:
-                    _stride(there, bonded, tables, work.labels, near, dynamics)
-                counts = there.counts[:0] if left else there.counts
-                new_energy = smooth_forces(moving, exclusions, tables, work, near, vectors[SMOOTH], counts)
+                    _outer_step(there, forces.fast, tables, work.labels, near, dynamics)
+                counts = there.counts[:0] if left else there.counts  # only the trajectory's end is counted
+                head = there.head[:0] if left else there.head
+                pair_energy = smooth_forces(moving, exclusions, tables, work, near, vectors[SMOOTH], counts)
                 stiff_forces(there.positions, tables, work.labels, near, vectors[STIFF])
-                if mesh is not None:
-                    coulomb = add_mesh_forces(there.positions, mesh, vectors[SMOOTH])
+                slow_energy, slow_coulomb = add_forces(there.positions, forces.slow, vectors[SMOOTH], head)
                 if not resting:
                     _kick(vectors, STIFF, dynamics.time_step / 2)
                     _kick(vectors, SMOOTH, dynamics.steps * dynamics.time_step / 2)
-            new_energy, legs = new_energy + coulomb, legs + (not resting)
-            if bonded is not None:
-                there.head.fill(0)
-                whole, correction = bonded_forces(there.positions, bonded, vectors[BONDED], there.head)
-                new_energy, coulomb = new_energy + whole, coulomb + correction
-            if mesh is not None:
-                there.head[0] = coulomb + weighted_sum(there.counts, tables.coulomb)
+            trajectories += not resting
+            vectors[FAST].fill(0)
+            fast_energy, fast_coulomb = add_forces(there.positions, forces.fast, vectors[FAST], there.head)
+            new_energy = pair_energy + slow_energy + fast_energy
+            if tables.coulomb.size:
+                there.head[0] = slow_coulomb + fast_coulomb + weighted_sum(there.counts, tables.coulomb)
             if resting or new_energy + _kinetic(vectors) < ceiling:
                 _copy_point(there, here)
-                energy, accepted, failed = new_energy, accepted + (chance == 0 and not resting), False
+                energy = new_energy
+                accepted += chance == 0 and not resting
+                failed = False
                 break
         if failed:
             _kick(here.vectors, VELOCITY, -2.0)  # reverses it
@@ -164,4 +173,4 @@ def move_all(
                 copy(here.positions, record.trail[frame])
             frame += 1
         resting = failed  # the near pairs are no longer those of `here`
-    return legs, accepted, energy
+    return trajectories, accepted, energy

@@ -66,8 +66,8 @@ def _wrap(padded: Array, flat: Array, shape: tuple[int, int, int], gather: bool)
 
 
 @compiled
-def add_mesh_forces(positions: Array, mesh: Mesh, forces: Array) -> float:
-    """Add the long-range forces, and return their energy."""
+def add_mesh_forces(positions: Array, mesh: Mesh, forces: Array, frame: Array) -> tuple[float, float]:
+    """Add the long-range forces. Returns their energy twice, for all of it belongs to the Coulomb sum."""
     nx, ny, nz = mesh.shape
     values, spare, roots = mesh.values, mesh.spare, mesh.roots
     mesh.padded.fill(0)
@@ -97,4 +97,5 @@ def add_mesh_forces(positions: Array, mesh: Mesh, forces: Array) -> float:
         for axis in range(3):
             slope = mesh.gradient[axis, 0] * a + mesh.gradient[axis, 1] * b + mesh.gradient[axis, 2] * c
             forces[axis, i] -= mesh.charges[i] * slope
-    return energy / 2 + mesh.own_energy
+    energy = energy / 2 + mesh.own_energy
+    return energy, energy

@@ -11,8 +11,8 @@ from ..geometry.shells import Shells
 from ..geometry.system import System
 from ..kernel.bonded import GEOMETRIES, TERM, Bonded
 from ..kernel.cells import Metric, Search
+from ..kernel.force_list import Forces
 from ..kernel.forces import PairTables, allocate_near
-from ..kernel.mesh import Mesh
 from ..kernel.near import FINER
 from ..model.pair_table import PairTable
 from ..model.table import Table, TermTable
@@ -21,18 +21,20 @@ from .splitting import CROWD_SHELLS, choose_split, split_forces
 
 
 class Field(PairSearch):
-    """After `load`, ``table`` is what the pairs feel, with any real-space part of the Ewald sum.
+    """After `load`:
 
-    ``frequency`` is the fourth root of the sum of ω⁴ over the bonded terms, at unit mass. Their error in energy goes as
-    its square.
+    Attributes:
+        table: What the pairs feel, with any real-space part of the Ewald sum.
+        forces: All the rest.
+        frequency: ``(Σ ω⁴)^¼`` over the bonded terms, at unit mass. Their error in energy goes as its square.
     """
 
     def __init__(self, system: System, accuracy: float = ACCURACY) -> None:
-        self.system, self._accuracy = system, accuracy
         super().__init__(system.kinds, len(system.numbers), system.excluded)
-        self.bonded: Bonded | None = None
-        self.mesh: Mesh | None = None
+        self.system = system
+        self.forces = Forces(slow=(), fast=())
         self.frequency = 0.0
+        self._accuracy = accuracy
         self._ewald: Ewald | None = None
         self._loaded: Table | None = None
         self._coulomb: PairTable | None = None
@@ -51,36 +53,53 @@ class Field(PairSearch):
             return
         self._loaded = table
         self.table = table.pairs
-        terms, self._coulomb = list(zip(self.system.groups.values(), table.bonded, strict=True)), None
-        self.frequency, self._split_for = _frequency(terms, self.system.spacing), None
+        self._split_for = None
+        bonded = list(zip(self.system.groups.values(), table.bonded, strict=True))
+        self.frequency = _frequency(bonded, self.system.spacing)
+        slow, fast = [], []
         if self.system.charges is not None:
             self._ewald = self._ewald or Ewald(self.system, table.pairs, self._accuracy)
             self.table, self._coulomb = self._ewald.real_space(table.pairs)
-            self.mesh, terms = self._ewald.mesh, terms + self._ewald.corrections()
-        self.bonded = _bonded(terms, self.layout(table), self.search(self.table.grid).metric) if terms else None
+            slow.append(self._ewald.mesh)
+            bonded += self._ewald.corrections()
+        if bonded:
+            fast.append(_bonded(bonded, self.layout(table), self.search(self.table.grid).metric))
+        self.forces = Forces(tuple(slow), tuple(fast))
 
     def crowd(self, positions: Array) -> Array:
-        """Count a configuration for `split`."""
+        """Count a configuration's pairs for `split`."""
         shells = Shells(self.table.r_cut / CROWD_SHELLS, CROWD_SHELLS, 0.0, self.system.box.dimensions)
         return self.count(self.system.box, shells, positions[None])[0]
 
-    def split(self, crowd: Array, time_step: float, leg: int) -> None:
-        """Set ``pairs``, ``near``, the ``shells`` that they reach, and the ``steps`` of a stride."""
+    def split(self, crowd: Array, time_step: float, trajectory_steps: int) -> None:
+        """Set ``pairs``, ``near``, the ``shells`` that they reach, and the ``steps`` of an outer step."""
         if self._split_for == (time_step, crowd.tobytes()):
             return
         self._split_for = time_step, crowd.tobytes()
-        chosen = choose_split(self.system, self.table, crowd, time_step, leg)
-        self.shells = self.table.shells.covering(max(chosen.listed, self.table.shells.reach))
+        split = choose_split(self.system, self.table, crowd, time_step, trajectory_steps)
+        self.steps = split.steps
+        self.near = allocate_near(len(self.system.kinds), split.pairs)
+        self.shells = self.table.shells.covering(max(split.listed, self.table.shells.reach))
         table = self.table.reaching(self.shells)
-        search, coulomb = self.search(table.grid), np.zeros(0, dtype=np.float32)
-        coulomb = self._coulomb.reaching(self.shells).step_lookup if self._coulomb else coulomb
-        metric, last = search.metric, np.float32(FINER * search.stride - 1)
-        fine = metric._replace(
-            limit=last, scale=np.float32(FINER * metric.scale), shift=np.float32(FINER * metric.shift)
+        search = self.search(table.grid)
+        metric = search.metric
+        levels, rises = table.energy_lookup
+        smooth, stiff = split_forces(table, split.radius)
+        self.pairs = PairTables(
+            search=search,
+            parts=table.parts,
+            levels=levels,
+            rises=rises,
+            coulomb=self._coulomb.reaching(self.shells).step_lookup if self._coulomb else np.zeros(0, np.float32),
+            smooth=smooth,
+            stiff=stiff,
+            stiff_metric=metric._replace(
+                limit=np.float32(FINER * search.stride - 1),
+                scale=np.float32(FINER * metric.scale),
+                shift=np.float32(FINER * metric.shift),
+            ),
+            listed=np.float32(split.listed * metric.scale + metric.shift + 1),
         )
-        forces, listed = split_forces(table, chosen.radius), np.float32(chosen.listed * metric.scale + metric.shift + 1)
-        self.pairs = PairTables(search, table.parts, *table.energy_lookup, coulomb, *forces, fine, listed)
-        self.steps, self.near = chosen.steps, allocate_near(len(self.system.kinds), chosen.pairs)
 
     def layout(self, table: Table) -> Layout:
         """Return how the frames under a table are laid out."""

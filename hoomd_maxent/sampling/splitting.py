@@ -19,7 +19,7 @@ USUAL_ERROR = 1.7  # of `_energy_errors` at the tuned step. It is less where bon
 # In relative thermal speeds. A pair that is faster may be listed a step late, when its stiff force is still near zero;
 # about one in 10⁵ of those at the radius is.
 SKIN_SPEED = 4.2
-PLASMA_PHASE = 0.55  # radians of a charge wave's oscillation in one stride
+PLASMA_PHASE = 0.55  # radians of a charge wave's oscillation in one outer step
 # The cost of a pair in either part; and in the smooth one, of a particle and of each pair that is tested.
 STIFF_COST, SMOOTH_COST, PARTICLE_COST, TEST_COST = 1.0, 3.0, 25.0, 0.3
 
@@ -40,7 +40,7 @@ def _energy_errors(table: PairTable, counts: Array, r: Array, time: float) -> Ar
     return np.sum(counts * (travel * (ahead - behind)) ** 2, axis=0)
 
 
-def choose_split(system: System, table: PairTable, crowd: Array, time_step: float, leg: int) -> Split:
+def choose_split(system: System, table: PairTable, crowd: Array, time_step: float, trajectory_steps: int) -> Split:
     """Return the cheapest split that hardly lowers the acceptance.
 
     ``crowd`` holds a configuration's pairs on `CROWD_SHELLS` out to the table's cutoff.
@@ -50,7 +50,7 @@ def choose_split(system: System, table: PairTable, crowd: Array, time_step: floa
     plasma = np.sqrt(0.0 if system.charges is None else 4 * np.pi * system.numbers @ system.charges**2 / box.volume)
     least = USUAL_ERROR if system.groups else 0.0
     allowed, choices = SMOOTH_SHARE * max(_energy_errors(table, counts, r, time_step).sum(), least), []
-    for steps in (each for each in range(1, leg + 1) if leg % each == 0):
+    for steps in (each for each in range(1, trajectory_steps + 1) if trajectory_steps % each == 0):
         # The smooth part has the table's own coarse steps, which add an error too.
         beyond = np.cumsum(_energy_errors(table, counts, r, max(steps, 2) * time_step)[::-1])[::-1]
         radius = min(np.min(r[beyond <= allowed], initial=np.inf) + steps * time_step / 2, table.r_cut)

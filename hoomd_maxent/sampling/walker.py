@@ -18,8 +18,8 @@ from .field import Field
 
 SINGLE_ACCEPTANCE = 0.3  # gives the largest displacement a sweep in dense liquids
 FIRST_CHANCE_ACCEPTANCE = 0.85  # a longer step spends more on extra chances than it gains
-LEG_STEPS = 6  # time steps between frames
-VELOCITY_MEMORY = 0.93  # a leg; near critical damping for the long density waves that set the error
+TRAJECTORY_STEPS = 6  # time steps between frames
+VELOCITY_MEMORY = 0.93  # from move to move; near critical damping for the long density waves that set the error
 LONGEST_TIME_STEP = 0.1  # of the spacing between particles, at unit thermal speed
 # `Field.frequency` times the time that one step, and one of a pair of inner steps, may take; and such pairs at most.
 LONE_PHASE, INNER_PHASE, MOST_INNER = 0.55, 1.4, 8
@@ -81,30 +81,23 @@ class Walker:
     @property
     def frame_sweeps(self) -> int:
         """The most sweeps that one frame can take."""
-        return LEG_STEPS * hybrid.CHANCES + 1 if self.moves == "hybrid" else self.stride
+        return TRAJECTORY_STEPS * hybrid.CHANCES + 1 if self.moves == "hybrid" else self.stride
 
     def prepare(self, table: Table, sweeps: int) -> None:
         """Relax the configuration under ``table``, tune the step, and settle the kind of move."""
         end = self.sweeps + sweeps
         if moves_singly(self.system):
-            self._shake(table, sweeps // 2)
+            self._equilibrate_singly(table, sweeps // 2)
         else:
-            self.place(
-                self.box.to_fixed(
-                    grow(
-                        self.system,
-                        [term.boltzmann(self.box.dimensions) for term in table.bonded],
-                        self.box.from_fixed(self.positions),
-                        self.rng,
-                    )
-                )
-            )
+            distributions = [term.boltzmann(self.box.dimensions) for term in table.bonded]
+            grown = grow(self.system, distributions, self.box.from_fixed(self.positions), self.rng)
+            self.place(self.box.to_fixed(grown))
             self._descend(table, sweeps // 6)
         while self.sweeps + 4 * self.frame_sweeps <= end:
             self.sample(table, table.shells, 4, memory=0.0 if end - self.sweeps > sweeps / 4 else VELOCITY_MEMORY)
             self.tune(force=True)
 
-    def _shake(self, table: Table, sweeps: int) -> None:
+    def _equilibrate_singly(self, table: Table, sweeps: int) -> None:
         """Make a fluid with single moves, whose length then shows which kind is better."""
         wanted, stride = self.moves, self.stride
         self.moves = "single"
@@ -149,12 +142,10 @@ class Walker:
         counts = np.empty((frames, layout.head_size + layout.n_pairs * shells.count * within_table), dtype=np.float32)
         record = Record(counts, np.empty((0 if within_table else frames, *self.positions.shape), dtype=np.int32))
         if collective:
-            legs, accepted, *_ = self._hybrid(table, memory, record)
-            self.tried, self.accepted, self.sweeps = (
-                self.tried + frames,
-                self.accepted + accepted,
-                self.sweeps + legs * LEG_STEPS + 1,
-            )
+            trajectories, accepted, *_ = self._hybrid(table, memory, record)
+            self.tried += frames
+            self.accepted += accepted
+            self.sweeps += trajectories * TRAJECTORY_STEPS + 1
         else:
             self._single(table, record)
         if within_table:
@@ -197,25 +188,36 @@ class Walker:
         self._field.load(table)
         if self.crowd is None:
             self.crowd = self._field.crowd(self.positions)
-        self._field.split(self.crowd, float(self.time_step), LEG_STEPS)
+        self._field.split(self.crowd, float(self.time_step), TRAJECTORY_STEPS)
+
+    def _dynamics(self, memory: float) -> hybrid.Dynamics:
+        """Choose the inner steps, so that the fastest vibration turns by little in each."""
+        time_step = float(self.time_step)
+        phase = time_step * self._field.frequency
+        inner = 1 if phase < LONE_PHASE else 2 * min(int(np.ceil(phase / INNER_PHASE / 2)), MOST_INNER)
+        return hybrid.Dynamics(
+            advance=(self.box.inverse * FIXED_POINT * time_step / inner).astype(np.float32),
+            time_step=time_step,
+            outer_steps=TRAJECTORY_STEPS // self._field.steps,
+            steps=self._field.steps,
+            inner=inner,
+            memory=memory,
+            dimensions=self.box.dimensions,
+        )
 
     def _hybrid(self, table: Table, memory: float, record: Record) -> tuple[int, int, float, hybrid.Point]:
-        field, time_step = self._field, float(self.time_step)
+        """Return what `hybrid.move_all` does, and the point that it reached."""
         self._load(table)
-        phase = time_step * field.frequency
-        inner = 1 if phase < LONE_PHASE else 2 * min(int(np.ceil(phase / INNER_PHASE / 2)), MOST_INNER)
-        advance = (self.box.inverse * FIXED_POINT * time_step / inner).astype(np.float32)
-        steps = LEG_STEPS // field.steps, field.steps, inner
-        dynamics = hybrid.Dynamics(advance, time_step, *steps, memory, self.box.dimensions)
-        vectors, head = (
-            np.zeros((4, *self.velocities.shape), np.float32),
-            np.zeros(field.layout(table).head_size, np.float32),
-        )
-        vectors[hybrid.VELOCITY], self.velocities = self.velocities, vectors[hybrid.VELOCITY]
+        field = self._field
+        vectors = np.zeros((4, *self.velocities.shape), np.float32)
+        vectors[hybrid.VELOCITY] = self.velocities
+        self.velocities = vectors[hybrid.VELOCITY]
+        head = np.zeros(field.layout(table).head_size, np.float32)
         here = hybrid.Point(self.positions, vectors, head, np.zeros(len(field.pairs.rises), np.int32))
-        there, self._cached = hybrid.Point(*(part.copy() for part in here)), None
-        terms = field.particles(self.positions), field.exclusions, field.bonded, field.mesh, field.pairs
-        legs, accepted, energy = hybrid.move_all(
-            *terms, field.work, field.near, dynamics, here, there, self.rng, record
-        )
-        return legs, accepted, energy, here
+        there = hybrid.Point(*(part.copy() for part in here))
+        self._cached = None
+        system = field.particles(self.positions), field.exclusions, field.forces, field.pairs
+        scratch = field.work, field.near
+        moved = hybrid.move_all(*system, *scratch, self._dynamics(memory), here, there, self.rng, record)
+        trajectories, accepted, energy = moved
+        return trajectories, accepted, energy, here
