@@ -22,6 +22,7 @@ BINS = {
     "bond": Bins(BONDED["bond"], 0.6, 0.02, 40),
     "angle": Bins(BONDED["angle"], 0, 4.0, 45),
     "dihedral": Bins(BONDED["dihedral"], -180, 10.0, 36),
+    "improper": Bins(BONDED["improper"], -180, 10.0, 36),
 }
 TERMS = {
     "bond:b": lambda x: 150 * (x - 1) ** 2 - 200 * (x - 1) ** 3 + 500 * (x - 1) ** 4,

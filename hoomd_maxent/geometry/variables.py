@@ -23,6 +23,7 @@ class Variable(ABC):
         domain: Its lowest and highest value.
         is_length: It is a length, in the user's unit. Otherwise it is in degrees.
         periodic: The two ends of the domain are the same place.
+        one_well: Although it is periodic, it keeps to one part of its circle.
         level_ends: By symmetry, the force vanishes at the ends of the domain.
         least_dimensions: It does not exist in fewer.
     """
@@ -33,6 +34,7 @@ class Variable(ABC):
     domain: tuple[float, float]
     is_length: bool
     periodic = False
+    one_well = False
     level_ends = False
     least_dimensions = 2
 
@@ -203,10 +205,17 @@ class Dihedral(Angular):
         return np.diff(edges)
 
 
+class Improper(Dihedral):
+    """The same torsion, of four particles that need not be a chain. It holds a group planar, or keeps its hand."""
+
+    name = "improper"
+    one_well = True
+
+
 PAIR = PairDistance()
 BOND = Bond()
 # By name, in the order in which their terms are listed.
-BONDED: dict[str, Variable] = {variable.name: variable for variable in (BOND, Angle(), Dihedral())}
+BONDED: dict[str, Variable] = {variable.name: variable for variable in (BOND, Angle(), Dihedral(), Improper())}
 
 
 def variable_of(term: str) -> Variable:

@@ -112,6 +112,10 @@ class BondedBasis:
         less_pinned = np.delete(identity - identity[self.pinned], self.pinned, axis=0)
         return less_pinned @ covariance @ less_pinned.T
 
+    def scaled(self, factor: float) -> "BondedBasis":
+        """Return this basis with its guess multiplied."""
+        return replace(self, guess=factor * self.guess)
+
     def pinned_at_peak(self, x: Array, shares: Array) -> "BondedBasis":
         """Return this basis without the spline that holds most of a distribution."""
         held = shares @ self._splines(x) @ self._ties(level_low=True, level_high=True)

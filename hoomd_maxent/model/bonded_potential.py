@@ -64,7 +64,17 @@ class BondedPotential:
 
     def error(self, x: ArrayLike) -> Array:
         """Return one standard deviation of u(x)."""
-        return np.interp(np.asarray(x, dtype=float), self.x, self.u_err)
+        return np.interp(self.variable.wrapped(np.asarray(x, dtype=float)), self.x, self.u_err)
+
+    def within_data(self) -> tuple[Array, Array]:
+        """Return the rising x that lie within ``span``, and their indices. A periodic x may run past 180°."""
+        low, high = self.span
+        x = self.x
+        if self.variable.periodic and high - low < np.ptp(x):
+            x = low + (x - low) % np.ptp(x)
+        indices = np.flatnonzero((x >= low) & (x <= high))
+        indices = indices[np.argsort(x[indices], kind="stable")]
+        return x[indices], indices
 
     def scaled(self, length: float, energy: float) -> "BondedPotential":
         """Return this potential with its lengths and energies multiplied."""
@@ -74,8 +84,9 @@ class BondedPotential:
 
     def plot(self, ax: Any = None) -> Any:
         """Draw u(x) where the data are, with a band of two standard deviations, and return the axes."""
-        ax, shown = ax or new_axes(), (self.x >= self.span[0]) & (self.x <= self.span[1])
-        x, u, band = self.x[shown], self.u[shown], 2 * self.u_err[shown]
+        ax = ax or new_axes()
+        x, shown = self.within_data()
+        u, band = self.u[shown], 2 * self.u_err[shown]
         ax.fill_between(x, u - band, u + band, color=colour(0), alpha=0.25, linewidth=0)
         ax.plot(x, u, color=colour(0))
         ax.set(xlim=(x[0], x[-1]), ylim=(-0.05 * u.max() - 1e-9, 1.1 * u.max() + 1e-9))

@@ -1,7 +1,6 @@
 """Build the bonded terms, from their distributions or from fixed tables."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +11,7 @@ from ..geometry.bins import Bins
 from ..geometry.variables import variable_of
 from ..targets.distribution import Distribution, noise_level
 from ..targets.target import Target
+from .arc_basis import arc_inversion
 from .bonded_basis import boltzmann_inversion
 from .forms import Fixed, Splines
 from .term import Curve, Term
@@ -70,8 +70,9 @@ def bonded_data(target: Target, name: str, fixed: Curve | None, beta: float) -> 
 def bonded_term(name: str, states: Sequence[BondedData], fixed: Mapping[str, Curve | None]) -> Term:
     """Build one term from its distribution in the hottest state, whose range is the widest."""
     hottest = min(states, key=lambda data: data.beta)
-    basis = boltzmann_inversion(hottest.bins, hottest.shares, noise_level(hottest.shares))
-    basis = replace(basis, guess=basis.guess / hottest.beta)
+    histogram = hottest.bins, hottest.shares, noise_level(hottest.shares)
+    on_arc = arc_inversion(*histogram) if variable_of(name).one_well else None
+    basis = (on_arc or boltzmann_inversion(*histogram)).scaled(1 / hottest.beta)
     if name in fixed:
         return Term(name, variable_of(name), basis, Fixed(fixed[name] or basis.background))
     return Term(name, variable_of(name), basis, Splines(basis, start=np.zeros(basis.count)))

@@ -73,7 +73,8 @@ def _with_kinds(target: Target, bonded: bool | Sequence[str]) -> Target:
     if target.topology is None:
         return target
     groups = {name: rows for name, rows in target.topology.groups.items() if variable_of(name).name in kinds}
-    if target.pressure is not None and len(groups) < len(target.topology.groups):
+    unfitted = [name for name in target.topology.groups if name not in groups and variable_of(name).name in TABULATED]
+    if target.pressure is not None and unfitted:
         raise InputError("A pressure needs the virial of every term. Fit the bonded terms too, with bonded=True.")
     distributions = {name: each for name, each in (target.distributions or {}).items() if name in groups}
     return target.replace(

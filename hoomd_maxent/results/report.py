@@ -50,8 +50,8 @@ def _x_label(name: str, units: Units) -> str:
 
 def _bonded(potential: Potential, term: BondedPotential, upper: Any, lower: Any) -> None:
     term.plot(upper).set(ylabel=f"u ({potential.energy_label})", title=f"potential, {plain(term.name)}")
-    shown = (term.x >= term.span[0]) & (term.x <= term.span[1])
-    _errors(lower, term.x[shown], term.target_error[shown] / potential.kT, term.model_error[shown] / potential.kT)
+    x, shown = term.within_data()
+    _errors(lower, x, term.target_error[shown] / potential.kT, term.model_error[shown] / potential.kT)
     lower.set(xlabel=_x_label(term.name, potential.units))
 
 

@@ -11,7 +11,8 @@ from hoomd_maxent.geometry.layout import Layout
 from hoomd_maxent.geometry.shells import Shells
 from hoomd_maxent.geometry.variables import BONDED
 
-LAYOUT = Layout((*[Shells(0.02, 100)] * 3, *BINS.values()))
+CHAIN_BINS = [BINS[kind] for kind in ("bond", "angle", "dihedral")]
+LAYOUT = Layout((*[Shells(0.02, 100)] * 3, *CHAIN_BINS))
 
 
 def melt(seed, rule=RULE):
@@ -30,7 +31,7 @@ def test_lone_molecules_follow_boltzmann_with_their_jacobians():
     walker.prepare(table, 1200)
     mean = walker.sample(table, table.shells, 5000).mean(axis=0, dtype=float)
     jacobians = np.square, lambda x: np.sin(np.radians(x)), np.ones_like
-    for index, (u, bins, jacobian) in enumerate(zip(TERMS.values(), BINS.values(), jacobians, strict=True)):
+    for index, (u, bins, jacobian) in enumerate(zip(TERMS.values(), CHAIN_BINS, jacobians, strict=True)):
         x = bins.start + bins.width * (np.arange(100 * bins.count) + 0.5) / 100
         exact, found = (jacobian(x) * np.exp(-u(x))).reshape(-1, 100).sum(axis=1), LAYOUT.counts(mean, 3 + index)
         assert np.abs(np.cumsum(found / found.sum() - exact / exact.sum())).max() < 0.012
@@ -43,7 +44,7 @@ def test_frames_equal_a_brute_force_count(seed, rule):
     positions, left_out = box.from_fixed(walker.positions), np.transpose(np.divmod(topology.excluded(rule), 200))
     expected = brute_counts(box.matrix, positions, topology.kinds, table.shells.edges, left_out=left_out)
     assert_same_counts(LAYOUT.pairs(frame), expected)
-    for index, (bins, groups) in enumerate(zip(BINS.values(), topology.groups.values(), strict=True)):
+    for index, (bins, groups) in enumerate(zip(CHAIN_BINS, topology.groups.values(), strict=True)):
         assert_same_counts(LAYOUT.counts(frame, 3 + index), bins.tally(bins.variable.measure(box, positions, groups)))
 
 

@@ -80,6 +80,15 @@ class ForceField:
     def of_kind(self, kind: str) -> list[BondedCurve]:
         return [curve for curve in self.bonded if curve.kind == kind]
 
+    def advice_on_kinds(self, comment: str) -> str:
+        """Say which terms an engine must be given as another kind, each in a ``comment`` with a place for the text."""
+        moved = [curve for curve in self.bonded if curve.type == curve.term]
+        texts = [
+            f"{safe_names([curve.term])[0]} is a {curve.kind} table: list its groups among the {curve.kind}s"
+            for curve in moved
+        ]
+        return "".join(comment.format(text) + "\n" for text in texts)
+
     def forces(self, r: Array, u: Array) -> Array:
         """Return a pair's forces, which are zero beyond the cutoff."""
         inside = r <= self.r_cut * (1 + 1e-12)

@@ -70,4 +70,4 @@ def write_hoomd(field: ForceField, path: Path) -> tuple[Files, str]:
         charges = dict(zip(field.types, (field.charges * np.sqrt(field.coulomb)).tolist(), strict=True))
         content |= {"charges": charges, "resolution": [int(2 ** np.ceil(np.log2(side / MESH_SPACING)))] * 3}
         lines += CHARGES
-    return {path: json.dumps(content)}, lines
+    return {path: json.dumps(content)}, field.advice_on_kinds("# {}") + lines

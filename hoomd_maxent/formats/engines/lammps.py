@@ -110,7 +110,7 @@ def write_table(field: ForceField, path: Path) -> tuple[Files, str]:
     text, lines = _tables(field, name)
     if field.charges is not None:
         lines = "".join(f"set type {n} charge {z!r}\n" for n, z in enumerate(field.charges.tolist(), 1)) + lines
-    return {path: text}, _special_bonds(field) * bool(field.bonded) + lines
+    return {path: text}, field.advice_on_kinds("# {}") + _special_bonds(field) * bool(field.bonded) + lines
 
 
 def _atoms(field: ForceField, configuration: Configuration) -> str:

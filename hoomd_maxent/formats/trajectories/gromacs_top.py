@@ -24,6 +24,8 @@ FUNCTIONS: dict[tuple[str, int], Any] = {
     ("angle", 1): lambda x, rest, k: k / 2 * np.radians(x - rest) ** 2,
     ("angle", 2): lambda x, rest, k: k / 2 * (np.cos(np.radians(x)) - np.cos(np.radians(rest))) ** 2,
     ("dihedral", 1): lambda x, phase, k, n: k * (1 + np.cos(np.radians(n * x - phase))),
+    ("improper", 2): lambda x, rest, k: k / 2 * np.radians((x - rest + 180) % 360 - 180) ** 2,
+    ("improper", 4): lambda x, phase, k, n: k * (1 + np.cos(np.radians(n * x - phase))),
     ("dihedral", 3): lambda x, *c: np.polynomial.polynomial.polyval(-np.cos(np.radians(x)), c),
 }
 
@@ -98,11 +100,10 @@ def _add_terms(atoms: Atoms, molecule: _Molecule, offsets: np.ndarray) -> None:
         seen = set()
         for row in molecule.sections.get(f"{kind}s", []):
             members = [int(word) - 1 for word in row[:size]]
-            if kind == "dihedral" and int([*row, "1"][size]) in IMPROPERS:
-                atoms.notes[:] = ["The topology's impropers were left out of the model."]
-            elif tuple(members) not in seen:  # a dihedral may be listed once for each term of its series
-                seen.add(tuple(members))
-                name = _term_name(atoms, kind, [types[i] for i in members], row[size:]) if kind in BONDED else kind
+            own = "improper" if kind == "dihedral" and int([*row, "1"][size]) in IMPROPERS else kind
+            if (own, *members) not in seen:  # a dihedral may be listed once for each term of its series
+                seen.add((own, *members))
+                name = _term_name(atoms, own, [types[i] for i in members], row[size:]) if kind in BONDED else kind
                 local.setdefault(name, []).append(members)
     for first in (int(row[0]) - 1 for row in molecule.sections.get("settles", [])):
         local.setdefault("constraint", []).extend([[first, first + 1], [first, first + 2], [first + 1, first + 2]])

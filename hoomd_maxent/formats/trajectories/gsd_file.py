@@ -50,8 +50,6 @@ class GSDFrames:
         self.atoms: Atoms | None = Atoms(
             types, particles.types, types, masses=particles.mass, charges=particles.charge, groups=groups, ties=ties
         )
-        if frame.impropers.N:
-            self.notes.append("The topology's impropers were left out of the model.")
 
     def frames(self, indices: range) -> Iterator[Frame]:
         with gsd.hoomd.open(self._path) as file:

@@ -82,7 +82,7 @@ def _numbered(sections: dict[str, Rows], kind: str, labels: Any) -> Array:
 def _parse(lines: Iterator[str]) -> Any:
     sections, style = _sections(lines)
     header = {" ".join(filter(str.isalpha, row)): [word for word in row if not word.isalpha()] for row in sections[""]}
-    for name in ("atoms", "bonds", "angles", "dihedrals"):
+    for name in ("atoms", "bonds", "angles", "dihedrals", "impropers"):
         found, stated = len(sections.get(name.capitalize(), [])), int(header.get(name, ["0"])[0])
         if found != stated or (name == "atoms" and not found):
             raise InputError(f"The data file announces {stated:,} {name} and holds {found:,}. Check that it is whole.")
@@ -107,8 +107,6 @@ def _parse(lines: Iterator[str]) -> Any:
                     "lacks. Correct it."
                 )
             atoms.groups |= grouped(kind, [row[1] for row in listed], np.searchsorted(ids, members))
-    if sections.get("Impropers"):
-        atoms.notes.append("The topology's impropers were left out of the model.")
     return frame, lambda: atoms
 
 
