@@ -7,7 +7,7 @@ from ..arrays import Array, robust_variance
 from ..liquid.curve_shape import roughness
 from ..model.averages import Checked
 from ..model.state import State
-from ..targets.survey import weightless
+from ..targets.pair_curves import weightless
 from .constraint import Comparison
 from .sampled import FEWEST_BLOCKS, noise_of_difference
 

@@ -13,7 +13,7 @@ from ..geometry.shells import Shells
 from ..liquid.curve_shape import local_noise
 from ..liquid.ornstein_zernike import pair_densities, shell_transform, wave_numbers
 from ..model.pair_basis import stretched
-from ..targets.survey import weightless
+from ..targets.pair_curves import weightless
 from .bulk import Bulk
 from .noise_model import scattering_errors, truncation_errors
 

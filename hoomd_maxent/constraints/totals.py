@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array
-from ..targets.survey import weightless
+from ..targets.pair_curves import weightless
 from ..targets.totals import Total, swing_of
 from .bulk import Bulk
 from .noise_model import scattering_errors

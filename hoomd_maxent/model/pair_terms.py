@@ -106,7 +106,7 @@ def pair_term(name: str, sightings: Sequence[Sighting], wishes: Wishes, kT: floa
     r, _, noise = _points(main, wishes)
     u, size, inner, hard = _merged(r, sightings, wishes), found.sizes[pair], found.inner[pair], found.hard_core[pair]
     bare = bool(hard) or (wishes.fixed and wishes.reference is not None)
-    sharp = found.native and found.target.is_box
+    sharp = found.native and not found.target.data.curves.transformed
     basis = build_pair_basis(r, u, noise, inner, wishes.r_cut, size, found.shells.width, bare, wishes.reference, sharp)
     couplings = found.target.couplings
     if couplings is not None:  # theory errs by a share of the Coulomb energy, which passes for a long, soft core

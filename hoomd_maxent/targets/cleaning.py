@@ -7,12 +7,11 @@ from ..geometry.shells import Shells
 from ..liquid.curve_shape import hard_contact, has_steep_core, particle_size, rising_envelope, tail_level
 from ..liquid.ornstein_zernike import pair_densities, shell_transform, wave_numbers
 from .normalisation import normalise_box
+from .pair_curves import FINEST_SHELLS, weightless
 from .plausibility import dilution_notes
-from .survey import Survey, on_shells, own_shells, s_matrices, weightless
+from .survey import Survey, s_matrices
 from .target import Target
 
-SHELLS_PER_SIZE = 150  # for data that bring no shells; their averages differ from points by under 0.001 in g
-FINEST_SHELLS = 400  # a size; finer ones are merged, for they cost time and add nothing
 VISITED = 2e-3  # the potential is fitted wherever g exceeds this, and continued inwards from there
 TRANSFORM_RANGE = 12.0  # sizes, for the g(r) of an S(k)
 FOOT_BEND = 7.0  # how fast ln g steepens inwards, per size: as for a power-law wall of index 13
@@ -28,7 +27,7 @@ def survey(target: Target) -> Survey:
         r, values = target.x, _bridged(target)
     sizes = np.array([particle_size(r, g, spacing) for g in values])
     shells, native = _choose_shells(target, sizes)
-    g = _transform(target, shells) if target.structure_factor else on_shells(target, values, shells)
+    g = _transform(target, shells) if target.structure_factor else target.data.curves.on_shells(values, shells)
     found = Survey(target, shells, g, sizes, native, list(target.notes))
     for pair in range(len(g)):
         _find_core(found, pair)
@@ -49,14 +48,12 @@ def _bridged(target: Target) -> Array:
 
 
 def _choose_shells(target: Target, sizes: Array) -> tuple[Shells, bool]:
-    own = own_shells(target)
+    own = target.data.curves.own_shells()
     if own is not None:
         merged = int(np.ceil(sizes.min() / FINEST_SHELLS / own.width))
         return Shells(own.width * merged, own.count // merged, own.start, own.dimensions), merged == 1
     reach = TRANSFORM_RANGE * sizes.max() if target.structure_factor else target.x[-1]
-    width = sizes.min() / SHELLS_PER_SIZE
-    if target.is_box:
-        width = max(float(np.median(np.diff(target.x))), sizes.min() / FINEST_SHELLS)
+    width = target.data.curves.resampling_width(sizes.min())
     count = int(np.ceil(reach / width))
     return Shells(float(reach / count), count, 0.0, target.dimensions), False
 
@@ -74,7 +71,7 @@ def _find_core(found: Survey, pair: int) -> None:
     target, shells, g, size = found.target, found.shells, found.g[pair], found.sizes[pair]
     r, floor = shells.centres, VISITED
     deep = g[(r > 0.25 * size) & (r < 0.7 * size)]
-    rippled = (not target.is_box or g.min() < 0) and deep.any() and has_steep_core(r, g, size)
+    rippled = (target.data.curves.transformed or g.min() < 0) and deep.any() and has_steep_core(r, g, size)
     if target.structure_factor:
         floor = 0.05
     if rippled:
@@ -106,7 +103,7 @@ def _find_core(found: Survey, pair: int) -> None:
         found.notes.append(f"{target.pairs[pair]} has a hard core of diameter {found.hard_core[pair]:.5g}.")
     if not target.structure_factor:
         found.used[pair] = target.x >= found.inner[pair]
-    if found.inner[pair] and not (found.hard_core[pair] or target.is_box or found.native):
+    if found.inner[pair] and target.data.curves.transformed and not (found.hard_core[pair] or found.native):
         _restore_foot(r, g, found.inner[pair], size)
 
 

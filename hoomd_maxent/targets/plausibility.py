@@ -29,8 +29,10 @@ class Curves(Protocol):
     densities: Array
     dimensions: int
     structure_factor: bool
-    has_partials: bool
     exclusions: tuple[str, ...] | None
+
+    @property
+    def has_partials(self) -> bool: ...
 
     @property
     def pairs(self) -> list[str]: ...

@@ -25,6 +25,21 @@ OPTIONAL_KEYS = (
     "topology", "distributions", "charge", "bjerrum_length", "pressure", "pressure_error", "totals",
     "position_error", "weight",
 )  # fmt: skip
+_DERIVED_KEYS = ("density", "length_unit", "energy_unit")
+_SAME_KEYS = tuple(key for key in (*USUAL_KEYS, "notes") if key not in _DERIVED_KEYS)
+ATTRIBUTES = (*_SAME_KEYS, *OPTIONAL_KEYS, "types", "densities", "units", "has_partials")
+
+
+def arguments_from_attributes(attributes: Mapping[str, Any]) -> dict[str, Any]:
+    """Return the arguments that build a target again, from its `ATTRIBUTES`."""
+    arguments = {key: attributes[key] for key in _SAME_KEYS}
+    arguments["density"] = dict(zip(attributes["types"], attributes["densities"].tolist(), strict=True))
+    arguments["length_unit"] = attributes["units"].length
+    arguments["energy_unit"] = attributes["units"].energy
+    arguments |= {key: attributes[key] for key in OPTIONAL_KEYS if attributes.get(key) is not None}
+    if not attributes.get("has_partials", True):
+        arguments |= {"x": None, "values": None}
+    return arguments
 
 
 def _optional_part(arguments: Mapping[str, Any]) -> Record:

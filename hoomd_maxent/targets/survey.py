@@ -3,15 +3,13 @@
 from dataclasses import dataclass, field
 
 import numpy as np
-from scipy.interpolate import PchipInterpolator
 
 from ..arrays import Array
-from ..geometry.shells import Shells, rebin
+from ..geometry.shells import Shells
 from ..liquid.ornstein_zernike import Fluid, Structure, as_matrices, extend, modes_for, open_box
 from .target import Target
 
 THEORY_RANGE = 6.0  # sizes: c(r) is negligible beyond
-WEIGHTLESS = 30.0  # times the errors of most points
 SCREENED_RANGE = 2.0  # the same for ions: over a longer one, noise in g(r) could cancel the Coulomb tail
 BOX_NOISE = 3e-4  # the error in a box's g that the first guess should shrug off
 MEASURED_NOISE = 3e-3  # the same for a measurement
@@ -75,41 +73,7 @@ class Survey:
 
     def on_shells(self, values: Array) -> Array:
         """Move curves given at the target's points (on the last axis) to the shells."""
-        return on_shells(self.target, values, self.shells)
-
-
-def weightless(errors: Array) -> Array:
-    """Mark the points whose error is so far above the rest that it only says to ignore them."""
-    return errors > WEIGHTLESS * np.percentile(errors, 90, axis=-1, keepdims=True) + 1e-300
-
-
-def own_shells(target: Target) -> Shells | None:
-    """Return the even shells, back to r = 0, whose centres the target's r are; None for points."""
-    x = target.x
-    if target.structure_factor or target.binned is False:
-        return None
-    width, first = np.polyfit(np.arange(1, len(x)), x[1:], 1)
-    # The first r is let off further: programs differ on the centre of a half-width first bin.
-    if np.abs(first + width * np.arange(1, len(x)) - x[1:]).max() > 0.02 * width or abs(x[0] - first) > width / 3:
-        return None
-    offset = first / width - 0.5
-    offset = round(2 * offset) / 2 if abs(offset - round(2 * offset) / 2) < 0.01 else offset
-    missing = int(np.ceil(offset))
-    if not (target.binned or target.is_box or offset == missing) or missing > 100 * len(x):
-        return None
-    return Shells(float(width), len(x) + missing, float((offset - missing) * width), target.dimensions)
-
-
-def on_shells(target: Target, values: Array, shells: Shells) -> Array:
-    """Move curves given at a target's points (on the last axis) to ``shells``."""
-    own = own_shells(target)
-    if own is None:
-        inside = np.clip(shells.centres, target.x[0], target.x[-1])
-        with np.errstate(over="ignore"):  # the slopes deep in a core have no inverse
-            g = PchipInterpolator(target.x, values, axis=-1)(inside)
-        return g * (shells.centres > target.x[0] - np.diff(target.x[:2])[0] * 1.01)
-    padded = np.concatenate([np.zeros((*values.shape[:-1], own.count - len(target.x))), values], axis=-1)
-    return padded if own == shells else rebin(padded, own.edges, shells)
+        return self.target.data.curves.on_shells(values, self.shells)
 
 
 def s_matrices(target: Target, k: Array) -> Array:

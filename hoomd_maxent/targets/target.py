@@ -2,34 +2,51 @@
 
 import pathlib
 from collections.abc import Callable, Mapping, Sequence
+from operator import attrgetter
 from os import PathLike
-from typing import Any
+from typing import Any, Generic, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .. import limits
-from ..arrays import Array, frozen
-from ..errors import InputError, require_choice, require_finite, require_positive, require_whole
+from ..arrays import Array
+from ..errors import InputError, require_choice, require_positive
 from ..geometry.pairs import pair_labels, type_pairs
-from ..geometry.topology import Topology, read_exclusions
-from ..geometry.variables import variable_of
+from ..geometry.topology import Topology
 from ..units import Units, thermal_energy
 from . import records
-from .composition import Density, read_charges, read_densities
+from .composition import Density, read_densities
+from .constituents import Constituents, read_constituents
+from .data_sets import DataSets, read_data_sets
 from .distribution import Distribution
 from .from_files import target_arguments
+from .pair_curves import CountedRDF, RoughPartials
 from .plausibility import check_target
-from .totals import Total, rough_partials, swing_of
-
-NORMALIZATIONS = ("auto", "N(N-1)", "N^2")
-COMPOSITION_SLACK = 0.01  # between a topology's share of a type and the densities'
+from .thermodynamic_state import ThermodynamicState, read_pressure
+from .totals import Total, swing_of
 
 Path = str | PathLike[str]
+T = TypeVar("T")
+
+
+class _FromPart(Generic[T]):
+    """An attribute of a `Target` that one of its parts holds."""
+
+    def __init__(self, place: str) -> None:
+        self._get = attrgetter(place)
+
+    def __get__(self, target: Any, owner: type | None = None) -> T:
+        return self if target is None else self._get(target)  # type: ignore[return-value]
+
+    def __set__(self, target: Any, value: T) -> None:
+        raise AttributeError("A Target cannot be changed. Use target.replace(...).")
 
 
 class Target:
     """An immutable g(r) or S(k) of every type pair.
+
+    It has three parts: the thermodynamic ``state``, the ``system`` and the ``data``. What they hold can be read from
+    the target too, under the names of the arguments.
 
     Args:
         x: r, or k for a structure factor, in any order.
@@ -67,6 +84,37 @@ class Target:
         ['A-A']
     """
 
+    state: ThermodynamicState
+    system: Constituents
+    data: DataSets
+    notes: tuple[str, ...]
+
+    types = _FromPart[tuple[str, ...]]("state.types")
+    densities = _FromPart[Array]("state.densities")
+    kT = _FromPart[float]("state.kT")
+    dimensions = _FromPart[int]("state.dimensions")
+    units = _FromPart[Units]("state.units")
+    pressure = _FromPart[float | None]("state.pressure")
+    pressure_error = _FromPart[float | None]("state.pressure_error")
+    compressibility = _FromPart[float | None]("state.compressibility")
+    weight = _FromPart[float | None]("state.weight")
+    particles = _FromPart[int | None]("system.particles")
+    topology = _FromPart[Topology | None]("system.topology")
+    exclusions = _FromPart[tuple[str, ...] | None]("system.exclusions")
+    valences = _FromPart[Array | None]("system.valences")
+    bjerrum_length = _FromPart[float | None]("system.bjerrum_length")
+    x = _FromPart[Array]("data.curves.x")
+    values = _FromPart[Array]("data.curves.values")
+    errors = _FromPart[Array | None]("data.curves.errors")
+    blocks = _FromPart[Array | None]("data.curves.blocks")
+    binned = _FromPart[bool | None]("data.curves.binned")
+    normalization = _FromPart[str]("data.curves.normalization")
+    structure_factor = _FromPart[bool]("data.curves.reciprocal")
+    position_error = _FromPart[float | None]("data.curves.position_error")
+    distributions = _FromPart[dict[str, Distribution] | None]("data.distributions")
+    totals = _FromPart[tuple[Total, ...] | None]("data.totals")
+    total_weights = _FromPart[list[Array]]("data.total_weights")
+
     def __init__(
         self,
         x: ArrayLike | None = None,
@@ -102,120 +150,63 @@ class Target:
         check: bool = True,
     ) -> None:
         require_choice("The number of dimensions", dimensions, (2, 3))
-        require_choice("The normalization", normalization, NORMALIZATIONS)
-        self.types, self.densities = read_densities(density)
-        self.kT = thermal_energy(kT, temperature, energy_unit)
-        self.units = Units(length_unit, energy_unit)
-        if particles is not None:
-            particles = require_whole("The number of particles", particles, limits.FEWEST_PARTICLES, limits.PARTICLES)
-        self.particles, self.dimensions, self.normalization = particles, int(dimensions), normalization
-        self.binned, self.structure_factor = binned, bool(structure_factor)
-        self.compressibility, self.notes = compressibility, tuple(notes)
-        self.exclusions = None if exclusions is None else read_exclusions(exclusions)
-        if minus_one and not structure_factor:
-            raise InputError("--minus-one is for S(k) − 1. Add --structure-factor, or add 1 to an h(r).")
-        if compressibility is not None:
-            self.compressibility = require_positive("The compressibility", compressibility)
-            if len(self.types) > 1 or self.is_box:
-                raise InputError("A compressibility pins S(0) of a bulk fluid of one type only. Leave it out.")
-        self.weight = None if weight is None else require_positive("The weight", weight)
-        self.position_error = None if position_error is None else require_finite("The position error", position_error)
-        if position_error is not None and (position_error < 0 or particles or structure_factor):
-            raise InputError(
-                "A position error is zero or more, and belongs to a bulk g(r). Correct it or leave it out."
-            )
-        self._set_molecules(topology, distributions)
-        self._set_charges(charge, bjerrum_length, dielectric)
-        self._set_pressure(pressure, pressure_error, pressure_unit)
-        self.totals = tuple(totals) if totals else None
-        self.total_weights = [total.weights(self.types, self.densities, self.units.length) for total in totals or ()]
-        for total, weights in zip(self.totals or (), self.total_weights, strict=True) if check else ():
-            total.check_level(swing_of(weights, self.densities))
-        self.has_partials = x is not None and values is not None
-        if x is None or values is None:
-            if not self.totals:
-                raise InputError("The target has no data. Give x and values, or totals.")
-            x, values = rough_partials(self.totals, self.total_weights, self.densities)
-            self.structure_factor = True
-        self._set_curves(x, values, errors, blocks, minus_one)
+        types, densities = read_densities(density)
+        kT = thermal_energy(kT, temperature, energy_unit)
+        units = Units(length_unit, energy_unit)
+        pressure, pressure_error = read_pressure(pressure, pressure_error, pressure_unit, units, dimensions)
+        state = ThermodynamicState(
+            types=types,
+            densities=densities,
+            kT=kT,
+            dimensions=int(dimensions),
+            units=units,
+            pressure=pressure,
+            pressure_error=pressure_error,
+            compressibility=None
+            if compressibility is None
+            else require_positive("The compressibility", compressibility),
+            weight=None if weight is None else require_positive("The weight", weight),
+        )
+        system = read_constituents(
+            state,
+            particles=particles,
+            topology=topology,
+            exclusions=exclusions,
+            charge=charge,
+            bjerrum_length=bjerrum_length,
+            dielectric=dielectric,
+        )
+        data = read_data_sets(
+            state,
+            system,
+            x=x,
+            values=values,
+            errors=errors,
+            blocks=blocks,
+            normalization=normalization,
+            binned=binned,
+            structure_factor=structure_factor,
+            minus_one=minus_one,
+            position_error=position_error,
+            distributions=distributions,
+            totals=totals,
+        )
+        vars(self).update(state=state, system=system, data=data, notes=tuple(notes))
+        data.curves.check_state(self.numbers, state.compressibility)
         if check:
+            for total, weights in zip(data.totals or (), data.total_weights, strict=True):
+                total.check_level(swing_of(weights, densities))
             with np.errstate(all="ignore"):
                 check_target(self)
-        self._sealed = True
-
-    def _set_molecules(self, topology: Topology | None, distributions: Mapping[str, Distribution] | None) -> None:
-        self.topology = topology and topology.ordered(self.types)
-        self.distributions = dict(distributions) if distributions else None
-        groups = self.topology.groups if self.topology else {}
-        require_whole("The number of bonded terms", len(groups), 0, limits.BONDED_TERMS)
-        if self.topology:
-            _in_numbers(self.topology, self.densities)
-        if groups and self.exclusions is None:
-            raise InputError("The target has bonds, and does not say which bonded pairs it leaves out. Give --exclude.")
-        for variable in map(variable_of, groups):
-            if self.dimensions < variable.least_dimensions:
-                raise InputError(f"A 2D system has no {variable.name}s. Remove them from the topology.")
-        for name in self.distributions or ():
-            if name not in groups:
-                raise InputError(f"The topology has no {name}. Its terms are: {', '.join(groups) or 'none'}.")
-
-    def _set_charges(self, charge: Mapping[str, float] | None, bjerrum: float | None, dielectric: float | None) -> None:
-        self.valences = None if charge is None else read_charges(charge, self.types, self.densities, self.dimensions)
-        self.charge = None if self.valences is None else dict(zip(self.types, self.valences.tolist(), strict=True))
-        strengths = (bjerrum is not None) + (dielectric is not None)
-        if self.charge and strengths != 1:
-            raise InputError("Charges need either --bjerrum-length, or --dielectric with stated units. Give one.")
-        if strengths and not self.charge:
-            raise InputError("--bjerrum-length and --dielectric need charges. Give --charge TYPE=Z for each ion.")
-        if dielectric is not None:
-            bjerrum = self.units.coulomb_constant() / require_positive("The dielectric constant", dielectric) / self.kT
-        self.bjerrum_length = None if bjerrum is None else require_positive("The Bjerrum length", bjerrum)
-
-    def _set_pressure(self, pressure: float | None, error: float | None, unit: str | None) -> None:
-        if pressure is None and (error is not None or unit is not None):
-            raise InputError("--pressure-error and --pressure-unit need --pressure.")
-        if unit is not None and self.dimensions == 2:
-            raise InputError("A 2D pressure is an energy over an area. Leave --pressure-unit out.")
-        factor = self.units.pressure(unit)
-        self.pressure = None if pressure is None else factor * require_finite("The pressure", pressure)
-        self.pressure_error = None if error is None else factor * require_positive("The pressure's error", error)
-
-    def _set_curves(self, x: ArrayLike, values: ArrayLike, errors: Any, blocks: Any, minus_one: bool) -> None:
-        points = np.array(x, dtype=float)
-        if points.ndim != 1 or not limits.FEWEST_POINTS <= points.size <= limits.SHELLS:
-            raise InputError(
-                f"The target has {points.size:,} points. Give one list of {limits.FEWEST_POINTS} to {limits.SHELLS:,}."
-            )
-        order = np.argsort(points, kind="stable")
-        self.x = frozen(points[order])
-        if not (np.abs(self.x) <= limits.LARGEST).all() or self.x[0] < 0 or np.any(np.diff(self.x) == 0):
-            raise InputError("r or k is negative, repeated or not a number. Give each point its own value.")
-        like = np.eye(len(self.types))[np.triu_indices(len(self.types))][:, None]
-        self.values = frozen(self._curves("values", values, order, ()) + like * minus_one)
-        self.errors = None if errors is None else self._curves("errors", errors, order, ())
-        self.blocks = None if blocks is None else self._curves("blocks", blocks, order, (-1,))
-        if self.errors is not None and (self.errors.min() < 0 or not self.errors.any()):
-            raise InputError("The errors are negative or all zero. Give standard deviations, or leave them out.")
-        if self.is_box and self.numbers.min() < 2:
-            raise InputError("A type has fewer than two of the --particles. Check them and the densities.")
-
-    def _curves(self, name: str, given: ArrayLike, order: Array, leading: tuple[int, ...]) -> Array:
-        array, shape = np.array(given, dtype=float), (len(self.pairs), len(order))
-        if array.ndim == len(leading) + 1:
-            array = array[..., None, :]
-        if array.shape[len(leading) :] != shape:
-            raise InputError(
-                f"The {name} have shape {array.shape}, but the types {', '.join(self.types)} need {shape[0]} "
-                f"curve(s) of {shape[1]} points. Give one density for each type and one curve for each pair."
-            )
-        if not (np.abs(array) <= limits.LARGEST).all():
-            raise InputError(f"The {name} hold NaN or infinity. Remove those points.")
-        return frozen(array[..., order])
 
     def __setattr__(self, name: str, value: Any) -> None:
-        if getattr(self, "_sealed", False):
-            raise AttributeError("A Target cannot be changed. Use target.replace(...).")
-        super().__setattr__(name, value)
+        raise AttributeError("A Target cannot be changed. Use target.replace(...).")
+
+    def __setstate__(self, pickled: dict[str, Any]) -> None:
+        """Version 0.2 pickled each argument as an attribute of its own."""
+        if "data" not in pickled:
+            pickled = vars(Target(**records.arguments_from_attributes(pickled), check=False))
+        vars(self).update(pickled)
 
     def __repr__(self) -> str:
         return f"<Target {'S(k)' if self.structure_factor else 'g(r)'} of {', '.join(self.pairs)}>"
@@ -228,7 +219,17 @@ class Target:
     @property
     def is_box(self) -> bool:
         """Whether this is a closed box's g(r), as opposed to a measurement of the bulk."""
-        return self.particles is not None and not self.structure_factor
+        return isinstance(self.data.curves, CountedRDF)
+
+    @property
+    def has_partials(self) -> bool:
+        """Whether ``values`` are data, and not a guess from totals."""
+        return not isinstance(self.data.curves, RoughPartials)
+
+    @property
+    def charge(self) -> dict[str, float] | None:
+        """Each type's valence by its name, or None without charges."""
+        return None if self.valences is None else dict(zip(self.types, self.valences.tolist(), strict=True))
 
     @property
     def numbers(self) -> Array:
@@ -245,19 +246,17 @@ class Target:
 
     def arguments(self) -> dict[str, Any]:
         """Return the keyword arguments that build this target again."""
-        same = "x values kT particles dimensions errors blocks normalization binned structure_factor"
-        found = {name: getattr(self, name) for name in [*same.split(), "compressibility", "exclusions", "notes"]} | {
-            "density": dict(zip(self.types, self.densities.tolist(), strict=True)),
-            "length_unit": self.units.length,
-            "energy_unit": self.units.energy,
-        }
-        found |= {name: getattr(self, name) for name in records.OPTIONAL_KEYS if getattr(self, name) is not None}
-        return found if self.has_partials else found | {"x": None, "values": None}
+        return records.arguments_from_attributes({name: getattr(self, name) for name in records.ATTRIBUTES})
 
     def replace(self, **changes: Any) -> "Target":
         """Return a copy with some arguments changed."""
-        superseded: dict[str, Any] = {"bjerrum_length": None} if changes.get("dielectric") else {}
-        superseded |= {"pressure_error": None} if "pressure" in changes else {}
+        superseded: dict[str, Any] = {}
+        if changes.get("dielectric"):
+            superseded["bjerrum_length"] = None
+        if changes.get("temperature"):
+            superseded["kT"] = None
+        if "pressure" in changes:
+            superseded["pressure_error"] = None
         return Target(**self.arguments() | superseded | changes)
 
     def fingerprint(self) -> str:
@@ -368,11 +367,3 @@ class Target:
         rdfs = list(rdf) if isinstance(rdf, Sequence) else [rdf]
         found: dict[str, Any] = {"binned": True, "dimensions": 2 if rdfs[0].box.is2D else 3}
         return cls(rdfs[0].bin_centers, [each.rdf for each in rdfs], **found | arguments)
-
-
-def _in_numbers(topology: Topology, densities: Array) -> None:
-    if np.abs(topology.numbers / len(topology.kinds) - densities / densities.sum()).max() > COMPOSITION_SLACK:
-        raise InputError(
-            f"The topology has {', '.join(map(str, topology.numbers))} particles of {', '.join(topology.types)}, which "
-            "are not the proportions of the densities. Check --density and --topology."
-        )

@@ -1,0 +1,84 @@
+"""The third part of a target: its data."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..arrays import Array, frozen
+from ..errors import InputError, require_choice, require_finite
+from .constituents import Constituents
+from .distribution import Distribution
+from .pair_curves import CountedRDF, MeasuredRDF, PairCurves, RoughPartials, StructureFactors, TrackedRDF, sorted_curves
+from .thermodynamic_state import ThermodynamicState
+from .totals import Total, rough_partials
+
+NORMALIZATIONS = ("auto", "N(N-1)", "N^2")
+
+
+@dataclass(frozen=True, eq=False)
+class DataSets:
+    """Attributes:
+    distributions: Of bonded terms, by name; or None.
+    totals: Diffraction samples, or None. ``total_weights`` holds `Total.weights` of each.
+    """
+
+    curves: PairCurves
+    distributions: dict[str, Distribution] | None
+    totals: tuple[Total, ...] | None
+    total_weights: list[Array]
+
+
+def _kind_of_curves(structure_factor: bool, particles: int | None, position_error: float | None) -> type[PairCurves]:
+    if position_error is not None:
+        if position_error < 0 or particles or structure_factor:
+            raise InputError(
+                "A position error is zero or more, and belongs to a bulk g(r). Correct it or leave it out."
+            )
+        return TrackedRDF
+    if structure_factor:
+        return StructureFactors
+    return MeasuredRDF if particles is None else CountedRDF
+
+
+def read_data_sets(
+    state: ThermodynamicState,
+    system: Constituents,
+    *,
+    x: ArrayLike | None,
+    values: ArrayLike | None,
+    errors: ArrayLike | None,
+    blocks: ArrayLike | None,
+    normalization: str,
+    binned: bool | None,
+    structure_factor: bool,
+    minus_one: bool,
+    position_error: float | None,
+    distributions: Mapping[str, Distribution] | None,
+    totals: Sequence[Total] | None,
+) -> DataSets:
+    """Check these arguments of `Target`, against each other and against its other parts."""
+    require_choice("The normalization", normalization, NORMALIZATIONS)
+    if minus_one and not structure_factor:
+        raise InputError("--minus-one is for S(k) − 1. Add --structure-factor, or add 1 to an h(r).")
+    for term in distributions or ():
+        if term not in system.terms:
+            raise InputError(f"The topology has no {term}. Its terms are: {', '.join(system.terms) or 'none'}.")
+    if position_error is not None:
+        position_error = require_finite("The position error", position_error)
+    kind = _kind_of_curves(structure_factor, system.particles, position_error)
+
+    weights = [total.weights(state.types, state.densities, state.units.length) for total in totals or ()]
+    if x is None or values is None:
+        if not totals:
+            raise InputError("The target has no data. Give x and values, or totals.")
+        kind = RoughPartials
+        x, values = rough_partials(totals, weights, state.densities)
+    arrays = sorted_curves(state.types, x, values, errors, blocks)
+    like_pairs = np.eye(len(state.types))[np.triu_indices(len(state.types))]
+    arrays["values"] = frozen(arrays["values"] + like_pairs[:, None] * minus_one)
+    curves = kind(
+        **arrays, binned=binned, normalization=normalization, position_error=position_error, dimensions=state.dimensions
+    )
+    return DataSets(curves, dict(distributions) if distributions else None, tuple(totals) if totals else None, weights)
