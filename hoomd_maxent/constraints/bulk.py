@@ -5,8 +5,8 @@ import numpy as np
 from ..arrays import Array
 from ..geometry.pairs import type_pairs
 from ..liquid.ornstein_zernike import TAIL_RANGE, Structure, extend, open_box, pair_densities, shell_transform
-from ..model.sizing import counted_range
 from ..model.state import State
+from ..setting.sizing import counted_range
 
 MODEL_NOISE = 2e-5  # in g; small, so that the continuation follows the model and not a prior
 

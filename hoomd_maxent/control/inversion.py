@@ -68,7 +68,7 @@ class Inversion:
         self.estimate: Estimate | None = None
         self.checks = [Check(state) for state in fit.states]
         self.check_length = 1.0  # a slow sampler may shorten the check
-        self.symptoms: list[str] = []  # see `phases.diagnose`
+        self.symptoms: list[str] = []  # see `Setting.symptoms`
         self._final_tables: list[Table] = []
 
     @property

@@ -10,7 +10,6 @@ import numpy as np
 from ..arrays import Array
 from ..control.inversion import Inversion
 from ..formats.schema import Schema
-from ..sampling.phases import diagnose
 from ..sampling.sampler import Sampler, preparation
 
 CHUNK_PAIRS = 6e7  # pairs visited by one walker between looks at the clock and at Ctrl-C: under a second
@@ -111,7 +110,7 @@ class Run:
         found = set()
         for state, crew in zip(self.inversion.fit.states, self.crews, strict=True):
             for ends in zip(crew.anchor, crew.sampler.positions(), strict=True):
-                found.update(diagnose(state.system.box, state.system.kinds, *ends))
+                found.update(state.setting.symptoms(state.system, *ends))
         return found
 
     def state(self) -> dict[str, Any]:

@@ -1,8 +1,8 @@
-"""From targets and wishes to a model and its states."""
+"""From targets and options to a model and its states."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -11,17 +11,17 @@ from ..arrays import Array
 from ..errors import InputError, require_positive, require_whole
 from ..geometry.growth import excluded_counts
 from ..geometry.pairs import Pair, pair_index, pair_labels, pair_products, type_pairs
+from ..geometry.shells import Shells
 from ..geometry.system import System
 from ..geometry.topology import all_of, molecule_labels
 from ..geometry.variables import BOND, listing_order
-from ..targets.cleaning import survey
-from ..targets.survey import Survey
+from ..liquid.ornstein_zernike import Structure
+from ..setting.choice import setting_of
+from ..setting.setting import Setting
 from ..targets.target import Target
 from .bonded_terms import BondedData, bonded_data, bonded_term
-from .first_guess import first_guess
 from .model import Model
-from .pair_terms import Sighting, Wishes, pair_term
-from .sizing import check_cutoff, choose_cutoff, choose_system
+from .pair_terms import PairData, PairOptions, pair_term
 from .state import State
 from .term import Curve
 
@@ -68,6 +68,7 @@ def bonded_names(targets: Sequence[Target]) -> list[str]:
 
 
 def _by_pair(types: Sequence[str], given: Any) -> dict[int, Any]:
+    """Return a value for each pair that has one, by the pair's index."""
     if isinstance(given, Mapping):
         named = {pair_index(types, pair): value for pair, value in given.items() if pair != "*"}
         return _by_pair(types, given.get("*")) | named
@@ -75,72 +76,98 @@ def _by_pair(types: Sequence[str], given: Any) -> dict[int, Any]:
 
 
 def _pairs_of(target: Target, types: Sequence[str]) -> list[int]:
+    """Return the model's index of each of a target's pairs."""
     return [pair_index(types, (target.types[a], target.types[b])) for a, b in type_pairs(len(target.types))]
 
 
 def _cutoffs(
-    surveys: Sequence[Survey], types: Sequence[str], asked: dict[int, float], halves: Sequence[float]
+    settings: Sequence[Setting], systems: Sequence[System | int | None], types: Sequence[str], asked: dict[int, float]
 ) -> list[float]:
     """Return each pair's cutoff: what every state that has the pair allows."""
     allowed: list[list[float]] = [[] for _ in pair_labels(types)]
-    for found, half in zip(surveys, halves, strict=True):
-        pairs = _pairs_of(found.target, types)
-        chosen = 0.0 if asked.keys() >= set(pairs) else choose_cutoff(found, half)
+    for setting, system in zip(settings, systems, strict=True):
+        pairs = _pairs_of(setting.target, types)
+        half_box = system.box.half if isinstance(system, System) else np.inf
+        default = 0.0 if asked.keys() >= set(pairs) else setting.default_cutoff(half_box)
         for pair in pairs:
-            allowed[pair].append(check_cutoff(found, asked[pair]) if pair in asked else chosen)
-    for label, choices in zip(pair_labels(types), allowed, strict=True):
-        if not choices:
+            allowed[pair].append(setting.checked_cutoff(asked[pair]) if pair in asked else default)
+    for label, cutoffs in zip(pair_labels(types), allowed, strict=True):
+        if not cutoffs:
             raise InputError(f"No state has the pair {label}. Add a mixture of its types, or invert the states apart.")
-    return [min(choices) for choices in allowed]
+    return [min(cutoffs) for cutoffs in allowed]
 
 
-def _left_out(found: Survey, system: System, shares: Mapping[str, BondedData]) -> Array | None:
-    """Return the g(r) of the excluded pairs, if the system's own bonds say where they are."""
-    labels, ends = (
-        molecule_labels(len(system.kinds), {"": all_of(system.groups, BOND)}),
-        np.divmod(system.excluded, len(system.kinds)),
-    )
-    if not system.excluded.size or system.kinds.min() < 0 or np.any(labels[ends[0]] != labels[ends[1]]):
+def _excluded_g(system: System, bonded: Mapping[str, BondedData], shells: Shells) -> Array | None:
+    """Return the g(r) of the excluded pairs, or None unless the system's own bonds say where they all are."""
+    if not system.excluded.size or system.kinds.min() < 0:
         return None
-    counts = excluded_counts(system, [(each.bins, each.shares) for each in shares.values()], found.shells)
-    return counts / np.outer(pair_products(system.numbers) / system.box.volume, found.shells.volumes)
+    molecules = molecule_labels(len(system.kinds), {"": all_of(system.groups, BOND)})
+    i, j = np.divmod(system.excluded, len(system.kinds))
+    if np.any(molecules[i] != molecules[j]):
+        return None
+    counts = excluded_counts(system, [(data.bins, data.shares) for data in bonded.values()], shells)
+    return counts / np.outer(pair_products(system.numbers) / system.box.volume, shells.volumes)
+
+
+class _Draft(NamedTuple):
+    """A state before there is a model. ``pairs`` holds its data by the model's index of each pair."""
+
+    setting: Setting
+    structure: Structure
+    system: System
+    pairs: dict[int, PairData]
+    bonded: dict[str, BondedData]
+
+
+def _draft(
+    setting: Setting,
+    system: System | int | None,
+    cutoffs: Mapping[int, float],
+    fixed: Mapping[str, Curve | None],
+    kT: float,
+) -> _Draft:
+    """``cutoffs`` are those of the state's own pairs, and ``kT`` is the model's."""
+    target, survey = setting.target, setting.survey
+    beta = kT / target.kT
+    r_cut = max(cutoffs.values())
+    if not isinstance(system, System):
+        system = setting.system(r_cut, particles=system)
+    bonded = {name: bonded_data(target, name, fixed.get(name), beta) for name in system.groups}
+    structure = setting.structure(r_cut, _excluded_g(system, bonded, survey.shells))
+    guesses = setting.first_guess(structure, survey.shells.covering(r_cut))
+    pairs = {pair: PairData(survey, index, guesses[index], beta) for index, pair in enumerate(cutoffs)}
+    return _Draft(setting, structure, system, pairs, bonded)
 
 
 def build_states(targets: Sequence[Target], design: Design, systems: Sequence[System | int | None]) -> list[State]:
     """Return the states, which share one model. Each of ``systems`` is given, or a size, or None to choose."""
-    types, kT, bonded = shared_types(targets), targets[0].kT, bonded_names(targets)
-    asked = {pair: require_positive("The cutoff", r) for pair, r in _by_pair(types, design.r_cut).items()}
+    types = shared_types(targets)
+    kT = targets[0].kT
+    bonded = bonded_names(targets)
+    asked_cutoffs = {pair: require_positive("The cutoff", r) for pair, r in _by_pair(types, design.r_cut).items()}
     for size in systems:
         if size is not None and not isinstance(size, System):
             require_whole("The model's size", size, limits.FEWEST_PARTICLES, limits.MODEL_PARTICLES)
     fixed_bonded = {str(name): curve for name, curve in design.fixed.items() if name in bonded}
-    fixed = _by_pair(types, {name: curve for name, curve in design.fixed.items() if name not in bonded})
-    reference = _by_pair(types, design.reference) | {pair: curve for pair, curve in fixed.items() if curve}
+    fixed_pairs = _by_pair(types, {name: curve for name, curve in design.fixed.items() if name not in bonded})
+    references = _by_pair(types, design.reference) | {pair: curve for pair, curve in fixed_pairs.items() if curve}
     forms = _by_pair(types, design.form)
+    if not isinstance(design.form, Mapping):  # one form for all means all that are not fixed
+        forms = {pair: form for pair, form in forms.items() if pair not in fixed_pairs}
 
-    surveys = [survey(target) for target in targets]
-    halves = [each.box.half if isinstance(each, System) else float("inf") for each in systems]
-    cutoffs = _cutoffs(surveys, types, asked, halves)
-    sightings: list[list[Sighting]] = [[] for _ in cutoffs]
-    parts = []
-    for found, size in zip(surveys, systems, strict=True):
-        pairs, beta = _pairs_of(found.target, types), kT / found.target.kT
-        r_cut = max(cutoffs[pair] for pair in pairs)
-        system = size if isinstance(size, System) else choose_system(found, r_cut, size)
-        shares = {name: bonded_data(found.target, name, fixed_bonded.get(name), beta) for name in system.groups}
-        structure = found.structure(r_cut, _left_out(found, system, shares))
-        for own, guess in enumerate(first_guess(found, structure, found.shells.covering(r_cut))):
-            sightings[pairs[own]].append(Sighting(found, own, guess, beta))
-        parts.append((found, structure, system, shares))
+    settings = [setting_of(target) for target in targets]
+    cutoffs = _cutoffs(settings, systems, types, asked_cutoffs)
+    drafts = []
+    for setting, system in zip(settings, systems, strict=True):
+        own_cutoffs = {pair: cutoffs[pair] for pair in _pairs_of(setting.target, types)}
+        drafts.append(_draft(setting, system, own_cutoffs, fixed_bonded, kT))
 
     terms = []
     for pair, label in enumerate(pair_labels(types)):
-        form = forms.get(pair, "spline") if pair not in fixed or isinstance(design.form, Mapping) else "spline"
-        terms.append(
-            pair_term(label, sightings[pair], Wishes(cutoffs[pair], reference.get(pair), pair in fixed, form), kT)
-        )
+        options = PairOptions(cutoffs[pair], references.get(pair), pair in fixed_pairs, forms.get(pair, "spline"))
+        terms.append(pair_term(label, [draft.pairs[pair] for draft in drafts if pair in draft.pairs], options, kT))
     for name in bonded:
-        seen = [shares[name] for *_, shares in parts if name in shares]
-        terms += [bonded_term(name, seen, fixed_bonded)] if seen else []
+        if data := [draft.bonded[name] for draft in drafts if name in draft.bonded]:
+            terms.append(bonded_term(name, data, fixed_bonded))
     model = Model(types, kT, terms)
-    return [State(model, found, structure, system, shares) for found, structure, system, shares in parts]
+    return [State(model, draft.setting, draft.structure, draft.system, draft.bonded) for draft in drafts]

@@ -1,8 +1,9 @@
 """Smooth pair potentials: a fixed background plus cubic splines that vanish at the cutoff."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from scipy.interpolate import BSpline
@@ -15,6 +16,7 @@ KNOT_SPACING = 0.03  # of r, or of the size where r is smaller: represents Lenna
 MOST_INTERVALS = 90  # a pair, before refinement
 REFINEMENTS = 6  # halvings of intervals in which the target has a sharp feature
 FEATURE_HEIGHT, FEATURE_SIGMAS = 0.05, 6.0  # in kT and in noise: a misfit that counts as one
+CORE_FOOT = 0.06  # sizes beyond the first knot, over which the height and slope of the core are read
 WALL_DEPTH = 40.0  # kT; a reference potential is continued smoothly from this height inwards
 
 
@@ -119,28 +121,38 @@ class PairBasis:
         return pair_prior(stretched(sites, self.size), to_coefficients, self.core(sites), self.given(sites), sharp)
 
 
-def build_pair_basis(
-    r: Array, u: Array, noise: Array, inner: float, r_cut: float, size: float, finest: float,
-    hard: bool, reference: Curve | None, refine: bool,
-) -> PairBasis:  # fmt: skip
-    """Shape a basis to a first guess ``u ± noise``: its knots, and a core with the guess's steepness."""
-    basis = PairBasis(place_knots(inner, r_cut, size, finest), size, reference=reference)
+class Guess(NamedTuple):
+    """A first guess of βu, and its noise, at the distances where there are data."""
+
+    r: Array
+    u: Array
+    noise: Array
+
+
+def with_knots_at_features(basis: PairBasis, guess: Guess, finest: float) -> PairBasis:
+    """Halve the intervals in which the splines miss the guess by more than its noise, down to ``finest``."""
+    r, u, noise = guess
     weights = 1 / np.maximum(noise, noise.min() * 3) ** 2
-    for _ in range(REFINEMENTS if refine else 0):
+    for _ in range(REFINEMENTS):
         misfit = np.abs(basis.matrix(r) @ basis.fit(r, u, weights) + basis.background(r) - u)
-        sharp = r[(misfit > FEATURE_HEIGHT) & (misfit > FEATURE_SIGMAS * noise)]
-        where = np.unique(np.clip(np.searchsorted(basis.knots, sharp), 1, len(basis.knots) - 1))
-        new = [(a + b) / 2 for a, b in zip(basis.knots[where - 1], basis.knots[where], strict=True) if b - a > finest]
-        if not new or basis.count + len(new) > 2 * MOST_INTERVALS:
+        features = r[(misfit > FEATURE_HEIGHT) & (misfit > FEATURE_SIGMAS * noise)]
+        upper = np.unique(np.clip(np.searchsorted(basis.knots, features), 1, len(basis.knots) - 1))
+        intervals = zip(basis.knots[upper - 1], basis.knots[upper], strict=True)
+        added = [(low + high) / 2 for low, high in intervals if high - low > finest]
+        if not added or basis.count + len(added) > 2 * MOST_INTERVALS:
             break
-        knots = np.sort(np.r_[basis.knots, new])
-        basis = PairBasis(knots, size, reference=reference, refined=(*basis.refined, *new))
-    if hard or inner == 0:
-        return basis
-    near = slice(0, max(int(np.searchsorted(r, inner + 0.06 * size)), 3))
-    _, slope, height = np.polyfit(r[near] - inner, (u - basis.given(r))[near], 2, w=1 / noise[near])
-    if reference is not None and basis.given(np.array([inner]))[0] > height:
+        basis = replace(basis, knots=np.sort(np.r_[basis.knots, added]), refined=(*basis.refined, *added))
+    return basis
+
+
+def with_core(basis: PairBasis, guess: Guess) -> PairBasis:
+    """Add an exponential core with the guess's height and slope at the first knot, unless a reference has one."""
+    r, u, noise = guess
+    inner = basis.knots[0]
+    foot = slice(0, max(int(np.searchsorted(r, inner + CORE_FOOT * basis.size)), 3))
+    _, slope, height = np.polyfit(r[foot] - inner, (u - basis.given(r))[foot], 2, w=1 / noise[foot])
+    if basis.reference is not None and basis.given(np.array([inner]))[0] > height:
         return basis
     height = max(height, 1.0)
-    decay = float(np.clip(height / max(-slope, 1e-300), size / 100, size))
-    return PairBasis(basis.knots, size, height, decay, reference, basis.refined)
+    decay = float(np.clip(height / max(-slope, 1e-300), basis.size / 100, basis.size))
+    return replace(basis, height=height, decay=decay)

@@ -11,11 +11,11 @@ from ..arrays import Array
 from ..errors import InputError
 from ..geometry.variables import PAIR
 from ..liquid.curve_shape import local_noise
-from ..targets.survey import Survey
+from ..setting.survey import Survey
 from .forms import Fixed, Splines
 from .formula import formula_of
 from .formula_form import FormulaForm
-from .pair_basis import WALL_DEPTH, PairBasis, build_pair_basis
+from .pair_basis import WALL_DEPTH, Guess, PairBasis, place_knots, with_core, with_knots_at_features
 from .pair_table import inverse_distance
 from .term import Curve, Form, Term
 
@@ -24,16 +24,25 @@ WALL_RISE, FOOT = 2.0, 0.08  # kT over the first foot inside the data; and the s
 LEAST_SHIELD = 0.2  # sizes: opposite charges are kept from collapsing within this, even without a core
 
 
-class Sighting(NamedTuple):
-    """A pair as one state shows it. ``guess`` is βu on the survey's shells, at that state's own ``beta``."""
+class PairData(NamedTuple):
+    """A pair as one state shows it.
+
+    Attributes:
+        pair: Its index in ``survey``.
+        guess: βu on the survey's shells, at that state's own kT.
+        beta: The model's kT over the state's.
+    """
 
     survey: Survey
     pair: int
     guess: Array
     beta: float
 
+    def g(self, r: Array) -> Array:
+        return np.interp(r, self.survey.shells.centres, self.survey.g[self.pair])
 
-class Wishes(NamedTuple):
+
+class PairOptions(NamedTuple):
     """What the user asks of one pair. A ``fixed`` pair keeps its reference, or without one its first guess."""
 
     r_cut: float
@@ -41,46 +50,56 @@ class Wishes(NamedTuple):
     fixed: bool = False
     form: Any = "spline"
 
+    @property
+    def fixed_at_reference(self) -> bool:
+        return self.fixed and self.reference is not None
 
-def _points(seen: Sighting, wishes: Wishes) -> tuple[Array, Array, Array]:
-    """Return r, the guess in the first state's kT, and its noise, where the state has data."""
-    found, pair, guess, beta = seen
-    shells = found.shells.covering(wishes.r_cut)
-    r, g = shells.centres, found.g[pair, : shells.count]
-    known = (g > 0) & ((shells.edges[:-1] if found.hard_core[pair] else r) >= found.inner[pair] * (1 - 1e-9))
+
+def _guess_where_known(data: PairData, options: PairOptions) -> Guess:
+    """Return one state's first guess, in the model's kT, on the shells in which it has counts."""
+    survey, pair = data.survey, data.pair
+    shells = survey.shells.covering(options.r_cut)
+    g = survey.g[pair, : shells.count]
+    innermost = shells.edges[:-1] if survey.hard_core[pair] else shells.centres
+    known = (g > 0) & (innermost >= survey.inner[pair] * (1 - 1e-9))
     if known.sum() < 4:
         raise InputError(
-            f"The cutoff {wishes.r_cut:.4g} hardly reaches past the core of {found.target.pairs[pair]}, "
-            f"at {found.inner[pair]:.4g}. Use a longer one, in the unit of r."
+            f"The cutoff {options.r_cut:.4g} hardly reaches past the core of {survey.target.pairs[pair]}, "
+            f"at {survey.inner[pair]:.4g}. Use a longer one, in the unit of r."
         )
-    u = guess[: shells.count][known] / beta
-    u = u - np.mean(u[-max(1, known.sum() // 20) :])
-    if wishes.reference is not None:
-        u = u + wishes.reference(np.array([wishes.r_cut * (1 - 1e-9)]))[0]
-        if found.target.structure_factor:  # a transform blurs the core, which the reference knows better
-            wall = np.minimum(wishes.reference(r[known]), WALL_DEPTH)
+    r, g = shells.centres[known], g[known]
+
+    u = data.guess[: shells.count][known] / data.beta
+    u = u - np.mean(u[-max(1, len(r) // 20) :])  # zero at the cutoff
+    if options.reference is not None:
+        u = u + options.reference(np.array([options.r_cut * (1 - 1e-9)]))[0]
+        if survey.target.structure_factor:  # a transform blurs the core, which the reference knows better
+            wall = np.minimum(options.reference(r), WALL_DEPTH)
             u = np.where(wall > 0, np.maximum(u, wall), u)
-    poisson = 1 / np.sqrt(g[known] * shells.volumes[known])
-    whole = local_noise(found.shells.centres, found.g[pair])[: shells.count][known]
-    return r[known], u, poisson * max(float(np.median(whole / g[known] / poisson)), 1e-6 / poisson.min())
+
+    # The noise of ln g has the shape of Poisson's, and the level that the curve's roughness shows.
+    poisson = 1 / np.sqrt(g * shells.volumes[known])
+    roughness = local_noise(survey.shells.centres, survey.g[pair])[: shells.count][known]
+    level = max(float(np.median(roughness / g / poisson)), 1e-6 / poisson.min())
+    return Guess(r, u, poisson * level)
 
 
-def _merged(r: Array, sightings: Sequence[Sighting], wishes: Wishes) -> Array:
+def _mean_guess(r: Array, states: Sequence[PairData], options: PairOptions) -> Array:
     """Average the states' guesses at ``r``. Theory is best where the fluid is thin and the counts are many."""
     guesses, weights = [], []
-    for seen in sightings:
-        x, u, _ = _points(seen, wishes)
-        found = seen.survey
-        crowding = found.target.densities.sum() * found.sizes.mean() ** found.target.dimensions
-        g = np.interp(r, found.shells.centres, found.g[seen.pair])
-        guesses.append(np.interp(r, x, u))
-        weights.append((r >= x[0]) * (np.minimum(g, 1) + 1e-9) / (crowding**2 + 0.01))
+    for data in states:
+        guess = _guess_where_known(data, options)
+        target = data.survey.target
+        reduced_density = target.densities.sum() * data.survey.sizes.mean() ** target.dimensions
+        guesses.append(np.interp(r, guess.r, guess.u))
+        weights.append((r >= guess.r[0]) * (np.minimum(data.g(r), 1) + 1e-9) / (reduced_density**2 + 0.01))
     return np.average(guesses, axis=0, weights=np.add(weights, 1e-300))
 
 
 def coulomb_shield(strength: float, inner: float, r_cut: float, r: Array) -> Array:
     """Return what turns the attraction ``−strength / r`` into its tangent inside the core, so that it cannot win."""
-    return strength * (inverse_distance(r, r_cut) - (2 - r / inner) / inner) * (r < inner)
+    tangent = (2 - r / inner) / inner
+    return strength * (inverse_distance(r, r_cut) - tangent) * (r < inner)
 
 
 def _least_wall(inner: float, foot: float, kT: float, r: Array) -> Array:
@@ -89,35 +108,49 @@ def _least_wall(inner: float, foot: float, kT: float, r: Array) -> Array:
     return kT * WALL_RISE * depth * (1 + depth)
 
 
-def _form(basis: PairBasis, wishes: Wishes, kT: float, r: Array, u: Array, noise: Array, g: Array) -> Form:
-    if wishes.fixed and wishes.reference is not None:
-        return Fixed(basis.background)
-    if formula := formula_of(wishes.form, basis.size, kT):
-        if wishes.reference is not None or wishes.fixed:
-            raise InputError("A formula is the whole potential of its pair. Leave out --reference or --fix for it.")
-        return FormulaForm(formula, basis, kT, r, u, g)
-    splines = Splines(basis, basis.fit(r, u, noise**-2))
-    return Fixed(lambda x: splines.at(x)(splines.start)) if wishes.fixed else splines
-
-
-def pair_term(name: str, sightings: Sequence[Sighting], wishes: Wishes, kT: float) -> Term:
-    """Shape a term to the state whose data reach furthest into the core. ``kT`` is the first state's."""
-    found, pair, _, beta = main = min(sightings, key=lambda seen: seen.survey.inner[seen.pair])
-    r, _, noise = _points(main, wishes)
-    u, size, inner, hard = _merged(r, sightings, wishes), found.sizes[pair], found.inner[pair], found.hard_core[pair]
-    bare = bool(hard) or (wishes.fixed and wishes.reference is not None)
-    sharp = found.native and not found.target.data.curves.transformed
-    basis = build_pair_basis(r, u, noise, inner, wishes.r_cut, size, found.shells.width, bare, wishes.reference, sharp)
-    couplings = found.target.couplings
-    if couplings is not None:  # theory errs by a share of the Coulomb energy, which passes for a long, soft core
+def _basis(data: PairData, guess: Guess, options: PairOptions) -> PairBasis:
+    survey, pair = data.survey, data.pair
+    size, inner = survey.sizes[pair], survey.inner[pair]
+    finest = survey.shells.width
+    basis = PairBasis(place_knots(inner, options.r_cut, size, finest), size, reference=options.reference)
+    if survey.native and not survey.target.data.curves.transformed:
+        basis = with_knots_at_features(basis, guess, finest)
+    if inner and not (survey.hard_core[pair] or options.fixed_at_reference):
+        basis = with_core(basis, guess)
+    if survey.target.charge:  # theory errs by a share of the Coulomb energy, which passes for a long, soft core
         basis = replace(basis, decay=min(basis.decay, ION_DECAY * size))
-    g = np.interp(r, found.shells.centres, found.g[pair])
-    term = Term(name, PAIR, basis, _form(basis, wishes, kT, r, u, noise, g), hard_core=hard)
-    repelled = couplings is not None and couplings[pair] > 0  # Coulomb may then be all of the core
-    if basis.height and wishes.reference is None and not term.form.names and not repelled:
-        foot = max(r[np.argmax(g >= min(0.5, g.max()))] - inner, FOOT * size)
-        term = replace(term, wall=partial(_least_wall, inner, foot, 1 / beta))
-    if couplings is None or couplings[pair] >= 0 or hard:
-        return term
-    shield = partial(coulomb_shield, -couplings[pair] / beta, max(inner, LEAST_SHIELD * size), wishes.r_cut)
-    return replace(term, shield=shield)
+    return basis
+
+
+def _form(basis: PairBasis, guess: Guess, g: Array, options: PairOptions, kT: float) -> Form:
+    if options.fixed_at_reference:
+        return Fixed(basis.background)
+    if formula := formula_of(options.form, basis.size, kT):
+        if options.reference is not None or options.fixed:
+            raise InputError("A formula is the whole potential of its pair. Leave out --reference or --fix for it.")
+        return FormulaForm(formula, basis, kT, guess.r, guess.u, weights=g)
+    splines = Splines(basis, start=basis.fit(guess.r, guess.u, guess.noise**-2))
+    return Fixed(lambda x: splines.at(x)(splines.start)) if options.fixed else splines
+
+
+def pair_term(name: str, states: Sequence[PairData], options: PairOptions, kT: float) -> Term:
+    """Shape a term to the state whose data reach furthest into the core. ``kT`` is the model's."""
+    deepest = min(states, key=lambda data: data.survey.inner[data.pair])
+    survey, pair = deepest.survey, deepest.pair
+    size, inner, hard_core = survey.sizes[pair], survey.inner[pair], survey.hard_core[pair]
+    guess = _guess_where_known(deepest, options)
+    guess = guess._replace(u=_mean_guess(guess.r, states, options))
+    g = deepest.g(guess.r)
+    basis = _basis(deepest, guess, options)
+    term = Term(name, PAIR, basis, _form(basis, guess, g, options, kT), hard_core=hard_core)
+
+    couplings = survey.target.couplings
+    coupling = 0.0 if couplings is None else couplings[pair]
+    free_splines = options.reference is None and not term.form.names
+    if basis.height and free_splines and coupling <= 0:  # between like charges, Coulomb may be all of the core
+        foot = max(guess.r[np.argmax(g >= min(0.5, g.max()))] - inner, FOOT * size)
+        term = replace(term, wall=partial(_least_wall, inner, foot, 1 / deepest.beta))
+    if coupling < 0 and not hard_core:
+        shield = partial(coulomb_shield, -coupling / deepest.beta, max(inner, LEAST_SHIELD * size), options.r_cut)
+        term = replace(term, shield=shield)
+    return term

@@ -13,8 +13,8 @@ from ..geometry.layout import Layout
 from ..geometry.pairs import pair_index, pair_products, type_pairs
 from ..geometry.shells import EDGE_SLACK, Shells
 from ..geometry.system import System
-from ..liquid.ornstein_zernike import Structure, closed_box_factor
-from ..targets.survey import Survey
+from ..liquid.ornstein_zernike import Structure
+from ..setting.setting import Setting
 from .bonded_histogram import BondedHistogram
 from .bonded_terms import BondedData
 from .histogram import Histogram
@@ -35,7 +35,7 @@ class State:
     fixed part, so the features' response to the state's `coefficients` c is minus their covariance.
 
     Args:
-        survey, structure: The target's g(r), and the bulk structure that it implies.
+        structure: The bulk structure that the target implies.
         bonded: The target's distribution of each of the system's bonded terms.
 
     Attributes:
@@ -48,10 +48,11 @@ class State:
     """
 
     def __init__(
-        self, model: Model, survey: Survey, structure: Structure, system: System, bonded: Mapping[str, BondedData]
+        self, model: Model, setting: Setting, structure: Structure, system: System, bonded: Mapping[str, BondedData]
     ) -> None:
         self.model = model
-        self.survey = survey
+        self.setting = setting
+        self.survey = survey = setting.survey
         self.structure = structure
         self.system = system
         self.target = target = survey.target
@@ -77,9 +78,7 @@ class State:
         self._energies = [term.at(x) for term, x in zip(self.terms, self._grids, strict=True)]
 
         self.g = survey.g[:, : self.shells.count]
-        self.box_factor = closed_box_factor(structure.s_zero, system.numbers)
-        if target.is_box:
-            self.box_factor = self.box_factor / closed_box_factor(structure.s_zero, target.numbers)
+        self.box_factor = setting.box_factor(structure, system)
         self.histograms: list[Histogram] = [*self._pair_histograms(), *self._bonded_histograms(bonded)]
         self.fitted = [histogram for histogram in self.histograms if histogram.term.fitted]
         if not self.fitted:

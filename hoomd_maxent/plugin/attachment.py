@@ -10,7 +10,6 @@ from threadpoolctl import ThreadpoolController
 
 from ..arrays import Array
 from ..model.table import Table
-from ..sampling.phases import diagnose
 from .preparation import Prepared
 
 EXCHANGE_FRAMES = 100  # frames are passed to the controller, and between ranks, this many at a time
@@ -87,11 +86,7 @@ class Attachment:
         now, found = self.coupling.positions(), None
         if inversion.stage != stage_before:
             if now is not None:
-                found = (
-                    []
-                    if self._anchor is None
-                    else diagnose(system.box, system.kinds[system.kinds >= 0], self._anchor, now)
-                )
+                found = [] if self._anchor is None else self.state.setting.symptoms(system, self._anchor, now)
             symptoms = set().union(*self.ranks.from_each_walker(found))
             # The check may be too short for a slow separation to show; a block is too short to show anything else.
             inversion.symptoms = sorted(

@@ -12,7 +12,7 @@ from ..geometry.counting import to_box
 from ..geometry.system import System
 from ..geometry.topology import all_of, excluded_pairs
 from ..geometry.variables import BOND
-from ..model.sizing import scaled_charges
+from ..setting.sizing import scaled_charges
 from ..targets.target import Target
 from .ranks import Ranks, hoomd
 

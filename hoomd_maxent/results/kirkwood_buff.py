@@ -9,8 +9,8 @@ from ..geometry.shells import Shells
 from ..geometry.topology import molecule_labels
 from ..liquid.ornstein_zernike import as_matrices, as_pairs, extend, open_box
 from ..model.averages import Checked
-from ..model.sizing import counted_range
 from ..model.state import State
+from ..setting.sizing import counted_range
 from .thermodynamics import Measurement
 
 MODEL_NOISE = 1e-4  # in g, for the continuation

@@ -9,8 +9,8 @@ from ..geometry.shells import Shells
 from ..geometry.system import System, kinds_of
 from ..geometry.topology import Topology
 from ..model.potential import Potential
-from ..model.sizing import BULK_PARTICLES, LARGEST_COPY
 from ..sampling.walker import Walker
+from ..setting.sizing import BULK_PARTICLES, LARGEST_COPY
 from ..targets.target import Target
 
 SWEEPS, STEPS = 1000, 2000

@@ -9,7 +9,7 @@ from known import assert_refused, cli
 
 import hoomd_maxent as maxent
 from hoomd_maxent.formats.curves import read_curves
-from hoomd_maxent.targets.cleaning import survey
+from hoomd_maxent.setting.choice import setting_of
 from hoomd_maxent.theory import shell_volumes
 
 R = np.arange(0.02, 4, 0.04).round(2)
@@ -136,12 +136,12 @@ def test_gromacs_rounds_r_and_starts_with_half_a_shell(save):
     target = maxent.Target.from_file(save(text), density=3, kT=1, particles=500)
     assert target.x == pytest.approx(r, abs=1e-6)
     assert (target.normalization, target.units.length) == ("N^2", "nm")
-    assert survey(target).shells.edges[:3] == pytest.approx([0, 0.0008, 0.0024], abs=1e-6)
+    assert setting_of(target).survey.shells.edges[:3] == pytest.approx([0, 0.0008, 0.0024], abs=1e-6)
 
 
 def test_a_votca_table_without_its_core(save):
     target = maxent.Target.from_file(save(rows(R[20:], G[20:], end=" i")), density=0.3, kT=1, particles=500)
-    assert survey(target).g[0] == pytest.approx(G, rel=0.003)
+    assert setting_of(target).survey.g[0] == pytest.approx(G, rel=0.003)
 
 
 def test_pairs_by_position_name_or_file(save):

@@ -8,7 +8,7 @@ from known import OPTIONS, STATE, TRUTH, cli, state_of, write_columns
 
 import hoomd_maxent as maxent
 from hoomd_maxent.geometry.box import Box
-from hoomd_maxent.sampling.phases import diagnose
+from hoomd_maxent.setting.symptoms import diagnose
 
 
 @pytest.mark.parametrize(

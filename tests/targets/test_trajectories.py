@@ -12,7 +12,7 @@ import hoomd_maxent as maxent
 from hoomd_maxent.geometry.box import Box
 from hoomd_maxent.geometry.pairs import like_pair_share, pair_products
 from hoomd_maxent.geometry.topology import excluded_pairs
-from hoomd_maxent.targets.cleaning import survey
+from hoomd_maxent.setting.choice import setting_of
 
 N, SIDE = 120, 6.0
 CUBE = (SIDE, SIDE, SIDE, 0, 0, 0)
@@ -46,7 +46,7 @@ def write_dump(path, frames, scale=1.0):
 
 def assert_counts_right(target, frames, box=CUBE, kinds=ONE_TYPE, left_out=()):
     """Undo the normalisation and the shells that the reader claims, and compare with brute force."""
-    found, cell = survey(target), Box(*box)
+    found, cell = setting_of(target).survey, Box(*box)
     ideal = np.outer(pair_products(target.numbers) / cell.volume, found.shells.volumes)
     share = like_pair_share(target.numbers)[:, None] if target.normalization == "N(N-1)" else 1
     counts = len(frames) * ideal * share * found.on_shells(target.values)

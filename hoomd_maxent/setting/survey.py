@@ -1,4 +1,4 @@
-"""A target's g(r) on even shells, with the bulk structure that it implies."""
+"""A target's g(r) on even shells."""
 
 from dataclasses import dataclass, field
 
@@ -6,11 +6,10 @@ import numpy as np
 
 from ..arrays import Array
 from ..geometry.shells import Shells
-from ..liquid.ornstein_zernike import Fluid, Structure, as_matrices, extend, modes_for, open_box
-from .target import Target
+from ..liquid.ornstein_zernike import Fluid, as_matrices
+from ..targets.target import Target
 
 THEORY_RANGE = 6.0  # sizes: c(r) is negligible beyond
-SCREENED_RANGE = 2.0  # the same for ions: over a longer one, noise in g(r) could cancel the Coulomb tail
 BOX_NOISE = 3e-4  # the error in a box's g that the first guess should shrug off
 MEASURED_NOISE = 3e-3  # the same for a measurement
 
@@ -51,25 +50,6 @@ class Survey:
     @property
     def fluid(self) -> Fluid:
         return Fluid(self.target.densities, self.sizes, self.target.couplings)
-
-    def structure(self, r_cut: float, left_out: Array | None = None) -> Structure:
-        """Return the bulk structure that the data imply. ``left_out`` is the g(r) of excluded pairs, if it is known."""
-        target = self.target
-        reach = max((SCREENED_RANGE if target.charge else THEORY_RANGE) * self.sizes.max(), r_cut)
-        if left_out is not None:
-            shells = self.shells.within(min(reach, self.shells.reach))
-            return extend((self.g + left_out)[:, : shells.count], shells, self.fluid, MEASURED_NOISE)
-        # A measured S(k) is too rough at low k to show screening, so that of ions goes by way of its g(r).
-        if (target.structure_factor and not target.charge) or target.exclusions:
-            reach, k, weights = modes_for(reach, self.sizes, target.dimensions)
-            # Without the bonded pairs, Ornstein and Zernike have nothing to say: use the ideal gas.
-            s = np.tile(np.eye(len(target.types)), (len(k), 1, 1)) if target.exclusions else s_matrices(target, k)
-            return Structure(target.densities, target.dimensions, reach, k, weights, s)
-        shells = self.shells.within(min(reach, self.shells.reach))
-        g = self.g[:, : shells.count]
-        if target.is_box:
-            g = open_box(g, shells, target.numbers, self.fluid, BOX_NOISE)
-        return extend(g, shells, self.fluid, BOX_NOISE if target.is_box else MEASURED_NOISE)
 
     def on_shells(self, values: Array) -> Array:
         """Move curves given at the target's points (on the last axis) to the shells."""

@@ -8,21 +8,21 @@ from ..arrays import Array
 from ..geometry.shells import Shells
 from ..liquid.curve_shape import has_steep_core
 from ..liquid.ornstein_zernike import Structure
-from ..targets.survey import Survey
 from ..theory import low_density_potential
+from .survey import Survey
 
 
-def first_guess(found: Survey, structure: Structure, shells: Shells) -> Array:
+def hnc_inversion(survey: Survey, structure: Structure, shells: Shells) -> Array:
     """Return ``βu = −ln g + γ + B``: the HNC inversion, with a bridge function B around steep cores.
 
     With charges it is the short-range part.
     """
     gamma = structure.indirect(shells)
-    guess = low_density_potential(found.g[:, : shells.count]) + gamma
-    for pair, (g, size) in enumerate(zip(found.g, found.sizes, strict=True)):
-        if has_steep_core(found.shells.centres, g, size) and gamma.any():
+    guess = low_density_potential(survey.g[:, : shells.count]) + gamma
+    for pair, (g, size) in enumerate(zip(survey.g, survey.sizes, strict=True)):
+        if has_steep_core(survey.shells.centres, g, size) and gamma.any():
             guess[pair] += _bridge(guess[pair], gamma[pair], max(1, round(size / 20 / shells.width)))
-    if (couplings := found.target.couplings) is not None:  # γ lacks the part of Coulomb that the tail stands for
+    if (couplings := survey.target.couplings) is not None:  # γ lacks the part of Coulomb that the tail stands for
         r = np.maximum(shells.centres, shells.width / 4)
         guess -= np.outer(couplings, special.erfc(r / structure.smearing if structure.smearing else np.inf) / r)
     return guess

@@ -18,58 +18,58 @@ LEVEL_ERROR = 0.003  # what oscillations can do to that level; a scale factor ne
 SCALE_DOUBT = 1e-4  # of a fitted scale factor: a potential's own far tail shifts it this much
 
 
-def normalise_box(found: Survey) -> None:
-    """Normalise ``found.g`` by N², and set its ``divisor`` and ``doubt``."""
-    target = found.target
+def normalise_box(survey: Survey) -> None:
+    """Normalise ``survey.g`` by N², and set its ``divisor`` and ``doubt``."""
+    target = survey.target
     share = like_pair_share(target.numbers)
     factors = {"N^2": np.ones_like(share), "N(N-1)": share}
     choice = target.normalization
-    scale = _scale(found, factors.get(choice, factors["N^2"]))
+    scale = _scale(survey, factors.get(choice, factors["N^2"]))
     if choice == "auto":
-        stray = {name: _stray_correlation(found, scale * factor) for name, factor in factors.items()}
+        stray = {name: _stray_correlation(survey, scale * factor) for name, factor in factors.items()}
         choice = min(stray, key=stray.__getitem__)
         clear = max(stray.values()) > CLEAR_CHOICE * min(stray.values()) and not target.exclusions
-        found.doubt = (1 - share) * (0.0 if clear else 0.7)
-        found.notes.append(
+        survey.doubt = (1 - share) * (0.0 if clear else 0.7)
+        survey.notes.append(
             f"Like pairs were taken as normalised by {choice}, "
             + ("which the tail of g(r) shows." if clear else "but the data cannot tell; the error bar allows for it.")
             + " --normalization overrides this."
         )
     if scale != 1:
-        found.doubt = np.hypot(found.doubt, SCALE_DOUBT)
-        found.notes.append(
+        survey.doubt = np.hypot(survey.doubt, SCALE_DOUBT)
+        survey.notes.append(
             f"g(r) levels off at {1 / scale:.4f}, which no closed box can, so it was divided by that. "
             "Check that it was made at this density."
         )
-    found.divisor = scale * factors[choice]
-    found.g = found.g * found.divisor[:, None]
+    survey.divisor = scale * factors[choice]
+    survey.g = survey.g * survey.divisor[:, None]
 
 
-def _scale(found: Survey, factor: Array) -> float:
+def _scale(survey: Survey, factor: Array) -> float:
     """Return what a liquid's g(r) must be multiplied by to obey the sum rule, or 1 if no convention is that far off."""
-    target, shells = found.target, found.shells
+    target, shells = survey.target, survey.shells
     least = LEVEL_ERROR + 1 / target.numbers.min()
-    total = np.average(found.g * factor[:, None], axis=0, weights=pair_products(target.numbers))
+    total = np.average(survey.g * factor[:, None], axis=0, weights=pair_products(target.numbers))
     level = tail_level(shells.centres, total)
-    if target.exclusions or shells.reach < LEVEL_RANGE * found.sizes.max() or abs(level - 1) < least:
+    if target.exclusions or shells.reach < LEVEL_RANGE * survey.sizes.max() or abs(level - 1) < least:
         return 1.0
-    window = np.cos(np.pi / 2 * np.minimum(shells.centres / (LEVEL_RANGE * found.sizes.max()), 1)) ** 2
+    window = np.cos(np.pi / 2 * np.minimum(shells.centres / (LEVEL_RANGE * survey.sizes.max()), 1)) ** 2
     if (total / level - 1) * window @ shells.volumes > 0:  # S(0) > 1: clustering can put the tail anywhere
         return 1.0
     bounds = 1 / level - LEVEL_ERROR, 1 / level + LEVEL_ERROR
     best = optimize.minimize_scalar(
-        lambda scale: _stray_correlation(found, scale * factor), bounds=bounds, options={"xatol": SCALE_DOUBT / 10}
+        lambda scale: _stray_correlation(survey, scale * factor), bounds=bounds, options={"xatol": SCALE_DOUBT / 10}
     )
     return float(best.x) if abs(best.x - 1) > least else 1.0
 
 
-def _stray_correlation(found: Survey, factor: Array) -> float:
+def _stray_correlation(survey: Survey, factor: Array) -> float:
     """Return the like pairs' squared mean c(r) far out, if each pair's g is multiplied by ``factor``."""
-    target = found.target
-    shells = found.shells.within(min(found.shells.reach, THEORY_RANGE * found.sizes.max()))
-    g = found.g[:, : shells.count] * factor[:, None]
-    bulk = open_box(g, shells, target.numbers, found.fluid, BOX_NOISE / 10)
-    direct = bulk - 1 - extend(bulk, shells, found.fluid, BOX_NOISE / 10).indirect(shells)
+    target = survey.target
+    shells = survey.shells.within(min(survey.shells.reach, THEORY_RANGE * survey.sizes.max()))
+    g = survey.g[:, : shells.count] * factor[:, None]
+    bulk = open_box(g, shells, target.numbers, survey.fluid, BOX_NOISE / 10)
+    direct = bulk - 1 - extend(bulk, shells, survey.fluid, BOX_NOISE / 10).indirect(shells)
     outer = shells.centres > 0.6 * shells.reach
     like = like_pair_share(target.numbers) < 1
     return float(np.sum(np.average(direct[like][:, outer], axis=1, weights=shells.volumes[outer]) ** 2))

@@ -33,17 +33,17 @@ def strongest_waves(box: Box, positions: Array) -> tuple[float, float]:
 
 def diagnose(box: Box, kinds: Array, before: Array, after: Array) -> list[str]:
     """Return which of "crystallised", "separated" and "frozen" describe two configurations of one run."""
-    found, dimensions = set(), box.dimensions
+    symptoms, dimensions = set(), box.dimensions
     for group in [kinds >= 0, *(kinds == kind for kind in np.unique(kinds) if (kinds != kind).any())]:
         n = group.sum()
         long, short = np.min([strongest_waves(box, positions[:, group]) for positions in (before, after)], axis=0)
         if short > max(BRAGG_SHARE[dimensions] * n, min(LEAST_PEAK[dimensions], n / 3)):
-            found.add("crystallised")
+            symptoms.add("crystallised")
         if long > max(SEPARATED_SHARE * n, LEAST_SEPARATED):
-            found.add("separated")
+            symptoms.add("separated")
     moved = after - before
     drift = np.angle(np.exp(2j * np.pi * moved / FIXED_POINT).mean(axis=1, keepdims=True)) / (2 * np.pi)
     distance = np.linalg.norm(box.matrix @ ((moved / FIXED_POINT - drift + 0.5) % 1 - 0.5), axis=0)
     if np.mean(distance < CAGE * (box.volume / len(kinds)) ** (1 / dimensions)) > STUCK_SHARE:
-        found.add("frozen")
-    return sorted(found)
+        symptoms.add("frozen")
+    return sorted(symptoms)

@@ -4,21 +4,20 @@ import numpy as np
 
 from ..arrays import Array
 from ..geometry.shells import Shells
-from ..liquid.curve_shape import hard_contact, has_steep_core, particle_size, rising_envelope, tail_level
+from ..liquid.curve_shape import hard_contact, has_steep_core, particle_size, rising_envelope
 from ..liquid.ornstein_zernike import pair_densities, shell_transform, wave_numbers
-from .normalisation import normalise_box
-from .pair_curves import FINEST_SHELLS, weightless
-from .plausibility import dilution_notes
+from ..targets.pair_curves import FINEST_SHELLS, weightless
+from ..targets.plausibility import dilution_notes
+from ..targets.target import Target
 from .survey import Survey, s_matrices
-from .target import Target
 
 VISITED = 2e-3  # the potential is fitted wherever g exceeds this, and continued inwards from there
 TRANSFORM_RANGE = 12.0  # sizes, for the g(r) of an S(k)
 FOOT_BEND = 7.0  # how fast ln g steepens inwards, per size: as for a power-law wall of index 13
 
 
-def survey(target: Target) -> Survey:
-    """Look a target over."""
+def survey_of(target: Target) -> Survey:
+    """Look a target over. Its setting then normalises it."""
     spacing = target.densities.sum() ** (-1 / target.dimensions)
     if target.structure_factor:
         rough = Shells(4 * spacing / 2000, 2000, 0.0, target.dimensions)
@@ -28,15 +27,11 @@ def survey(target: Target) -> Survey:
     sizes = np.array([particle_size(r, g, spacing) for g in values])
     shells, native = _choose_shells(target, sizes)
     g = _transform(target, shells) if target.structure_factor else target.data.curves.on_shells(values, shells)
-    found = Survey(target, shells, g, sizes, native, list(target.notes))
+    survey = Survey(target, shells, g, sizes, native, list(target.notes))
     for pair in range(len(g)):
-        _find_core(found, pair)
-    found.notes += dilution_notes(target, sizes)
-    if target.is_box:
-        normalise_box(found)
-    elif not target.structure_factor:
-        _normalise_tail(found)
-    return found
+        _find_core(survey, pair)
+    survey.notes += dilution_notes(target, sizes)
+    return survey
 
 
 def _bridged(target: Target) -> Array:
@@ -67,8 +62,8 @@ def _transform(target: Target, shells: Shells) -> Array:
     return 1 + (h / pair_densities(target.densities)[:, None] * weights) @ shell_transform(k, shells) / shells.volumes
 
 
-def _find_core(found: Survey, pair: int) -> None:
-    target, shells, g, size = found.target, found.shells, found.g[pair], found.sizes[pair]
+def _find_core(survey: Survey, pair: int) -> None:
+    target, shells, g, size = survey.target, survey.shells, survey.g[pair], survey.sizes[pair]
     r, floor = shells.centres, VISITED
     deep = g[(r > 0.25 * size) & (r < 0.7 * size)]
     rippled = (target.data.curves.transformed or g.min() < 0) and deep.any() and has_steep_core(r, g, size)
@@ -79,32 +74,32 @@ def _find_core(found: Survey, pair: int) -> None:
         below = np.flatnonzero((g < floor) & (r < size))
         edge = below[-1] + 1 if below.size else 0
         if not target.structure_factor:
-            found.notes.append(
+            survey.notes.append(
                 f"{target.pairs[pair]}: ripples of up to {np.abs(deep).max():.2g} in the core were removed, "
                 f"by leaving out the points below r = {shells.edges[edge]:.4g}."
             )
         g[:edge] = 0
     elif g.min() < 0 and not target.structure_factor:
-        found.notes.append(f"{target.pairs[pair]}: g(r) dips to {g.min():.2g}; it is fitted as noise.")
+        survey.notes.append(f"{target.pairs[pair]}: g(r) dips to {g.min():.2g}; it is fitted as noise.")
     np.maximum(g, 0, out=g)
     first = int(np.argmax(rising_envelope(r, g) >= floor))
     inner = shells.edges[first - 1 if first and g[first - 1] > 0 else first]
-    if found.native and not target.position_error:
+    if survey.native and not target.position_error:
         contact, needs_forces = hard_contact(shells, g, size), target.charge or target.distributions
-        found.hard_core[pair] = 0.0 if needs_forces else contact
+        survey.hard_core[pair] = 0.0 if needs_forces else contact
         if contact and needs_forces:
-            found.notes.append(
+            survey.notes.append(
                 f"{target.pairs[pair]} has a hard core. With bonds or charges it is fitted as a steep wall."
             )
     elif not target.structure_factor:
         inner = max(inner, target.x[np.argmax((target.x >= inner) & (target.values[pair] >= floor))])
-    found.inner[pair] = found.hard_core[pair] or (inner if inner > 0.2 * size else 0.0)
-    if found.hard_core[pair]:
-        found.notes.append(f"{target.pairs[pair]} has a hard core of diameter {found.hard_core[pair]:.5g}.")
+    survey.inner[pair] = survey.hard_core[pair] or (inner if inner > 0.2 * size else 0.0)
+    if survey.hard_core[pair]:
+        survey.notes.append(f"{target.pairs[pair]} has a hard core of diameter {survey.hard_core[pair]:.5g}.")
     if not target.structure_factor:
-        found.used[pair] = target.x >= found.inner[pair]
-    if found.inner[pair] and target.data.curves.transformed and not (found.hard_core[pair] or found.native):
-        _restore_foot(r, g, found.inner[pair], size)
+        survey.used[pair] = target.x >= survey.inner[pair]
+    if survey.inner[pair] and target.data.curves.transformed and not (survey.hard_core[pair] or survey.native):
+        _restore_foot(r, g, survey.inner[pair], size)
 
 
 def _restore_foot(r: Array, g: Array, inner: float, size: float) -> None:
@@ -113,15 +108,3 @@ def _restore_foot(r: Array, g: Array, inner: float, size: float) -> None:
     depth = inner - r[r < inner]
     slope = max(np.log(above / here) * 40 / size, 5 / size)
     g[r < inner] = here * np.exp(-slope * depth * (1 + FOOT_BEND * depth / size))
-
-
-def _normalise_tail(found: Survey) -> None:
-    if found.shells.reach < 5 * found.sizes.max():
-        return
-    for pair, g in enumerate(found.g):
-        level = tail_level(found.shells.centres, g)
-        g /= level
-        if abs(level - 1) > 0.002:
-            found.notes.append(
-                f"{found.target.pairs[pair]}: g(r) tends to {level:.4f}, not 1; a scale factor is fitted."
-            )

@@ -1,0 +1,1 @@
+"""Where a state lives: how its data are read, the system that models it, and its first guess."""

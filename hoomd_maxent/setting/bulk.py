@@ -1,0 +1,35 @@
+"""The setting of a measurement: an endless liquid, which a closed box has to stand for."""
+
+import numpy as np
+
+from ..arrays import Array
+from ..geometry.shells import Shells
+from ..liquid.curve_shape import tail_level
+from ..liquid.ornstein_zernike import Structure, extend
+from .survey import MEASURED_NOISE, Survey
+from .uniform_liquid import UniformLiquid
+
+TAIL_RANGE = 5.0  # sizes: a shorter g(r) has no tail whose level could be read
+NOTED_SCALE = 0.002  # a level that is further than this from one gets a note
+
+
+class Bulk(UniformLiquid):
+    """Each g(r) is normalised by the level of its tail."""
+
+    half_box = np.inf
+
+    def __init__(self, survey: Survey) -> None:
+        super().__init__(survey)
+        if self.target.structure_factor or survey.shells.reach < TAIL_RANGE * survey.sizes.max():
+            return
+        for label, g in zip(self.target.pairs, survey.g, strict=True):
+            level = tail_level(survey.shells.centres, g)
+            g /= level
+            if abs(level - 1) > NOTED_SCALE:
+                survey.notes.append(f"{label}: g(r) tends to {level:.4f}, not 1; a scale factor is fitted.")
+
+    def _continued(self, g: Array, shells: Shells) -> Structure:
+        return extend(g, shells, self.survey.fluid, MEASURED_NOISE)
+
+    def _model_size(self, least: int) -> int:
+        return least

@@ -1,0 +1,45 @@
+"""How large a system models a uniform liquid."""
+
+import numpy as np
+
+from ..arrays import Array
+from ..geometry.box import Box
+from ..geometry.system import System, kinds_of
+from ..targets.target import Target
+
+BULK_PARTICLES = 1000  # the smallest model of a bulk fluid: the closed-box correction is then about 10⁻⁴
+LARGEST_COPY = 4000  # a target's box is copied up to this size; a larger model only takes longer to settle
+NEUTRALISING_STEPS = 6  # particles of a type that may be added or taken away to make a model neutral
+
+
+def counted_range(r_cut: float, sizes: Array) -> float:
+    """Return how far the model's pairs should be counted, for c(r) to have died out."""
+    return float(max(r_cut + 1.5 * sizes.max(), 4.5 * sizes.max()))
+
+
+def scaled_charges(target: Target) -> Array | None:
+    """Return the charges as a `System` holds them."""
+    return None if target.valences is None else target.valences * np.sqrt(target.bjerrum_length or 0)
+
+
+def _neutral(numbers: Array, valences: Array | None) -> Array:
+    """Undo the net charge that rounding left, one particle at a time."""
+    if valences is None:
+        return numbers
+    for _ in range(NEUTRALISING_STEPS):
+        trials = np.vstack([numbers, numbers + np.eye(len(numbers)), numbers - np.eye(len(numbers))])
+        numbers = trials[np.argmin(np.abs(trials @ valences).round(9) + 1e9 * (trials.min(axis=1) < 2))]
+    return numbers
+
+
+def cube_like(target: Target, particles: int) -> System:
+    """Return a cube of about so many particles at the target's density, with its molecules and charges."""
+    density = target.densities.sum()
+    charges = scaled_charges(target)
+    if target.topology and target.topology.groups:
+        molecules = target.topology.resized(particles)
+        box = Box.cube(len(molecules.kinds) / density, target.dimensions)
+        return System(box, molecules.kinds, molecules.groups, molecules.excluded(target.exclusions or ()), charges)
+    numbers = np.maximum(np.rint(particles * target.densities / density), 2)
+    kinds = kinds_of(_neutral(numbers, target.valences))
+    return System(Box.cube(len(kinds) / density, target.dimensions), kinds, charges=charges)
