@@ -5,7 +5,7 @@ from scipy.ndimage import uniform_filter1d
 
 from ..arrays import Array, robust_variance
 from ..liquid.curve_shape import roughness
-from ..model.averages import Checked
+from ..model.averages import CheckAverages
 from ..model.state import State
 from ..targets.pair_curves import weightless
 from .constraint import Comparison
@@ -63,11 +63,11 @@ class BoxCounts:
         self._variances = self.level * counts + self.level**2 + independent
         self._scatter = (not rough) * uniform_filter1d(draws**2, NOISE_WINDOW, axis=1)
 
-    def compare(self, checked: Checked) -> Comparison:
+    def compare(self, checked: CheckAverages) -> Comparison:
         """Set the check's mean counts beside the target's, in its normalisation."""
         state = self._state
         counts, quick, slow = (
-            state.layout.pairs(part) for part in (checked.pooled.counts, checked.quick, checked.slow)
+            state.layout.pairs(part) for part in (checked.averages.counts, checked.quick, checked.slow)
         )
         count = min(counts.shape[1], self.checked_shells.count)
         counts, quick, slow, g, scale, variances, scatter = (

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..geometry.shells import Shells
-from ..model.averages import Checked, Pool
+from ..model.averages import Averages, CheckAverages
 
 
 class Residual(NamedTuple):
@@ -77,8 +77,8 @@ class Constraint(Protocol):
     def least_frames(self) -> int:
         """Frames for each parameter before the noise that `residual` gives can be trusted."""
 
-    def residual(self, pooled: Pool, theta: Array) -> Residual:
+    def residual(self, pooled: Averages, theta: Array) -> Residual:
         """Compare the model's mean histograms with the target. ``theta`` are the present parameters."""
 
-    def compare(self, checked: Checked, theta: Array) -> list[Comparison]:
+    def compare(self, checked: CheckAverages, theta: Array) -> list[Comparison]:
         """Set the check beside the data, for the verdict and the report."""

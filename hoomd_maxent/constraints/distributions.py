@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..model.averages import Checked
+from ..model.averages import CheckAverages
 from ..model.bonded_histogram import BondedHistogram
 from ..model.state import State
 from ..targets.distribution import noise_level
@@ -30,9 +30,9 @@ class BondedCounts:
         # An empty bin is only known to hold less than one count.
         self.systematic = self.level**2 * (design.T @ design + 1e-6 * np.eye(len(self.rows)))
 
-    def compare(self, checked: Checked) -> Comparison:
+    def compare(self, checked: CheckAverages) -> Comparison:
         bins, shares, *_ = self._histogram.data
-        parts = checked.pooled.counts, checked.quick, checked.slow
+        parts = checked.averages.counts, checked.quick, checked.slow
         counts, quick, slow = (self._histogram.read(part) for part in parts)
         noises = noise_of_difference(checked, quick, slow, self.level * (self._number * shares + self.level))
         target, model, noise, slow = np.array([[self._number * shares, counts, *noises]]).swapaxes(0, 1) / (

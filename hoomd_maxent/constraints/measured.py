@@ -7,7 +7,7 @@ import numpy as np
 from scipy import linalg, sparse
 
 from ..arrays import Array
-from ..model.averages import Checked, Pool
+from ..model.averages import Averages, CheckAverages
 from .bulk import Bulk
 from .constraint import Comparison, Residual
 from .noise_model import infer_noise, positive
@@ -52,7 +52,7 @@ class Measured:
             for kind in range(len(smooth[members[0]]))
         ]
 
-    def residual(self, pooled: Pool, theta: Array) -> Residual:
+    def residual(self, pooled: Averages, theta: Array) -> Residual:
         """Compare the model's features with those that the data imply, by generalised least squares."""
         state, bulk, size = self._state, self._bulk, self._state.pair_size
         if not size:
@@ -104,10 +104,10 @@ class Measured:
             scales.append(each.scale_error * (means @ model)[:, None])
         return np.concatenate(misfits), linalg.block_diag(*scales)
 
-    def compare(self, checked: Checked, theta: Array) -> list[Comparison]:
+    def compare(self, checked: CheckAverages, theta: Array) -> list[Comparison]:
         """Set the check beside each experiment. The model's partial g(r) and S(k) are shown where none was measured."""
         state, bulk, found = self._state, self._bulk, self._state.survey
-        g, _ = bulk.of(state.layout.pairs(checked.pooled.counts))
+        g, _ = bulk.of(state.layout.pairs(checked.averages.counts))
         variances = state.layout.pairs(checked.quick + checked.slow)[:, : self.shells.count] / checked.frames
         own = np.sqrt(variances) / state.ideal(self.shells)
         comparisons = [self._experiment([self._series[i] for i in members], g, own) for members in self._experiments]

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..arrays import Array
-from ..model.averages import Checked, Pool
+from ..model.averages import Averages, CheckAverages
 from ..model.mechanics import pressure
 from ..model.state import State
 from .constraint import Comparison, Residual
@@ -22,14 +22,14 @@ class Pressure:
         self._error = state.target.pressure_error or USUAL_ERROR * self._ideal
         self.shells = self.checked_shells = state.shells
 
-    def residual(self, pooled: Pool, theta: Array) -> Residual:
+    def residual(self, pooled: Averages, theta: Array) -> Residual:
         found = pressure(self._state, theta, pooled.counts)
         extra = found.remainder * pooled.typical_time / pooled.frames
         values, noise = np.array([found.value - self._wanted]), np.array([[self._error**2]])
         return Residual(values, found.by_features[None], noise, extra, found.by_coefficients[None], firm=True)
 
-    def compare(self, checked: Checked, theta: Array) -> list[Comparison]:
-        pooled = checked.pooled
+    def compare(self, checked: CheckAverages, theta: Array) -> list[Comparison]:
+        pooled = checked.averages
         found = pressure(self._state, theta, pooled.counts)
         noise = np.sqrt(self._error**2 + found.variance(pooled) * pooled.frames / checked.frames)
         target, model, noises = (np.array([[value]]) for value in (self._wanted, found.value, noise))

@@ -8,7 +8,7 @@ from scipy import linalg, optimize
 
 from ..arrays import Array
 from ..geometry.shells import Shells
-from ..model.averages import Checked, Pool
+from ..model.averages import Averages, CheckAverages
 from ..model.mechanics import energy
 from ..model.state import State
 from .block_noise import variance_of_mean
@@ -37,7 +37,7 @@ class Counts(Protocol):
     systematic: Array
     checked_shells: Shells
 
-    def compare(self, checked: Checked) -> Comparison: ...
+    def compare(self, checked: CheckAverages) -> Comparison: ...
 
 
 class SampledCounts:
@@ -56,12 +56,14 @@ class SampledCounts:
         blocks = [part.blocks for part in parts if part.blocks is not None]
         self._blocks = np.hstack(blocks) if blocks else None
 
-    def residual(self, pooled: Pool, theta: Array) -> Residual:
+    def residual(self, pooled: Averages, theta: Array) -> Residual:
         own, noise = np.ix_(self._rows, self._rows), linalg.block_diag(*[part.systematic for part in self._parts])
         unseen = self._unseen(pooled.counts)[own]
         if self._rows.size:
             noise = noise + self._level * unseen
-            noise = noise + self._noise(pooled.covariance[own], pooled.long_run[own], self._state.dirichlet_form[own])
+            noise = noise + self._noise(
+                pooled.covariance[own], pooled.asymptotic_covariance[own], self._state.dirichlet_form[own]
+            )
             noise = noise + self._temperature_noise(pooled, theta, noise)
         features = self._state.features(pooled.counts)
         values = features[self._rows] - np.concatenate([part.features for part in self._parts])
@@ -75,7 +77,7 @@ class SampledCounts:
         ]
         return linalg.block_diag(*lacking)
 
-    def _temperature_noise(self, pooled: Pool, theta: Array, noise: Array) -> Array:
+    def _temperature_noise(self, pooled: Averages, theta: Array, noise: Array) -> Array:
         """Return what an error of the target's temperature adds: its thermostat's, and a slow one that blocks show.
 
         It matters most under Coulomb forces, which are many kT.
@@ -117,11 +119,11 @@ class SampledCounts:
         scaled = modes * np.sqrt(variances / times)
         return scaled @ coupled @ scaled.T
 
-    def compare(self, checked: Checked, theta: Array) -> list[Comparison]:
+    def compare(self, checked: CheckAverages, theta: Array) -> list[Comparison]:
         return [part.compare(checked) for part in self._parts]
 
 
-def noise_of_difference(checked: Checked, quick: Array, slow: Array, variances: Array) -> tuple[Array, Array]:
+def noise_of_difference(checked: CheckAverages, quick: Array, slow: Array, variances: Array) -> tuple[Array, Array]:
     """Return the whole and the slow part of the noise between a target's counts and the check's.
 
     The target's ``variances`` are bin by bin. Its slow modes are taken to be as slow as the model's.

@@ -10,7 +10,7 @@ from scipy import fft, linalg
 
 from ..arrays import Array
 from ..formats.schema import Schema
-from ..model.averages import Pool
+from ..model.averages import Averages
 from ..model.state import State
 from ..theory import chi_square
 
@@ -112,7 +112,7 @@ class Recorder:
         self._features = list(state["features"])
 
 
-def pool(state: State, blocks: Sequence[Block]) -> Pool:
+def pool(state: State, blocks: Sequence[Block]) -> Averages:
     """Merge blocks, each weighted by its frames and by how safely it extrapolates to the last one's table."""
     size = len(state.columns)
     frames = np.array([block.frames for block in blocks], dtype=float)
@@ -130,7 +130,7 @@ def pool(state: State, blocks: Sequence[Block]) -> Pool:
     counts = np.average([block.counts for block in blocks], axis=0, weights=weights)
     near = [block.series for block, share in zip(blocks, shares, strict=True) if share > 0.5 * block.frames]
     long_run = _long_run(near, covariance, sampled, state.poisson)
-    return Pool(np.average(places, axis=0, weights=weights), weights.sum(), counts, covariance, long_run, blur)
+    return Averages(np.average(places, axis=0, weights=weights), weights.sum(), counts, covariance, long_run, blur)
 
 
 def _steadied(sampled: Array, theory: Array, scarcity: float) -> Array:

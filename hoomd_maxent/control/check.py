@@ -6,7 +6,7 @@ import numpy as np
 from scipy.ndimage import uniform_filter1d
 
 from ..arrays import Array
-from ..model.averages import Checked
+from ..model.averages import CheckAverages
 from ..model.state import State
 from .blocks import Recorder, pool
 
@@ -32,7 +32,7 @@ class Check(Recorder):
             self._stretches[-1] = self._stretches[-1] + frame
         super()._keep(counts)
 
-    def outcome(self, theta: Array, fitted_frames: float) -> Checked:
+    def outcome(self, theta: Array, fitted_frames: float) -> CheckAverages:
         """Summarise the check. Its counts carry its own noise, and that of the frames which fixed the potential."""
         pooled = pool(self._state, [self.close(theta)])
         quick = np.maximum(self._squares / pooled.frames - pooled.counts**2, 0) * pooled.shell_time
@@ -43,7 +43,9 @@ class Check(Recorder):
             long_run = batches.var(axis=0, ddof=1) * STRETCH * len(whole) / len(batches)
             ratio = uniform_filter1d(long_run, SMOOTHING) / np.maximum(uniform_filter1d(quick, SMOOTHING), 1e-12)
             slow = quick * np.maximum(ratio - 1, 0)
-        return Checked(pooled, quick, slow, 1 / (1 / pooled.frames + 1 / max(fitted_frames, pooled.frames)), batches)
+        return CheckAverages(
+            pooled, quick, slow, 1 / (1 / pooled.frames + 1 / max(fitted_frames, pooled.frames)), batches
+        )
 
     def state(self) -> dict[str, Any]:
         return super().state() | {"squares": self._squares, "stretches": np.array(self._stretches)}

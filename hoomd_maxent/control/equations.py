@@ -7,7 +7,7 @@ import numpy as np
 from scipy import linalg, optimize
 
 from ..arrays import Array
-from ..model.averages import Pool
+from ..model.averages import Averages
 from .fit import Fit
 from .posterior import whitening
 
@@ -35,7 +35,7 @@ class Equations(NamedTuple):
     slack: Array
 
 
-def equations(fit: Fit, pools: Sequence[Pool], theta: Array) -> Equations:
+def equations(fit: Fit, pools: Sequence[Averages], theta: Array) -> Equations:
     """Linearise every constraint about ``theta``. The response of features is minus their covariance."""
     responses, observed, target_noise, model_noise, fluctuation, slack = ([] for _ in range(6))
     for state, constraints, pooled in zip(fit.states, fit.constraints, pools, strict=True):
@@ -49,7 +49,7 @@ def equations(fit: Fit, pools: Sequence[Pool], theta: Array) -> Equations:
         values = np.concatenate([each.values for each in residuals])
         observed.append(values + moved @ (pooled.coefficients - state.coefficients(theta)))
         target_noise += [each.target_noise for each in residuals]
-        model_noise.append(extra + features @ pooled.long_run @ features.T / pooled.frames)
+        model_noise.append(extra + features @ pooled.asymptotic_covariance @ features.T / pooled.frames)
         fluctuation.append(moved @ features.T)
         slack.append(fluctuation[-1] * np.outer(soft, soft) * state.system.numbers.sum() / (state.target.weight or 1))
     response = np.vstack(responses) @ fit.model.jacobian(theta)

@@ -8,7 +8,7 @@ from scipy import linalg
 
 from ..arrays import Array
 from ..formats.schema import Record, Schema
-from ..model.averages import Pool
+from ..model.averages import Averages
 from .equations import best_trade, equations
 from .fit import Errors, Fit
 from .posterior import Posterior, whitening
@@ -57,29 +57,31 @@ class Estimate:
         return Errors(*(float(part.mean()) for part in self.errors(fit.scored(self.theta))))
 
 
-def estimate(fit: Fit, pools: Sequence[Pool], theta: Array, shape: Array, final: bool = False) -> Estimate:
+def estimate(fit: Fit, pools: Sequence[Averages], theta: Array, shape: Array, final: bool = False) -> Estimate:
     """Solve the constraints for θ, under the prior: one step of Newton's method from ``theta``.
 
     The search for the prior's shape starts from ``shape``. A ``final`` estimate averages over shapes.
     """
     model, found = fit.model, equations(fit, pools, theta)
     noise = found.target_noise + linalg.block_diag(*found.model_noise)
-    held = model.held(theta)  # the equation of such a parameter cannot be met, and must not pull at the others
+    held = model.at_bound(theta)  # the equation of such a parameter cannot be met, and must not pull at the others
     trade, compromise = best_trade(found._replace(response=found.response[:, ~held | held.all()]), noise)
-    mean, response = model.prior(theta, shape)[0], trade @ found.response
+    mean, response = model.prior_mean(theta), trade @ found.response
     observed = trade @ found.observed + response @ (theta - mean)
 
     def posterior(values: Array, covariance: Array) -> Posterior:
-        return Posterior(lambda shape: model.prior(theta, shape)[1], response, values, trade @ covariance @ trade.T)
+        return Posterior(
+            lambda shape: model.prior_covariance(theta, shape), response, values, trade @ covariance @ trade.T
+        )
 
     known = posterior(observed, noise)
-    shape = known.likeliest_shape(shape) if model.smoothed else shape
-    shapes = known.plausible_shapes(shape) if final and model.smoothed else [shape]
+    shape = known.likeliest_shape(shape) if model.has_hyperparameters else shape
+    shapes = known.plausible_shapes(shape) if final and model.has_hyperparameters else [shape]
     if final:  # the last step is never sampled, so the error of the response enters it
-        goal, blurs = model.stepped(theta, mean + known.moments([shape])[0] - theta), []
+        goal, blurs = model.after_step(theta, mean + known.moments([shape])[0] - theta), []
         for state, pooled, fluctuation in zip(fit.states, pools, found.fluctuation, strict=True):
             step = state.coefficients(goal) - pooled.coefficients
-            blurs.append(pooled.blur * (step @ pooled.covariance @ step) / len(step) * fluctuation)
+            blurs.append(pooled.relative_variance * (step @ pooled.covariance @ step) / len(step) * fluctuation)
         noise = noise + linalg.block_diag(*blurs)
         known = posterior(observed, noise)
     offset, covariance = known.moments(shapes)

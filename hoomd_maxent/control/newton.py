@@ -8,8 +8,8 @@ from scipy import linalg
 
 from ..arrays import Array
 from ..formats.schema import Schema
-from ..model.averages import Pool
-from ..model.smoothness import CENTRE
+from ..model.averages import Averages
+from ..model.smoothness import HYPERPRIOR_MEAN
 from .blocks import BLOCK, Block, Recorder, pool
 from .estimate import Estimate, estimate
 from .fit import Fit
@@ -100,12 +100,14 @@ class NewtonController:
         skips = (int(np.clip(SETTLING[1] * block.frames, SETTLING[0], SETTLING[2])) for block in blocks)
         self.recorders = list(map(Recorder, self.fit.states, skips))
 
-    def _estimate(self, blocks: Sequence[Sequence[Block]], final: bool) -> tuple[Estimate, list[Pool]] | None:
+    def _estimate(self, blocks: Sequence[Sequence[Block]], final: bool) -> tuple[Estimate, list[Averages]] | None:
         """Return None where a fit that has run away leaves nothing that can be computed."""
         try:
             with np.errstate(all="ignore"):
                 pools = list(map(pool, self.fit.states, blocks))
-                best = estimate(self.fit, pools, self.theta, self.estimate.shape if self.estimate else CENTRE, final)
+                best = estimate(
+                    self.fit, pools, self.theta, self.estimate.shape if self.estimate else HYPERPRIOR_MEAN, final
+                )
         except ValueError:  # as are NumPy's and SciPy's complaints of singular and infinite matrices
             return None
         return (best, pools) if np.isfinite(best.theta).all() and np.isfinite(best.covariance).all() else None
@@ -126,18 +128,18 @@ class NewtonController:
         shares = np.maximum(worth / worth.sum(), LEAST_SHARE / len(worth))
         self.shares = (shares / shares.sum()).tolist()
 
-    def _towards(self, goal: Array, pools: Sequence[Pool]) -> Array:
+    def _towards(self, goal: Array, pools: Sequence[Averages]) -> Array:
         """Shorten a step by Levenberg's rule, which holds back the soft modes first."""
         fit, step, damping = self.fit, goal - self.theta, 0.0
         scored, poisson = fit.scored(self.theta), fit.summed(self.theta, [state.poisson for state in fit.states])
         if np.abs(scored @ step).max() > self.radius:
             poisson += np.diag(1e-12 * np.diag(poisson) + 1e-300)
             stiffness, vectors = linalg.eigh(fit.summed(self.theta, [pooled.covariance for pooled in pools]), poisson)
-            amplitudes, free = vectors.T @ poisson @ step, ~fit.model.held(self.theta)
+            amplitudes, free = vectors.T @ poisson @ step, ~fit.model.at_bound(self.theta)
             while np.abs(scored @ step).max() > self.radius:
                 damping = max(1.3 * damping, 1e-5)
                 step = free * (vectors @ (amplitudes * stiffness / (stiffness + damping)))
-        return fit.model.stepped(self.theta, step)
+        return fit.model.after_step(self.theta, step)
 
     def retreat(self) -> None:
         """Go back to the table that fitted best, and keep to it."""

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import linalg, optimize
 
 from ..arrays import Array
-from ..model.smoothness import CENTRE, WIDTH
+from ..model.smoothness import HYPERPRIOR_DEVIATION, HYPERPRIOR_MEAN
 
 DRAWS = 600  # Metropolis steps over the four numbers, for the final answer
 
@@ -46,11 +46,14 @@ class Posterior:
         except np.linalg.LinAlgError:
             return np.inf
         white = linalg.solve_triangular(factor, self._observed, lower=True)
-        return float(white @ white + np.sum(((shape - CENTRE) / WIDTH) ** 2)) / 2 + np.log(np.diag(factor)).sum()
+        return (
+            float(white @ white + np.sum(((shape - HYPERPRIOR_MEAN) / HYPERPRIOR_DEVIATION) ** 2)) / 2
+            + np.log(np.diag(factor)).sum()
+        )
 
     def likeliest_shape(self, start: Array) -> Array:
         """Return the four numbers that the data favour."""
-        options = {"initial_simplex": start + np.r_[np.zeros((1, 4)), np.diag(WIDTH / 3)], "maxfev": 100}
+        options = {"initial_simplex": start + np.r_[np.zeros((1, 4)), np.diag(HYPERPRIOR_DEVIATION / 3)], "maxfev": 100}
         options |= {"xatol": 0.1, "fatol": 0.1}
         return optimize.minimize(self.surprise, start, method="Nelder-Mead", options=options).x
 
@@ -60,7 +63,7 @@ class Posterior:
         steps = DRAWS if len(self._observed) < 400 else DRAWS // 6
         chain = []
         for _ in range(steps):
-            trial = shape + WIDTH * rng.standard_normal(4) * rng.choice([0.07, 0.25])
+            trial = shape + HYPERPRIOR_DEVIATION * rng.standard_normal(4) * rng.choice([0.07, 0.25])
             if (new := self.surprise(trial)) < value + rng.standard_exponential():
                 shape, value = trial, new
             chain.append(shape)

@@ -20,7 +20,6 @@ from ..formats.gsd_writer import TrajectoryWriter
 from ..geometry.pairs import Pair
 from ..model.building import Design, build_states
 from ..model.given import Reference, fixed_curves, reference_curves
-from ..model.smoothness import CENTRE
 from ..results.checkpoint import fingerprint_of, load_checkpoint, require_same_run, save_checkpoint
 from ..results.conclusion import conclude
 from ..results.result import RESULT_FILE, Result, prepare_folder
@@ -142,7 +141,7 @@ def _described(r_cut: float | Mapping[Pair, float] | None) -> Any:
 
 def _digest(fit: Fit, pairs_only: bool) -> float:
     """Return a number that tells one background, or one set of fixed tables, from another."""
-    table = fit.states[0].table(fit.model.prior(fit.model.start, CENTRE)[0])
+    table = fit.states[0].table(fit.model.prior_mean(fit.model.start))
     return float(f"{table.pairs.steps.mean() + sum(each.nodes.mean() for each in table.bonded if not pairs_only):.9g}")
 
 

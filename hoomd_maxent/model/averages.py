@@ -9,55 +9,61 @@ from scipy import linalg
 
 from ..arrays import Array
 
-RARE_VARIANCE = 0.02  # counts² a frame: a mode that varies less is a few chance events, which show no correlation time
+RARE_VARIANCE = 0.02  # counts² per frame: a mode that varies less is a few chance events, with no correlation time
 
 
 @dataclass(frozen=True, eq=False)
-class Pool:
-    """Blocks merged into one mean frame ``counts`` at the state's mean ``coefficients``, worth ``frames`` frames.
+class Averages:
+    """What some frames of one state show. Correlation times are in frames, and are 1 for independent ones.
 
-    ``covariance`` is that of one frame's features, ``long_run / frames`` that of their mean, and ``blur`` the
-    relative variance of ``covariance`` itself.
+    Attributes:
+        coefficients: The mean of those under which the frames were sampled.
+        frames: How many they are worth.
+        counts: Their mean frame.
+        covariance: C, that of one frame's features.
+        asymptotic_covariance: Σ, the sum of their covariance over all lags. Their mean has the covariance Σ / frames.
+        relative_variance: That of the entries of C, which is itself an estimate.
     """
 
     coefficients: Array
     frames: float
     counts: Array
     covariance: Array
-    long_run: Array
-    blur: float
+    asymptotic_covariance: Array
+    relative_variance: float
 
     @cached_property
-    def _times(self) -> Array:
-        return np.maximum(linalg.eigvalsh(self.long_run, self.covariance), 1.0)
+    def _correlation_times(self) -> Array:
+        """The τ of ``Σ v = τ C v``."""
+        return np.maximum(linalg.eigvalsh(self.asymptotic_covariance, self.covariance), 1.0)
 
     @property
     def shell_time(self) -> float:
-        """The correlation time, in frames, of a single shell's count: that of the quickest modes."""
-        return float(np.percentile(self._times, 15))
+        """The correlation time of a single shell's count: that of the quickest modes."""
+        return float(np.percentile(self._correlation_times, 15))
+
+    @property
+    def typical_time(self) -> float:
+        """That of the slower collective modes."""
+        return float(np.percentile(self._correlation_times, 75))
 
     @property
     def longest_time(self) -> float:
         """That of the slowest mode, as far as the frames can show it."""
-        usual = self.covariance + RARE_VARIANCE * np.eye(len(self.covariance))
-        return float(max(linalg.eigvalsh(self.long_run, usual).max(), 1.0))
-
-    @property
-    def typical_time(self) -> float:
-        """The correlation time, in frames, of the slower collective modes."""
-        return float(np.percentile(self._times, 75))
+        without_rare_modes = self.covariance + RARE_VARIANCE * np.eye(len(self.covariance))
+        return float(max(linalg.eigvalsh(self.asymptotic_covariance, without_rare_modes).max(), 1.0))
 
 
-class Checked(NamedTuple):
-    """What the check found, bin by bin.
+class CheckAverages(NamedTuple):
+    """What the check found, bin by bin. The variance of a bin's mean is ``(quick + slow) / frames``.
 
     Attributes:
-        quick, slow: The two parts of each bin's variance, times the frames: its own, and that of collective modes.
-        frames: What these are divided by. It counts the frames that fixed the potential too.
+        quick, slow: The bin's own part, and that of collective modes.
+        frames: It counts the noise of the frames that fixed the potential too.
         batches: Mean frames of successive stretches, shape (batches, bins).
     """
 
-    pooled: Pool
+    averages: Averages
     quick: Array
     slow: Array
     frames: float

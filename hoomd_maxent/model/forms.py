@@ -17,10 +17,12 @@ class Splines:
 
     basis: Basis
     start: Array
-    name, names = "spline", ()
+    name = "spline"
+    names = ()
 
     def at(self, x: Array) -> Callable[[Array], Array]:
-        background, matrix = self.basis.background(x), self.basis.matrix(x)
+        background = self.basis.background(x)
+        matrix = self.basis.matrix(x)
         return lambda theta: background + matrix @ theta
 
     def gradient(self, theta: Array, x: Array) -> Array:
@@ -32,13 +34,16 @@ class Splines:
     def jacobian(self, theta: Array) -> Array:
         return np.eye(len(theta))
 
-    def prior(self, theta: Array, shape: Array) -> tuple[Array, Array]:
-        return np.zeros_like(theta), self.basis.prior(shape)
+    def prior_mean(self, theta: Array) -> Array:
+        return np.zeros_like(theta)
 
-    def held(self, theta: Array) -> Array:
+    def prior_covariance(self, theta: Array, hyperparameters: Array) -> Array:
+        return self.basis.prior(hyperparameters)
+
+    def at_bound(self, theta: Array) -> Array:
         return np.zeros(len(theta), dtype=bool)
 
-    def stepped(self, theta: Array, step: Array) -> Array:
+    def after_step(self, theta: Array, step: Array) -> Array:
         return theta + np.clip(step, -LONGEST_CORE_STEP, LONGEST_CORE_STEP)
 
 
@@ -47,7 +52,8 @@ class Fixed:
     """βu is ``curve``, and there are no parameters."""
 
     curve: Curve
-    name, names = "fixed", ()
+    name = "fixed"
+    names = ()
 
     @property
     def start(self) -> Array:
@@ -66,11 +72,14 @@ class Fixed:
     def jacobian(self, theta: Array) -> Array:
         return np.zeros((0, 0))
 
-    def prior(self, theta: Array, shape: Array) -> tuple[Array, Array]:
-        return theta, np.zeros((0, 0))
+    def prior_mean(self, theta: Array) -> Array:
+        return theta
 
-    def held(self, theta: Array) -> Array:
+    def prior_covariance(self, theta: Array, hyperparameters: Array) -> Array:
+        return np.zeros((0, 0))
+
+    def at_bound(self, theta: Array) -> Array:
         return np.zeros(len(theta), dtype=bool)
 
-    def stepped(self, theta: Array, step: Array) -> Array:
+    def after_step(self, theta: Array, step: Array) -> Array:
         return theta

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..geometry.variables import Variable
-from .averages import Pool
+from .averages import Averages
 from .state import State
 
 RIDGE = 1e-4  # of the Poisson covariance: keeps the regression on the features defined where bins are empty
@@ -31,10 +31,10 @@ class Observable(NamedTuple):
     by_features: Array
     remainder: float
 
-    def variance(self, pooled: Pool) -> float:
+    def variance(self, averages: Averages) -> float:
         """Return the variance of the value from sampling."""
-        explained = self.by_features @ pooled.long_run @ self.by_features
-        return float(explained + self.remainder * pooled.typical_time) / pooled.frames
+        explained = self.by_features @ averages.asymptotic_covariance @ self.by_features
+        return float(explained + self.remainder * averages.typical_time) / averages.frames
 
     def scaled(self, factor: float, offset: float = 0.0) -> "Observable":
         """Return ``factor × (this + offset)``."""

@@ -1,6 +1,6 @@
-"""All the terms, with their parameters in one vector."""
+"""All the terms, with their parameters in one vector θ."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from functools import cached_property
 from itertools import accumulate, pairwise
 
@@ -9,27 +9,40 @@ from scipy import linalg
 
 from ..arrays import Array
 from ..geometry.variables import PAIR
-from .smoothness import CENTRE
-from .term import Term
+from .smoothness import HYPERPRIOR_MEAN
+from .term import Form, Term
 
 
 def _slices(terms: Sequence[Term], sizes: Sequence[int]) -> dict[str, slice]:
-    return {term.name: slice(*ends) for term, ends in zip(terms, pairwise(accumulate(sizes, initial=0)), strict=True)}
+    ends = pairwise(accumulate(sizes, initial=0))
+    return {term.name: slice(start, stop) for term, (start, stop) in zip(terms, ends, strict=True)}
 
 
 class Model:
     """The energy that every state shares, in units of ``kT``, which is the first state's.
 
-    ``slots`` locate each term's parameters in θ, and ``columns`` its coefficients among all coefficients.
+    Attributes:
+        terms: The pairs in the order A-A, A-B, B-B, and then the rest.
+        slots: Where each term's parameters lie in θ, by its name.
+        columns: Where its spline coefficients lie among all coefficients, of which there are ``size``.
+        start: The first guess of θ.
     """
 
     def __init__(self, types: tuple[str, ...], kT: float, terms: Sequence[Term]) -> None:
-        self.types, self.kT, self.terms = types, kT, list(terms)
-        self.pairs = [term for term in terms if term.variable == PAIR]
+        self.types = types
+        self.kT = kT
+        self.terms = list(terms)
         self.slots = _slices(terms, [len(term.form.start) for term in terms])
-        self.columns = _slices(terms, [term.basis.count * term.fitted for term in terms])
+        self.columns = _slices(terms, [term.basis.count if term.fitted else 0 for term in terms])
         self.start = np.concatenate([term.form.start for term in terms])
         self.size = len(self.coefficients(self.start))
+
+    @cached_property
+    def pairs(self) -> list[Term]:
+        return [term for term in self.terms if term.variable == PAIR]
+
+    def term(self, name: str) -> Term:
+        return next(term for term in self.terms if term.name == name)
 
     @property
     def r_cut(self) -> float:
@@ -37,36 +50,43 @@ class Model:
         return float(max(term.basis.knots[-1] for term in self.pairs))
 
     @cached_property
-    def smoothed(self) -> bool:
-        """Whether the prior depends on its shape."""
-        blocks = zip(self.prior(self.start, CENTRE)[1], self.prior(self.start, CENTRE + 1)[1], strict=True)
-        return not all(np.array_equal(*both) for both in blocks)
+    def has_hyperparameters(self) -> bool:
+        """Whether the prior depends on them. That of formulas and bonded terms does not."""
+        usual = self.prior_covariance(self.start, HYPERPRIOR_MEAN)
+        shifted = self.prior_covariance(self.start, HYPERPRIOR_MEAN + 1)
+        return not all(map(np.array_equal, usual, shifted))
 
-    def term(self, name: str) -> Term:
-        return next(term for term in self.terms if term.name == name)
-
-    def _parts(self, theta: Array) -> list[tuple[Term, Array]]:
-        return [(term, theta[self.slots[term.name]]) for term in self.terms]
+    def _forms_with(self, theta: Array) -> Iterator[tuple[Form, Array]]:
+        """Yield each term's form, with its own part of θ."""
+        for term in self.terms:
+            yield term.form, theta[self.slots[term.name]]
 
     def coefficients(self, theta: Array) -> Array:
-        return np.concatenate([term.form.coefficients(own) for term, own in self._parts(theta)])
+        return np.concatenate([form.coefficients(part) for form, part in self._forms_with(theta)])
 
     def jacobian(self, theta: Array) -> Array:
         """Return the derivatives of the coefficients, shape (coefficients, parameters)."""
-        return linalg.block_diag(*[term.form.jacobian(own) for term, own in self._parts(theta)])
+        return linalg.block_diag(*[form.jacobian(part) for form, part in self._forms_with(theta)])
 
-    def prior(self, theta: Array, shape: Array) -> tuple[Array, list[Array]]:
-        """Return the parameters' prior mean, and the diagonal blocks of their prior covariance."""
-        means, blocks = zip(*(term.form.prior(own, shape) for term, own in self._parts(theta)), strict=True)
-        return np.concatenate(means), [block for block in blocks if block.size]
+    def prior_mean(self, theta: Array) -> Array:
+        """Return the parameters' prior mean, for a step from ``theta``."""
+        return np.concatenate([form.prior_mean(part) for form, part in self._forms_with(theta)])
 
-    def held(self, theta: Array) -> Array:
-        """Return which parameters a bound holds."""
-        return np.concatenate([term.form.held(own) for term, own in self._parts(theta)])
+    def prior_covariance(self, theta: Array, hyperparameters: Array) -> list[Array]:
+        """Return the diagonal blocks of their prior covariance."""
+        return [form.prior_covariance(part, hyperparameters) for form, part in self._forms_with(theta) if part.size]
 
-    def stepped(self, theta: Array, step: Array) -> Array:
+    def at_bound(self, theta: Array) -> Array:
+        """Return which parameters lie on one of their bounds."""
+        return np.concatenate([form.at_bound(part) for form, part in self._forms_with(theta)])
+
+    def after_step(self, theta: Array, step: Array) -> Array:
         """Return θ after as much of a step as each form allows."""
-        return np.concatenate([term.form.stepped(own, step[self.slots[term.name]]) for term, own in self._parts(theta)])
+        parts = []
+        for term in self.terms:
+            slot = self.slots[term.name]
+            parts.append(term.form.after_step(theta[slot], step[slot]))
+        return np.concatenate(parts)
 
     def energies(self, term: Term, theta: Array, x: Array) -> Array:
         """Return one term's βu at ``x``."""
@@ -74,6 +94,7 @@ class Model:
 
     def gradient(self, term: Term, theta: Array, x: Array) -> Array:
         """Return one term's ∂βu/∂θ, shape (x, all parameters)."""
+        slot = self.slots[term.name]
         gradient = np.zeros((len(x), len(theta)))
-        gradient[:, self.slots[term.name]] = term.form.gradient(theta[self.slots[term.name]], x)
+        gradient[:, slot] = term.form.gradient(theta[slot], x)
         return gradient

@@ -1,6 +1,5 @@
 """Smooth pair potentials: a fixed background plus cubic splines that vanish at the cutoff."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
@@ -9,7 +8,7 @@ import numpy as np
 from scipy.interpolate import BSpline
 
 from ..arrays import Array
-from .smoothness import pair_prior
+from .smoothness import PairPrior
 from .term import Curve
 
 KNOT_SPACING = 0.03  # of r, or of the size where r is smaller: represents Lennard-Jones to 0.001 kT
@@ -38,18 +37,20 @@ def place_knots(inner: float, r_cut: float, size: float, finest: float) -> Array
 def tamed(curve: Curve, r: Array, inner: float, r_cut: float) -> Array:
     """Return a curve that is level beyond the cutoff. Within ``inner`` it is straight from `WALL_DEPTH` on."""
     grid = np.linspace(0, r_cut, 4001)[1:]
+    step = grid[0]
     with np.errstate(all="ignore"):
-        wild = np.flatnonzero(~(np.abs(curve(grid)) < WALL_DEPTH) & (grid < inner))
-    edge = grid[wild[-1] + 1] if wild.size else grid[0]
-    here, next_out = curve(np.array([edge, edge + grid[0]]))
-    slope = max(here - next_out, 0) / grid[0] if wild.size else 0.0
-    tame = curve(np.clip(r, edge, r_cut * (1 - 1e-9)))
-    return tame + slope * np.maximum(edge - r, 0)
+        too_high = np.flatnonzero(~(np.abs(curve(grid)) < WALL_DEPTH) & (grid < inner))
+    edge, slope = step, 0.0
+    if too_high.size:
+        edge = grid[too_high[-1] + 1]
+        at_edge, one_step_out = curve(np.array([edge, edge + step]))
+        slope = max(at_edge - one_step_out, 0) / step
+    return curve(np.clip(r, edge, r_cut * (1 - 1e-9))) + slope * np.maximum(edge - r, 0)
 
 
 @dataclass(frozen=True, eq=False)
 class PairBasis:
-    """One pair's ``βu(r) = reference + core + Σ θ_j B_j``.
+    """One pair's ``βu(r) = reference + core + Σ c_j B_j``.
 
     Inside the first knot, where there are no data, the splines go on as straight lines and the core, an
     exponential of ``height`` and ``decay``, as a parabola. ``refined`` are the knots added at sharp features.
@@ -83,6 +84,7 @@ class PairBasis:
         return self._splines(np.clip(r, inner, r_cut)) + inwards
 
     def core(self, r: Array) -> Array:
+        """Return ``height × exp((r₀ − r) / decay)``, less its value at the cutoff. r₀ is the first knot."""
         x = (self.knots[0] - np.minimum(r, self.knots[-1])) / self.decay
         wall = np.where(x > 0, 1 + x + x**2 / 2, np.exp(np.minimum(x, 0)))
         return self.height * (wall - np.exp((self.knots[0] - self.knots[-1]) / self.decay))
@@ -96,7 +98,7 @@ class PairBasis:
         return self.given(r) + self.core(r)
 
     def projection(self, r: Array, weights: Array) -> Array:
-        """Return the matrix from values at ``r`` to the nearest coefficients. It bridges gaps smoothly."""
+        """Return the matrix from values at ``r`` to the nearest coefficients. A slight curvature penalty bridges gaps."""
         matrix = self.matrix(r)
         normal = matrix.T @ (weights[:, None] * matrix)
         slopes = np.diff(np.eye(self.count + 1)[:, :-1], axis=0) / np.diff(self.sites)[:, None]
@@ -108,17 +110,18 @@ class PairBasis:
         """Return the coefficients nearest to βu."""
         return self.projection(r, weights) @ (u - self.background(r))
 
-    def prior(self, shape: Array) -> Array:
+    def prior(self, hyperparameters: Array) -> Array:
         """Return the coefficients' prior covariance."""
-        return self._prior(shape)
+        return self._prior(hyperparameters)
 
     @cached_property
-    def _prior(self) -> Callable[[Array], Array]:
-        sites, knots = self.sites, np.pad(self.knots, 3, mode="edge")
+    def _prior(self) -> PairPrior:
+        sites = self.sites
+        knots = np.pad(self.knots, 3, mode="edge")
         from_cutoff = np.eye(len(sites))[:-1] - np.eye(len(sites))[-1]
         to_coefficients = np.linalg.solve(self.matrix(sites[:-1]), from_cutoff)
         sharp = np.array([np.isin(knots[j : j + 5], self.refined).any() for j in range(self.count)])
-        return pair_prior(stretched(sites, self.size), to_coefficients, self.core(sites), self.given(sites), sharp)
+        return PairPrior(stretched(sites, self.size), to_coefficients, self.core(sites), self.given(sites), sharp)
 
 
 class Guess(NamedTuple):

@@ -1,19 +1,17 @@
-"""The smoothness prior of a pair potential.
+"""The smoothness prior of a pair potential: a Gaussian process whose hyperparameters the data choose.
 
-βu less its background is a Gaussian process in the stretched coordinate, shifted to vanish at the cutoff.
-Its amplitude, decay and correlation length, its *shape*, are inferred from the data.
+In the stretched coordinate x, which is r/σ within the size σ and 1 + ln(r/σ) beyond, βu less its background has the
+covariance ``s(x) s(x′) M(|x − x′| / ℓ)``. M is Matérn's correlation, and the amplitude s falls with r. The process is
+then shifted to vanish at the cutoff. See Rasmussen and Williams, Gaussian Processes for Machine Learning (2006).
 """
-
-from collections.abc import Callable
 
 import numpy as np
 
 from ..arrays import Array
 
-# The logarithms of the amplitude (kT) and the correlation length, the power of the decay with r, and how
-# far that decay bends from a power law (0) towards an exponential (1): centres and widths of broad normals.
-CENTRE = np.array([0.5, -0.9, 4.0, 0.3])
-WIDTH = np.array([2.0, 0.8, 2.5, 0.5])
+# The hyperparameters are ln A, ln ℓ, p and b of `amplitude` and `PairPrior`. Each has a broad normal prior of its own.
+HYPERPRIOR_MEAN = np.array([0.5, -0.9, 4.0, 0.3])
+HYPERPRIOR_DEVIATION = np.array([2.0, 0.8, 2.5, 0.5])
 CORE_FREEDOM = 0.5  # of the background core's own height
 CORE_LENGTH = 0.3  # the correlation length of that freedom
 FEATURE_VARIANCE = 1.0  # kT², uncorrelated, at knots that were added for sharp features
@@ -21,28 +19,48 @@ LEAST_AMPLITUDE = 2e-4  # kT; the prior never claims to know the far tail better
 
 
 def matern(distance: Array) -> Array:
-    """Return the Matérn correlation of order 5/2."""
-    x = np.sqrt(5) * distance
-    return (1 + x + x**2 / 3) * np.exp(-x)
+    """Return the Matérn correlation of order 5/2: ``(1 + z + z²/3) exp(−z)`` with ``z = √5 distance``."""
+    z = np.sqrt(5) * distance
+    return (1 + z + z**2 / 3) * np.exp(-z)
 
 
-def pair_prior(x: Array, to_coefficients: Array, core: Array, given: Array, sharp: Array) -> Callable[[Array], Array]:
-    """Return the function from a shape to the covariance of a pair's coefficients.
+def amplitude(x: Array, log_amplitude: float, power: float, bend: float) -> Array:
+    """Return ``s = A exp(−p t exp(b t / 2))`` in kT, with ``t = ln(r/σ)`` beyond the size and 0 within.
 
-    ``to_coefficients`` takes values at the stretched sites ``x``, where the background has the heights ``core`` and
-    ``given``. ``sharp`` marks the coefficients at sharp features.
+    That is the power law ``A (σ/r)ᵖ`` at b = 0, and nearly an exponential decay at b = 1.
     """
-    log_r, distance = np.maximum(x - 1, 0), np.abs(x[:, None] - x)
-    walls = [CORE_FREEDOM * np.maximum(height, 0) * to_coefficients for height in (core, given)]
-    fixed, doubted = (wall @ matern(distance / CORE_LENGTH) @ wall.T for wall in walls)
-    fixed += np.diag(FEATURE_VARIANCE * sharp + 1e-12)
+    t = np.maximum(x - 1, 0)
+    decay = max(power, 0) * t * np.exp(np.clip(bend, 0, 2) * t / 2)
+    return np.exp(log_amplitude - decay) + LEAST_AMPLITUDE
 
-    def covariance(shape: Array) -> Array:
-        amplitude, length, power, bend = shape
-        decay = max(power, 0) * log_r * np.exp(np.clip(bend, 0, 2) * log_r / 2)
-        envelope = np.exp(amplitude - decay) + LEAST_AMPLITUDE
-        values = np.outer(envelope, envelope) * matern(distance / np.exp(length))
+
+class PairPrior:
+    """Called with the hyperparameters, it returns the covariance of one pair's coefficients.
+
+    Args:
+        x: The stretched sites of the splines.
+        to_coefficients: The matrix from values at those sites to coefficients.
+        core, reference: The heights there of the two parts of the background.
+        sharp: Marks the coefficients at sharp features.
+    """
+
+    def __init__(self, x: Array, to_coefficients: Array, core: Array, reference: Array, sharp: Array) -> None:
+        self._x = x
+        self._to_coefficients = to_coefficients
+        self._distances = np.abs(x[:, None] - x)
+        self._core_and_features = self._wall_covariance(core) + np.diag(FEATURE_VARIANCE * sharp + 1e-12)
+        self._reference_wall = self._wall_covariance(reference)
+
+    def _wall_covariance(self, height: Array) -> Array:
+        """A repulsive wall is known only to a share of its height."""
+        deviation = CORE_FREEDOM * np.maximum(height, 0) * self._to_coefficients
+        return deviation @ matern(self._distances / CORE_LENGTH) @ deviation.T
+
+    def __call__(self, hyperparameters: Array) -> Array:
+        log_amplitude, log_length, power, bend = hyperparameters
+        s = amplitude(self._x, log_amplitude, power, bend)
+        at_sites = np.outer(s, s) * matern(self._distances / np.exp(log_length))
+        smooth = self._to_coefficients @ at_sites @ self._to_coefficients.T
         # A reference potential that proves good outside its core is trusted inside it too.
-        return to_coefficients @ values @ to_coefficients.T + fixed + np.exp(2 * min(amplitude, 0)) * doubted
-
-    return covariance
+        distrust = np.exp(2 * min(log_amplitude, 0))
+        return smooth + self._core_and_features + distrust * self._reference_wall

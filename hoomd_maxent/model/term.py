@@ -35,8 +35,8 @@ class Basis(Protocol):
     def given(self, x: Array) -> Array:
         """Return the reference potential, which is part of the background."""
 
-    def prior(self, shape: Array) -> Array:
-        """Return the coefficients' prior covariance, for the numbers of `smoothness`."""
+    def prior(self, hyperparameters: Array) -> Array:
+        """Return the coefficients' prior covariance, for the hyperparameters of `smoothness`."""
 
 
 class Form(Protocol):
@@ -65,13 +65,16 @@ class Form(Protocol):
     def jacobian(self, theta: Array) -> Array:
         """Return their derivatives, shape (coefficients, parameters)."""
 
-    def prior(self, theta: Array, shape: Array) -> tuple[Array, Array]:
-        """Return the parameters' prior mean and covariance, for a step from ``theta``."""
+    def prior_mean(self, theta: Array) -> Array:
+        """Return the parameters' prior mean, for a step from ``theta``."""
 
-    def held(self, theta: Array) -> Array:
-        """Return which parameters a bound holds."""
+    def prior_covariance(self, theta: Array, hyperparameters: Array) -> Array:
+        """Return their prior covariance."""
 
-    def stepped(self, theta: Array, step: Array) -> Array:
+    def at_bound(self, theta: Array) -> Array:
+        """Return which parameters lie on one of their bounds."""
+
+    def after_step(self, theta: Array, step: Array) -> Array:
         """Return the parameters after as much of a step as is allowed."""
 
 
@@ -97,10 +100,13 @@ class Term:
 
     def at(self, x: Array) -> Callable[[Array], Array]:
         """Return the function from parameters to βu at ``x``."""
-        energies, shield, wall = self.form.at(np.r_[x, self.basis.knots[0]]), self.shield(x), self.wall(x)
+        energies = self.form.at(np.r_[x, self.basis.knots[0]])
+        shield = self.shield(x)
+        wall = self.wall(x)
 
         def guarded(theta: Array) -> Array:
-            u = energies(theta)
-            return np.where(wall > 0, np.maximum(u[:-1], u[-1] + wall), u[:-1]) + shield
+            values = energies(theta)
+            u, at_first_knot = values[:-1], values[-1]
+            return np.where(wall > 0, np.maximum(u, at_first_knot + wall), u) + shield
 
         return guarded

@@ -15,8 +15,8 @@ from ..errors import InputError
 from ..formats.engines.force_field import Configuration
 from ..geometry.pairs import pair_products
 from ..geometry.topology import Topology
-from ..model.averages import Checked, Pool
-from ..model.smoothness import CENTRE
+from ..model.averages import Averages, CheckAverages
+from ..model.smoothness import HYPERPRIOR_MEAN
 from ..model.state import State
 from ..theory import shell_volumes
 from . import potentials
@@ -73,34 +73,34 @@ def conclude(inversion: Inversion, settings: dict[str, Any], positions: Sequence
     )
 
 
-def _latest(inversion: Inversion, index: int, theta: Array) -> Checked:
+def _latest(inversion: Inversion, index: int, theta: Array) -> CheckAverages:
     """Stand in for a check: the controller's latest counts, with fluctuations from theory."""
     state, counts = inversion.fit.states[index], inversion.controller.latest(index)
     if counts is None:
         raise InputError("There is no result yet: the first block of frames is not complete. Run more steps.")
     frames = max(inversion.frames[index] / 4, 1)
-    pooled = Pool(
+    averages = Averages(
         state.coefficients(theta), frames, counts, state.theoretical_covariance, 4 * state.theoretical_covariance, 1.0
     )
-    return Checked(pooled, 4 * np.abs(counts), 0 * counts, frames, np.empty((0, len(counts))))
+    return CheckAverages(averages, 4 * np.abs(counts), 0 * counts, frames, np.empty((0, len(counts))))
 
 
-def _estimate(fit: Fit, outcomes: Sequence[Checked], theta: Array, best: Estimate | None) -> Estimate:
+def _estimate(fit: Fit, outcomes: Sequence[CheckAverages], theta: Array, best: Estimate | None) -> Estimate:
     """Return what the check alone says, or where a model has run away, that nothing is known."""
     try:
         with np.errstate(all="ignore"):
             found = estimate(
-                fit, [each.pooled for each in outcomes], theta, best.shape if best else CENTRE, best is None
+                fit, [each.averages for each in outcomes], theta, best.shape if best else HYPERPRIOR_MEAN, best is None
             )
         if np.isfinite(found.covariance).all() and np.isfinite(found.theta).all():
             return found
     except ValueError:
         pass
-    return Estimate(theta, UNKNOWN * np.eye(len(theta)), 0 * np.eye(len(theta)), CENTRE)
+    return Estimate(theta, UNKNOWN * np.eye(len(theta)), 0 * np.eye(len(theta)), HYPERPRIOR_MEAN)
 
 
 def _state(
-    fit: Fit, index: int, theta: Array, covariance: Array, checked: Checked, positions: Sequence[Array]
+    fit: Fit, index: int, theta: Array, covariance: Array, checked: CheckAverages, positions: Sequence[Array]
 ) -> StateResult:
     state = fit.states[index]
     own = state.beta**2 * covariance[np.ix_(state.columns, state.columns)]
@@ -109,7 +109,7 @@ def _state(
     return StateResult(
         state.target,
         comparisons,
-        **thermodynamics(state, theta, own, checked.pooled),
+        **thermodynamics(state, theta, own, checked.averages),
         compressibility=compressibility,
         kirkwood_buff=integrals,
         configuration=_configuration(state, positions[index]) if positions else None,
@@ -168,7 +168,7 @@ def _evidence(
         ]
     progress = inversion.sweeps, inversion.controller.updates, inversion.stage == "done", loop.finished, loop.settled
     rows = sum(len(state.columns) + (state.target.pressure is not None) for state in fit.states)
-    moved = fit.model.stepped(theta, again.theta - theta) if again else theta
+    moved = fit.model.after_step(theta, again.theta - theta) if again else theta
     return Evidence(
         data=data,
         progress=Progress(*progress, loop.gave_up, inversion.tolerant),

@@ -8,7 +8,7 @@ from ..geometry.pairs import pair_matrix
 from ..geometry.shells import Shells
 from ..geometry.topology import molecule_labels
 from ..liquid.ornstein_zernike import as_matrices, as_pairs, extend, open_box
-from ..model.averages import Checked
+from ..model.averages import CheckAverages
 from ..model.state import State
 from ..setting.sizing import counted_range
 from .thermodynamics import Measurement
@@ -75,20 +75,22 @@ def _variance_from_potential(state: State, integrals: _Integrals, middle: Array,
     return np.sum(slopes * (covariance[: state.pair_size, : state.pair_size] @ slopes), axis=0)
 
 
-def kirkwood_buff(state: State, checked: Checked, covariance: Array) -> tuple[dict[str, Measurement], Measurement]:
+def kirkwood_buff(
+    state: State, checked: CheckAverages, covariance: Array
+) -> tuple[dict[str, Measurement], Measurement]:
     """Return each pair's integral, and the isothermal compressibility in volume over the unit of kT.
 
     Errors count the check's noise, the cut range, and the ``covariance`` of the state's coefficients.
     """
-    counted = state.shells.start + state.shells.width * state.layout.pairs(checked.pooled.counts).shape[1]
+    counted = state.shells.start + state.shells.width * state.layout.pairs(checked.averages.counts).shape[1]
     integrals = _Integrals(state)
     shells = state.shells.within(
         min(counted, counted_range(state.r_cut, state.survey.sizes) if integrals.continued else np.inf)
     )
-    middle = integrals.fluctuations(checked.pooled.counts, shells)
+    middle = integrals.fluctuations(checked.averages.counts, shells)
     values = integrals.of(middle)
     variances = (
-        integrals.of(integrals.fluctuations(checked.pooled.counts, shells.within(SHORTER * shells.reach))) - values
+        integrals.of(integrals.fluctuations(checked.averages.counts, shells.within(SHORTER * shells.reach))) - values
     ) ** 2
     if len(checked.batches) >= GROUPS:
         groups = [part.mean(axis=0) for part in np.array_split(checked.batches, GROUPS)]

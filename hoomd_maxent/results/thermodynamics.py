@@ -7,7 +7,7 @@ import numpy as np
 from ..arrays import Array
 from ..geometry.pairs import pair_products
 from ..model import mechanics
-from ..model.averages import Pool
+from ..model.averages import Averages
 from ..model.state import State
 from ..theory import poisson_two_body_entropy
 
@@ -19,21 +19,21 @@ class Measurement(NamedTuple):
     error: float
 
 
-def thermodynamics(state: State, theta: Array, covariance: Array, pooled: Pool) -> dict[str, Measurement]:
+def thermodynamics(state: State, theta: Array, covariance: Array, averages: Averages) -> dict[str, Measurement]:
     """Return the energy per particle, the pressure, and the two-body entropy per particle in k_B.
 
-    Errors count the ``covariance`` of the state's coefficients, at fixed structure, and the noise of ``pooled``.
+    Errors count the ``covariance`` of the state's coefficients, at fixed structure, and the noise of ``averages``.
     """
     found = {}
     for name, function in (("energy", mechanics.energy), ("pressure", mechanics.pressure)):
-        each = function(state, theta, pooled.counts)
-        variance = each.by_coefficients @ covariance @ each.by_coefficients + each.variance(pooled)
+        each = function(state, theta, averages.counts)
+        variance = each.by_coefficients @ covariance @ each.by_coefficients + each.variance(averages)
         found[name] = Measurement(float(each.value), float(np.sqrt(max(variance, 0))))
-    return found | {"two_body_entropy": _entropy(state, pooled)}
+    return found | {"two_body_entropy": _entropy(state, averages)}
 
 
-def _entropy(state: State, pooled: Pool) -> Measurement:
-    numbers, counts, shells = state.system.numbers, state.layout.pairs(pooled.counts), state.shells
+def _entropy(state: State, averages: Averages) -> Measurement:
+    numbers, counts, shells = state.system.numbers, state.layout.pairs(averages.counts), state.shells
     whole = shells.within(shells.start + shells.width * counts.shape[1])
     g, n = counts / state.ideal(whole), numbers.sum()
     densities = state.target.densities.sum() * 2 * pair_products(numbers) / n**2
@@ -41,5 +41,7 @@ def _entropy(state: State, pooled: Pool) -> Measurement:
         poisson_two_body_entropy(row, whole.volumes, density) for row, density in zip(g, densities, strict=True)
     )
     weights = state.layout.join(np.log(np.maximum(g[:, : shells.count], 1e-6)))
-    factors, _ = mechanics.regress_on_features(state, state.layout.within_terms(pooled.counts), weights)
-    return Measurement(float(value), float(np.sqrt(factors @ pooled.long_run @ factors / pooled.frames) / n))
+    factors, _ = mechanics.regress_on_features(state, state.layout.within_terms(averages.counts), weights)
+    return Measurement(
+        float(value), float(np.sqrt(factors @ averages.asymptotic_covariance @ factors / averages.frames) / n)
+    )
