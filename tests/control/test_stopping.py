@@ -1,0 +1,40 @@
+"""The stopping rule and the trust region, as numbers in and decisions out."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from hoomd_maxent.control.fit import Errors
+from hoomd_maxent.control.stopping import StoppingRule, is_mostly_noise
+from hoomd_maxent.control.trust_region import levenberg_step
+
+RULE = StoppingRule(None, negligible=0.004, parameters=30, coefficients=30, frames_per_parameter=20, particles=4000)
+
+
+@pytest.mark.parametrize(
+    ("tolerance", "errors", "longest_time", "needed"),
+    [
+        pytest.param(None, Errors(0.02, 0.03), 5, 9000, id="to half the target's error"),
+        pytest.param(None, Errors(0.001, 0.008), 5, 4000, id="to a negligible error"),
+        pytest.param(0.05, Errors(0.03, 0.08), 5, 4000, id="to a tolerance"),
+        pytest.param(0.01, Errors(0.04, 0.02), 5, 4000, id="to a quarter of a target's error that forbids it"),
+        pytest.param(None, Errors(0.1, 0.01), 200, 8000, id="for forty correlation times"),
+        pytest.param(None, Errors(0.1, 0.01), 5, 600, id="for twenty frames per parameter"),
+    ],
+)
+def test_the_frames_that_are_needed(tolerance, errors, longest_time, needed):
+    assert replace(RULE, tolerance=tolerance).frames_needed(1000, errors, longest_time) == pytest.approx(needed)
+
+
+def test_a_step_is_noise_within_three_errors():
+    assert is_mostly_noise(0.029, Errors(0.0, 0.01), np.inf)
+    assert not is_mostly_noise(0.031, Errors(0.0, 0.01), np.inf)
+    assert is_mostly_noise(0.031, Errors(0.0, 0.01), previous_model_error=0.02)
+
+
+def test_a_long_step_is_cut_in_its_soft_mode():
+    hessian, identity = np.diag([1.0, 1e-3]), np.eye(2)
+    stiff, soft = levenberg_step(np.array([0.3, 5.0]), hessian, identity, identity, 0.4, np.ones(2, dtype=bool))
+    assert 0.3 < soft <= 0.4
+    assert stiff == pytest.approx(0.3 / (1 + 1e-3 * (5 / soft - 1)))
