@@ -9,24 +9,26 @@ from ..arrays import Array
 from ..geometry.shells import Shells
 from ..model.averages import Averages, CheckAverages
 
+HARD = np.inf  # the weight of a constraint that is met even in a compromise
+
 
 class Residual(NamedTuple):
     """The model's values less the target's, one for each row.
 
     Attributes:
-        features: How the values move with the state's features, shape (rows, features).
+        by_features: Their derivatives by the state's mean features, shape (rows, features).
         target_noise: The covariance of the target's values.
-        extra_noise: Any that the model adds to that of its features.
-        direct: How the values move with the state's coefficients at fixed histograms.
-        firm: The rows are met even in a compromise, at the expense of those that are not firm.
+        weight: What these rows count for in a compromise, as a factor on their relative entropy; or `HARD`.
+        extra_noise: Any covariance that the model adds to that of its features.
+        by_coefficients: The values' derivatives by the state's coefficients, at fixed histograms.
     """
 
     values: Array
-    features: Array
+    by_features: Array
     target_noise: Array
+    weight: float
     extra_noise: Array | float = 0.0
-    direct: Array | float = 0.0
-    firm: bool = False
+    by_coefficients: Array | float = 0.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,7 +76,7 @@ class Constraint(Protocol):
         """How far it should in the check."""
 
     @property
-    def least_frames(self) -> int:
+    def frames_per_parameter(self) -> int:
         """Frames for each parameter before the noise that `residual` gives can be trusted."""
 
     def residual(self, pooled: Averages, theta: Array) -> Residual:

@@ -27,7 +27,7 @@ class Measured:
     the part of the misfit that no potential could remove.
     """
 
-    least_frames = 300  # a measurement's own errors show only once the model's noise is below them
+    frames_per_parameter = 300  # a measurement's own errors show only once the model's noise is below them
 
     def __init__(self, bulk: Bulk, series: Sequence[Series]) -> None:
         self._bulk, self._state, self._series = bulk, bulk.state, series
@@ -56,7 +56,7 @@ class Measured:
         """Compare the model's features with those that the data imply, by generalised least squares."""
         state, bulk, size = self._state, self._bulk, self._state.pair_size
         if not size:
-            return Residual(np.zeros(0), np.zeros((0, len(state.columns))), np.zeros((0, 0)))
+            return Residual(np.zeros(0), np.zeros((0, len(state.columns))), np.zeros((0, 0)), 1.0)
         g, structure = bulk.of(state.layout.pairs(pooled.counts))
         # How the data move with the features, and how they fluctuate, are taken from theory, which has no
         # noise. Features are in units of their Poisson spread.
@@ -93,7 +93,13 @@ class Measured:
             pull += row * (s_zero - pinned) / (COMPRESSIBILITY_ERROR * pinned)
         gain, extra = root @ np.linalg.inv(information)[:size], weighted.T @ beside @ weighted
         target_noise = _discounted(gain @ (information - extra) @ gain.T, slope, s_zero)
-        return Residual(gain @ pull, np.eye(size, len(state.columns)), target_noise, gain @ extra @ gain.T)
+        return Residual(
+            gain @ pull,
+            np.eye(size, len(state.columns)),
+            target_noise,
+            state.target.weight or 1.0,
+            gain @ extra @ gain.T,
+        )
 
     def _misfit(self, g: Array) -> tuple[Array, Array]:
         """Return the rows of the model less the data, and how one error of each series' scale would move them."""

@@ -6,7 +6,7 @@ from ..arrays import Array
 from ..model.averages import Averages, CheckAverages
 from ..model.mechanics import pressure
 from ..model.state import State
-from .constraint import Comparison, Residual
+from .constraint import HARD, Comparison, Residual
 
 USUAL_ERROR = 0.01  # of ρkT, where the user gives no uncertainty
 TOLERATED = 0.1  # of ρkT
@@ -15,7 +15,7 @@ TOLERATED = 0.1  # of ρkT
 class Pressure:
     """It is firm: where the structure implies another pressure, it is the structure that gives way."""
 
-    least_frames = 20
+    frames_per_parameter = 20
 
     def __init__(self, state: State, wanted: float) -> None:
         self._state, self._wanted, self._ideal = state, wanted, state.target.densities.sum() * state.target.kT
@@ -26,7 +26,7 @@ class Pressure:
         found = pressure(self._state, theta, pooled.counts)
         extra = found.remainder * pooled.typical_time / pooled.frames
         values, noise = np.array([found.value - self._wanted]), np.array([[self._error**2]])
-        return Residual(values, found.by_features[None], noise, extra, found.by_coefficients[None], firm=True)
+        return Residual(values, found.by_features[None], noise, HARD, extra, found.by_coefficients[None])
 
     def compare(self, checked: CheckAverages, theta: Array) -> list[Comparison]:
         pooled = checked.averages

@@ -47,7 +47,7 @@ class SampledCounts:
     potential is most sensitive. Only its level is taken from the data.
     """
 
-    least_frames = 20
+    frames_per_parameter = 20
 
     def __init__(self, state: State, parts: Sequence[Counts]) -> None:
         self._state, self._parts = state, parts
@@ -67,7 +67,13 @@ class SampledCounts:
             noise = noise + self._temperature_noise(pooled, theta, noise)
         features = self._state.features(pooled.counts)
         values = features[self._rows] - np.concatenate([part.features for part in self._parts])
-        return Residual(values, np.eye(len(features))[self._rows], noise, unseen * pooled.shell_time / pooled.frames)
+        return Residual(
+            values,
+            np.eye(len(features))[self._rows],
+            noise,
+            self._state.target.weight or 1.0,
+            unseen * pooled.shell_time / pooled.frames,
+        )
 
     def _unseen(self, counts: Array) -> Array:
         """Return what one frame's covariance misses, where the model lacks rare counts that the target has."""

@@ -1,14 +1,14 @@
 """The check: plain sampling of one state under the final potential."""
 
-from typing import Any
-
 import numpy as np
 from scipy.ndimage import uniform_filter1d
 
 from ..arrays import Array
+from ..formats.schema import Record
 from ..model.averages import CheckAverages
 from ..model.state import State
-from .blocks import Recorder, pool
+from .blocks import Recorder
+from .pooling import pool
 
 SETTLING = 100  # frames that each walker discards
 STRETCH = 50  # frames whose sum is kept, for the noise of slow modes
@@ -32,24 +32,30 @@ class Check(Recorder):
             self._stretches[-1] = self._stretches[-1] + frame
         super()._keep(counts)
 
+    def _slow_variance(self, quick: Array) -> tuple[Array, Array]:
+        """Return what the method of batch means finds beyond each bin's ``quick`` variance, and those means."""
+        if len(self._stretches) <= 3:
+            return np.zeros_like(quick), np.empty((0, len(quick)))
+        complete = self._stretches[1:-1]  # the first may be short after a resumed run, and the last always
+        means = np.array(complete, dtype=float).swapaxes(0, 1).reshape(-1, len(quick)) / STRETCH
+        batches = np.array([part.mean(axis=0) for part in np.array_split(means, min(BATCHES, len(means)))])
+        whole = batches.var(axis=0, ddof=1) * STRETCH * len(means) / len(batches)
+        ratio = uniform_filter1d(whole, SMOOTHING) / np.maximum(uniform_filter1d(quick, SMOOTHING), 1e-12)
+        return quick * np.maximum(ratio - 1, 0), batches
+
     def outcome(self, theta: Array, fitted_frames: float) -> CheckAverages:
         """Summarise the check. Its counts carry its own noise, and that of the frames which fixed the potential."""
-        pooled = pool(self._state, [self.close(theta)])
-        quick = np.maximum(self._squares / pooled.frames - pooled.counts**2, 0) * pooled.shell_time
-        batches, slow = np.empty((0, len(quick))), np.zeros_like(quick)
-        if len(self._stretches) > 3:  # the first may be short after a resumed run, and the last always
-            whole = np.array(self._stretches[1:-1], dtype=float).swapaxes(0, 1).reshape(-1, len(quick)) / STRETCH
-            batches = np.array([part.mean(axis=0) for part in np.array_split(whole, min(BATCHES, len(whole)))])
-            long_run = batches.var(axis=0, ddof=1) * STRETCH * len(whole) / len(batches)
-            ratio = uniform_filter1d(long_run, SMOOTHING) / np.maximum(uniform_filter1d(quick, SMOOTHING), 1e-12)
-            slow = quick * np.maximum(ratio - 1, 0)
-        return CheckAverages(
-            pooled, quick, slow, 1 / (1 / pooled.frames + 1 / max(fitted_frames, pooled.frames)), batches
-        )
+        averages = pool(self._state, [self.block(theta)])
+        one_frame = np.maximum(self._squares / averages.frames - averages.counts**2, 0)
+        quick = one_frame * averages.shell_time
+        slow, batches = self._slow_variance(quick)
+        frames = 1 / (1 / averages.frames + 1 / max(fitted_frames, averages.frames))
+        return CheckAverages(averages, quick, slow, frames, batches)
 
-    def state(self) -> dict[str, Any]:
-        return super().state() | {"squares": self._squares, "stretches": np.array(self._stretches)}
+    def record(self) -> Record:
+        return super().record() | {"squares": self._squares, "stretches": np.array(self._stretches)}
 
-    def restore(self, state: dict[str, Any]) -> None:
-        super().restore(state)
-        self._squares, self._stretches = state["squares"], list(state["stretches"])
+    def restore(self, record: Record) -> None:
+        super().restore(record)
+        self._squares = record["squares"]
+        self._stretches = list(record["stretches"])

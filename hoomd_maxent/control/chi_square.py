@@ -4,120 +4,143 @@ import numpy as np
 
 from ..formats.schema import Schema
 from ..theory import pi_gain
-from .controller import Goal, Loop
+from .controller import Loop
+from .estimate import Estimate
 from .newton import LONGEST_STEP, NewtonController
 from .pi import FLOOR_DECAY, GAIN_CAP, GAIN_FLOOR, PIController
+from .stopping import StoppingRule, is_mostly_noise, next_block_length
 
-ENOUGH = 0.5  # the model's error over the target's: endless sweeps would then gain another 11%
-NEGLIGIBLE = 0.004  # kT: a model error that is not worth reducing, however good the target
-FORMULA_SHARE = 0.4  # of that, at least, for a formula: its few parameters are read to more digits than a table
-SLOW_ENOUGH = 0.015  # kT: the same for HPMC, which is a hundred times slower
-NOISE_STEPS = 3.0  # a step within this many model errors is mostly noise
-GROWTH = (1.25, 2.0)  # of blocks, while steps are mostly signal and once they are mostly noise
-LONGEST_BLOCK = 20_000  # frames; bounds the memory, and the time between looks at the error
-FEWEST_FRAMES = 600  # before the error itself is trusted, however few the parameters
-RELAXATIONS = 40  # of the slowest mode; a shorter run underrates its correlation time, and with it the error
-LONGEST_WAIT = 60_000  # frames that are spent on those at most
-CHEAP = 1.5e6  # particles times frames: a second of the kernel, which is worth even a small gain
 MOST_PLANNED = 60  # phases that a progress bar counts on
-PATIENCE = 25  # blocks in a row that are mostly signal, before the run gives up
+PATIENCE = 25  # blocks in a row whose steps are mostly signal, before the run gives up
 STALLED = 6  # the same while a bad misfit does not fall
+RADIUS_GROWTH, RADIUS_CUT = 1.5, 2.0  # of the trust radius, after a step that was kept and after one that was undone
 
 
 class PILoop(Loop):
-    """The paper's second PI law, which steers χ² to one. ``phases`` of None never ends the run."""
+    """The paper's second PI law, which steers χ² to one.
 
-    SCHEMA = Schema("finished", "settled", "gave_up", "phases", "excess", "seen")
+    Attributes:
+        phases: After how many the run ends. None never ends it.
+        summed_excess: Σ (χ² − 1) over the phase's sweeps, of which ``samples_seen`` are in it.
+    """
+
+    SCHEMA = Schema("finished", "settled", "gave_up", "phases", excess="summed_excess", seen="samples_seen")
 
     def __init__(self, controller: PIController, phases: int | None) -> None:
         super().__init__()
-        self._controller, self.phases, self.excess, self.seen = controller, phases, 0.0, 0
+        self._controller = controller
+        self.phases = phases
+        self.summed_excess = 0.0
+        self.samples_seen = 0
 
     def share_done(self) -> float:
-        controller, length = self._controller, self._controller.settings.length
         if self.phases is None:
             return 0.0
-        planned = sum(map(length, range(min(self.phases, MOST_PLANNED))))
-        return (sum(map(length, range(controller.updates))) + controller.samples) / planned
+        planned = sum(map(self._controller.settings.length, range(min(self.phases, MOST_PLANNED))))
+        return self._controller.all_samples / planned
 
     def regulate(self) -> None:
         controller = self._controller
-        settings, samples = controller.settings, controller.samples
-        if samples == self.seen:
+        if controller.samples == self.samples_seen:
             return
-        self.excess += (samples - self.seen) * (controller.chi2 - 1)
-        self.seen, length = samples, settings.length(controller.updates)
+        self.summed_excess += (controller.samples - self.samples_seen) * (controller.chi2 - 1)
+        self.samples_seen = controller.samples
+        phase_length = controller.settings.length(controller.updates)
+        controller.k_p, controller.k_i = self._gains(phase_length)
+        if controller.samples >= phase_length:
+            self._end_phase()
+
+    def _gains(self, phase_length: int) -> tuple[float, float]:
+        """Return k_p and k_I."""
+        controller = self._controller
+        settings = controller.settings
         if not settings.yields_potential:
-            k_p, k_i = np.inf, 0.0
-        else:
-            k_p = pi_gain(controller.chi2, self.excess, settings.c1, settings.c2)
-            k_i = pi_gain(controller.chi2, self.excess, settings.d1, settings.d2)
-            if settings.safeguards:
-                longer = length / settings.phase_sweeps
-                bounded = float(np.clip(k_p, GAIN_FLOOR / longer**FLOOR_DECAY * samples, GAIN_CAP * samples))
-                ratio = k_i / k_p if k_p > 0 else settings.d1 / (settings.c1 or np.inf)
-                k_p, k_i = bounded, bounded * max(ratio, 0) / longer
-        controller.k_p, controller.k_i = k_p, k_i
-        if samples >= length:
-            self.settled = controller.updates > 0
-            self.finished = controller.updates + 1 == self.phases
-            if not self.finished:
-                controller.refine()
-                controller.k_p = controller.k_i = self.excess = self.seen = 0
+            return np.inf, 0.0
+        k_p = pi_gain(controller.chi2, self.summed_excess, settings.c1, settings.c2)
+        k_i = pi_gain(controller.chi2, self.summed_excess, settings.d1, settings.d2)
+        if not settings.safeguards:
+            return k_p, k_i
+        lengthening = phase_length / settings.phase_sweeps
+        lowest = GAIN_FLOOR / lengthening**FLOOR_DECAY * controller.samples
+        bounded = float(np.clip(k_p, lowest, GAIN_CAP * controller.samples))
+        ratio = k_i / k_p if k_p > 0 else settings.d1 / (settings.c1 or np.inf)
+        return bounded, bounded * max(ratio, 0) / lengthening
+
+    def _end_phase(self) -> None:
+        controller = self._controller
+        self.settled = controller.updates > 0
+        self.finished = controller.updates + 1 == self.phases
+        if not self.finished:
+            controller.refine()
+            controller.k_p = controller.k_i = 0.0
+            self.summed_excess = 0.0
+            self.samples_seen = 0
 
 
 class NewtonLoop(Loop):
-    """Lengthens blocks as steps shrink, and stops when more sweeps would hardly lower the error."""
+    """Applies the stopping rule after each block, and sets the next one's length and trust radius.
 
-    SCHEMA = Schema("finished", "settled", "gave_up", "seen", "drifting", "pooled_frames", "model_error", "needed")
+    Attributes:
+        drifting: The blocks in a row whose steps were mostly signal.
+        pooled_frames, frames_needed: Those since the potential settled, and those at which the run will stop.
+        model_error: That of the last estimate.
+    """
 
-    def __init__(self, controller: NewtonController, goal: Goal) -> None:
+    SCHEMA = Schema(
+        "finished", "settled", "gave_up", "drifting", "pooled_frames", "model_error",
+        seen="blocks_seen", needed="frames_needed",
+    )  # fmt: skip
+
+    def __init__(self, controller: NewtonController, rule: StoppingRule) -> None:
         super().__init__()
-        self._controller, self._goal = controller, goal
-        self.seen = self.drifting = self.pooled_frames = 0
-        self.model_error = self.needed = np.inf
+        self._controller = controller
+        self._rule = rule
+        self.blocks_seen = self.drifting = self.pooled_frames = 0
+        self.model_error = self.frames_needed = np.inf
 
     def share_done(self) -> float:
-        return (self.pooled_frames + sum(recorder.frames for recorder in self._controller.recorders)) / self.needed
+        unfinished = sum(recorder.frames for recorder in self._controller.recorders)
+        return (self.pooled_frames + unfinished) / self.frames_needed
 
     def regulate(self) -> None:
         controller = self._controller
-        if controller.updates == self.seen:
+        if controller.updates == self.blocks_seen:
             return
-        self.seen, best = controller.updates, controller.estimate
+        self.blocks_seen = controller.updates
+        best = controller.estimate
         if best is not None:
-            self._plan(*best.mean_errors(controller.fit), best.slowest)
-        stalled = min(controller.stalled, self.drifting) >= STALLED and not (best and best.compromise)
-        if controller.failed or stalled or self.drifting >= PATIENCE:
+            self._plan(best)
+        compromise = best is not None and best.compromise  # its misfit is not expected to fall
+        stalled = min(controller.stalled, self.drifting) >= STALLED and not compromise
+        if controller.failed or stalled:
+            controller.retreat()
+        if controller.failed or self.drifting >= PATIENCE:
             self.finished = self.gave_up = True
-            if controller.failed or stalled:
-                controller.retreat()
 
-    def _plan(self, floor: float, model: float, slowest: float) -> None:
-        controller, (tolerance, good_enough) = self._controller, self._goal
-        # The step was made from the last estimate, whose error it corrects.
-        noise = max(self.model_error if np.isfinite(self.model_error) else 0.0, model, floor / 4)
-        self.settled = not (controller.undone or controller.limited) and controller.step < NOISE_STEPS * noise
-        self.model_error = model
-        controller.radius = controller.radius / 2 if controller.undone else min(1.5 * controller.radius, LONGEST_STEP)
-        self.drifting = 0 if self.settled else self.drifting + 1
-        self.pooled_frames = self.pooled_frames * self.settled + controller.block_frames
-
-        freedom = len(controller.theta) / controller.fit.model.size
-        goal = max(ENOUGH * floor, good_enough * max(np.sqrt(freedom), FORMULA_SHARE))
-        if tolerance is not None:
-            goal = max(np.sqrt(max(tolerance**2 - floor**2, 0)), min(goal, floor / 4))
-        least: float = max(controller.fit.least_frames * len(controller.theta), FEWEST_FRAMES)
-        least = max(least, min(RELAXATIONS * slowest, LONGEST_WAIT))
-        if tolerance is None:
-            particles = np.mean([len(state.system.kinds) for state in controller.fit.states])
-            cheap = CHEAP / particles * (NEGLIGIBLE / good_enough) ** 2
-            least = max(least, min(cheap, self.pooled_frames * (model / good_enough) ** 2))
-        self.needed = needed = max(self.pooled_frames * (model / goal) ** 2, least)
-        self.finished = bool(self.settled and needed <= self.pooled_frames)
-        length = GROWTH[self.settled and controller.step < 0.1] * controller.block_frames
-        if controller.undone or controller.stalled:  # the step was at fault, not the noise
-            length = controller.block_frames * (1 + self.settled)
+    def _plan(self, best: Estimate) -> None:
+        controller = self._controller
+        errors = best.mean_errors(controller.fit)
+        full_step = not (controller.undone or controller.limited)
+        self.settled = full_step and is_mostly_noise(controller.step, errors, self.model_error)
+        self.model_error = errors.model
         if self.settled:
-            length = min(length, max(1.15 * needed - self.pooled_frames, self.pooled_frames / 5))
-        controller.block_frames = int(min(length, LONGEST_BLOCK))
+            self.drifting = 0
+            self.pooled_frames += controller.block_frames
+        else:
+            self.drifting += 1
+            self.pooled_frames = controller.block_frames
+        self.frames_needed = self._rule.frames_needed(self.pooled_frames, errors, best.longest_time)
+        self.finished = bool(self.settled and self.pooled_frames >= self.frames_needed)
+
+        if controller.undone:
+            controller.radius /= RADIUS_CUT
+        else:
+            controller.radius = min(RADIUS_GROWTH * controller.radius, LONGEST_STEP)
+        controller.block_frames = next_block_length(
+            controller.block_frames,
+            controller.step,
+            settled=self.settled,
+            setback=bool(controller.undone or controller.stalled),
+            pooled=self.pooled_frames,
+            needed=self.frames_needed,
+        )

@@ -1,10 +1,10 @@
 """What an `Inversion` needs of a controller and of its chi-square loop."""
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple, Protocol
+from typing import Protocol
 
 from ..arrays import Array
-from ..formats.schema import Schema
+from ..formats.schema import Record, Schema
 from ..model.table import Table
 from .estimate import Estimate
 
@@ -37,21 +37,21 @@ class Controller(Protocol):
     def gains(self) -> dict[str, float]:
         """What the chi-square loop has set, by the names under which it is logged."""
 
-    def latest(self, state: int) -> Array | None:
+    def latest(self, index: int) -> Array | None:
         """Return the latest mean frame."""
 
     def frames_wanted(self, walkers: int) -> Sequence[int]:
         """Return the frames that each walker of each state should make before the tables next change."""
 
-    def observe(self, state: int, counts: Array) -> None:
+    def observe(self, index: int, counts: Array) -> None:
         """Take frames of shape (walkers, frames, bins)."""
 
     def conclude(self) -> tuple[Array, Estimate | None]:
         """Return the parameters to report, and their estimate if it has one."""
 
-    def state(self) -> dict[str, Any]: ...
+    def record(self) -> Record: ...
 
-    def restore(self, state: dict[str, Any]) -> None: ...
+    def restore(self, record: Record) -> None: ...
 
 
 class Loop:
@@ -73,15 +73,8 @@ class Loop:
         """Return a rough share of the work that is done."""
         raise NotImplementedError
 
-    def state(self) -> dict[str, Any]:
+    def record(self) -> Record:
         return self.SCHEMA.record(self)
 
-    def restore(self, state: dict[str, Any]) -> None:
-        self.SCHEMA.restore(self, state)
-
-
-class Goal(NamedTuple):
-    """When to stop, in kT: at a mean error of ``tolerance`` if one is given, or at a model error of ``good_enough``."""
-
-    tolerance: float | None
-    good_enough: float
+    def restore(self, record: Record) -> None:
+        self.SCHEMA.restore(self, record)

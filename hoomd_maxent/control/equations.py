@@ -1,20 +1,31 @@
-"""All constraints as one set of linear equations for θ, and the best trade where they cannot all be met."""
+"""All constraints of all states, as one set of linear equations for a step of θ."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy import linalg, optimize
+from scipy import linalg
 
 from ..arrays import Array
+from ..constraints.constraint import Constraint
 from ..model.averages import Averages
+from ..model.state import State
 from .fit import Fit
-from .posterior import whitening
 
-# The misfit that no θ can remove is put down to noise up to this χ² for each spare equation, plus this. The noise
-# of a target is known only to some tens of percent.
-AGREEMENT = (2.5, 10.0)
-FIRM_SIGMAS = 3.5  # a firm row is judged on its own too: among many rows it could be missed unnoticed
+
+class StateEquations(NamedTuple):
+    """One state's rows. ``response`` acts on that state's own coefficients.
+
+    Attributes:
+        frame_covariance: That of the rows' values in one frame.
+    """
+
+    response: Array
+    observed: Array
+    target_noise: Array
+    model_noise: Array
+    frame_covariance: Array
+    weights: Array
 
 
 class Equations(NamedTuple):
@@ -22,72 +33,64 @@ class Equations(NamedTuple):
 
     Attributes:
         target_noise: The covariance that the targets give.
-        model_noise: Each state's block of that which sampling gives.
-        fluctuation: Each state's block of the covariance of one frame.
-        slack: A covariance that weights misfits by their relative entropy a particle. It is zero in firm rows.
+        slack: A covariance whose inverse weights misfits by their relative entropy per particle.
+        hard: Marks the rows that must be met even in a compromise.
+        states: Each state's part.
     """
 
     response: Array
     observed: Array
     target_noise: Array
-    model_noise: list[Array]
-    fluctuation: list[Array]
     slack: Array
+    hard: Array
+    states: list[StateEquations]
+
+    @property
+    def noise(self) -> Array:
+        """The whole covariance of ``observed``."""
+        return self.target_noise + linalg.block_diag(*[state.model_noise for state in self.states])
 
 
-def equations(fit: Fit, pools: Sequence[Averages], theta: Array) -> Equations:
-    """Linearise every constraint about ``theta``. The response of features is minus their covariance."""
-    responses, observed, target_noise, model_noise, fluctuation, slack = ([] for _ in range(6))
-    for state, constraints, pooled in zip(fit.states, fit.constraints, pools, strict=True):
-        residuals = [each.residual(pooled, theta) for each in constraints]
-        features = np.vstack([each.features for each in residuals])
-        direct = np.vstack([np.broadcast_to(each.direct, each.features.shape) for each in residuals])
-        extra = linalg.block_diag(*[np.broadcast_to(each.extra_noise, each.target_noise.shape) for each in residuals])
-        soft = np.concatenate([np.full(len(each.values), not each.firm) for each in residuals])
-        moved = features @ pooled.covariance
-        responses.append(fit.placed(state, moved - direct))
-        values = np.concatenate([each.values for each in residuals])
-        observed.append(values + moved @ (pooled.coefficients - state.coefficients(theta)))
-        target_noise += [each.target_noise for each in residuals]
-        model_noise.append(extra + features @ pooled.asymptotic_covariance @ features.T / pooled.frames)
-        fluctuation.append(moved @ features.T)
-        slack.append(fluctuation[-1] * np.outer(soft, soft) * state.system.numbers.sum() / (state.target.weight or 1))
-    response = np.vstack(responses) @ fit.model.jacobian(theta)
-    noises = linalg.block_diag(*target_noise), model_noise, fluctuation, linalg.block_diag(*slack)
-    return Equations(response, np.concatenate(observed), *noises)
+def state_equations(
+    state: State, constraints: Sequence[Constraint], averages: Averages, theta: Array
+) -> StateEquations:
+    """Linearise one state's residuals r about ``theta``, with the fluctuation formula ``∂⟨φ⟩/∂c = −C``.
 
-
-def _span(response: Array) -> tuple[Array, Array]:
-    """Return orthonormal bases of what θ can change, and of what it cannot."""
-    basis = np.linalg.qr(response / np.maximum(np.linalg.norm(response, axis=0), 1e-300), mode="complete")[0]
-    return basis[:, : response.shape[1]], basis[:, response.shape[1] :]
-
-
-def best_trade(found: Equations, noise: Array) -> tuple[Array, bool]:
-    """Return the matrix that leaves one equation for each parameter, and whether that is a compromise.
-
-    Equations that agree are weighted by their ``noise``. Where they do not, slack is added until they do and
-    beyond, so that the longest run does not win, and firm rows are met.
+    If A is ∂r/∂⟨φ⟩ and D is ∂r/∂c at fixed histograms, a change δc of the coefficients lowers r by ``(A C − D) δc``.
     """
-    rows, parameters = found.response.shape
-    if rows <= parameters:
-        return np.eye(rows), False
-    whiten = whitening(noise)
-    spare = _span(whiten @ found.response)[1].T @ whiten
-    gives, vectors = np.linalg.eigh(spare @ found.slack @ spare.T)
-    spare, relative = vectors.T @ spare, np.maximum(gives / gives.max(), 1e-12)
-    misfits, firm = spare @ found.observed, spare[:, np.diag(found.slack) == 0].T
+    residuals = [constraint.residual(averages, theta) for constraint in constraints]
+    values = np.concatenate([residual.values for residual in residuals])
+    a = np.vstack([residual.by_features for residual in residuals])
+    d = np.vstack([np.broadcast_to(residual.by_coefficients, residual.by_features.shape) for residual in residuals])
+    extra_noise = [np.broadcast_to(residual.extra_noise, residual.target_noise.shape) for residual in residuals]
+    a_c = a @ averages.covariance
+    # The frames were sampled under the blocks' mean coefficients, and are extrapolated from there to θ.
+    extrapolation = a_c @ (averages.coefficients - state.coefficients(theta))
+    return StateEquations(
+        response=a_c - d,
+        observed=values + extrapolation,
+        target_noise=linalg.block_diag(*[residual.target_noise for residual in residuals]),
+        model_noise=linalg.block_diag(*extra_noise) + a @ averages.asymptotic_covariance @ a.T / averages.frames,
+        frame_covariance=a_c @ a.T,
+        weights=np.concatenate([np.full(len(residual.values), residual.weight) for residual in residuals]),
+    )
 
-    def excess(log_slack: float, firm_sigmas: float) -> float:
-        """Return the disagreement over what noise explains: of all rows together, or of the worst firm one."""
-        weights = 1 / (1 + np.exp(log_slack) * relative)
-        pulls = (firm @ (weights * misfits)) ** 2 / (firm**2 @ weights + 1e-300)
-        together = weights @ misfits**2 / (AGREEMENT[0] * len(spare) + AGREEMENT[1])
-        return float(max(together, pulls.max(initial=0) / firm_sigmas**2))
 
-    at_odds = excess(-np.inf, FIRM_SIGMAS)
-    if at_odds > 1:
-        enough = optimize.brentq(lambda x: excess(x, 1.0) - 1, -40, 120)
-        # The more plainly they disagree, the less the trade should depend on the length of the run.
-        whiten = whitening(noise + at_odds * np.exp(enough) / gives.max() * found.slack)
-    return _span(whiten @ found.response)[0].T @ whiten, at_odds > 1
+def linearise(fit: Fit, averages: Sequence[Averages], theta: Array) -> Equations:
+    """Stack the equations of all states."""
+    parts, responses, slacks = [], [], []
+    for state, constraints, state_averages in zip(fit.states, fit.constraints, averages, strict=True):
+        part = state_equations(state, constraints, state_averages, theta)
+        parts.append(part)
+        responses.append(fit.on_model(state, part.response))
+        # A misfit r costs a relative entropy of ½ rᵀ (A C Aᵀ)⁻¹ r in the whole box.
+        particles = state.system.numbers.sum()
+        slacks.append(part.frame_covariance * particles / np.sqrt(np.outer(part.weights, part.weights)))
+    return Equations(
+        response=np.vstack(responses) @ fit.model.jacobian(theta),
+        observed=np.concatenate([part.observed for part in parts]),
+        target_noise=linalg.block_diag(*[part.target_noise for part in parts]),
+        slack=linalg.block_diag(*slacks),
+        hard=np.isinf(np.concatenate([part.weights for part in parts])),
+        states=parts,
+    )

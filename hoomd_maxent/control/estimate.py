@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 from scipy import linalg
@@ -9,31 +10,41 @@ from scipy import linalg
 from ..arrays import Array
 from ..formats.schema import Record, Schema
 from ..model.averages import Averages
-from .equations import best_trade, equations
+from .compromise import weighted_projection
+from .equations import Equations, linearise
 from .fit import Errors, Fit
 from .posterior import Posterior, whitening
 
-ESTIMATE = Schema("theta", "covariance", "floor", "shape", "compromise", "blame", "slowest")
+ESTIMATE = Schema(
+    "theta",
+    "covariance",
+    "compromise",
+    floor="target_covariance",
+    shape="hyperparameters",
+    blame="variance_shares",
+    slowest="longest_time",
+)
 
 
 @dataclass(frozen=True, eq=False)
 class Estimate:
-    """Parameters with their ``covariance``, of which ``floor`` would remain after endless sweeps.
+    """The posterior mean ``theta`` of the parameters, and their ``covariance`` V.
 
     Attributes:
-        shape: Of the smoothness prior.
+        target_covariance: What would remain of V after endless sweeps.
+        hyperparameters: The most probable ones of the prior.
         compromise: The constraints cannot all be met within their noise.
-        blame: Each state's share of the variance from sampling.
-        slowest: The longest correlation time of any state, over its share of all frames.
+        variance_shares: Each state's share of the variance from sampling.
+        longest_time: The longest correlation time of any state, over that state's share of all frames.
     """
 
     theta: Array
     covariance: Array
-    floor: Array
-    shape: Array
+    target_covariance: Array
+    hyperparameters: Array
     compromise: bool = False
-    blame: Sequence[float] = (1.0,)
-    slowest: float = 0.0
+    variance_shares: Sequence[float] = (1.0,)
+    longest_time: float = 0.0
 
     def record(self) -> Record:
         return ESTIMATE.record(self)
@@ -47,49 +58,90 @@ class Estimate:
         offset = theta - self.theta
         return replace(self, theta=theta, covariance=self.covariance + np.outer(offset, offset))
 
-    def errors(self, matrix: Array) -> tuple[Array, Array]:
-        """Return the target's and the model's part of the standard deviation of ``matrix @ θ``."""
-        total, floor = (np.sum(matrix @ part * matrix, axis=1) for part in (self.covariance, self.floor))
-        floor = np.clip(floor, 0, np.maximum(total, 0))
-        return np.sqrt(floor), np.sqrt(np.maximum(total - floor, 0))
+    def errors(self, gradient: Array) -> tuple[Array, Array]:
+        """Return the target's and the model's part of ``u_err = √(bᵀ V b)``, for each row ``b = ∂u/∂θ``."""
+        total = np.sum(gradient @ self.covariance * gradient, axis=1)
+        target = np.sum(gradient @ self.target_covariance * gradient, axis=1)
+        target = np.clip(target, 0, np.maximum(total, 0))
+        return np.sqrt(target), np.sqrt(np.maximum(total - target, 0))
 
     def mean_errors(self, fit: Fit) -> Errors:
-        return Errors(*(float(part.mean()) for part in self.errors(fit.scored(self.theta))))
+        """Return both parts, averaged over the points where the states have data."""
+        target, model = self.errors(fit.scored(self.theta))
+        return Errors(float(target.mean()), float(model.mean()))
 
 
-def estimate(fit: Fit, pools: Sequence[Averages], theta: Array, shape: Array, final: bool = False) -> Estimate:
-    """Solve the constraints for θ, under the prior: one step of Newton's method from ``theta``.
+def _extrapolation_noise(fit: Fit, equations: Equations, averages: Sequence[Averages], goal: Array) -> Array:
+    """Return the noise of a step to ``goal`` that is never sampled. It comes from the error of the response C."""
+    blocks = []
+    for state, state_averages, part in zip(fit.states, averages, equations.states, strict=True):
+        step = state.coefficients(goal) - state_averages.coefficients
+        energy_variance = step @ state_averages.covariance @ step
+        blocks.append(state_averages.relative_variance * energy_variance / len(step) * part.frame_covariance)
+    return linalg.block_diag(*blocks)
 
-    The search for the prior's shape starts from ``shape``. A ``final`` estimate averages over shapes.
+
+def _variance_shares(equations: Equations, gain: Array) -> list[float]:
+    """Return each state's share of the sampling variance of ``gain @ observed``."""
+    variances = []
+    first_row = 0
+    for part in equations.states:
+        own_gain = gain[:, first_row : first_row + len(part.observed)]
+        variances.append(np.sum(own_gain @ part.model_noise * own_gain))
+        first_row += len(part.observed)
+    return (np.array(variances) / np.sum(variances)).tolist()
+
+
+def estimate(
+    fit: Fit, averages: Sequence[Averages], theta: Array, hyperparameters: Array, final: bool = False
+) -> Estimate:
+    """Solve the constraints for θ under the prior: one step of Newton's method from ``theta``.
+
+    The search for the prior's hyperparameters starts from the given ones. A ``final`` estimate averages over them.
     """
-    model, found = fit.model, equations(fit, pools, theta)
-    noise = found.target_noise + linalg.block_diag(*found.model_noise)
-    held = model.at_bound(theta)  # the equation of such a parameter cannot be met, and must not pull at the others
-    trade, compromise = best_trade(found._replace(response=found.response[:, ~held | held.all()]), noise)
-    mean, response = model.prior_mean(theta), trade @ found.response
-    observed = trade @ found.observed + response @ (theta - mean)
+    model = fit.model
+    equations = linearise(fit, averages, theta)
+    noise = equations.noise
 
-    def posterior(values: Array, covariance: Array) -> Posterior:
+    # A parameter on its bound cannot meet its equation, and must not pull at the others.
+    at_bound = model.at_bound(theta)
+    free = ~at_bound | at_bound.all()
+    projection, compromise = weighted_projection(equations._replace(response=equations.response[:, free]))
+
+    # The unknown is θ less its prior mean.
+    prior_mean = model.prior_mean(theta)
+    response = projection @ equations.response
+    observed = projection @ equations.observed + response @ (theta - prior_mean)
+
+    def posterior_given(values: Array, row_noise: Array) -> Posterior:
         return Posterior(
-            lambda shape: model.prior_covariance(theta, shape), response, values, trade @ covariance @ trade.T
+            partial(model.prior_covariance, theta), response, values, projection @ row_noise @ projection.T
         )
 
-    known = posterior(observed, noise)
-    shape = known.likeliest_shape(shape) if model.has_hyperparameters else shape
-    shapes = known.plausible_shapes(shape) if final and model.has_hyperparameters else [shape]
-    if final:  # the last step is never sampled, so the error of the response enters it
-        goal, blurs = model.after_step(theta, mean + known.moments([shape])[0] - theta), []
-        for state, pooled, fluctuation in zip(fit.states, pools, found.fluctuation, strict=True):
-            step = state.coefficients(goal) - pooled.coefficients
-            blurs.append(pooled.relative_variance * (step @ pooled.covariance @ step) / len(step) * fluctuation)
-        noise = noise + linalg.block_diag(*blurs)
-        known = posterior(observed, noise)
-    offset, covariance = known.moments(shapes)
-    floor = posterior(response @ offset, found.target_noise + 1e-6 * noise).moments(shapes)[1]
+    posterior = posterior_given(observed, noise)
+    draws = [hyperparameters]
+    if model.has_hyperparameters:
+        hyperparameters = posterior.most_probable_hyperparameters(hyperparameters)
+        draws = posterior.sample_hyperparameters(hyperparameters) if final else [hyperparameters]
+    if final:
+        offset, _ = posterior.moments([hyperparameters])
+        goal = model.after_step(theta, prior_mean + offset - theta)
+        noise = noise + _extrapolation_noise(fit, equations, averages, goal)
+        posterior = posterior_given(observed, noise)
+    offset, covariance = posterior.moments(draws)
 
-    whiten = whitening(trade @ noise @ trade.T) @ trade
-    gain = fit.scored(theta) @ covariance @ (whiten @ found.response).T @ whiten
-    parts = np.split(gain, np.cumsum([len(block) for block in found.model_noise])[:-1], axis=1)
-    blame = np.array([np.sum(part @ block * part) for part, block in zip(parts, found.model_noise, strict=True)])
-    slowest = max(each.longest_time / each.frames for each in pools) * sum(each.frames for each in pools)
-    return Estimate(mean + offset, covariance, floor, shape, compromise, (blame / blame.sum()).tolist(), slowest)
+    # Endless sweeps would leave the target's noise alone.
+    _, target_covariance = posterior_given(response @ offset, equations.target_noise + 1e-6 * noise).moments(draws)
+
+    whiten = whitening(projection @ noise @ projection.T) @ projection
+    gain = fit.scored(theta) @ covariance @ (whiten @ equations.response).T @ whiten  # ∂βu / ∂observed
+    all_frames = sum(state.frames for state in averages)
+    return Estimate(
+        theta=prior_mean + offset,
+        covariance=covariance,
+        target_covariance=target_covariance,
+        hyperparameters=hyperparameters,
+        compromise=compromise,
+        variance_shares=_variance_shares(equations, gain),
+        longest_time=max(state.longest_time / state.frames for state in averages) * all_frames,
+    )

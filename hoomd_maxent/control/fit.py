@@ -1,12 +1,13 @@
 """What a controller works on: states that share a model, and what is known about each."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from ..arrays import Array
 from ..constraints.choice import constraints_of
+from ..geometry.shells import Shells
 from ..model.state import State
 
 
@@ -17,45 +18,53 @@ class Errors(NamedTuple):
     model: float
 
 
+def _widest(shells: Iterable[Shells]) -> Shells:
+    return max(shells, key=lambda grid: grid.count)
+
+
 class Fit:
-    """``shells`` and ``checked_shells`` say how far each state must count, while it is fitted and in the check."""
+    """Attributes:
+    constraints: A list for each of ``states``.
+    shells, checked_shells: How far each state must count its pairs, while it is fitted and in the check.
+    frames_per_parameter: Those that are needed before the constraints' noise can be trusted.
+    """
 
     def __init__(self, states: Sequence[State]) -> None:
-        self.states, self.model = list(states), states[0].model
+        self.states = list(states)
+        self.model = states[0].model
         self.constraints = [constraints_of(state) for state in states]
-        self.shells = [max((each.shells for each in own), key=lambda s: s.count) for own in self.constraints]
-        self.checked_shells = [
-            max((each.checked_shells for each in own), key=lambda s: s.count) for own in self.constraints
-        ]
-        self.least_frames = max(each.least_frames for own in self.constraints for each in own)
-        self._scored = np.vstack([self.placed(state, state.scored) for state in states])
+        self.shells = [_widest(one.shells for one in of_state) for of_state in self.constraints]
+        self.checked_shells = [_widest(one.checked_shells for one in of_state) for of_state in self.constraints]
+        self.frames_per_parameter = max(one.frames_per_parameter for of_state in self.constraints for one in of_state)
+        self._scored = np.vstack([self.on_model(state, state.scored) for state in states])
 
     @property
     def notes(self) -> list[str]:
         """What was assumed of each state."""
-        several = len(self.states) > 1
-        return [
-            f"State {n}: " * several + note for n, state in enumerate(self.states, 1) for note in state.survey.notes
-        ]
+        notes = []
+        for number, state in enumerate(self.states, 1):
+            prefix = f"State {number}: " if len(self.states) > 1 else ""
+            notes += [prefix + note for note in state.survey.notes]
+        return notes
 
-    def placed(self, state: State, rows: Array) -> Array:
+    def on_model(self, state: State, rows: Array) -> Array:
         """Turn rows that act on a state's own coefficients into rows that act on the model's."""
-        whole = np.zeros((len(rows), self.model.size))
-        whole[:, state.columns] = state.beta * rows
-        return whole
+        widened = np.zeros((len(rows), self.model.size))
+        widened[:, state.columns] = state.beta * rows
+        return widened
 
     def scored(self, theta: Array) -> Array:
-        """Return the rows that turn a small change of θ into changes of βu, where the states have data."""
+        """Return ∂βu/∂θ at the points where the states have data."""
         return self._scored @ self.model.jacobian(theta)
 
     def distances(self, theta: Array, other: Array) -> Array:
-        """Return how far apart two potentials are at those points."""
+        """Return how far apart two potentials are at those points, in kT."""
         return np.abs(self._scored @ (self.model.coefficients(theta) - self.model.coefficients(other)))
 
-    def summed(self, theta: Array, matrices: Sequence[Array]) -> Array:
-        """Add up a quadratic form of each state's coefficients, as one of θ."""
-        total = sum(
-            self.placed(state, self.placed(state, each).T) for state, each in zip(self.states, matrices, strict=True)
-        )
+    def quadratic_form(self, theta: Array, matrices: Sequence[Array]) -> Array:
+        """Add up a quadratic form of each state's coefficients, as one of a step from ``theta``."""
+        total = np.zeros((self.model.size, self.model.size))
+        for state, matrix in zip(self.states, matrices, strict=True):
+            total = total + self.on_model(state, self.on_model(state, matrix).T)
         jacobian = self.model.jacobian(theta)
         return jacobian.T @ total @ jacobian

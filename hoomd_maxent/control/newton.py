@@ -1,56 +1,63 @@
 """The default controller: the paper's feedback loop with a matrix gain."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
-from scipy import linalg
 
 from ..arrays import Array
-from ..formats.schema import Schema
+from ..formats.schema import Record, Schema
 from ..model.averages import Averages
 from ..model.smoothness import HYPERPRIOR_MEAN
-from .blocks import BLOCK, Block, Recorder, pool
+from .blocks import BLOCK, Block, Recorder
 from .estimate import Estimate, estimate
 from .fit import Fit
+from .pooling import BAD_MISFIT, WORSE, pool, still_useful
+from .trust_region import levenberg_step
 
 FIRST_BLOCK = 96  # frames over all walkers; theory stands in for the covariance this early
-SHORTEST_WALK = 12  # frames a walker in one block
+SHORTEST_WALK = 12  # frames per walker in one block
 LONGEST_STEP = 0.4  # kT; the response is far from linear beyond
-SETTLING = (8, 0.04, 50)  # frames discarded after a step: at least, as a share of the block, at most
-WORSE = 2.0  # a step is undone if it multiplies the misfit by this
-BAD_MISFIT = 0.03  # and leaves it above this, as a root-mean-square share of the counts
-FAR_OFF = 0.3  # the same where the counts come from a rough transform, which no potential need match
-BETTER = 0.93  # of the best misfit so far: progress
-FORGOTTEN = 0.6  # kT, root mean square: blocks this far from the present table are dropped
-BRIEF = (5.0, 0.4)  # so are those below both: correlation times a walker, and a share of the latest block
+LEAST_SKIP, SKIPPED_SHARE, MOST_SKIP = 8, 0.04, 50  # frames that are discarded after a step, and their share of a block
+FAR_OFF = 0.3  # in place of `BAD_MISFIT` where the counts come from a rough transform, which no potential need match
+PROGRESS = 0.93  # a misfit below this share of the best so far is progress
 LEAST_SHARE = 0.25  # of an even share of a block's frames, for a state that adds little to the error
 
 
 class NewtonController:
     """Holds the tables fixed for a block of frames, then steps to the best estimate from all blocks.
 
-    The response of the counts to the table is minus their covariance, so its inverse is the gain that
-    removes the error in one step. The chi-square loop sets ``block_frames`` and ``radius``.
+    The response of the counts to the table is minus their covariance, so its inverse is the gain that removes the
+    error in one step.
 
-    ``stalled`` counts the blocks since a bad misfit last fell. ``failed`` says that no estimate could be made.
+    Attributes:
+        block_frames, radius: The next block's length, and the trust radius in kT. The chi-square loop sets them.
+        shares: Each state's share of a block's frames.
+        step: The mean size in kT of the last full Newton step. ``limited`` says that it was shortened.
+        undone: The last block fitted far worse, so most of the step before it was taken back.
+        stalled: The blocks since a bad misfit last fell.
+        failed: No estimate could be made.
     """
 
     SCHEMA = Schema(
         "theta", "block_frames", "shares", "radius", "updates", "chi2", "misfit", "step", "limited", "undone",
         "best_misfit", "best_theta", "stalled", "failed",
     )  # fmt: skip
-    every_sweep, yields_potential = False, True
+    every_sweep = False
+    yields_potential = True
 
     def __init__(self, fit: Fit) -> None:
-        self.fit, count = fit, len(fit.states)
+        n_states = len(fit.states)
+        self.fit = fit
         self.theta = self.best_theta = fit.model.start
-        self.block_frames, self.shares, self.radius = FIRST_BLOCK * count, [1 / count] * count, LONGEST_STEP
+        self.block_frames = FIRST_BLOCK * n_states
+        self.shares = [1 / n_states] * n_states
+        self.radius = LONGEST_STEP
         self.blocks: list[list[Block]] = [[] for _ in fit.states]
+        self.recorders = [Recorder(state, skip=2 * LEAST_SKIP) for state in fit.states]
         self.estimate: Estimate | None = None
-        self.recorders = [Recorder(state, skip=2 * SETTLING[0]) for state in fit.states]
         self.updates = self.stalled = 0
-        self.chi2, self.misfit, self.best_misfit, self.step = np.nan, np.inf, np.inf, np.inf
+        self.chi2 = np.nan
+        self.misfit = self.best_misfit = self.step = np.inf
         self.limited = self.undone = self.failed = False
         self._set_tables()
 
@@ -65,120 +72,136 @@ class NewtonController:
     def gains(self) -> dict[str, float]:
         return {"longest_step": self.radius, "block_frames": self.block_frames}
 
-    def latest(self, state: int) -> Array | None:
-        return self.blocks[state][-1].counts if self.blocks[state] else None
+    def latest(self, index: int) -> Array | None:
+        return self.blocks[index][-1].counts if self.blocks[index] else None
 
     def frames_wanted(self, walkers: int) -> list[int]:
-        lengths = (max(int(np.ceil(share * self.block_frames / walkers)), SHORTEST_WALK) for share in self.shares)
-        return [recorder.wanted(length) for recorder, length in zip(self.recorders, lengths, strict=True)]
+        wanted = []
+        for recorder, share in zip(self.recorders, self.shares, strict=True):
+            length = max(int(np.ceil(share * self.block_frames / walkers)), SHORTEST_WALK)
+            wanted.append(recorder.wanted(length))
+        return wanted
 
-    def observe(self, state: int, counts: Array) -> None:
-        self.recorders[state].add(counts)
-        if not any(self.frames_wanted(len(counts))):
-            self._update()
+    def observe(self, index: int, counts: Array) -> None:
+        self.recorders[index].add(counts)
+        if not any(self.frames_wanted(walkers=len(counts))):
+            self._end_block()
 
-    def _update(self) -> None:
-        blocks = [recorder.close(self.theta) for recorder in self.recorders]
-        self.chi2 = float(np.mean([block.chi2 for block in blocks]))
-        misfit, noise = max(block.misfit for block in blocks), max(block.misfit_noise for block in blocks)
-        bad = misfit > max(BAD_MISFIT, 2 * noise)
-        hopeless = bad and any(block.misfit > (BAD_MISFIT if block.of.survey.exact else FAR_OFF) for block in blocks)
-        self.stalled = self.stalled + 1 if hopeless and misfit > BETTER * self.best_misfit else 0
-        if misfit < self.best_misfit:
-            self.best_misfit, self.best_theta = misfit, self.theta
-        self.undone = bool(bad and not self.undone and misfit > WORSE * self.misfit)
+    def _end_block(self) -> None:
+        blocks = [recorder.block(self.theta) for recorder in self.recorders]
+        self._judge(blocks)
         if self.undone:
-            self.theta = (3 * self.blocks[0][-1].theta + self.theta) / 4
+            last_good = self.blocks[0][-1].theta
+            self.theta = (3 * last_good + self.theta) / 4
         else:
-            self.misfit = misfit
-            slowest = self.estimate.slowest if self.estimate else 0.0
-            for kept, block, share in zip(self.blocks, blocks, self.shares, strict=True):
-                kept[:] = [*(old for old in kept if _still_useful(old, block, share * slowest)), block]
+            self._keep(blocks)
             self._step()
         self._set_tables()
         self.updates += 1
-        skips = (int(np.clip(SETTLING[1] * block.frames, SETTLING[0], SETTLING[2])) for block in blocks)
-        self.recorders = list(map(Recorder, self.fit.states, skips))
+        self.recorders = [
+            Recorder(block.state, skip=int(np.clip(SKIPPED_SHARE * block.frames, LEAST_SKIP, MOST_SKIP)))
+            for block in blocks
+        ]
+
+    def _judge(self, blocks: Sequence[Block]) -> None:
+        """Set what the misfit of the latest blocks shows: ``chi2``, the best θ, ``stalled`` and ``undone``."""
+        self.chi2 = float(np.mean([block.chi2 for block in blocks]))
+        misfit = max(block.misfit for block in blocks)
+        noise = max(block.misfit_noise for block in blocks)
+        bad = misfit > max(BAD_MISFIT, 2 * noise)
+        far_off = any(block.misfit > (BAD_MISFIT if block.state.survey.exact else FAR_OFF) for block in blocks)
+        no_progress = misfit > PROGRESS * self.best_misfit
+        self.stalled = self.stalled + 1 if bad and far_off and no_progress else 0
+        if misfit < self.best_misfit:
+            self.best_misfit = misfit
+            self.best_theta = self.theta
+        self.undone = bool(bad and misfit > WORSE * self.misfit and not self.undone)  # never twice in a row
+        if not self.undone:
+            self.misfit = misfit
+
+    def _keep(self, blocks: Sequence[Block]) -> None:
+        """Add each state's latest block to those that are pooled, and drop those that are no longer useful."""
+        longest_time = self.estimate.longest_time if self.estimate else 0.0
+        for index, latest in enumerate(blocks):
+            own_time = self.shares[index] * longest_time
+            self.blocks[index] = [*(old for old in self.blocks[index] if still_useful(old, latest, own_time)), latest]
 
     def _estimate(self, blocks: Sequence[Sequence[Block]], final: bool) -> tuple[Estimate, list[Averages]] | None:
         """Return None where a fit that has run away leaves nothing that can be computed."""
+        hyperparameters = self.estimate.hyperparameters if self.estimate else HYPERPRIOR_MEAN
         try:
             with np.errstate(all="ignore"):
-                pools = list(map(pool, self.fit.states, blocks))
-                best = estimate(
-                    self.fit, pools, self.theta, self.estimate.shape if self.estimate else HYPERPRIOR_MEAN, final
-                )
+                averages = [pool(state, own) for state, own in zip(self.fit.states, blocks, strict=True)]
+                best = estimate(self.fit, averages, self.theta, hyperparameters, final)
         except ValueError:  # as are NumPy's and SciPy's complaints of singular and infinite matrices
             return None
-        return (best, pools) if np.isfinite(best.theta).all() and np.isfinite(best.covariance).all() else None
+        finite = np.isfinite(best.theta).all() and np.isfinite(best.covariance).all()
+        return (best, averages) if finite else None
 
     def _step(self) -> None:
-        found = self._estimate(self.blocks, final=False)
-        self.failed = found is None
-        if found is None:
+        outcome = self._estimate(self.blocks, final=False)
+        self.failed = outcome is None
+        if outcome is None:
             return
-        self.estimate, pools = found
+        self.estimate, averages = outcome
         changes = np.abs(self.fit.scored(self.theta) @ (self.estimate.theta - self.theta))
-        self.step, self.limited = float(changes.mean()), bool(changes.max() > self.radius)
-        self.theta = self._towards(self.estimate.theta, pools)
-        # The variance falls fastest with frames in proportion to the root of each state's blame a frame over its cost.
-        worth = np.sqrt(
-            np.multiply(self.estimate.blame, [p.frames / s.cost for p, s in zip(pools, self.fit.states, strict=True)])
+        self.step = float(changes.mean())
+        self.limited = bool(changes.max() > self.radius)
+        self.theta = self._towards(self.estimate.theta, averages)
+        self.shares = optimal_allocation(
+            self.estimate.variance_shares,
+            frames=[state_averages.frames for state_averages in averages],
+            costs=[state.cost for state in self.fit.states],
         )
-        shares = np.maximum(worth / worth.sum(), LEAST_SHARE / len(worth))
-        self.shares = (shares / shares.sum()).tolist()
 
-    def _towards(self, goal: Array, pools: Sequence[Averages]) -> Array:
-        """Shorten a step by Levenberg's rule, which holds back the soft modes first."""
-        fit, step, damping = self.fit, goal - self.theta, 0.0
-        scored, poisson = fit.scored(self.theta), fit.summed(self.theta, [state.poisson for state in fit.states])
-        if np.abs(scored @ step).max() > self.radius:
-            poisson += np.diag(1e-12 * np.diag(poisson) + 1e-300)
-            stiffness, vectors = linalg.eigh(fit.summed(self.theta, [pooled.covariance for pooled in pools]), poisson)
-            amplitudes, free = vectors.T @ poisson @ step, ~fit.model.at_bound(self.theta)
-            while np.abs(scored @ step).max() > self.radius:
-                damping = max(1.3 * damping, 1e-5)
-                step = free * (vectors @ (amplitudes * stiffness / (stiffness + damping)))
-        return fit.model.after_step(self.theta, step)
+    def _towards(self, goal: Array, averages: Sequence[Averages]) -> Array:
+        """Return θ after as much of the step to ``goal`` as the trust radius allows."""
+        fit, theta = self.fit, self.theta
+        step = goal - theta
+        gradient = fit.scored(theta)
+        if np.abs(gradient @ step).max() > self.radius:
+            hessian = fit.quadratic_form(theta, [state_averages.covariance for state_averages in averages])
+            metric = fit.quadratic_form(theta, [state.poisson for state in fit.states])
+            step = levenberg_step(step, hessian, metric, gradient, self.radius, free=~fit.model.at_bound(theta))
+        return fit.model.after_step(theta, step)
 
     def retreat(self) -> None:
         """Go back to the table that fitted best, and keep to it."""
-        self.theta, self.failed = self.best_theta, True
+        self.theta = self.best_theta
+        self.failed = True
         self._set_tables()
 
     def conclude(self) -> tuple[Array, Estimate | None]:
         """Return the parameters to report, using the unfinished block too, and their estimate."""
         blocks = [
-            [*kept, recorder.close(self.theta)] if recorder.frames >= SHORTEST_WALK else kept
+            [*kept, recorder.block(self.theta)] if recorder.frames >= SHORTEST_WALK else kept
             for kept, recorder in zip(self.blocks, self.recorders, strict=True)
         ]
-        if self.failed or not all(blocks) or (found := self._estimate(blocks, final=True)) is None:
+        outcome = self._estimate(blocks, final=True) if all(blocks) and not self.failed else None
+        if outcome is None:
             return self.theta, self.estimate and self.estimate.moved_to(self.theta)
-        theta = self._towards(found[0].theta, found[1])
-        return theta, found[0].moved_to(theta)
+        best, averages = outcome
+        theta = self._towards(best.theta, averages)
+        return theta, best.moved_to(theta)
 
-    def state(self) -> dict[str, Any]:
+    def record(self) -> Record:
         return self.SCHEMA.record(self) | {
-            "blocks": [[block.state() for block in kept] for kept in self.blocks],
+            "blocks": [[BLOCK.record(block) for block in kept] for kept in self.blocks],
             "estimate": self.estimate and self.estimate.record(),
-            "recorders": [recorder.state() for recorder in self.recorders],
+            "recorders": [recorder.record() for recorder in self.recorders],
         }
 
-    def restore(self, state: dict[str, Any]) -> None:
-        self.SCHEMA.restore(self, state)
-        both = zip(self.fit.states, state["blocks"], strict=True)
-        self.blocks = [[Block(own, **BLOCK.attributes(block)) for block in kept] for own, kept in both]
-        self.estimate = state["estimate"] and Estimate.from_record(state["estimate"])
-        for recorder, saved in zip(self.recorders, state["recorders"], strict=True):
-            recorder.restore(saved)
+    def restore(self, record: Record) -> None:
+        self.SCHEMA.restore(self, record)
+        for index, state in enumerate(self.fit.states):
+            self.blocks[index] = [Block(state, **BLOCK.attributes(block)) for block in record["blocks"][index]]
+            self.recorders[index].restore(record["recorders"][index])
+        self.estimate = record["estimate"] and Estimate.from_record(record["estimate"])
         self._set_tables()
 
 
-def _still_useful(old: Block, latest: Block, slowest: float) -> bool:
-    """A block that fitted far worse than the latest may have been drifting, which passes for a stiff response.
-
-    One that was hardly longer than the ``slowest`` mode still bears the mark of the random start.
-    """
-    near = np.sqrt(np.mean((latest.of.scored @ (old.coefficients - latest.coefficients)) ** 2)) < FORGOTTEN
-    brief = old.frames < min(BRIEF[0] * slowest * len(old.series), BRIEF[1] * latest.frames)
-    return bool(near and not brief and old.misfit < max(WORSE * latest.misfit, BAD_MISFIT))
+def optimal_allocation(variances: Sequence[float], frames: Sequence[float], costs: Sequence[float]) -> list[float]:
+    """Share out frames in proportion to ``√(variance × frames / cost)``, which lowers the summed variance fastest."""
+    worth = np.sqrt(np.multiply(variances, np.divide(frames, costs)))
+    shares = np.maximum(worth / worth.sum(), LEAST_SHARE / len(worth))
+    return (shares / shares.sum()).tolist()

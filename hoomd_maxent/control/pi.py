@@ -7,7 +7,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..errors import InputError, require_whole
-from ..formats.schema import Schema
+from ..formats.schema import Record, Schema
 from ..limits import SWEEPS
 from ..theory import chi_square, error_signal, pi_output
 from .estimate import Estimate
@@ -72,59 +72,79 @@ class PI:
         return self.phase_sweeps << (max(phase - 1, 0) if self.safeguards and self.yields_potential else 0)
 
 
+def _require_one_plain_rdf(fit: Fit) -> None:
+    state = fit.states[0]
+    if state.target.structure_factor:
+        raise InputError("The pi controller works on g(r) only. Use the newton controller for S(k).")
+    one_constraint = len(fit.states) == len(fit.constraints[0]) == 1
+    pairs_only = state.terms == state.pairs and not state.layout.charged
+    splines_only = len(fit.model.start) == fit.model.size
+    if not (one_constraint and pairs_only and splines_only) or state.target.position_error:
+        raise InputError(
+            "The pi controller fits one g(r) shell by shell. Use the newton controller for bonded terms, charges, "
+            "several states, a pressure, a formula or blurred positions."
+        )
+
+
 class PIController:
     """``u = k_p e + Σ k_I e + u⁽⁰⁾``, with the gains that the chi-square loop sets.
 
     The output is interpolated between shell centres, because a table that is flat across each shell
-    biases the result.
+    biases the result. Arrays have shape (pairs, shells), and energies are relative to the first guess.
+
+    Attributes:
+        samples, totals: The sweeps of this phase, and their summed counts.
+        integral, background, output: ``Σ k_I e``, ``u⁽⁰⁾`` and u.
+        summed: The output, summed over this phase's sweeps.
+        refined, refined_samples: The same over the refinement phases before this one, and their sweeps.
     """
 
     SCHEMA = Schema(
         "samples", "totals", "integral", "background", "output", "summed", "refined", "refined_samples",
         "k_p", "k_i", "chi2", "updates",
     )  # fmt: skip
-    undone, every_sweep = False, True
+    undone = False
+    every_sweep = True
 
     def __init__(self, fit: Fit, settings: PI) -> None:
-        self._state = state = fit.states[0]
-        if state.target.structure_factor:
-            raise InputError("The pi controller works on g(r) only. Use the newton controller for S(k).")
-        plain = len(fit.states) == len(fit.constraints[0]) == 1 and not (state.system.groups or state.layout.charged)
-        if not plain or state.target.position_error or len(fit.model.start) != fit.model.size:
-            raise InputError(
-                "The pi controller fits one g(r) shell by shell. Use the newton controller for bonded terms, charges, "
-                "several states, a pressure, a formula or blurred positions."
-            )
-        self.settings, self.yields_potential = settings, settings.yields_potential
+        _require_one_plain_rdf(fit)
+        self.settings = settings
+        self.yields_potential = settings.yields_potential
         self.estimate: Estimate | None = None
-        self._start = state.table(fit.model.start)
-        self.tables = [self._start]
-        self._expected = np.array([h.expected * h.term.fitted for h in state.histograms])
-        zeros = np.zeros_like(self._expected)
-        # All but the counts are relative to the first guess, which holds the core.
-        self.totals = np.zeros((len(zeros), fit.shells[0].count))
-        self.integral = self.background = self.output = self.summed = self.refined = zeros
+        self._state = fit.states[0]
+        self._first_table = self._state.table(fit.model.start)
+        self.tables = [self._first_table]
+        self._expected = np.array([histogram.expected * histogram.term.fitted for histogram in self._state.histograms])
+        self.totals = np.zeros((len(self._expected), fit.shells[0].count))
+        self.integral = self.background = self.output = self.summed = self.refined = np.zeros_like(self._expected)
         self.samples = self.refined_samples = self.updates = 0
-        self.k_p, self.k_i, self.chi2, self._quench = 0.0, 0.0, np.nan, 0.0
+        self.k_p = self.k_i = self._quench = 0.0
+        self.chi2 = np.nan
+
+    @property
+    def all_samples(self) -> int:
+        """The sweeps of all phases so far."""
+        return sum(map(self.settings.length, range(self.updates))) + self.samples
 
     @property
     def revision(self) -> int:
-        return (sum(map(self.settings.length, range(self.updates))) + self.samples) // RECORDED
+        return self.all_samples // RECORDED
 
     @property
     def gains(self) -> dict[str, float]:
         """An infinite gain is logged as that which it is scaled to."""
         return {"k_p": self.k_p if np.isfinite(self.k_p) else self._quench, "k_i": self.k_i}
 
-    def latest(self, state: int) -> Array | None:
+    def latest(self, index: int) -> Array | None:
         return self.totals.ravel() / self.samples if self.samples else None
 
     def frames_wanted(self, walkers: int) -> list[int]:
         hold = HOLD if self.settings.safeguards and self.yields_potential else 1
         return [int(np.clip(self.settings.length(self.updates) - self.samples, 1, hold))]
 
-    def observe(self, state: int, counts: Array) -> None:
-        samples, expected = counts.shape[0] * counts.shape[1], self._expected
+    def observe(self, index: int, counts: Array) -> None:
+        samples = counts.shape[0] * counts.shape[1]
+        expected = self._expected
         self.samples += samples
         self.totals = self.totals + counts.sum(axis=(0, 1), dtype=float).reshape(self.totals.shape)
         self.summed = self.summed + samples * self.output
@@ -143,9 +163,12 @@ class PIController:
         self._set_table()
 
     def _set_table(self) -> None:
-        r, edges = np.minimum(self._state.shells.centres, self._state.r_cut), self._start.pairs.grid.edges
-        nodes = self._start.pairs.nodes + [np.interp(edges, r, row) for row in self.output]
-        self.tables = [self._start.with_pairs(np.where(edges > self._state.r_cut * (1 + 1e-9), 0.0, nodes))]
+        r_cut = self._state.r_cut
+        first = self._first_table.pairs
+        centres = np.minimum(self._state.shells.centres, r_cut)
+        edges = first.grid.edges
+        nodes = first.nodes + [np.interp(edges, centres, row) for row in self.output]
+        self.tables = [self._first_table.with_pairs(np.where(edges > r_cut * (1 + 1e-9), 0.0, nodes))]
 
     def _phase_output(self) -> Array:
         return self.summed / self.samples if self.settings.safeguards and self.samples else self.output
@@ -154,16 +177,19 @@ class PIController:
         """End the phase: its output becomes the next one's background."""
         self.background = self.output = self._phase_output()
         if self.updates:
-            self.refined, self.refined_samples = self.refined + self.summed, self.refined_samples + self.samples
+            self.refined = self.refined + self.summed
+            self.refined_samples += self.samples
         self.totals = np.zeros_like(self.totals)
         self.integral = self.summed = np.zeros_like(self.output)
-        self.samples, self.updates = 0, self.updates + 1
+        self.samples = 0
+        self.updates += 1
         self._set_table()
 
     @property
     def theta(self) -> Array:
         """The spline coefficients nearest to the potential so far."""
-        state, output = self._state, self._phase_output()
+        state = self._state
+        output = self._phase_output()
         if self.settings.safeguards and self.refined_samples:
             output = (self.refined + self.summed) / (self.refined_samples + self.samples)
         if not self.settings.yields_potential:
@@ -174,9 +200,9 @@ class PIController:
         """Return the coefficients to report. Feedback hides the fluctuations that an estimate needs."""
         return self.theta, None
 
-    def state(self) -> dict[str, Any]:
+    def record(self) -> Record:
         return self.SCHEMA.record(self)
 
-    def restore(self, state: dict[str, Any]) -> None:
-        self.SCHEMA.restore(self, state)
+    def restore(self, record: Record) -> None:
+        self.SCHEMA.restore(self, record)
         self._set_table()

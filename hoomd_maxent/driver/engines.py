@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..control.chi_square import NEGLIGIBLE, SLOW_ENOUGH
+from ..control.stopping import NEGLIGIBLE, SLOW_ENOUGH
 from ..errors import InputError, require_choice
 from ..geometry.system import System
 from ..geometry.topology import TIES

@@ -193,7 +193,7 @@ def _solve(inversion: Inversion, settings: dict[str, Any], files: _Files, team: 
 
     def save() -> None:
         if files.checkpoint:
-            save_checkpoint(files.checkpoint, targets, settings, run.state())
+            save_checkpoint(files.checkpoint, targets, settings, run.record())
 
     run = Run(inversion, make_sampler)
     if saved:

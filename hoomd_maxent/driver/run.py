@@ -29,8 +29,8 @@ class Crew:
     untuned: int = 0
     anchor: list[Array] = field(default_factory=list)
 
-    def state(self) -> dict[str, Any]:
-        return WALKERS.record(self) | {"sampler": self.sampler.state()}
+    def record(self) -> dict[str, Any]:
+        return WALKERS.record(self) | {"sampler": self.sampler.record()}
 
 
 class Run:
@@ -113,11 +113,11 @@ class Run:
                 found.update(state.setting.symptoms(state.system, *ends))
         return found
 
-    def state(self) -> dict[str, Any]:
+    def record(self) -> dict[str, Any]:
         return {
             "stage": self.stage,
-            "crews": [crew.state() for crew in self.crews],
-            "inversion": self.inversion.state(),
+            "crews": [crew.record() for crew in self.crews],
+            "inversion": self.inversion.record(),
         }
 
     def restore(self, state: dict[str, Any]) -> None:

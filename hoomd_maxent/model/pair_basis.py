@@ -98,7 +98,7 @@ class PairBasis:
         return self.given(r) + self.core(r)
 
     def projection(self, r: Array, weights: Array) -> Array:
-        """Return the matrix from values at ``r`` to the nearest coefficients. A slight curvature penalty bridges gaps."""
+        """Return the matrix from values at ``r`` to the nearest coefficients. A curvature penalty bridges gaps."""
         matrix = self.matrix(r)
         normal = matrix.T @ (weights[:, None] * matrix)
         slopes = np.diff(np.eye(self.count + 1)[:, :-1], axis=0) / np.diff(self.sites)[:, None]

@@ -69,7 +69,7 @@ class MaxEnt(hoomd.custom.Action):
 
     def _progress(self) -> dict[str, Any] | None:
         own = self._attachment
-        return {"settings": own.settings, "state": own.inversion.state()} if own else self._carried
+        return {"settings": own.settings, "state": own.inversion.record()} if own else self._carried
 
     def __getstate__(self) -> dict[str, Any]:
         """A copy is not attached. It carries on from where this Action is, once it is."""
@@ -106,7 +106,7 @@ class MaxEnt(hoomd.custom.Action):
         """Write the checkpoint now, as before a job's time runs out. Only the first rank writes."""
         if self._checkpoint is None:
             raise InputError("There is nowhere to save. Give MaxEnt a `checkpoint` file.")
-        state = self._running.state()
+        state = self._running.record()
         if self._live.ranks.first:
             save_checkpoint(self._checkpoint, self._targets, self._live.settings, state)
 

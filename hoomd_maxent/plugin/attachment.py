@@ -104,7 +104,7 @@ class Attachment:
             change()
         if (stage, updates) != (inversion.stage, inversion.controller.updates):
             self._inspect_order(stage)
-            inversion.restore(self.ranks.from_first(inversion.state()))
+            inversion.restore(self.ranks.from_first(inversion.record()))
             self._frames = []
             if self._save:
                 self._save()

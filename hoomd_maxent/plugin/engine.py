@@ -74,11 +74,11 @@ class HPMCSampler:
         return [None]
 
     def positions(self) -> list[Array]:
-        return [self.box.to_fixed(self.state()[0]["positions"])]
+        return [self.box.to_fixed(self.record()[0]["positions"])]
 
     def place(self, positions: Sequence[Array]) -> list[None]:
-        return self.restore([self.state()[0] | {"positions": self.box.from_fixed(positions[0])}])
+        return self.restore([self.record()[0] | {"positions": self.box.from_fixed(positions[0])}])
 
-    def state(self) -> list[dict[str, Any]]:
+    def record(self) -> list[dict[str, Any]]:
         snapshot = self.simulation.state.get_snapshot()
         return [self._fixed | {"positions": snapshot.particles.position.copy(), "timestep": self.simulation.timestep}]

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from ..control.chi_square import NEGLIGIBLE, SLOW_ENOUGH
 from ..control.fit import Fit
 from ..control.inversion import Inversion
 from ..control.pi import PI
+from ..control.stopping import NEGLIGIBLE, SLOW_ENOUGH
 from ..errors import InputError
 from ..formats.engines.hoomd import TABULATED
 from ..geometry.pairs import Pair, pair_index, pair_labels

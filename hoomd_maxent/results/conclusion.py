@@ -90,7 +90,11 @@ def _estimate(fit: Fit, outcomes: Sequence[CheckAverages], theta: Array, best: E
     try:
         with np.errstate(all="ignore"):
             found = estimate(
-                fit, [each.averages for each in outcomes], theta, best.shape if best else HYPERPRIOR_MEAN, best is None
+                fit,
+                [each.averages for each in outcomes],
+                theta,
+                best.hyperparameters if best else HYPERPRIOR_MEAN,
+                best is None,
             )
         if np.isfinite(found.covariance).all() and np.isfinite(found.theta).all():
             return found

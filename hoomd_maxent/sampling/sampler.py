@@ -41,7 +41,7 @@ class Sampler(Protocol):
     def place(self, positions: Sequence[Array]) -> list[None]:
         """Go back to earlier positions."""
 
-    def state(self) -> list[dict[str, Any]]: ...
+    def record(self) -> list[dict[str, Any]]: ...
 
     def restore(self, states: Sequence[dict[str, Any]]) -> list[None]: ...
 
@@ -77,8 +77,8 @@ class EmbeddedSampler:
     def place(self, positions: Sequence[Array]) -> list[None]:
         return self._each(Walker.place, positions)
 
-    def state(self) -> list[dict[str, Any]]:
-        return [walker.state() for walker in self.walkers]
+    def record(self) -> list[dict[str, Any]]:
+        return [walker.record() for walker in self.walkers]
 
     def restore(self, states: Sequence[dict[str, Any]]) -> list[None]:
         return self._each(Walker.restore, states)

@@ -63,7 +63,7 @@ class Walker:
         self.crowd: Array | None = None  # the pairs of a recent configuration, by which forces are split
         self._cached: Shells | None = None  # the grid on which `_counts` is current
 
-    def state(self) -> dict[str, Any]:
+    def record(self) -> dict[str, Any]:
         saved = self.SCHEMA.record(self)
         copies = {"positions": self.positions.copy(), "velocities": self.velocities.copy()}
         return saved | copies | {"rng": self.rng.bit_generator.state}

@@ -5,12 +5,12 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from hoomd_maxent.control.newton import _still_useful
+from hoomd_maxent.control.pooling import still_useful
 
 
 def block(frames, u=0.0, misfit=0.01, walkers=2):
     state, series = SimpleNamespace(scored=np.eye(3)), np.zeros((walkers, 1, 3))
-    return SimpleNamespace(of=state, frames=frames, coefficients=np.full(3, u), misfit=misfit, series=series)
+    return SimpleNamespace(state=state, frames=frames, coefficients=np.full(3, u), misfit=misfit, series=series)
 
 
 @pytest.mark.parametrize(
@@ -26,4 +26,4 @@ def block(frames, u=0.0, misfit=0.01, walkers=2):
     ],
 )
 def test_blocks_are_kept_while_they_can_be_trusted(old, slowest, kept):
-    assert _still_useful(old, block(4000), slowest) == kept
+    assert still_useful(old, block(4000), slowest) == kept

@@ -22,7 +22,7 @@ def test_without_safeguards_the_law_is_the_paper_s(target):
     chi2 = []
     for _ in range(3):
         k_p, k_i, integral = controller.k_p, controller.k_i, controller.integral
-        inversion.observe(0, 1.3 * state.histograms[0].expected[None][None], 1)
+        inversion.observe(0, 1.3 * state.histograms[0].expected[None, None], 1)
         assert (controller.output - integral)[filled] == pytest.approx((k_p + k_i) * np.log(1.3), rel=0.03)
         inversion.regulate()
         chi2.append(controller.chi2)

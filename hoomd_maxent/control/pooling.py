@@ -1,0 +1,70 @@
+"""Blocks that were sampled under nearby tables, merged into one set of averages.
+
+To first order the features are linear in the coefficients, so the mean of several blocks' counts belongs to the mean
+of their coefficients.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..arrays import Array
+from ..model.averages import Averages
+from ..model.state import State
+from .autocorrelation import GUESSED_TIME, asymptotic_covariance
+from .blocks import Block
+from .shrinkage import shrunk_covariance
+
+SAME_RESPONSE = 0.15  # kT, root mean square: blocks further apart than this do not share a covariance
+FORGOTTEN = 0.6  # kT, root mean square: blocks this far from the present table are dropped
+BRIEF_TIMES, BRIEF_SHARE = 5.0, 0.4  # so are those below both: correlation times per walker, and of the latest block
+WORSE = 2.0  # and those whose misfit is this many times the latest's
+BAD_MISFIT = 0.03  # unless it is below this, as a root-mean-square share of the counts
+
+
+def _distance(state: State, offsets: Array) -> Array:
+    """Return the root-mean-square change of βu for changes of the coefficients, given on the last axis."""
+    return np.sqrt(np.mean((offsets @ state.scored.T) ** 2, axis=-1))
+
+
+def pool(state: State, blocks: Sequence[Block]) -> Averages:
+    """Merge blocks, each weighted by the inverse of its variance once it is extrapolated to the last one's table."""
+    size = len(state.columns)
+    frames = np.array([block.frames for block in blocks], dtype=float)
+    coefficients = np.array([block.coefficients for block in blocks])
+    offsets = coefficients - coefficients[-1]
+    distances = _distance(state, offsets)
+
+    # The covariance comes from the blocks nearby.
+    nearness = np.exp(-((distances / SAME_RESPONSE) ** 2))
+    independent_frames = (frames * nearness).sum() / GUESSED_TIME
+    scarcity = size / independent_frames
+    sampled = np.average([block.covariance for block in blocks], axis=0, weights=frames * nearness)
+    covariance = shrunk_covariance(sampled, state.theoretical_covariance, scarcity)
+    relative_variance = min(scarcity, 1.0)
+    nearby_series = [block.series for block, near in zip(blocks, nearness, strict=True) if near > 0.5]
+
+    # Extrapolation errs because that covariance is noisy, and because the response is not linear.
+    extrapolation = np.sum(offsets @ covariance * offsets, axis=1) / size
+    weights = 1 / (1 / frames + (relative_variance + distances**2) * extrapolation / GUESSED_TIME)
+    return Averages(
+        coefficients=np.average(coefficients, axis=0, weights=weights),
+        frames=weights.sum(),
+        counts=np.average([block.counts for block in blocks], axis=0, weights=weights),
+        covariance=covariance,
+        asymptotic_covariance=asymptotic_covariance(nearby_series, covariance, sampled, state.poisson),
+        relative_variance=relative_variance,
+    )
+
+
+def still_useful(old: Block, latest: Block, longest_time: float) -> bool:
+    """Decide whether an earlier block is worth pooling with the latest.
+
+    One that fitted far worse may have been drifting, which passes for a stiff response. One that was hardly longer
+    than the slowest mode's correlation time still bears the mark of the random start.
+    """
+    walkers = len(old.series)
+    near = _distance(latest.state, old.coefficients - latest.coefficients) < FORGOTTEN
+    brief = old.frames < min(BRIEF_TIMES * longest_time * walkers, BRIEF_SHARE * latest.frames)
+    fitted_well = old.misfit < max(WORSE * latest.misfit, BAD_MISFIT)
+    return bool(near and fitted_well and not brief)
