@@ -8,81 +8,108 @@ from ..liquid.curve_shape import roughness
 from ..model.averages import CheckAverages
 from ..model.state import State
 from ..targets.pair_curves import weightless
+from .block_noise import FEWEST_BLOCKS
 from .constraint import Comparison
-from .sampled import FEWEST_BLOCKS, noise_of_difference
+from .quantity import RDF
+from .sampled import noise_of_difference
 
 WHITE_RATIO = 3.5  # counting noise falls with r; noise that is this much larger far out is not counting noise
+FILLED_G = 0.3  # the noise is read from the shells above this
 CHECKED_RANGE = 8.0  # sizes; the check counts no farther, or to twice the cutoff
 TOLERATED = 0.01  # in g: at its peak beyond the cutoff, in rms within
 NOISE_WINDOW = 11  # shells over which the scatter of blocks is averaged
 
 
 class BoxCounts:
-    """The pair counts that the target's g(r) stands for in the model's box."""
+    """The pair counts that the target's g(r) stands for in the model's box. Arrays are on the checked shells."""
 
     def __init__(self, state: State) -> None:
-        self._state, found, target = state, state.survey, state.target
-        farthest = max(CHECKED_RANGE * found.sizes.max(), 2 * state.r_cut)
-        self.checked_shells = found.shells.within(min(found.shells.reach, state.system.box.half, farthest))
-        count, resize = self.checked_shells.count, state.box_factor
-        self._scale = state.ideal(self.checked_shells) * resize * found.divisor[:, None]
-        self._g = (found.g / found.divisor[:, None])[:, :count]
-        counts = self._scale * self._g
-        self.rows, self.features = np.arange(state.pair_size), state.pair_features(counts)
-        slips = [state.pair_features(counts * doubt) for doubt in (found.doubt[:, None], (resize - 1) / 2)]
-        self.systematic: Array = np.sum([np.outer(slip, slip) for slip in slips], axis=0)
+        survey = state.survey
+        self._state = state
+        farthest = max(CHECKED_RANGE * survey.sizes.max(), 2 * state.r_cut)
+        self.checked_shells = survey.shells.within(min(survey.shells.reach, state.system.box.half, farthest))
+        divisor = survey.divisor[:, None]
+        self._g = (survey.g / divisor)[:, : self.checked_shells.count]  # in the target's own normalisation
+        self._counts_per_g = state.ideal(self.checked_shells) * state.box_factor * divisor
+        self._counts = self._counts_per_g * self._g
+        self.rows = np.arange(state.pair_size)
+        self.features = state.pair_features(self._counts)
 
         self.blocks: Array | None = None
-        self._ignored = np.zeros(counts.shape, dtype=bool)
+        self._weightless = np.zeros(self._g.shape, dtype=bool)
+        self._set_noise(*self._noise_in_counts())
+
+    def _on_checked_shells(self, values: Array) -> Array:
+        return self._state.survey.on_shells(values)[..., : self.checked_shells.count]
+
+    def _noise_in_counts(self) -> tuple[Array, bool]:
+        """Return each shell's standard error, from the target's blocks or its errors.
+
+        With neither, return a draw of each shell's noise from the curve's roughness, and say so.
+        """
+        target = self._state.target
         if target.blocks is not None and len(target.blocks) >= FEWEST_BLOCKS:
-            blocks = found.on_shells(target.blocks)[..., :count] * self._scale
-            self.blocks = state.pair_features(blocks)
-            draws = blocks.std(axis=0, ddof=1) / np.sqrt(len(blocks))
-        elif target.errors is not None:
-            draws = found.on_shells(np.where(weightless(target.errors), 0, target.errors))[:, :count] * self._scale
-            self._ignored = found.on_shells(1.0 * weightless(target.errors))[:, :count] > 0
-        else:
-            draws = np.array([roughness(self.checked_shells.centres, g) for g in self._g]) * self._scale
-        self._set_noise(draws, counts, rough=self.blocks is None and target.errors is None)
+            blocks = self._on_checked_shells(target.blocks) * self._counts_per_g
+            self.blocks = self._state.pair_features(blocks)
+            return blocks.std(axis=0, ddof=1) / np.sqrt(len(blocks)), False
+        if target.errors is not None:
+            ignored = weightless(target.errors)
+            self._weightless = self._on_checked_shells(ignored.astype(float)) > 0
+            return self._on_checked_shells(np.where(ignored, 0, target.errors)) * self._counts_per_g, False
+        draws = np.array([roughness(self.checked_shells.centres, g) for g in self._g])
+        return draws * self._counts_per_g, True
 
-    def _set_noise(self, draws: Array, counts: Array, rough: bool) -> None:
-        """Find the counts' variance over the Poisson variance of one frame, and any white noise beside it."""
+    def _set_noise(self, noise: Array, from_roughness: bool) -> None:
+        """Split the variance of a count n into ``level × n``, as of counting, and a part that is white in g."""
 
-        def variance(values: Array) -> float:
-            return max(robust_variance(values) if rough else float(np.mean(values**2)), 1e-14)
+        def mean_square(values: Array) -> float:
+            return max(robust_variance(values) if from_roughness else float(np.mean(values**2)), 1e-14)
 
-        state, filled = self._state, self._g > np.minimum(0.3, self._g.max(axis=1, keepdims=True) / 2)
-        relative = draws / np.sqrt(np.maximum(counts, 1e-300))
-        self.level = variance(relative[filled])
-        inner, _, outer = np.array_split(relative.T[filled.T], 3)
+        state, counts = self._state, self._counts
+        filled = self._g > np.minimum(FILLED_G, self._g.max(axis=1, keepdims=True) / 2)
+        over_poisson = noise / np.sqrt(np.maximum(counts, 1e-300))
+        self.level = mean_square(over_poisson[filled])
         white = _rounding(state.target.values) ** 2 / 12
-        if self.blocks is None and len(inner) > 20 and variance(outer) > WHITE_RATIO * variance(inner):
-            white, self.level = variance((draws / self._scale)[filled]), variance(inner)
-        independent = (white * (counts > 0) + self._ignored) * self._scale**2
-        self.systematic = self.systematic + state.gram(state.layout.join(independent))[np.ix_(self.rows, self.rows)]
+        near, _, far = np.array_split(over_poisson.T[filled.T], 3)
+        if self.blocks is None and len(near) > 20 and mean_square(far) > WHITE_RATIO * mean_square(near):
+            white = mean_square((noise / self._counts_per_g)[filled])
+            self.level = mean_square(near)
+        independent = (white * (counts > 0) + self._weightless) * self._counts_per_g**2
         self._variances = self.level * counts + self.level**2 + independent
-        self._scatter = (not rough) * uniform_filter1d(draws**2, NOISE_WINDOW, axis=1)
+        self._scatter = 0 * noise if from_roughness else uniform_filter1d(noise**2, NOISE_WINDOW, axis=1)
 
-    def compare(self, checked: CheckAverages) -> Comparison:
+        # Two errors scale all counts at once: of the normalisation, and of the correction for the box's size.
+        normalisation = state.pair_features(counts * state.survey.doubt[:, None])
+        box_size = state.pair_features(counts * ((state.box_factor - 1) / 2))
+        self.systematic = np.outer(normalisation, normalisation) + np.outer(box_size, box_size)
+        self.systematic += state.gram(state.layout.join(independent))[np.ix_(self.rows, self.rows)]
+
+    def compare(self, check: CheckAverages) -> Comparison:
         """Set the check's mean counts beside the target's, in its normalisation."""
         state = self._state
-        counts, quick, slow = (
-            state.layout.pairs(part) for part in (checked.averages.counts, checked.quick, checked.slow)
-        )
+        counts = state.layout.pairs(check.averages.counts)
         count = min(counts.shape[1], self.checked_shells.count)
-        counts, quick, slow, g, scale, variances, scatter = (
-            part[:, :count] for part in (counts, quick, slow, self._g, self._scale, self._variances, self._scatter)
-        )
-        noise, slow = noise_of_difference(checked, quick, slow, variances)
+        both_have = np.s_[:, :count]
+        quick = state.layout.pairs(check.quick)[both_have]
+        slow = state.layout.pairs(check.slow)[both_have]
+        noise, slow_noise = noise_of_difference(check.frames, quick, slow, self._variances[both_have])
         # Blocks show slow modes that the model, moving otherwise, may not have.
-        seen = np.maximum(scatter - variances, 0)
-        noise, slow = np.sqrt(noise**2 + seen) / scale, np.sqrt(slow**2 + seen) / scale
-        r, used = (
-            self.checked_shells.centres[:count],
-            (g > 0) & ~self._ignored[:, :count] & [[term.fitted] for term in state.pairs],
+        only_in_blocks = np.maximum(self._scatter - self._variances, 0)[both_have]
+
+        r = self.checked_shells.centres[:count]
+        g = self._g[both_have]
+        counts_per_g = self._counts_per_g[both_have]
+        return Comparison(
+            x=r,
+            target=g,
+            model=counts[both_have] / counts_per_g,
+            noise=np.sqrt(noise**2 + only_in_blocks) / counts_per_g,
+            used=(g > 0) & ~self._weightless[both_have] & [[term.fitted] for term in state.pairs],
+            kind=RDF.kind,
+            slow=np.sqrt(slow_noise**2 + only_in_blocks) / counts_per_g,
+            beyond=np.array([r >= term.basis.knots[-1] for term in state.pairs]),
+            tolerated=TOLERATED,
         )
-        beyond = np.array([r >= term.basis.knots[-1] for term in state.pairs])
-        return Comparison(r, g, counts / scale, noise, used, slow=slow, beyond=beyond, tolerated=TOLERATED)
 
 
 def _rounding(values: Array) -> float:

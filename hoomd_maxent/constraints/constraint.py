@@ -37,7 +37,7 @@ class Comparison:
 
     Attributes:
         used: The points that were fitted, or that test the cutoff.
-        kind: ``"g(r)"``, ``"S(k)"``, ``"total"``, ``"distribution"`` or ``"pressure"``.
+        kind: That of its `Quantity`: ``"g(r)"``, ``"S(k)"``, ``"total"``, ``"distribution"`` or ``"pressure"``.
         name: Which total or which bonded term.
         slow: The part of ``noise`` that moves whole stretches of a curve together.
         beyond: The points that lie outside the cutoff.
@@ -59,11 +59,18 @@ class Comparison:
     def rms(self, values: Any) -> float:
         """Return the root mean square of ``values`` over the fitted points."""
         fitted = self.used & ~np.asarray(self.beyond)
-        return float(np.sqrt(np.mean(np.broadcast_to(values, fitted.shape)[fitted] ** 2))) if fitted.any() else 0.0
+        if not fitted.any():
+            return 0.0
+        return float(np.sqrt(np.mean(np.broadcast_to(values, fitted.shape)[fitted] ** 2)))
 
     @property
     def misfit(self) -> float:
         return self.rms(self.model - self.target)
+
+    @property
+    def fitted(self) -> bool:
+        """Whether these data were fitted, and not only shown."""
+        return bool(np.isfinite(self.tolerated))
 
 
 class Constraint(Protocol):
@@ -77,10 +84,10 @@ class Constraint(Protocol):
 
     @property
     def frames_per_parameter(self) -> int:
-        """Frames for each parameter before the noise that `residual` gives can be trusted."""
+        """Those that are needed before the noise that `residual` gives can be trusted."""
 
-    def residual(self, pooled: Averages, theta: Array) -> Residual:
+    def residual(self, averages: Averages, theta: Array) -> Residual:
         """Compare the model's mean histograms with the target. ``theta`` are the present parameters."""
 
-    def compare(self, checked: CheckAverages, theta: Array) -> list[Comparison]:
+    def compare(self, check: CheckAverages, theta: Array) -> list[Comparison]:
         """Set the check beside the data, for the verdict and the report."""

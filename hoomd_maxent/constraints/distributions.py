@@ -2,44 +2,66 @@
 
 import numpy as np
 
+from ..arrays import Array
+from ..formats.figures import variable_label
+from ..geometry.variables import variable_of
 from ..model.averages import CheckAverages
 from ..model.bonded_histogram import BondedHistogram
 from ..model.state import State
-from ..targets.distribution import noise_level
+from ..targets.distribution import FILLED, noise_level
+from .block_noise import FEWEST_BLOCKS
 from .constraint import Comparison
-from .sampled import FEWEST_BLOCKS, noise_of_difference
+from .quantity import Plot, Quantity, Sheet
+from .sampled import noise_of_difference
 
 TOLERATED = 0.01  # of the peak, in rms
 SEEN = 1e-3  # of the peak: bins below this are not compared
 
+DISTRIBUTION = Quantity(
+    "distribution",
+    Plot("p", lambda comparison, units: variable_label(variable_of(comparison.name), units), "target", from_zero=False),
+    Sheet("distributions.csv", ("term", "x", "p_target", "p_model")),
+)
+
 
 class BondedCounts:
-    """The distribution of the state's bonded term number ``index``. That of a fixed term is only shown."""
+    """The counts that the target's distribution stands for in the model. Those of a fixed term are only shown."""
 
     def __init__(self, state: State, histogram: BondedHistogram) -> None:
-        self._state, self._histogram, self._term = state, histogram, histogram.term
-        bins, shares, blocks, *_ = histogram.data
-        self._number = number = len(state.system.groups[self._term.name])
-        self.rows, self.checked_shells = state.rows(self._term.name), state.shells
-        design = self._term.basis.matrix(bins.centres)[:, : len(self.rows)]
-        self.features, self.blocks, self.level = number * shares @ design, None, number * noise_level(shares)
+        self._histogram = histogram
+        self._groups = groups = len(state.system.groups[histogram.term.name])
+        shares, blocks = histogram.data.shares, histogram.data.blocks
+        design = histogram.design
+        self.checked_shells = state.shells
+        self.rows = state.rows(histogram.term.name)
+        self.features = histogram.expected @ design
+        self.blocks: Array | None = None
+        self.level = groups * noise_level(shares)
         if blocks is not None and len(blocks) >= FEWEST_BLOCKS:
-            filled = shares > 0.02 * shares.max()
-            self.blocks = number * blocks @ design
-            self.level = number * float(np.mean(blocks.var(axis=0, ddof=1)[filled] / shares[filled])) / len(blocks)
+            filled = shares > FILLED * shares.max()
+            self.blocks = groups * blocks @ design
+            self.level = groups * float(np.mean(blocks.var(axis=0, ddof=1)[filled] / shares[filled])) / len(blocks)
         # An empty bin is only known to hold less than one count.
         self.systematic = self.level**2 * (design.T @ design + 1e-6 * np.eye(len(self.rows)))
 
-    def compare(self, checked: CheckAverages) -> Comparison:
-        bins, shares, *_ = self._histogram.data
-        parts = checked.averages.counts, checked.quick, checked.slow
-        counts, quick, slow = (self._histogram.read(part) for part in parts)
-        noises = noise_of_difference(checked, quick, slow, self.level * (self._number * shares + self.level))
-        target, model, noise, slow = np.array([[self._number * shares, counts, *noises]]).swapaxes(0, 1) / (
-            self._number * np.diff(bins.edges)
+    def compare(self, check: CheckAverages) -> Comparison:
+        histogram = self._histogram
+        bins = histogram.data.bins
+        variances = self.level * (histogram.expected + self.level)
+        noise, slow = noise_of_difference(
+            check.frames, histogram.read(check.quick), histogram.read(check.slow), variances
         )
-        tolerated = TOLERATED * target.max() if self._term.fitted else np.inf
-        used = np.maximum(target, model) > SEEN * target.max()
+        unit_area = self._groups * np.diff(bins.edges)[None]
+        target = histogram.expected / unit_area
+        model = histogram.read(check.averages.counts) / unit_area
         return Comparison(
-            bins.centres, target, model, noise, used, "distribution", self._term.name, slow, False, tolerated
+            x=bins.centres,
+            target=target,
+            model=model,
+            noise=noise / unit_area,
+            used=np.maximum(target, model) > SEEN * target.max(),
+            kind=DISTRIBUTION.kind,
+            name=histogram.term.name,
+            slow=slow / unit_area,
+            tolerated=TOLERATED * target.max() if histogram.term.fitted else np.inf,
         )

@@ -2,21 +2,40 @@
 
 from collections.abc import Sequence
 from itertools import groupby
+from typing import NamedTuple
 
 import numpy as np
 from scipy import linalg, sparse
 
 from ..arrays import Array
+from ..liquid.ornstein_zernike import Structure
 from ..model.averages import Averages, CheckAverages
-from .bulk import Bulk
+from .bulk_model import BulkModel
 from .constraint import Comparison, Residual
-from .noise_model import infer_noise, positive
+from .noise_model import nearest_covariance, restricted_maximum_likelihood
+from .quantity import RDF, STRUCTURE_FACTOR
 from .series import Series
 
 COMPRESSIBILITY_ERROR = 0.01  # relative
 UNRESOLVED_S_ZERO, RESOLVED_SIGMAS = 5.0, 4.0  # see `_discounted`: times S(0) at most, fading by this many errors
-MOST_ROWS = 1200  # over all series; groups widen to keep to it, as far as the splines allow
+MOST_ROWS = 1200  # over all series; groups of points widen to keep to it
+WIDEST_GROUPS = 2.1  # times their usual width: wider ones would hide detail that the splines have
 TOLERATED = 0.035  # in g or S. Measurements have errors that they do not state
+
+
+class _Theory(NamedTuple):
+    """How the fitted rows depend on the pair features by HNC theory, which has no noise.
+
+    Attributes:
+        slopes, s_zero_slope: The derivatives of the rows, and of the first type's S(0), by the features.
+        one_frame: The rows' covariance in one frame.
+        beside_features: The part of that which does not fluctuate with the features.
+    """
+
+    slopes: Array
+    s_zero_slope: Array
+    one_frame: Array
+    beside_features: Array
 
 
 class Measured:
@@ -29,123 +48,164 @@ class Measured:
 
     frames_per_parameter = 300  # a measurement's own errors show only once the model's noise is below them
 
-    def __init__(self, bulk: Bulk, series: Sequence[Series]) -> None:
-        self._bulk, self._state, self._series = bulk, bulk.state, series
+    def __init__(self, bulk: BulkModel, series: Sequence[Series]) -> None:
         self.shells = self.checked_shells = bulk.shells
-        wider = np.clip(sum(len(np.unique(each.place.astype(int))) for each in series) / MOST_ROWS, 1, 2.1)
-        # One sparse matrix a series averages its points into the rows that are fitted.
-        self._means = [_group_means((each.place / wider).astype(int), each.used, each.errors) for each in series]
-        both = list(zip(self._means, series, strict=True))
-        self._rows = [_rows_of(means, each) for means, each in both]
-        self._white = np.concatenate([means.power(2) @ each.errors**2 for means, each in both])
-        self._least_white = min(each.least_white for each in series)
-        self._experiments = [
-            [index for index, _ in members]
-            for _, members in groupby(enumerate(series), lambda item: (item[1].kind, item[1].name))
-        ]
-        smooth = [each.smooth_errors(means, rows) for (means, each), rows in zip(both, self._rows, strict=True)]
-        self._kinds = [
-            linalg.block_diag(
-                *[smooth[i][kind] if i in members else np.zeros((len(rows),) * 2) for i, rows in enumerate(self._rows)]
-            )
-            for members in self._experiments
-            for kind in range(len(smooth[members[0]]))
-        ]
+        self._bulk = bulk
+        self._state = bulk.state
+        self._series = series
+        groups = sum(len(np.unique(one.place.astype(int))) for one in series)
+        widening = np.clip(groups / MOST_ROWS, 1, WIDEST_GROUPS)
+        # For each series, a sparse matrix averages its points into the rows that are fitted.
+        self._means = [_group_means((one.place / widening).astype(int), one.used, one.errors) for one in series]
+        self._rows = list(map(_rows_of, self._means, series))
+        variances = [means.power(2) @ one.errors**2 for means, one in zip(self._means, series, strict=True)]
+        self._white = np.concatenate(variances)
+        by_experiment = groupby(range(len(series)), lambda index: (series[index].kind, series[index].name))
+        self._experiments = [list(indices) for _, indices in by_experiment]
+        self._smooth_errors = [error for indices in self._experiments for error in self._smooth_errors_of(indices)]
 
-    def residual(self, pooled: Averages, theta: Array) -> Residual:
-        """Compare the model's features with those that the data imply, by generalised least squares."""
-        state, bulk, size = self._state, self._bulk, self._state.pair_size
-        if not size:
-            return Residual(np.zeros(0), np.zeros((0, len(state.columns))), np.zeros((0, 0)), 1.0)
-        g, structure = bulk.of(state.layout.pairs(pooled.counts))
-        # How the data move with the features, and how they fluctuate, are taken from theory, which has no
-        # noise. Features are in units of their Poisson spread.
-        long, ideal, rows = bulk.long, state.ideal(bulk.long), np.concatenate(self._rows)
-        probes = np.moveaxis(rows, 0, -1) / ideal[..., None]
-        floor = np.pad(state.g, ((0, 0), (0, long.count - state.shells.count))) / 20
-        response = structure.response(
-            np.maximum(g, floor), long, np.concatenate([state.pair_design(long), probes], axis=2)
+    def _smooth_errors_of(self, experiment: Sequence[int]) -> list[Array]:
+        """Return the covariance, over all rows, of each kind of error that one experiment's series share."""
+        own = {index: self._series[index].smooth_errors(self._means[index], self._rows[index]) for index in experiment}
+        covariances = []
+        for kind in range(len(own[experiment[0]])):
+            blocks = [own[i][kind] if i in own else np.zeros((len(rows),) * 2) for i, rows in enumerate(self._rows)]
+            covariances.append(linalg.block_diag(*blocks))
+        return covariances
+
+    def _theory(self, g: Array, structure: Structure) -> _Theory:
+        """Perturb the bulk g(r) by each spline, and by the potential that is conjugate to each row."""
+        state, size = self._state, self._state.pair_size
+        shells = self._bulk.long_shells
+        ideal = state.ideal(shells)
+        rows = np.concatenate(self._rows)
+        conjugate_to_rows = np.moveaxis(rows, 0, -1) / ideal[..., None]
+        perturbations = np.concatenate([state.pair_design(shells), conjugate_to_rows], axis=2)
+        least_g = np.pad(state.g, ((0, 0), (0, shells.count - state.shells.count))) / 20  # where the model has none yet
+        g_response = structure.response(np.maximum(g, least_g), shells, perturbations)
+
+        row_response = np.tensordot(rows, g_response, 2)
+        feature_response = state.pair_features(np.moveaxis(g_response[..., :size], -1, 0) * ideal).T  # it is −C
+        per_feature = linalg.lstsq(feature_response, np.eye(size), cond=1e-14)[0]
+        slopes = row_response[:, :size] @ per_feature
+        one_frame = -row_response[:, size:]
+        scale = np.sqrt(self._white)
+        return _Theory(
+            slopes=slopes,
+            s_zero_slope=self._bulk.to_s_zero @ g_response[0, :, :size] @ per_feature,
+            one_frame=nearest_covariance(one_frame, scale),
+            beside_features=nearest_covariance(one_frame + slopes @ feature_response @ slopes.T, scale),
         )
-        moved = state.pair_features(np.moveaxis(response[..., :size], -1, 0) * ideal).T
-        poisson, seen = state.poisson[:size, :size], np.tensordot(rows, response, 2)
-        root, per_feature = np.linalg.cholesky(poisson), linalg.lstsq(moved, np.eye(size), cond=1e-14)[0]
-        slopes = seen[:, :size] @ per_feature
-        one_frame, white = -seen[:, size:], np.sqrt(self._white)
-        # What fluctuates with the features is counted with them. The rest is an extra error of the model.
-        beside = positive(one_frame + slopes @ moved @ slopes.T, white) * pooled.typical_time / pooled.frames
 
-        misfit, scales = self._misfit(g)
-        design = np.c_[slopes @ root, scales]
+    def residual(self, averages: Averages, theta: Array) -> Residual:
+        """Compare the model's features with those that the data imply, by generalised least squares."""
+        state, size = self._state, self._state.pair_size
+        weight = state.target.weight or 1.0
+        if not size:
+            return Residual(np.zeros(0), np.zeros((0, len(state.columns))), np.zeros((0, 0)), weight)
+        g, structure = self._bulk.of(state.layout.pairs(averages.counts))
+        theory = self._theory(g, structure)
+        model_noise = theory.beside_features * averages.typical_time / averages.frames
+
+        # The unknowns are the features' errors, in units of their Poisson spread, and then each series' scale factor.
+        misfit, by_scales = self._misfit(g)
+        poisson = state.poisson[:size, :size]
+        spread = np.linalg.cholesky(poisson)
+        design = np.c_[theory.slopes @ spread, by_scales]
         # A feature is not off by more than its whole count, nor a scale by many times its error.
-        vague = np.diag(np.r_[np.full(size, size / np.trace(poisson)), np.ones(scales.shape[1])])
-        fluid = positive(one_frame, white)
-        kinds = [*self._kinds, fluid / np.median(np.diag(fluid))]
-        ripples = linalg.block_diag(*[each.ripples(own, g) for each, own in zip(self._series, self._rows, strict=True)])
-        noise = infer_noise(design, misfit, vague, self._white, self._least_white, kinds, beside + ripples)
+        prior_precision = np.diag(np.r_[np.full(size, size / np.trace(poisson)), np.ones(len(self._series))])
+
+        known = [one.known_errors(rows, g) for one, rows in zip(self._series, self._rows, strict=True)]
+        finite_sample = theory.one_frame / np.median(np.diag(theory.one_frame))
+        noise = restricted_maximum_likelihood(
+            misfit,
+            design,
+            prior_precision,
+            known=model_noise + linalg.block_diag(*known),
+            white=self._white,
+            least_white=min(one.least_white for one in self._series),
+            components=[*self._smooth_errors, finite_sample],
+        )
+
+        # The normal equations are ``information @ unknowns = score``.
         weighted = linalg.cho_solve(linalg.cho_factor(noise), design)
-        information, pull = design.T @ weighted + vague, weighted.T @ misfit
-        s_zero = 1 + bulk.at_zero @ (g[0] - 1)  # of the first type
-        slope = bulk.at_zero @ response[0, :, :size] @ per_feature
+        information = design.T @ weighted + prior_precision
+        score = weighted.T @ misfit
+        s_zero = 1 + self._bulk.to_s_zero @ (g[0] - 1)
         if compressibility := state.target.compressibility:
-            pinned = state.target.densities[0] * state.target.kT * compressibility
-            row = np.r_[slope @ root, np.zeros(scales.shape[1])] / (COMPRESSIBILITY_ERROR * pinned)
+            known_s_zero = state.target.densities[0] * state.target.kT * compressibility
+            error = COMPRESSIBILITY_ERROR * known_s_zero
+            row = np.r_[theory.s_zero_slope @ spread, np.zeros(len(self._series))] / error
             information += np.outer(row, row)
-            pull += row * (s_zero - pinned) / (COMPRESSIBILITY_ERROR * pinned)
-        gain, extra = root @ np.linalg.inv(information)[:size], weighted.T @ beside @ weighted
-        target_noise = _discounted(gain @ (information - extra) @ gain.T, slope, s_zero)
+            score += row * (s_zero - known_s_zero) / error
+        gain = spread @ np.linalg.inv(information)[:size]  # from the score to the features
+        from_model = weighted.T @ model_noise @ weighted  # the part of the score's covariance that sweeps would remove
         return Residual(
-            gain @ pull,
-            np.eye(size, len(state.columns)),
-            target_noise,
-            state.target.weight or 1.0,
-            gain @ extra @ gain.T,
+            values=gain @ score,
+            by_features=np.eye(size, len(state.columns)),
+            target_noise=_discounted(gain @ (information - from_model) @ gain.T, theory.s_zero_slope, s_zero),
+            weight=weight,
+            extra_noise=gain @ from_model @ gain.T,
         )
 
     def _misfit(self, g: Array) -> tuple[Array, Array]:
         """Return the rows of the model less the data, and how one error of each series' scale would move them."""
-        misfits, scales = [], []
-        for means, each in zip(self._means, self._series, strict=True):
-            model = each.predict(g)
-            misfits.append(means @ (model - each.values))
-            scales.append(each.scale_error * (means @ model)[:, None])
-        return np.concatenate(misfits), linalg.block_diag(*scales)
+        misfits, by_scales = [], []
+        for means, series in zip(self._means, self._series, strict=True):
+            model = series.predict(g)
+            misfits.append(means @ (model - series.values))
+            by_scales.append(series.scale_error * (means @ model)[:, None])
+        return np.concatenate(misfits), linalg.block_diag(*by_scales)
 
-    def compare(self, checked: CheckAverages, theta: Array) -> list[Comparison]:
+    def compare(self, check: CheckAverages, theta: Array) -> list[Comparison]:
         """Set the check beside each experiment. The model's partial g(r) and S(k) are shown where none was measured."""
-        state, bulk, found = self._state, self._bulk, self._state.survey
-        g, _ = bulk.of(state.layout.pairs(checked.averages.counts))
-        variances = state.layout.pairs(checked.quick + checked.slow)[:, : self.shells.count] / checked.frames
-        own = np.sqrt(variances) / state.ideal(self.shells)
-        comparisons = [self._experiment([self._series[i] for i in members], g, own) for members in self._experiments]
-        count = min(found.shells.count, self.shells.count)
-        rough = found.g[:, :count]
-        shown = [Comparison(self.shells.centres[:count], rough, g[:, :count], own[:, :count], rough > 0)]
-        if state.target.totals:
-            k, s = state.target.totals[0].k, bulk.structure_factors(g, state.target.totals[0].k)
-            rough = np.array([np.interp(k, state.target.x, row) for row in state.target.values])
-            rough = rough if state.target.structure_factor else s * np.nan
-            shown.append(Comparison(k, rough, s, 0 * s, np.isfinite(rough), "S(k)"))
-        return comparisons + shown
+        state, target = self._state, self._state.target
+        g, _ = self._bulk.of(state.layout.pairs(check.averages.counts))
+        variances = state.layout.pairs(check.quick + check.slow)[:, : self.shells.count] / check.frames
+        g_noise = np.sqrt(variances) / state.ideal(self.shells)
+        comparisons = [self._compare_experiment(indices, g, g_noise) for indices in self._experiments]
 
-    def _experiment(self, series: Sequence[Series], g: Array, own: Array) -> Comparison:
+        count = min(state.survey.shells.count, self.shells.count)
+        rough_g = state.survey.g[:, :count]
+        r = self.shells.centres[:count]
+        comparisons.append(Comparison(r, rough_g, g[:, :count], g_noise[:, :count], rough_g > 0, RDF.kind))
+        if target.totals:
+            k = target.totals[0].k
+            s = self._bulk.structure_factors(g, k)
+            rough_s = np.array([np.interp(k, target.x, row) for row in target.values])
+            if not target.structure_factor:
+                rough_s = np.full_like(s, np.nan)
+            comparisons.append(Comparison(k, rough_s, s, 0 * s, np.isfinite(rough_s), STRUCTURE_FACTOR.kind))
+        return comparisons
+
+    def _compare_experiment(self, indices: Sequence[int], g: Array, g_noise: Array) -> Comparison:
+        series = [self._series[index] for index in indices]
         first, terms = series[0], self._state.pairs
-        values, errors, used = (
-            np.array([getattr(each, name) for each in series]) for name in ("values", "errors", "used")
-        )
-        model = np.array([each.predict(g) for each in series])
+        values = np.array([one.values for one in series])
+        errors = np.array([one.errors for one in series])
+        used = np.array([one.used for one in series])
+        model = np.array([one.predict(g) for one in series])
+
         weights = used * model / np.maximum(errors, np.median(errors)) ** 2
-        scale = np.sum(weights * values, axis=1) / np.sum(weights * model, axis=1)
-        model = model * np.clip(scale, 1 - 3 * first.scale_error, 1 + 3 * first.scale_error)[:, None]
-        used = used & [
-            [any(term.fitted for term, row in zip(terms, each.weights, strict=True) if row.any())] for each in series
-        ]
+        best_scale = np.sum(weights * values, axis=1) / np.sum(weights * model, axis=1)
+        model = model * np.clip(best_scale, 1 - 3 * first.scale_error, 1 + 3 * first.scale_error)[:, None]
+
+        fitted_pairs = np.array([term.fitted for term in terms])
+        used = used & [[one.weights[fitted_pairs].any()] for one in series]
         beyond = np.zeros_like(used)
-        if first.kind == "g(r)":  # the model's own noise matters, and the cutoff can be tested
-            errors = np.hypot(errors, [np.interp(first.x, self.shells.centres, row, right=0) for row in own])
+        if first.kind == RDF.kind:  # the model's own noise matters, and the cutoff can be tested
+            errors = np.hypot(errors, [np.interp(first.x, self.shells.centres, row, right=0) for row in g_noise])
             beyond = np.array([first.x >= term.basis.knots[-1] for term in terms])
-        values, model, errors = first.unit * np.array([values, model, errors])
         return Comparison(
-            first.x, values, model, errors, used, first.kind, first.name, 0.0, beyond, TOLERATED * first.unit
+            x=first.x,
+            target=first.unit * values,
+            model=first.unit * model,
+            noise=first.unit * errors,
+            used=used,
+            kind=first.kind,
+            name=first.name,
+            beyond=beyond,
+            tolerated=TOLERATED * first.unit,
         )
 
 
@@ -171,8 +231,9 @@ def _discounted(noise: Array, slope: Array, s_zero: float) -> Array:
 
 
 def _group_means(groups: Array, used: Array, errors: Array) -> sparse.csr_array:
+    """Return the matrix that averages the used points of each group, weighted by their inverse variances."""
     points = np.flatnonzero(used)
-    rows, weights = np.unique(groups[points], return_inverse=True)[1], errors[points] ** -2
-    return sparse.csr_array(
-        (weights / np.bincount(rows, weights)[rows], (rows, points)), shape=(rows[-1] + 1, len(used))
-    )
+    _, rows = np.unique(groups[points], return_inverse=True)
+    weights = errors[points] ** -2
+    weights = weights / np.bincount(rows, weights)[rows]
+    return sparse.csr_array((weights, (rows, points)), shape=(rows[-1] + 1, len(used)))

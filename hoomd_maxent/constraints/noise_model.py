@@ -45,36 +45,43 @@ def truncation_errors(k: Array, h: Array) -> Array:
     return np.outer(h, h) * np.minimum.outer(lost, lost)
 
 
-def positive(covariance: Array, scale: Array) -> Array:
-    """Return the nearest covariance without negative variances, in units of ``scale``."""
-    values, vectors = np.linalg.eigh((covariance + covariance.T) / 2 / np.outer(scale, scale))
+def nearest_covariance(matrix: Array, scale: Array) -> Array:
+    """Return the nearest symmetric matrix without negative eigenvalues, in units of ``scale``."""
+    eigenvalues, vectors = np.linalg.eigh((matrix + matrix.T) / 2 / np.outer(scale, scale))
     vectors = vectors * scale[:, None]
-    return (vectors * np.maximum(values, 0)) @ vectors.T
+    return (vectors * np.maximum(eigenvalues, 0)) @ vectors.T
 
 
-def infer_noise(
-    design: Array, misfit: Array, vague: Array, white: Array, least_white: float, kinds: list[Array], known: Array
+def restricted_maximum_likelihood(
+    misfit: Array,
+    design: Array,
+    prior_precision: Array,
+    *,
+    known: Array,
+    white: Array,
+    least_white: float,
+    components: list[Array],
 ) -> Array:
-    """Return the covariance of ``misfit``: ``known``, plus multiples of ``white`` and of each of ``kinds``.
+    """Return the covariance ``N = known + Σ vᵢ Qᵢ`` of ``misfit``. The Q are ``diag(white)`` and the ``components``.
 
-    The multiples maximise the restricted likelihood, which sees only the part of the misfit that no
-    combination of ``design``'s columns could remove. ``vague`` is the prior precision of that combination.
+    The variances v maximise the restricted likelihood of Patterson and Thompson, Biometrika 58, 545 (1971). It sees
+    only the part of the misfit y that no combination of the columns X of ``design`` could remove. With
+    ``P = N⁻¹ − N⁻¹ X (Xᵀ N⁻¹ X + prior_precision)⁻¹ Xᵀ N⁻¹``, the maximum has ``yᵀ P Qᵢ P y = tr(P Qᵢ)``.
     """
-    kinds = [np.diag(white), *kinds]
-    lowest = np.r_[least_white**2, np.zeros(len(kinds) - 1)]
-    highest = np.r_[1e6, np.full(len(kinds) - 1, LARGEST_SIZE**2)]
-    variances = np.r_[1.0, np.full(len(kinds) - 1, FIRST_SIZE**2)]
-    resolved = np.zeros_like(white)
+    smooth = len(components)
+    components = [np.diag(white), *components]
+    lowest = np.r_[least_white**2, np.zeros(smooth)]
+    highest = np.r_[1e6, np.full(smooth, LARGEST_SIZE**2)]
+    variances = np.r_[1.0, np.full(smooth, FIRST_SIZE**2)]
+    unresolved = np.zeros_like(white)
     for _ in range(ITERATIONS):
-        covariance = (
-            known + np.diag(resolved) + sum(variance * kind for variance, kind in zip(variances, kinds, strict=True))
-        )
-        inverse = linalg.cho_solve(linalg.cho_factor(covariance), np.eye(len(misfit)))
+        noise = known + np.diag(unresolved) + sum(v * q for v, q in zip(variances, components, strict=True))
+        inverse = linalg.cho_solve(linalg.cho_factor(noise), np.eye(len(misfit)))
         weighted = inverse @ design
-        leftover = inverse - weighted @ np.linalg.solve(design.T @ weighted + vague, weighted.T)
-        pull = leftover @ misfit
-        local = uniform_filter1d((covariance @ pull) ** 2, max(len(pull) // 10, 5), mode="reflect")
-        resolved = np.maximum(RESOLVED**2 * local - variances[0] * white, 0)
-        ratios = np.array([pull @ kind @ pull / max(np.vdot(leftover, kind), 1e-300) for kind in kinds])
+        p = inverse - weighted @ np.linalg.solve(design.T @ weighted + prior_precision, weighted.T)
+        p_y = p @ misfit
+        local_misfit = uniform_filter1d((noise @ p_y) ** 2, max(len(misfit) // 10, 5), mode="reflect")
+        unresolved = np.maximum(RESOLVED**2 * local_misfit - variances[0] * white, 0)
+        ratios = np.array([p_y @ q @ p_y / max(np.vdot(p, q), 1e-300) for q in components])
         variances = np.clip(variances * np.clip(ratios, 0.1, 10), lowest, highest)
-    return covariance
+    return noise

@@ -3,35 +3,54 @@
 import numpy as np
 
 from ..arrays import Array
+from ..model import mechanics
 from ..model.averages import Averages, CheckAverages
-from ..model.mechanics import pressure
 from ..model.state import State
 from .constraint import HARD, Comparison, Residual
+from .quantity import Quantity
 
 USUAL_ERROR = 0.01  # of ρkT, where the user gives no uncertainty
 TOLERATED = 0.1  # of ρkT
 
+PRESSURE = Quantity("pressure", hard=True, misfit_unit="")
+
 
 class Pressure:
-    """It is firm: where the structure implies another pressure, it is the structure that gives way."""
+    """It is a hard constraint: where the structure implies another pressure, it is the structure that gives way."""
 
     frames_per_parameter = 20
 
     def __init__(self, state: State, wanted: float) -> None:
-        self._state, self._wanted, self._ideal = state, wanted, state.target.densities.sum() * state.target.kT
-        self._error = state.target.pressure_error or USUAL_ERROR * self._ideal
         self.shells = self.checked_shells = state.shells
+        self._state = state
+        self._wanted = wanted
+        self._ideal = state.target.densities.sum() * state.target.kT
+        self._error = state.target.pressure_error or USUAL_ERROR * self._ideal
 
-    def residual(self, pooled: Averages, theta: Array) -> Residual:
-        found = pressure(self._state, theta, pooled.counts)
-        extra = found.remainder * pooled.typical_time / pooled.frames
-        values, noise = np.array([found.value - self._wanted]), np.array([[self._error**2]])
-        return Residual(values, found.by_features[None], noise, HARD, extra, found.by_coefficients[None])
+    def residual(self, averages: Averages, theta: Array) -> Residual:
+        pressure = mechanics.pressure(self._state, theta, averages.counts)
+        return Residual(
+            values=np.array([pressure.value - self._wanted]),
+            by_features=pressure.by_features[None],
+            target_noise=np.array([[self._error**2]]),
+            weight=HARD,
+            extra_noise=pressure.remainder * averages.typical_time / averages.frames,
+            by_coefficients=pressure.by_coefficients[None],
+        )
 
-    def compare(self, checked: CheckAverages, theta: Array) -> list[Comparison]:
-        pooled = checked.averages
-        found = pressure(self._state, theta, pooled.counts)
-        noise = np.sqrt(self._error**2 + found.variance(pooled) * pooled.frames / checked.frames)
-        target, model, noises = (np.array([[value]]) for value in (self._wanted, found.value, noise))
-        used, tolerated = np.ones((1, 1), dtype=bool), TOLERATED * self._ideal
-        return [Comparison(np.zeros(1), target, model, noises, used, "pressure", slow=noises, tolerated=tolerated)]
+    def compare(self, check: CheckAverages, theta: Array) -> list[Comparison]:
+        averages = check.averages
+        pressure = mechanics.pressure(self._state, theta, averages.counts)
+        variance = self._error**2 + pressure.variance(averages) * averages.frames / check.frames
+        noise = np.full((1, 1), np.sqrt(variance))
+        comparison = Comparison(
+            x=np.zeros(1),
+            target=np.full((1, 1), self._wanted),
+            model=np.full((1, 1), pressure.value),
+            noise=noise,
+            used=np.full((1, 1), True),
+            kind=PRESSURE.kind,
+            slow=noise,
+            tolerated=TOLERATED * self._ideal,
+        )
+        return [comparison]

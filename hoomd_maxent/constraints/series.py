@@ -2,7 +2,8 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -14,19 +15,21 @@ from ..liquid.curve_shape import local_noise
 from ..liquid.ornstein_zernike import pair_densities, shell_transform, wave_numbers
 from ..model.pair_basis import stretched
 from ..targets.pair_curves import weightless
-from .bulk import Bulk
+from .block_noise import FEWEST_BLOCKS
+from .bulk_model import BulkModel
 from .noise_model import scattering_errors, truncation_errors
+from .quantity import RDF, STRUCTURE_FACTOR
 
 LEAST_NOISE = 2e-5  # of a datum, however smooth the curve
 SCALE_ERROR = 0.02  # how far off a measurement's normalisation may be; the tail usually fixes it far better
 LEAST_WHITE = 0.5  # of a curve's roughness; the rest may be the ripples of a transform, or counting noise
-GROUP_WIDTHS = (0.014, 0.2)  # points are averaged over this much of the stretched r, or of k times the size
+R_GROUP, K_GROUP = 0.014, 0.2  # points are averaged over this much of the stretched r, or of k times the size
 WINDOW, WIDEST = 0.7, 0.016  # a point's window: of the gap to the next, and at most of r
 SHARPEST = 120.0  # inverse sizes: even a steep core's h(r) has nothing beyond this k
 SCATTERING_RANGE = 45.0  # inverse sizes: a typical reach in k of the experiment behind a g(r)
 
 
-def _no_ripples(rows: Array, g: Array) -> Array:
+def no_known_errors(rows: Array, g: Array) -> Array:
     return np.zeros((len(rows), len(rows)))
 
 
@@ -43,7 +46,7 @@ class Series:
         weights: Shape (pairs, points).
         place: Points whose place has the same whole part are averaged.
         smooth_errors: From the averaging matrix and its rows (averages, pairs, shells) to covariances of unknown size.
-        ripples: From those rows and g to a covariance of known size.
+        known_errors: From those rows and g to a covariance of known size.
     """
 
     kind: str
@@ -58,7 +61,7 @@ class Series:
     limit: float
     place: Array
     smooth_errors: Callable[[Any, Array], list[Array]]
-    ripples: Callable[[Array, Array], Array] = _no_ripples
+    known_errors: Callable[[Array, Array], Array] = no_known_errors
     scale_error: float = SCALE_ERROR
     unit: float = 1.0
 
@@ -73,69 +76,108 @@ def errors_of(x: Array, values: Array, used: Array, stated: Array | None) -> Arr
     return np.maximum(apparent if stated is None else np.where(stated > 0, stated, apparent), LEAST_NOISE)
 
 
-def partial_series(bulk: Bulk, pair: int, kind: str, matrix: Any, **fields: Any) -> Series:
+def partial_series(bulk: BulkModel, pair: int, matrix: Any, **fields: Any) -> Series:
     """Return one pair's row of the target. ``fields`` override those of a g(r)."""
-    found, target = bulk.state.survey, bulk.state.target
+    survey, target = bulk.state.survey, bulk.state.target
     stated = None if target.errors is None else target.errors[pair]
-    if stated is None and target.blocks is not None and len(target.blocks) > 3:
+    if stated is None and target.blocks is not None and len(target.blocks) >= FEWEST_BLOCKS:
         stated = target.blocks[:, pair].std(axis=0, ddof=1) / np.sqrt(len(target.blocks))
-    x, values, used = target.x, target.values[pair], found.used[pair]
-    usual: dict[str, Any] = {"weights": np.outer(np.arange(len(target.pairs)) == pair, np.ones_like(x)), "limit": 1.0}
-    usual["place"] = stretched(x, found.sizes.mean()) / GROUP_WIDTHS[0]
-    used = used if stated is None else used & ~weightless(stated)
-    errors = errors_of(x, values, used, stated)
-    usual["least_white"] = LEAST_WHITE if stated is None else 1.0
-    return Series(kind, "", x, values, errors, used=used, matrix=matrix, **usual | fields)
+    used = survey.used[pair] if stated is None else survey.used[pair] & ~weightless(stated)
+    of_rdf: dict[str, Any] = {
+        "kind": RDF.kind,
+        "name": "",
+        "x": target.x,
+        "values": target.values[pair],
+        "errors": errors_of(target.x, target.values[pair], used, stated),
+        "least_white": LEAST_WHITE if stated is None else 1.0,
+        "used": used,
+        "matrix": matrix,
+        "weights": _only(pair, np.ones(len(target.pairs)), len(target.x)),
+        "limit": 1.0,
+        "place": stretched(target.x, survey.sizes.mean()) / R_GROUP,
+    }
+    return Series(**of_rdf | fields)
 
 
-def _typical_s(bulk: Bulk, pair: int, k: Array) -> Array:
-    structure, (a, b) = bulk.state.structure, type_pairs(len(bulk.state.target.types))[pair]
+def _only(pair: int, by_pair: Array, points: int) -> Array:
+    """Return the weights of a series that shows one pair alone."""
+    weights = np.zeros((len(by_pair), points))
+    weights[pair] = by_pair[pair]
+    return weights
+
+
+def _typical_s(bulk: BulkModel, pair: int, k: Array) -> Array:
+    """Return ``√(S_aa S_bb)``, the scale of a partial's errors."""
+    structure = bulk.state.structure
+    a, b = type_pairs(len(bulk.state.target.types))[pair]
     return np.interp(k, structure.k, np.sqrt(structure.s[:, a, a] * structure.s[:, b, b]))
 
 
-def structure_factors(bulk: Bulk) -> list[Series]:
+def structure_factors(bulk: BulkModel) -> list[Series]:
     """Return the target's Ashcroft-Langreth partials."""
-    target, size = bulk.state.target, bulk.state.survey.sizes.mean()
-    matrix, place = bulk.transform(target.x), target.x * size / GROUP_WIDTHS[1]
+    target = bulk.state.target
+    k = target.x
+    size = bulk.state.survey.sizes.mean()
+    matrix = bulk.transform(k)
 
-    def series(pair: int, like: bool) -> Series:
-        def smooth_errors(means: Any, rows: Array) -> list[Array]:
-            return scattering_errors(means @ target.x * size, _typical_s(bulk, pair, means @ target.x))
+    def smooth_errors(pair: int, means: Any, rows: Array) -> list[Array]:
+        return scattering_errors(means @ k * size, _typical_s(bulk, pair, means @ k))
 
-        weights = np.outer((np.arange(len(target.pairs)) == pair) * pair_densities(target.densities), place * 0 + 1)
-        fields = {"weights": weights, "limit": float(like), "place": place, "smooth_errors": smooth_errors}
-        return partial_series(bulk, pair, "S(k)", matrix, **fields)
+    return [
+        partial_series(
+            bulk,
+            pair,
+            matrix,
+            kind=STRUCTURE_FACTOR.kind,
+            weights=_only(pair, pair_densities(target.densities), len(k)),
+            limit=float(a == b),
+            place=k * size / K_GROUP,
+            smooth_errors=partial(smooth_errors, pair),
+        )
+        for pair, (a, b) in enumerate(type_pairs(len(target.types)))
+    ]
 
-    return [series(pair, a == b) for pair, (a, b) in enumerate(type_pairs(len(target.types)))]
+
+class _Waves(NamedTuple):
+    """Wave numbers, and the matrices from a function on shells to its transform and back."""
+
+    k: Array
+    forward: Array
+    backward: Array
 
 
-def radial_distributions(bulk: Bulk) -> list[Series]:
+def _waves(shells: Shells, highest: float) -> _Waves:
+    k, weights = wave_numbers(shells.reach, int(highest * shells.reach / np.pi), shells.dimensions)
+    forward = shell_transform(k, shells)
+    return _Waves(k, forward, backward=(forward * weights[:, None] / shells.volumes).T)
+
+
+def radial_distributions(bulk: BulkModel) -> list[Series]:
     """Return the target's g(r). A measured one has the errors of the S(k) that it came from."""
-    found, target, long = bulk.state.survey, bulk.state.target, bulk.long
-    matrix, size = reading_matrix(target.x, long, found.native, found.sizes.min()), found.sizes.mean()
+    survey, target = bulk.state.survey, bulk.state.target
+    size = survey.sizes.mean()
+    matrix = reading_matrix(target.x, bulk.long_shells, survey.native, survey.sizes.min())
+    measured = _waves(bulk.long_shells, SCATTERING_RANGE / size)
+    all_waves = None if survey.native else _waves(bulk.long_shells, SHARPEST / size)
 
-    def waves(highest: float) -> tuple[Array, Array, Array]:
-        k, weights = wave_numbers(long.reach, int(highest / size * long.reach / np.pi), long.dimensions)
-        transform = shell_transform(k, long)
-        return k, transform, (transform * weights[:, None] / long.volumes).T
+    def smooth_errors(pair: int, means: Any, rows: Array) -> list[Array]:
+        from_s = rows[:, pair] @ measured.backward / pair_densities(target.densities)[pair]
+        in_s = scattering_errors(measured.k * size, _typical_s(bulk, pair, measured.k))
+        return [from_s @ covariance @ from_s.T for covariance in in_s]
 
-    (k, _, back), sharp = waves(SCATTERING_RANGE), None if found.native else waves(SHARPEST)
+    def ripples(pair: int, rows: Array, g: Array) -> Array:
+        """Those of a truncated transform could pass for features of u."""
+        if all_waves is None:
+            return no_known_errors(rows, g)
+        from_h = rows[:, pair] @ all_waves.backward
+        return from_h @ truncation_errors(all_waves.k * size, all_waves.forward @ (g[pair] - 1)) @ from_h.T
 
-    def series(pair: int) -> Series:
-        def smooth_errors(means: Any, rows: Array) -> list[Array]:
-            effect = rows[:, pair] @ back / pair_densities(target.densities)[pair]
-            return [effect @ kind @ effect.T for kind in scattering_errors(k * size, _typical_s(bulk, pair, k))]
-
-        def ripples(rows: Array, g: Array) -> Array:
-            """Those of a truncated transform could pass for features of u."""
-            if sharp is None:
-                return _no_ripples(rows, g)
-            effect = rows[:, pair] @ sharp[2]
-            return effect @ truncation_errors(sharp[0] * size, sharp[1] @ (g[pair] - 1)) @ effect.T
-
-        return partial_series(bulk, pair, "g(r)", matrix, smooth_errors=smooth_errors, ripples=ripples)
-
-    return [series(pair) for pair in range(len(target.pairs))]
+    return [
+        partial_series(
+            bulk, pair, matrix, smooth_errors=partial(smooth_errors, pair), known_errors=partial(ripples, pair)
+        )
+        for pair in range(len(target.pairs))
+    ]
 
 
 def reading_matrix(r: Array, shells: Shells, native: bool, size: float) -> sparse.csr_array:
@@ -144,12 +186,16 @@ def reading_matrix(r: Array, shells: Shells, native: bool, size: float) -> spars
     Points that are further apart than the shells would skip some, and turn their counting noise into noise
     at low k. So each reads through a sixth-order Gaussian window as wide as the gap between points.
     """
-    widths = np.clip(WINDOW * np.gradient(r), shells.width, np.maximum(WIDEST * np.maximum(r, size), shells.width))
-    widths = np.full_like(r, shells.width / 10) if native else widths
-    low, high = (np.searchsorted(shells.centres, r + side * 5 * widths) for side in (-1, 1))
-    high = np.where(r < shells.reach, high, low)
-    rows, columns = np.repeat(np.arange(len(r)), high - low), np.concatenate(list(map(np.arange, low, high)))
-    x2 = ((shells.centres[columns] - r[rows]) / widths[rows]) ** 2
-    weights = np.exp(-x2 / 2) * (15 - 10 * x2 + x2**2)
+    if native:
+        widths = np.full_like(r, shells.width / 10)
+    else:
+        widest = np.maximum(WIDEST * np.maximum(r, size), shells.width)
+        widths = np.clip(WINDOW * np.gradient(r), shells.width, widest)
+    first = np.searchsorted(shells.centres, r - 5 * widths)
+    end = np.where(r < shells.reach, np.searchsorted(shells.centres, r + 5 * widths), first)
+    rows = np.repeat(np.arange(len(r)), end - first)
+    columns = np.concatenate(list(map(np.arange, first, end)))
+    z_squared = ((shells.centres[columns] - r[rows]) / widths[rows]) ** 2
+    weights = np.exp(-z_squared / 2) * (15 - 10 * z_squared + z_squared**2)
     weights /= np.bincount(rows, weights)[rows]
     return sparse.csr_array((weights, (rows, columns)), shape=(len(r), shells.count))

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from ..geometry.variables import Variable
 from ..units import Units
 
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")  # Okabe and Ito's
@@ -42,3 +43,7 @@ def length_label(units: Units, reciprocal: bool = False) -> str:
 def legend(ax: Any, place: str = "upper right") -> None:
     if count := len(ax.get_legend_handles_labels()[1]):
         ax.legend(frameon=False, fontsize=8 if count < 8 else 6, ncols=1 + count // 10, loc=place)
+
+
+def variable_label(variable: Variable, units: Units) -> str:
+    return length_label(units) if variable.is_length else "degrees"

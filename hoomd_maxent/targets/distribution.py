@@ -15,6 +15,7 @@ from ..liquid.curve_shape import roughness
 FEWEST_FILLED = 7  # bins; the noise estimate and a spline need this many
 MOST_BINS = 1000  # over the sampled range; finer ones are merged
 MARGIN = 0.5  # of a bond's sampled range, counted on each side of it
+FILLED = 0.02  # of the peak: the noise is read from the bins above this
 SMOOTHEST = 1e-8  # in `noise_level`: a smoothed table is taken for a hundred million samples
 
 
@@ -83,6 +84,6 @@ class Distribution:
 
 def noise_level(shares: Array) -> float:
     """Return the variance of a histogram's shares over the shares themselves, read from its roughness."""
-    filled = shares > 0.02 * shares.max()
+    filled = shares > FILLED * shares.max()
     draws = roughness(np.arange(len(shares), dtype=float), shares)[filled] / np.sqrt(shares[filled])
     return max(robust_variance(draws), SMOOTHEST)

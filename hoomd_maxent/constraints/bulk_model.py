@@ -1,0 +1,49 @@
+"""The bulk fluid that the model's closed box stands for."""
+
+import numpy as np
+
+from ..arrays import Array
+from ..geometry.pairs import type_pairs
+from ..liquid.ornstein_zernike import TAIL_RANGE, Structure, extend, open_box, pair_densities, shell_transform
+from ..model.state import State
+from ..setting.sizing import counted_range
+
+MODEL_NOISE = 2e-5  # in g; small, so that the continuation follows the model and not a prior
+
+
+class BulkModel:
+    """Attributes:
+    shells: Those that the model counts.
+    long_shells: Those on which h(r) is continued by the Ornstein-Zernike equation.
+    to_s_zero: The row from one type's h on the long shells to its S(0) − 1.
+    """
+
+    def __init__(self, state: State) -> None:
+        self.state = state
+        reach = min(counted_range(state.r_cut, state.survey.sizes), state.system.box.half)
+        self.shells = state.survey.shells.within(max(reach, state.shells.reach))
+        self.long_shells = self.shells.covering(TAIL_RANGE * self.shells.reach)
+        self._fade = np.clip(5 * (1 - self.long_shells.centres / self.long_shells.reach), 0, 1)  # over the last fifth
+        self.to_s_zero = state.target.densities[0] * self.long_shells.volumes * self._fade
+
+    def of(self, counts: Array) -> tuple[Array, Structure]:
+        """Return the bulk g(r), on the long shells, of the model's mean shell counts; and its structure."""
+        state = self.state
+        counted = self.shells.count
+        g = counts[:, :counted] / state.ideal(self.shells)
+        if state.target.exclusions:
+            return np.pad(g, ((0, 0), (0, self.long_shells.count - counted)), constant_values=1), state.structure
+        g = open_box(g, self.shells, state.system.numbers, state.survey.fluid, 10 * MODEL_NOISE)
+        structure = extend(g, self.shells, state.survey.fluid, MODEL_NOISE)
+        tail = 1 + structure.indirect(self.long_shells)[:, counted:]
+        return np.c_[g, tail], structure
+
+    def transform(self, k: Array) -> Array:
+        """Return the matrix from h on the long shells to ĥ(k)."""
+        return shell_transform(k, self.long_shells) * self._fade
+
+    def structure_factors(self, g: Array, k: Array) -> Array:
+        """Return the Ashcroft-Langreth partials ``δ + √(ρ ρ′) ĥ(k)`` of a bulk g(r)."""
+        densities = self.state.target.densities
+        like = [[float(a == b)] for a, b in type_pairs(len(densities))]
+        return like + pair_densities(densities)[:, None] * ((g - 1) @ self.transform(k).T)
