@@ -12,6 +12,8 @@ from ..arrays import Array, frozen
 from ..formats.figures import colour, new_axes
 from ..geometry.variables import Variable, variable_of
 
+LISTED_EVERY = 5  # one in so many points is written to a CSV file
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class BondedPotential:
@@ -75,6 +77,12 @@ class BondedPotential:
         indices = np.flatnonzero((x >= low) & (x <= high))
         indices = indices[np.argsort(x[indices], kind="stable")]
         return x[indices], indices
+
+    def listed(self, shell_centres: Array) -> tuple[Array, Array, Array]:
+        """Return the x, u and u_err that a CSV file lists: a part of its own grid, and its lowest point."""
+        kept = np.arange(len(self.x)) % LISTED_EVERY == 0
+        kept[self.u.argmin()] = True
+        return self.x[kept], self.u[kept], self.u_err[kept]
 
     def scaled(self, length: float, energy: float) -> "BondedPotential":
         """Return this potential with its lengths and energies multiplied."""

@@ -1,4 +1,4 @@
-"""A pair potential with its error."""
+"""The potential of all terms, with its error."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
@@ -9,23 +9,21 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.interpolate import CubicSpline
 
 from ..arrays import Array, frozen
 from ..errors import InputError, require_positive
 from ..formats.engines.export import export, writer_for
 from ..formats.engines.force_field import BondedCurve, Configuration, ForceField
-from ..formats.figures import colour, legend, length_label, new_axes, plain
+from ..formats.figures import legend, length_label, new_axes
 from ..geometry.pairs import Pair, pair_index, pair_labels
 from ..geometry.shells import Shells
 from ..units import Units
 from .bonded_potential import BondedPotential
 from .formula import STANDARD
+from .pair_potential import PairPotential, frame_pairs
 from .pair_table import PairTable
 from .table import Table
 
-HIGHEST_SHOWN = 2.5  # kT
-WALL_DECAY = 0.005  # of the diameter: forces cannot be hard, so an exported hard core is a wall this steep
 FUNCTION_POINTS = 4001
 WALL = 100.0  # kT: never reached, and low enough for tables to stay well scaled
 
@@ -111,23 +109,41 @@ class Potential:
         return np.hypot(self.target_error, self.model_error)
 
     @cached_property
-    def _splines(self) -> list[CubicSpline]:
-        return [CubicSpline(self.r, u) for u in self.u]
+    def _pair_terms(self) -> list[PairPotential]:
+        return [
+            PairPotential(
+                name,
+                index,
+                self.r,
+                self.u[index],
+                self.target_error[index],
+                self.model_error[index],
+                r_min=self.r_min[index],
+                hard_core=self.hard_core[index],
+                kT=self.kT,
+            )
+            for index, name in enumerate(self.pairs)
+        ]
+
+    @property
+    def terms(self) -> dict[str, PairPotential | BondedPotential]:
+        """Every term by name, pairs first. Each is called with its x, and has ``x``, ``u``, ``u_err`` and `plot`."""
+        return {term.name: term for term in self._pair_terms} | self.bonded
+
+    def _term(self, pair: Pair) -> PairPotential:
+        return self._pair_terms[pair_index(self.types, pair)]
 
     def __call__(self, r: ArrayLike, pair: Pair = 0) -> Array:
         """Return u(r) of a pair such as ``"A-B"``: infinite within a hard core, and zero beyond the cutoff."""
-        index, r = pair_index(self.types, pair), np.asarray(r, dtype=float)
-        u = np.where(r < self.r_cut, self._splines[index](r), 0.0)
-        return np.where(r < self.hard_core[index], np.inf, u)
+        return self._term(pair)(r)
 
     def force(self, r: ArrayLike, pair: Pair = 0) -> Array:
         """Return −du/dr."""
-        r = np.asarray(r, dtype=float)
-        return np.where(r <= self.r_cut, -self._splines[pair_index(self.types, pair)](r, 1), 0.0)
+        return self._term(pair).force(r)
 
     def error(self, r: ArrayLike, pair: Pair = 0) -> Array:
         """Return one standard deviation of u(r)."""
-        return np.interp(np.asarray(r, dtype=float), self.r, self.u_err[pair_index(self.types, pair)], right=0.0)
+        return self._term(pair).error(r)
 
     def in_units(self, length: str | None = None, energy: str | None = None) -> "Potential":
         """Return this potential in other units. None keeps a unit as it is."""
@@ -155,19 +171,6 @@ class Potential:
         nodes = np.array([self(np.maximum(edges, core), pair) for pair, core in enumerate(self.hard_core)])
         return Table.of(PairTable(shells, parts, nodes / self.kT, self.r_cut, self.hard_core))
 
-    def _finite(self, pair: int, r: Array) -> Array:
-        """Return a finite u(r) that is zero at the cutoff, and repulsive all the way in from where it first is."""
-        inner, hard = self.r_min[pair], self.hard_core[pair]
-        u = self(np.maximum(r, hard), pair) - self.u[pair, -1] * (r < self.r_cut)
-        if hard:
-            # 1 kT at 0.577 decay lengths inside gives the same second virial coefficient as the hard core.
-            x = (1 - r / hard) / WALL_DECAY - np.euler_gamma
-            wall = np.where(x < 4, np.exp(np.minimum(x, 4)), np.exp(4) * (x - 3))
-            return u + self.kT * wall * (r < self.r_cut)
-        core = r < inner
-        u[core] = np.maximum.accumulate(u[core][::-1])[::-1]
-        return u
-
     def write(
         self,
         path: str | PathLike[str],
@@ -186,15 +189,29 @@ class Potential:
         usual = writer.units(self.units)
         own = self.in_units(length_unit or usual.length, energy_unit or usual.energy)
         configuration = configuration and configuration.scaled(own.r_cut / self.r_cut)
-        names, style = {each["name"] for each in own.formulas.values()}, None
-        if len(names) == 1 and len(own.formulas) == len(own.pairs) and not own.hard_core.any():
-            style = names.pop(), [each["parameters"] | {"r_cut": each["r_cut"]} for each in own.formulas.values()]
-        bonded = [BondedCurve(name, term, *term.x[[0, -1]]) for name, term in own.bonded.items()]
-        field = ForceField(
-            own.types, own.kT, own.units, own.r_cut, own._finite, style, bonded, tuple(own.exclusions), own.charges,
-            own.kT * (own.bjerrum_length or 0), configuration,
-        )  # fmt: skip
-        return export(writer, field, Path(path), overwrite)
+        return export(writer, own._force_field(configuration), Path(path), overwrite)
+
+    def _standard_style(self) -> tuple[str, list[dict[str, float]]] | None:
+        """Return the formula that all pairs have, if they do, and each pair's parameters and cutoff."""
+        names = {formula["name"] for formula in self.formulas.values()}
+        if len(names) != 1 or len(self.formulas) != len(self.pairs) or self.hard_core.any():
+            return None
+        return names.pop(), [formula["parameters"] | {"r_cut": formula["r_cut"]} for formula in self.formulas.values()]
+
+    def _force_field(self, configuration: Configuration | None) -> ForceField:
+        return ForceField(
+            types=self.types,
+            kT=self.kT,
+            units=self.units,
+            r_cut=self.r_cut,
+            energies=lambda pair, r: self._pair_terms[pair].for_engines(r),
+            style=self._standard_style(),
+            bonded=[BondedCurve(name, term, *term.x[[0, -1]]) for name, term in self.bonded.items()],
+            exclusions=tuple(self.exclusions),
+            charges=self.charges,
+            coulomb=self.kT * (self.bjerrum_length or 0),
+            configuration=configuration,
+        )
 
     @property
     def energy_label(self) -> str:
@@ -202,20 +219,12 @@ class Potential:
 
     def plot(self, ax: Any = None, pairs: Sequence[Pair] | None = None) -> Any:
         """Draw u(r) of all or some pairs with a band of two standard deviations, and return the axes."""
-        ax, low, high = ax or new_axes(), 0.0, 0.0
-        chosen = [pair_index(self.types, pair) for pair in pairs or range(len(self.pairs))]
-        for pair in chosen:
-            shown = self.r >= self.r_min[pair]
-            r, u, band = self.r[shown], self.u[pair, shown], 2 * self.u_err[pair, shown]
-            ax.fill_between(r, u - band, u + band, color=colour(pair), alpha=0.25, linewidth=0)
-            ax.plot(r, u, color=colour(pair), label=f"{plain(self.pairs[pair])} ± 2σ")
-            if self.hard_core[pair]:
-                ax.plot([r[0]] * 2, [u[0], u[0] + 100 * self.kT], color=colour(pair))
-            low = min(low, u.min() - min(band[u.argmin()], self.kT))
-            high = max(high, u.max() if self.r_min[pair] == 0 else HIGHEST_SHOWN * self.kT, u[u.argmin() :].max())
-        ax.axhline(0, color="0.6", linewidth=0.6)
-        ax.set(xlim=(max(self.r_min[chosen].min() - 0.04 * self.r_cut, 0), self.r_cut), xlabel=length_label(self.units))
-        ax.set(ylim=(low - 0.08 * (high - low), 1.08 * high + 1e-9), ylabel=f"u(r) ({self.energy_label})")
+        ax = ax or new_axes()
+        terms = [self._term(pair) for pair in pairs or range(len(self.pairs))]
+        for term in terms:
+            term.plot(ax)
+        frame_pairs(ax, terms)
+        ax.set(xlabel=length_label(self.units), ylabel=f"u(r) ({self.energy_label})")
         legend(ax)
         return ax
 

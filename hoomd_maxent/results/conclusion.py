@@ -45,20 +45,20 @@ def conclude(inversion: Inversion, settings: dict[str, Any], positions: Sequence
         ]
     else:
         outcomes = [_latest(inversion, index, theta) for index in range(len(fit.states))]
-    again = _estimate(fit, outcomes, theta, best) if checked or best is None else best
-    best = best or again.moved_to(theta)
+    of_check = _estimate(fit, outcomes, theta, best) if checked or best is None else best
+    best = best or of_check.moved_to(theta)
 
     jacobian = fit.model.jacobian(theta)
     covariance = jacobian @ best.covariance @ jacobian.T
     states = [_state(fit, index, theta, covariance, each, positions) for index, each in enumerate(outcomes)]
-    evidence = _evidence(inversion, states, theta, best, again if checked else None)
+    evidence = _evidence(inversion, states, theta, best, of_check if checked else None)
     history = {name: np.array([entry[name] for entry in inversion.history]) for name in HISTORY}
     history["distance"] = np.array([fit.distances(each, theta).mean() for each in history.pop("theta")])
-    floor, model = evidence.errors
+    from_target, model = evidence.errors
     return Result(
         states=states,
         verdict=judge(evidence) if controller.yields_potential else Verdict({"no-potential": NO_POTENTIAL}, ""),
-        mean_error={"target": floor, "model": model, "total": float(np.hypot(floor, model))},
+        mean_error={"target": from_target, "model": model, "total": float(np.hypot(from_target, model))},
         term_errors=evidence.term_errors,
         sweeps=int(inversion.sweeps),
         check_sweeps=int(inversion.check_sweeps),
@@ -108,7 +108,7 @@ def _state(
 ) -> StateResult:
     state = fit.states[index]
     own = state.beta**2 * covariance[np.ix_(state.columns, state.columns)]
-    comparisons = [both for each in fit.constraints[index] for both in each.compare(checked, theta)]
+    comparisons = [comparison for each in fit.constraints[index] for comparison in each.compare(checked, theta)]
     integrals, compressibility = kirkwood_buff(state, checked, own)
     return StateResult(
         state.target,
@@ -131,11 +131,10 @@ def _configuration(state: State, positions: Array) -> Configuration:
 
 def _term_errors(fit: Fit, best: Estimate) -> dict[str, float]:
     """Return each fitted term's mean error."""
-    parts, names = best.errors(fit.scored(best.theta)), []
-    for state in fit.states:
-        names += [each.term.name for each in state.fitted for _ in each.scored]
+    from_target, from_model = best.errors(fit.scored(best.theta))
+    names = [histogram.term.name for state in fit.states for histogram in state.fitted for _ in histogram.scored]
     rows = {name: np.equal(names, name) for name in dict.fromkeys(names)}
-    return {name: float(np.hypot(parts[0][own].mean(), parts[1][own].mean())) for name, own in rows.items()}
+    return {name: float(np.hypot(from_target[own].mean(), from_model[own].mean())) for name, own in rows.items()}
 
 
 def _unmeasured(fit: Fit) -> list[str]:
@@ -162,26 +161,38 @@ def _cavitates(state: StateResult) -> bool:
 
 
 def _evidence(
-    inversion: Inversion, states: Sequence[StateResult], theta: Array, best: Estimate, again: Estimate | None
+    inversion: Inversion, states: Sequence[StateResult], theta: Array, best: Estimate, of_check: Estimate | None
 ) -> Evidence:
-    fit, loop, data = inversion.fit, inversion.loop, []
-    for number, (state, found) in enumerate(zip(fit.states, states, strict=True), 1):
-        place = f" of state {number}" * (len(states) > 1)
-        data += [
-            DataSet(both, place, state.survey.sizes.max(), state.r_cut) for both in found.fitted if both.used.any()
-        ]
-    progress = inversion.sweeps, inversion.controller.updates, inversion.stage == "done", loop.finished, loop.settled
-    rows = sum(len(state.columns) + (state.target.pressure is not None) for state in fit.states)
-    moved = fit.model.after_step(theta, again.theta - theta) if again else theta
+    """``of_check`` is what the check alone would make of θ."""
+    fit, loop = inversion.fit, inversion.loop
+    data = []
+    for number, (state, outcome) in enumerate(zip(fit.states, states, strict=True), 1):
+        place = f" of state {number}" if len(states) > 1 else ""
+        compared = [comparison for comparison in outcome.fitted if comparison.used.any()]
+        data += [DataSet(comparison, place, state.survey.sizes.max(), state.r_cut) for comparison in compared]
+    symptoms = set(inversion.symptoms)
+    if any(map(_cavitates, states)):
+        symptoms.add("separated")
+    progress = Progress(
+        sweeps=inversion.sweeps,
+        updates=inversion.controller.updates,
+        checked=inversion.stage == "done",
+        finished=loop.finished,
+        settled=loop.settled,
+        gave_up=loop.gave_up,
+        tolerant=inversion.tolerant,
+    )
+    equations = sum(len(state.columns) for state in fit.states) + sum(data_set.hard for data_set in data)
+    moved = fit.model.after_step(theta, of_check.theta - theta) if of_check else theta
     return Evidence(
         data=data,
-        progress=Progress(*progress, loop.gave_up, inversion.tolerant),
-        symptoms=sorted({*inversion.symptoms, *("separated" for each in states if _cavitates(each))}),
+        progress=progress,
+        symptoms=sorted(symptoms),
         errors=replace(best, theta=theta).mean_errors(fit),
         term_errors=_term_errors(fit, best),
         unmeasured=_unmeasured(fit),
         drift=float(np.abs(fit.scored(theta) @ (moved - theta)).mean()),
-        check_error=again.mean_errors(fit).model if again else 0.0,
-        overdetermined=rows > len(theta) or best.compromise,
+        check_error=of_check.mean_errors(fit).model if of_check else 0.0,
+        overdetermined=equations > len(theta) or best.compromise,
         at_odds=best.compromise,
     )

@@ -37,9 +37,9 @@ def _bonded(fit: Fit, term: Term, theta: Array, best: Estimate) -> BondedPotenti
     model, (x, matrix) = fit.model, _bonded_view(fit, term)
     u, gradient = model.energies(term, theta, x), np.zeros((len(x), len(theta)))
     gradient[:, model.slots[term.name]] = matrix[:, : len(term.form.start)]
-    floor, own = best.errors(gradient)
+    from_target, own = best.errors(gradient)
     span = tuple(term.basis.knots[[0, -1]].tolist())
-    return BondedPotential(term.name, x, (u - u.min()) * model.kT, floor * model.kT, own * model.kT, span)
+    return BondedPotential(term.name, x, (u - u.min()) * model.kT, from_target * model.kT, own * model.kT, span)
 
 
 def potential(fit: Fit, theta: Array, best: Estimate) -> Potential:

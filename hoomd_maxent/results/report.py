@@ -7,10 +7,12 @@ from typing import Any
 
 import numpy as np
 
+from ..constraints.choice import quantity_of
 from ..constraints.constraint import Comparison
-from ..formats.figures import colour, legend, length_label, plain, sized_figure
-from ..geometry.variables import variable_of
+from ..constraints.quantity import Plot
+from ..formats.figures import colour, legend, plain, sized_figure, variable_label
 from ..model.bonded_potential import BondedPotential
+from ..model.pair_potential import PairPotential
 from ..model.potential import Potential
 from ..units import Units
 from .state_result import StateResult
@@ -20,59 +22,46 @@ COLUMNS, MOST_PANELS = 4, 48  # of panels; each has a curve above and its error 
 WIDTH, HEIGHT = 3.9, 4.1  # inches, of one panel
 MARGINS = (0.78, 0.12, 0.52, 0.3)  # inches to its left, right, bottom and top
 TEXT_LINE = 0.19  # inches
-SYMBOLS = {"g(r)": "g(r)", "S(k)": "S(k)", "total": "total", "distribution": "p"}  # plain, for mathtext is slow to load
+MOST_MARKERS = 150
 
 Panel = Callable[[Any, Any], None]  # draws into an upper and a lower axes
 
 
-def _errors(ax: Any, x: Any, floor: Any, model: Any) -> None:
-    ax.plot(x, floor + 1e-9, "-", color="0.2", linewidth=1, label="from the target")
-    ax.plot(x, model + 1e-9, ":", color="0.2", label="from sampling")
-    ax.set(ylim=(0, 3.5 * float(np.percentile(np.hypot(floor, model), 75)) + 1e-6), ylabel="error, 1σ (kT)")
-    legend(ax)
-
-
-def _pair(potential: Potential, pair: int, upper: Any, lower: Any) -> None:
-    potential.plot(upper, [pair])
-    shown = potential.r >= potential.r_min[pair]
-    _errors(
-        lower,
-        potential.r[shown],
-        *(part[pair, shown] / potential.kT for part in (potential.target_error, potential.model_error)),
-    )
-    lower.set(xlabel=upper.get_xlabel())
-    upper.set(xlabel="", title=f"potential, {plain(potential.pairs[pair])}")
-
-
-def _x_label(name: str, units: Units) -> str:
-    return length_label(units) if variable_of(name).is_length else "degrees"
-
-
-def _bonded(potential: Potential, term: BondedPotential, upper: Any, lower: Any) -> None:
-    term.plot(upper).set(ylabel=f"u ({potential.energy_label})", title=f"potential, {plain(term.name)}")
+def _term(potential: Potential, term: PairPotential | BondedPotential, upper: Any, lower: Any) -> None:
+    term.plot(upper)
+    upper.set(ylabel=f"u ({potential.energy_label})", title=f"potential ± 2σ, {plain(term.name)}")
     x, shown = term.within_data()
-    _errors(lower, x, term.target_error[shown] / potential.kT, term.model_error[shown] / potential.kT)
-    lower.set(xlabel=_x_label(term.name, potential.units))
+    from_target = term.target_error[shown] / potential.kT
+    from_model = term.model_error[shown] / potential.kT
+    lower.plot(x, from_target + 1e-9, "-", color="0.2", linewidth=1, label="from the target")
+    lower.plot(x, from_model + 1e-9, ":", color="0.2", label="from sampling")
+    usual = float(np.percentile(np.hypot(from_target, from_model), 75))
+    lower.set(
+        ylim=(0, 3.5 * usual + 1e-6), ylabel="error, 1σ (kT)", xlabel=variable_label(term.variable, potential.units)
+    )
+    legend(lower)
 
 
-def _curve(both: Comparison, row: int, title: str, units: Units, upper: Any, lower: Any) -> None:
-    fitted, used = np.isfinite(both.tolerated), both.used[row]
-    source = "target" if fitted or both.kind == "distribution" else "rough transform of the data"
-    every = max(1, len(both.x) // 150)
+def _curve(comparison: Comparison, plot: Plot, row: int, title: str, units: Units, upper: Any, lower: Any) -> None:
+    x, target, model = comparison.x, comparison.target[row], comparison.model[row]
+    every = max(1, len(x) // MOST_MARKERS)
     marks = {"markersize": 2.6, "markerfacecolor": "none", "markeredgewidth": 0.6}
-    upper.plot(both.x[::every], both.target[row, ::every], "o", color="0.35", label=source, **marks)
-    upper.plot(both.x, both.model[row], color=colour(row), linewidth=1.2, label="model")
-    x, band = both.x[used], 2 * both.noise[row, used]
-    lower.fill_between(x, -band, band, color="0.8", linewidth=0, label="noise, ± 2σ" if fitted else None)
-    lower.plot(x, (both.model - both.target)[row, used], color=colour(row), linewidth=0.7)
-    beyond = np.broadcast_to(both.beyond, both.used.shape)[row]
+    source = "target" if comparison.fitted else plot.unfitted
+    upper.plot(x[::every], target[::every], "o", color="0.35", label=source, **marks)
+    upper.plot(x, model, color=colour(row), linewidth=1.2, label="model")
+    beyond = np.broadcast_to(comparison.beyond, comparison.used.shape)[row]
     if beyond.any():
-        upper.axvline(both.x[beyond][0], color="0.5", linestyle="--", linewidth=0.8, label="cutoff")
-    upper.set(ylabel=SYMBOLS[both.kind], title=title, xlim=(0, both.x[-1]))
-    lower.set(ylabel="model − target", xlabel=length_label(units, reciprocal=both.kind != "g(r)"))
-    if both.kind == "distribution":
-        lower.set(xlabel=_x_label(both.name, units), xlim=(x[0], x[-1]))
-    legend(upper, "upper left" if both.kind == "distribution" else "lower right")
+        upper.axvline(x[beyond][0], color="0.5", linestyle="--", linewidth=0.8, label="cutoff")
+
+    used = comparison.used[row]
+    band = 2 * comparison.noise[row, used]
+    lower.fill_between(
+        x[used], -band, band, color="0.8", linewidth=0, label="noise, ± 2σ" if comparison.fitted else None
+    )
+    lower.plot(x[used], (model - target)[used], color=colour(row), linewidth=0.7)
+    upper.set(ylabel=plot.y_label, title=title, xlim=(0, x[-1]) if plot.from_zero else x[used][[0, -1]])
+    lower.set(ylabel="model − target", xlabel=plot.x_label(comparison, units))
+    legend(upper, "lower right" if plot.from_zero else "upper left")
     legend(lower)
 
 
@@ -100,15 +89,15 @@ def _history(history: dict[str, Any], upper: Any, lower: Any) -> None:
 
 def _panels(states: Sequence[StateResult], potential: Potential | None) -> Iterator[Panel]:
     if potential is not None:
-        yield from (partial(_pair, potential, pair) for pair in range(len(potential.pairs)))
-        yield from (partial(_bonded, potential, term) for term in potential.bonded.values())
+        for term in potential.terms.values():
+            yield partial(_term, potential, term)
     for number, state in enumerate(states, 1):
-        place = f"state {number}, " * (len(states) > 1)
-        for both in state.comparisons:
-            # The rough g(r) of a box's neighbour, and partials that nobody measured, are in the files only.
-            if both.kind in SYMBOLS and (both in state.fitted or both is state.rdf or both.name):
-                for row, label in enumerate([both.name] if both.name else state.target.pairs):
-                    yield partial(_curve, both, row, plain(place + label), state.target.units)
+        place = f"state {number}, " if len(states) > 1 else ""
+        for comparison in state.distinct_comparisons:
+            quantity = quantity_of(comparison)
+            if quantity.plot and (comparison.fitted or quantity.plot.unfitted):
+                for row, label in enumerate(quantity.curve_labels(comparison, state.target.pairs)):
+                    yield partial(_curve, comparison, quantity.plot, row, plain(place + label), state.target.units)
 
 
 def draw_report(

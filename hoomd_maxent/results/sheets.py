@@ -1,52 +1,39 @@
 """A result's tables, as the rows of its CSV files."""
 
 from collections.abc import Sequence
-from typing import Any
-
-import numpy as np
+from typing import Any, NamedTuple
 
 from ..arrays import Array
+from ..constraints.choice import QUANTITIES, quantity_of
+from ..geometry.variables import PAIR
 from ..model.potential import Potential
 from .state_result import StateResult
 
-NAMES = ("potential.csv", "rdf.csv", "sk.csv", "bonded.csv", "distributions.csv", "totals.csv")
-BONDED_ROWS = 5  # one in so many of a bonded potential's points is written
-
-Sheet = tuple[tuple[str, ...], list[tuple[Any, ...]]]  # a header, and curves: their labels, then their columns
+PAIR_FILE, BONDED_FILE = "potential.csv", "bonded.csv"
+NAMES = (PAIR_FILE, BONDED_FILE, *(quantity.sheet.file for quantity in QUANTITIES.values() if quantity.sheet))
 
 
-def _potentials(potential: Potential | None, radii: Array) -> dict[str, Sheet]:
-    pairs, bonded = [], []
-    if potential is not None:
-        for pair, label in enumerate(potential.pairs):
-            r = radii[radii >= potential.r_min[pair]]
-            pairs.append((label, r, potential(r, pair), potential.error(r, pair)))
-        for name, term in potential.bonded.items():
-            kept = np.arange(len(term.x)) % BONDED_ROWS == 0
-            kept[term.u.argmin()] = True
-            bonded.append((name, term.x[kept], term.u[kept], term.u_err[kept]))
-    return {"potential.csv": (("pair", "r", "u", "u_err"), pairs), "bonded.csv": (("term", "x", "u", "u_err"), bonded)}
+class Rows(NamedTuple):
+    """Each of ``curves`` holds its labels, and then its columns."""
+
+    header: tuple[str, ...]
+    curves: list[tuple[Any, ...]]
 
 
-def sheets(potential: Potential | None, radii: Array, states: Sequence[StateResult]) -> dict[str, Sheet]:
+def sheets(potential: Potential | None, shell_centres: Array, states: Sequence[StateResult]) -> dict[str, Rows]:
     """Return the files that have something to say. With several states, curves get a first column `state`."""
-    first = ("state",) * (len(states) > 1)
-    found: dict[str, Sheet] = _potentials(potential, radii) | {
-        "rdf.csv": ((*first, "pair", "r", "g_target", "g_model"), []),
-        "sk.csv": ((*first, "pair", "k", "s_target", "s_model"), []),
-        "distributions.csv": ((*first, "term", "x", "p_target", "p_model"), []),
-        "totals.csv": (("state", "file", "k", "target", "model"), []),
-    }
+    files = {PAIR_FILE: Rows(("pair", "r", "u", "u_err"), [])}
+    for name, term in potential.terms.items() if potential else ():
+        file = PAIR_FILE if term.variable == PAIR else BONDED_FILE
+        files.setdefault(file, Rows(("term", "x", "u", "u_err"), [])).curves.append((name, *term.listed(shell_centres)))
     for number, state in enumerate(states, 1):
-        own = (str(number),) * len(first)
-        for name, both in (("rdf.csv", state.rdf), ("sk.csv", state.structure_factor)):
-            curves = zip(state.target.pairs, both.target, both.model, strict=True) if both else ()
-            found[name][1].extend((*own, label, both and both.x, *columns) for label, *columns in curves)
-        for name, labels, named in (
-            ("distributions.csv", own, state.distributions),
-            ("totals.csv", (str(number),), state.totals),
-        ):
-            found[name][1].extend(
-                (*labels, label, both.x, both.target[0], both.model[0]) for label, both in named.items()
-            )
-    return {name: sheet for name, sheet in found.items() if sheet[1] or name == "potential.csv"}
+        for comparison in state.distinct_comparisons:
+            quantity = quantity_of(comparison)
+            if quantity.sheet is None:
+                continue
+            prefix = {"state": str(number)} if len(states) > 1 or quantity.sheet.always_has_state else {}
+            rows = files.setdefault(quantity.sheet.file, Rows((*prefix, *quantity.sheet.columns), []))
+            labels = quantity.curve_labels(comparison, state.target.pairs)
+            for label, target, model in zip(labels, comparison.target, comparison.model, strict=True):
+                rows.curves.append((*prefix.values(), label, comparison.x, target, model))
+    return files

@@ -59,7 +59,15 @@ class StateResult:
     @property
     def fitted(self) -> list[Comparison]:
         """The comparisons with data that were fitted, as opposed to those that are only shown."""
-        return [each for each in self.comparisons if np.isfinite(each.tolerated)]
+        return [each for each in self.comparisons if each.fitted]
+
+    @property
+    def distinct_comparisons(self) -> list[Comparison]:
+        """The first of each kind and name. Data come before any rough transform of the same kind."""
+        first: dict[tuple[str, str], Comparison] = {}
+        for comparison in self.comparisons:
+            first.setdefault((comparison.kind, comparison.name), comparison)
+        return list(first.values())
 
     def summary(self) -> dict[str, Any]:
         plain = self.target.arguments().items()

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.ndimage import uniform_filter1d
 
+from ..constraints.choice import quantity_of
 from ..constraints.constraint import Comparison
 from ..control.fit import Errors
 
@@ -54,42 +55,49 @@ class Verdict:
 class DataSet:
     """One fitted comparison. ``place`` names its state if there are several, and ``size`` is the particles'."""
 
-    both: Comparison
+    comparison: Comparison
     place: str
     size: float
     r_cut: float
 
     @property
     def name(self) -> str:
-        return f"{self.both.name or self.both.kind}{self.place}"
+        return f"{self.comparison.name or self.comparison.kind}{self.place}"
+
+    @property
+    def hard(self) -> bool:
+        return quantity_of(self.comparison).hard
 
     @property
     def noise(self) -> float:
-        return self.both.rms(self.both.noise)
+        return self.comparison.rms(self.comparison.noise)
 
     @property
     def outside_noise(self) -> bool:
         """The rms of many independent points is well known. That of a slow mode is one draw."""
-        slow = self.both.rms(self.both.slow)
-        return self.both.misfit**2 > (SIGNIFICANT / 2) ** 2 * (self.noise**2 - slow**2) + (SIGNIFICANT * slow) ** 2
+        slow = self.comparison.rms(self.comparison.slow)
+        return (
+            self.comparison.misfit**2 > (SIGNIFICANT / 2) ** 2 * (self.noise**2 - slow**2) + (SIGNIFICANT * slow) ** 2
+        )
 
     @property
     def missed(self) -> bool:
-        return self.outside_noise and self.both.misfit > self.both.tolerated
+        return self.outside_noise and self.comparison.misfit > self.comparison.tolerated
 
     @cached_property
     def beyond_cutoff(self) -> tuple[float, float]:
         """The largest significant misfit outside the cutoff, and where it is."""
-        both, outside = self.both, self.both.used & self.both.beyond
+        comparison, outside = self.comparison, self.comparison.used & self.comparison.beyond
         if not outside.any():
             return 0.0, 0.0
-        span = max(1, round(self.size / 10 / np.median(np.diff(both.x))))
-        misfit = np.abs(uniform_filter1d(np.where(outside, both.model - both.target, 0.0), span, axis=1))
-        misfit *= misfit > both.tolerated + SIGNIFICANT * uniform_filter1d(both.noise, span, axis=1)
-        return float(misfit.max()), float(both.x[misfit.max(axis=0).argmax()])
+        span = max(1, round(self.size / 10 / np.median(np.diff(comparison.x))))
+        misfit = np.abs(uniform_filter1d(np.where(outside, comparison.model - comparison.target, 0.0), span, axis=1))
+        misfit *= misfit > comparison.tolerated + SIGNIFICANT * uniform_filter1d(comparison.noise, span, axis=1)
+        return float(misfit.max()), float(comparison.x[misfit.max(axis=0).argmax()])
 
     def against_noise(self) -> str:
-        return f"{self.name} by {self.both.misfit:.2g}{' rms' * (self.both.x.size > 1)} (noise {self.noise:.2g})"
+        unit = quantity_of(self.comparison).misfit_unit
+        return f"{self.name} by {self.comparison.misfit:.2g}{unit} (noise {self.noise:.2g})"
 
 
 class Progress(NamedTuple):
@@ -138,27 +146,33 @@ class Evidence:
 
     @property
     def compromise(self) -> bool:
-        return self.overdetermined and (self.at_odds or (not self.early and any(each.missed for each in self.data)))
+        return self.overdetermined and (
+            self.at_odds or (not self.early and any(data_set.missed for data_set in self.data))
+        )
 
     @property
     def missed(self) -> list[DataSet]:
-        """What should have been met, and was not. A compromise must still meet a pressure."""
-        return [each for each in self.data if each.missed and (not self.compromise or each.both.kind == "pressure")]
+        """What should have been met, and was not. A compromise must still meet the hard constraints."""
+        return [data_set for data_set in self.data if data_set.missed and (not self.compromise or data_set.hard)]
 
 
 def _unrealisable(evidence: Evidence) -> Iterator[tuple[str, str]]:
-    missed = [each for each in evidence.missed if not (each.beyond_cutoff[0] and each.r_cut < SHORT_RANGE * each.size)]
+    missed = [
+        data_set
+        for data_set in evidence.missed
+        if not (data_set.beyond_cutoff[0] and data_set.r_cut < SHORT_RANGE * data_set.size)
+    ]
     if missed and not evidence.early:
         yield "unrealisable", (
             f"No potential of this range was found that gives the target: the model misses "
-            f"{' and '.join(each.against_noise() for each in missed)}. Check the density, the units and the target's "
+            f"{' and '.join(map(DataSet.against_noise, missed))}. Check the density, the units and the target's "
             "normalisation, and that its peaks are not distorted; then try a longer --r-cut."
         )  # fmt: skip
 
 
 def _too_few_sweeps(evidence: Evidence) -> Iterator[tuple[str, str]]:
-    progress, (floor, model) = evidence.progress, evidence.errors
-    moved = evidence.drift > DRIFT[0] * np.hypot(model, evidence.check_error) + 2 * floor + DRIFT[1]
+    progress, (from_target, model) = evidence.progress, evidence.errors
+    moved = evidence.drift > DRIFT[0] * np.hypot(model, evidence.check_error) + 2 * from_target + DRIFT[1]
     if not progress.checked or (evidence.missed and not evidence.early):
         return
     if progress.gave_up:
@@ -174,7 +188,7 @@ def _too_few_sweeps(evidence: Evidence) -> Iterator[tuple[str, str]]:
 
 
 def _cutoff(evidence: Evidence) -> Iterator[tuple[str, str]]:
-    worst = max(evidence.data, key=lambda each: each.beyond_cutoff[0])
+    worst = max(evidence.data, key=lambda data_set: data_set.beyond_cutoff[0])
     if worst.beyond_cutoff[0] and not evidence.compromise:
         yield "cutoff", (
             f"The cutoff {worst.r_cut:.4g} is too short: beyond it the model misses {worst.name} by "
@@ -197,45 +211,49 @@ CAUSES: tuple[Callable[[Evidence], Iterator[tuple[str, str]]], ...] = (_unrealis
 
 
 def _misfit_in_noise(data: DataSet) -> float:
-    return data.both.misfit / max(data.noise, 1e-300)
+    return data.comparison.misfit / max(data.noise, 1e-300)
 
 
 def _fit(evidence: Evidence) -> str:
     """Say how well the data are met, unless a finding already does."""
     if evidence.compromise:
         # A misfit can be plain in the smooth modes that are fitted, and yet be lost in the noise of single points.
-        curves = [each for each in evidence.data if each.both.kind != "pressure"]
-        given_up = [each for each in evidence.data if each.outside_noise] or [max(curves, key=_misfit_in_noise)]
-        met = [each.name for each in evidence.data if each not in given_up]
+        curves = [data_set for data_set in evidence.data if not data_set.hard]
+        given_up = [data_set for data_set in evidence.data if data_set.outside_noise] or [
+            max(curves, key=_misfit_in_noise)
+        ]
+        met = [data_set.name for data_set in evidence.data if data_set not in given_up]
         sentence = (
             "No one potential meets all that was asked. The best trade misses "
-            f"{', '.join(each.against_noise() for each in given_up)}"
+            f"{', '.join(data_set.against_noise() for data_set in given_up)}"
         )
-        return sentence + f", and meets {', '.join(met)} within the noise." * bool(met) + "." * (not met)
+        return f"{sentence}, and meets {', '.join(met)} within the noise." if met else f"{sentence}."
     worst = max(evidence.data, key=_misfit_in_noise)
-    others = f", the worst of {len(evidence.data)} data sets" * (len(evidence.data) > 1)
+    others = f", the worst of {len(evidence.data)} data sets" if len(evidence.data) > 1 else ""
     return (
-        f"The model's {worst.name} is within {worst.both.misfit:.2g} rms of the target (noise "
+        f"The model's {worst.name} is within {worst.comparison.misfit:.2g} rms of the target (noise "
         f"{worst.noise:.2g}){others}."
     )
 
 
 def judge(evidence: Evidence) -> Verdict:
     """Weigh the check."""
-    findings = {
-        name: SYMPTOMS[name] for name in [*evidence.symptoms, *["unfinished"] * (not evidence.progress.checked)]
-    }
+    findings = {name: SYMPTOMS[name] for name in evidence.symptoms}
+    if not evidence.progress.checked:
+        findings["unfinished"] = SYMPTOMS["unfinished"]
     findings.update([finding for cause in CAUSES for finding in cause(evidence)][:1])
     findings.update(_undetermined(evidence))
-    floor, model = evidence.errors
+    from_target, model = evidence.errors
     sentences = [] if "unrealisable" in findings else [_fit(evidence)]
     if evidence.unmeasured:
         fixed = [name for name, error in evidence.term_errors.items() if error <= FIXED]
         sentences.append(f"The data fix {', '.join(fixed) or 'no pair'} to {FIXED} kT.")
     if not findings.keys() - {"too-few-sweeps", "undetermined", "unfinished"}:  # else the error bar means little
         sentences.append(
-            f"The potential's mean error is {np.hypot(floor, model):.2g} kT: {floor:.2g} from the target and "
-            f"{model:.2g} from sampling."
+            f"The potential's mean error is {np.hypot(from_target, model):.2g} kT: {from_target:.2g} from the target "
+            f"and {model:.2g} from sampling."
         )
-        sentences.append("More sweeps would shrink it." if model > floor else "Only better data would shrink it much.")
+        sentences.append(
+            "More sweeps would shrink it." if model > from_target else "Only better data would shrink it much."
+        )
     return Verdict(findings, " ".join(sentences), evidence.compromise)
