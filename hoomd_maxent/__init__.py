@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from . import theory
     from .control.pi import PI
     from .driver.invert import invert
-    from .driver.jobs import read_job
+    from .driver.read_job import read_job
     from .driver.simulate import simulate
     from .errors import InputError
     from .geometry.counting import shell_difference
@@ -66,7 +66,7 @@ _HOMES = {
     "compare": "results.comparison",
     "invert": "driver.invert",
     "read_history": "results.history",
-    "read_job": "driver.jobs",
+    "read_job": "driver.read_job",
     "shell_difference": "geometry.counting",
     "simulate": "driver.simulate",
 }

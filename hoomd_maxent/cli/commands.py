@@ -11,10 +11,10 @@ from typing import Any
 
 import click
 
+from ..driver.options import KNOWLEDGE, MODEL_PARTICLES, OPTIONS, READING, RUNNING, STATE, TERMS, UNITS, values_of
 from ..errors import InputError
 from ..version import __version__
-from . import flags
-from .flags import option
+from .flags import flag, flags, given
 
 BAD_INPUT, NOT_CONVERGED, INTERRUPTED = 2, 3, 130
 
@@ -27,14 +27,7 @@ def commands() -> None:
 
 @commands.command()
 @click.argument("target", nargs=-1, required=True)
-@option("--out", type=Path, metavar="DIR", help="The folder for the result.")
-@flags.state
-@flags.units
-@flags.knowledge
-@flags.terms
-@flags.reading
-@flags.running
-@flags.overwrite
+@flags(*STATE, *UNITS, *KNOWLEDGE, *TERMS, *READING, MODEL_PARTICLES, *RUNNING)
 def invert(target: tuple[str, ...], **options: Any) -> int:
     """Find the potential of TARGET.
 
@@ -43,48 +36,46 @@ def invert(target: tuple[str, ...], **options: Any) -> int:
 
     Exit status: 0 converged, 2 bad input, 3 not converged (the files are written, and say so).
     """
-    from ..driver import invert as driver
-    from ..driver.jobs import read_job
-    from ..sampling import mpi
+    from ..driver.job import Job
+    from ..driver.read_job import read_job
+    from ..driver.solve import solve
+    from ..sampling.mpi import launched_world
 
-    comm = mpi.launched_world()
-    first = comm is None or comm.rank == 0
+    comm = launched_world()
+    first_rank = comm is None or comm.rank == 0
+    keywords: dict[str, Any] = {"progress": True}
 
-    def read() -> dict[str, Any]:
-        keywords = read_job(target, **options)
+    def read() -> Job:
+        keywords.update(read_job(target, **given(options)))
         if "out" not in keywords:
             raise InputError("There is nowhere to write the result. Name a folder with --out.")
-        return {"progress": True} | keywords
+        return Job(**keywords)
 
     try:
-        # Only the first rank's arguments count, and they need not be ones that can be sent.
-        keywords: dict[str, Any] = {"target": []}
-        mpi.on_first_rank(comm, lambda: keywords.update(read()))
-        result = driver.invert(**keywords, comm=comm)
-    except InputError:
-        if first:
+        result = solve(read, comm)
+    except (InputError, KeyboardInterrupt) as error:
+        if not first_rank:
+            return 0  # mpirun would otherwise kill the first rank before it has spoken
+        if isinstance(error, InputError):
             raise
-        return 0  # mpirun would otherwise kill the first rank before it has spoken
-    except KeyboardInterrupt:
-        if first:
-            click.echo("Interrupted. Run the same command with --resume to carry on.", err=True)
-        return INTERRUPTED * first
-    if first:
-        click.echo(f"{result.verdict}\nThe result is in {keywords['out']}.", err=True)
-    return NOT_CONVERGED if first and not result.converged else 0
+        click.echo("Interrupted. Run the same command with --resume to carry on.", err=True)
+        return INTERRUPTED
+    if not first_rank:
+        return 0
+    click.echo(f"{result.verdict}\nThe result is in {keywords['out']}.", err=True)
+    return 0 if result.converged else NOT_CONVERGED
 
 
 @commands.command()
 @click.argument("file", type=Path)
-@flags.reading
-@flags.switch("--distributions", help="Print a trajectory's bonded distributions instead.")
+@flags(*READING)
+@click.option("--distributions", is_flag=True, help="Print a trajectory's bonded distributions instead.")
 def rdf(file: Path, distributions: bool, **options: Any) -> None:
     """Print what is read from FILE, or counted in a trajectory or in tracks, as CSV."""
-    from ..driver.options import values_of
     from ..formats.spreadsheet import write_csv
     from .printing import read_for_printing
 
-    header, curves, notes = read_for_printing(file, values_of(options), distributions)
+    header, curves, notes = read_for_printing(file, values_of(given(options)), distributions)
     for note in notes:
         click.echo(f"Note: {note}", err=True)
     write_csv(sys.stdout, header, curves)
@@ -92,13 +83,12 @@ def rdf(file: Path, distributions: bool, **options: Any) -> None:
 
 @commands.command()
 @click.argument("folder", metavar="DIR", type=Path)
-@option(
+@click.option(
     "--format", "format_", type=click.Choice(["lammps", "lammps-input", "gromacs", "votca", "hoomd"]), required=True
 )
-@option("--out", type=Path, required=True, metavar="PATH", help="The table to write; for lammps-input, a folder.")
-@option("--state", type=int, default=1, help="Whose configuration and kT to use, from 1.")
-@flags.units
-@flags.overwrite
+@click.option("--out", type=Path, required=True, metavar="PATH", help="The table to write; for lammps-input, a folder.")
+@click.option("--state", type=int, default=1, help="Whose configuration and kT to use, from 1.")
+@flags(*UNITS, OPTIONS["overwrite"])
 def export(folder: Path, format_: str, out: Path, **options: Any) -> None:
     """Write the potential in DIR as tables, and print the lines that load them."""
     from ..results.result import Result
@@ -114,23 +104,22 @@ def export(folder: Path, format_: str, out: Path, **options: Any) -> None:
 @commands.command()
 @click.argument("trajectory", type=Path)
 @click.argument("target", nargs=-1, required=True)
-@flags.state
-@option("--frames", "selection", metavar="START:STOP:STEP", help="Frames of the trajectory, from 0.")
-@option("--exclude", "rule", metavar="RULE", help="Bonded pairs to leave out, as for invert.")
-def compare(trajectory: Path, selection: str | None, rule: str | None, **options: Any) -> None:
+@flags(*STATE, OPTIONS["exclude"])
+@flag(OPTIONS["frames"], "selection")
+def compare(trajectory: Path, selection: str | None, **options: Any) -> None:
     """Compare TRAJECTORY with TARGET: chi-square, relative entropies and two-body entropy, as JSON."""
-    from ..driver.options import parse_frames, values_of
     from ..driver.sources import read_target
     from ..results import comparison
 
-    target = read_target(values_of(options | {"kT": 1.0, "exclude": rule}))
-    click.echo(json.dumps(comparison.compare(trajectory, target, frames=parse_frames(selection)), indent=2))
+    target = read_target(values_of(given(options) | {"kT": 1.0}))
+    frames = OPTIONS["frames"].read(selection)
+    click.echo(json.dumps(comparison.compare(trajectory, target, frames=frames), indent=2))
 
 
 @commands.command()
 @click.argument("log", type=Path)
-@option("--out", type=Path, required=True, metavar="PNG", help="The plot to write.")
-@flags.overwrite
+@click.option("--out", type=Path, required=True, metavar="PNG", help="The plot to write.")
+@flag(OPTIONS["overwrite"])
 def history(log: Path, out: Path, overwrite: bool) -> None:
     """Plot chi-square and the table from the GSD LOG of a HOOMD run."""
     from matplotlib.figure import Figure

@@ -3,8 +3,8 @@
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from ..driver.options import Options
-from ..driver.sources import kind_of_source, own_arguments
+from ..driver.options import TRACKS, TRAJECTORY, Options
+from ..driver.sources import kind_of_source, target_arguments
 from ..errors import InputError
 from ..formats.curves import read_curves
 from ..formats.trajectories.trajectory import Trajectory
@@ -71,9 +71,9 @@ def _text(path: Path, own: dict[str, Any]) -> Printed:
 
 def read_for_printing(path: Path, options: Options, distributions: bool) -> Printed:
     kind = kind_of_source(path, options)
-    own = own_arguments(kind, options)
-    if kind == "a trajectory":
+    own = target_arguments(kind, options)
+    if kind == TRAJECTORY:
         return _trajectory(path, own, distributions)
     if distributions or own.keys() & {"topology", "exclusions"}:
         raise InputError(f"--distributions, --topology and --exclude do not apply to {kind}. Leave them out.")
-    return _tracks(path, own) if kind == "tracks" else _text(path, own)
+    return _tracks(path, own) if kind == TRACKS else _text(path, own)

@@ -15,39 +15,39 @@ from ..sampling.sampler import SINGLE_STRIDE, EmbeddedSampler, Sampler
 from ..sampling.walker import MOVES, moves_singly
 
 
-class Recipe(NamedTuple):
-    """How to make one rank's sampler."""
+class SamplerSettings(NamedTuple):
+    """How to make one rank's sampler. ``stride`` is the sweeps of single moves in a frame."""
 
     engine: str
     threads: int
     moves: str
     stride: int
 
-    def make(self, rank: int, system: System, seed: tuple[int, ...]) -> Sampler:
-        seeds = [np.random.SeedSequence(seed[0], spawn_key=(*seed[1:], rank, thread)) for thread in range(self.threads)]
-        if self.engine == "hpmc":
-            from ..plugin.engine import HPMCSampler
 
-            return HPMCSampler(system, seeds[0], every_sweep=self.stride == 1)
-        return EmbeddedSampler(system, seeds, self.moves, self.stride)
+def make_sampler(rank: int, settings: SamplerSettings, system: System, seed: tuple[int, ...]) -> Sampler:
+    entropy, *stream = seed
+    seeds = [np.random.SeedSequence(entropy, spawn_key=(*stream, rank, thread)) for thread in range(settings.threads)]
+    if settings.engine == "hpmc":
+        from ..plugin.engine import HPMCSampler
 
-
-def make_sampler(rank: int, recipe: Recipe, system: System, seed: tuple[int, ...]) -> Sampler:
-    return recipe.make(rank, system, seed)
+        return HPMCSampler(system, seeds[0], every_sweep=settings.stride == 1)
+    return EmbeddedSampler(system, seeds, settings.moves, settings.stride)
 
 
-def good_enough(engine: str, moves: str) -> float:
+def negligible_error(engine: str, moves: str) -> float:
     """Return the model error at which an engine should stop, whatever the target's."""
     require_choice("The engine", engine, ("embedded", "hpmc"))
     require_choice("The kind of move", moves, MOVES)
     return SLOW_ENOUGH if engine == "hpmc" else NEGLIGIBLE
 
 
-def recipes(settings: dict[str, Any], every_sweep: bool) -> dict[str, Recipe]:
-    """Return the recipe of each stage. The check is always the kernel's."""
-    check = Recipe("embedded", settings["threads"], settings["moves"], SINGLE_STRIDE)
-    own = check._replace(engine=settings["engine"], threads=1 if settings["engine"] == "hpmc" else check.threads)
-    return {"invert": own._replace(threads=1, moves="single", stride=1) if every_sweep else own, "check": check}
+def sampler_settings(settings: dict[str, Any], every_sweep: bool) -> dict[str, SamplerSettings]:
+    """Return those of each stage. The check is always the kernel's."""
+    check = SamplerSettings("embedded", settings["threads"], settings["moves"], SINGLE_STRIDE)
+    invert = check._replace(engine="hpmc", threads=1) if settings["engine"] == "hpmc" else check
+    if every_sweep:
+        invert = invert._replace(threads=1, moves="single", stride=1)
+    return {"invert": invert, "check": check}
 
 
 def check_engine(states: Sequence[State], engine: str, moves: str, ranks: int) -> None:

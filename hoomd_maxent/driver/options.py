@@ -1,139 +1,197 @@
-"""The options of a job, and how their words become values. The command line and job files share them."""
+"""Every option, declared once for the command line, for job files and for Python."""
 
-from collections.abc import Callable, Mapping, Sequence
-from os import PathLike
-from pathlib import Path
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 from ..errors import InputError
+from . import option_values as read
 
 Options = dict[str, Any]
 
-
-def parse_frames(text: str | slice | None) -> slice:
-    """Read ``START:STOP:STEP``."""
-    if isinstance(text, slice):
-        return text
-    try:
-        parts = [int(part) if part.strip() else None for part in (text or ":").split(":")]
-        if len(parts) in (2, 3) and parts[2:] != [0]:
-            return slice(*parts)
-    except ValueError:
-        pass
-    raise InputError(f"--frames is {text!r}. Write START:STOP or START:STOP:STEP, such as 100: or ::10.")
+# The kinds of source that a target can have.
+CURVES, TRAJECTORY, TRACKS, TOTALS, TARGET = "a text file", "a trajectory", "tracks", "totals", "a Target"
+POSITIONS = (TRAJECTORY, TRACKS)
 
 
-def _several(given: Any) -> list[Any]:
-    return list(given) if isinstance(given, list | tuple) else [given]
+@dataclass(frozen=True)
+class Syntax:
+    """How a value is written.
+
+    Attributes:
+        toml: Its types in a job file. With none, a job file cannot have it.
+        word: The type of its word on the command line; bool for a switch. None gives it no flag.
+        repeats: The flag may be given several times.
+        is_path: In a job file it is relative to that file.
+    """
+
+    toml: tuple[type, ...]
+    word: type | None
+    repeats: bool = False
+    is_path: bool = False
 
 
-def _words(given: Any) -> list[Any]:
-    return [word.strip() for word in given.split(",")] if isinstance(given, str) else _several(given)
+NUMBER = Syntax((int, float), float)
+WHOLE = Syntax((int,), int)
+SWITCH = Syntax((bool,), bool)
+TEXT = Syntax((str,), str)
+LIST = Syntax((str, list), str)  # with commas between its words
+REPEATED = Syntax((str, list), str, repeats=True)
+NAMED = Syntax((str, list, dict), str, repeats=True)
+NAMED_NUMBERS = replace(NAMED, toml=(int, float, *NAMED.toml))
+PATH = replace(TEXT, is_path=True)
+PATHS = replace(REPEATED, is_path=True)
+NAMED_PATHS = replace(NAMED, is_path=True)
+PYTHON_ONLY = Syntax((), None)
 
 
-def _number(option: str, word: Any, form: str = "a number") -> float:
-    try:
-        return float(word)
-    except (TypeError, ValueError):
-        raise InputError(f"{option} is {word!r}. Give {form}.") from None
+@dataclass(frozen=True)
+class Option:
+    """The flag is the name with hyphens.
+
+    Attributes:
+        read: Turns what was written into the value.
+        sources: The only kinds of source to which it applies. None means all.
+        keyword: Its name among the arguments of `Target` and its readers, if that differs. Python takes both.
+        choices, count: The only words that the flag takes, and how many it takes at once.
+    """
+
+    name: str
+    syntax: Syntax
+    help: str = ""
+    metavar: str | None = None
+    read: Callable[[Any], Any] = lambda value: value
+    sources: tuple[str, ...] | None = None
+    keyword: str | None = None
+    choices: tuple[str, ...] = ()
+    count: int = 1
+
+    @property
+    def flag(self) -> str:
+        return "--" + self.name.replace("_", "-")
 
 
-def _by_name(option: str, given: Any, unnamed: Callable[[int], str] | None) -> dict[str, float]:
-    """Read words of the form ``NAME=number``, or a table of them."""
-    if isinstance(given, Mapping):
-        return {name: _number(f"{option} of {name}", value) for name, value in given.items()}
-    found, words = {}, _several(given)
-    for index, word in enumerate(words):
-        name, _, value = str(word).rpartition("=")
-        if not (name or unnamed):
-            raise InputError(f"{option} is {word!r}. Write TYPE=number for each type.")
-        found[name or (unnamed and unnamed(index)) or ""] = _number(
-            option, value, "a number, or TYPE=number for each type of a mixture"
-        )
-    if len(found) < len(words):
-        raise InputError(f"{option} names a type twice. Give each type once.")
-    return found
+# fmt: off
+STATE = (
+    Option("density", NAMED_NUMBERS, "Number density in the unit of r; one for each type.", "[TYPE=]RHO",
+           partial(read.numbers_by_type, "--density", names_needed=False)),
+    Option("particles", WHOLE, "The target came from a periodic box of this many. Default: a bulk measurement."),
+    Option("dimensions", WHOLE, "2 or 3 (the default)."),
+    Option("normalization", TEXT, "What a box's like pairs were divided by.", "N(N-1)|N^2|auto"),
+)
+UNITS = (
+    Option("length_unit", TEXT, "angstrom, nm, pm or um.", "UNIT"),
+    Option("energy_unit", TEXT, "kJ/mol, kcal/mol, eV, meV or K.", "UNIT"),
+)
+KNOWLEDGE = (
+    Option("kT", NUMBER, "The thermal energy; it sets the result's energy unit."),
+    Option("temperature", NUMBER, "In kelvin, with --energy-unit, instead of --kT."),
+    Option("structure_factor", SWITCH, "The target is S(k)."),
+    Option("minus_one", SWITCH, "The target is S(k) - 1."),
+    Option("compressibility", NUMBER, "Isothermal, in volume over the unit of kT; it pins S(0)."),
+    Option("pressure", NUMBER, "The model must have this pressure, in the unit of kT over volume."),
+    Option("pressure_error", NUMBER, "Its standard deviation. Default: 1% of density times kT."),
+    Option("pressure_unit", TEXT, "bar, atm, Pa, kPa, MPa or GPa, when units are stated.", "UNIT"),
+    Option("charge", NAMED, "A type's valence. Its Coulomb sum is a fixed term.", "TYPE=Z",
+           partial(read.numbers_by_type, "--charge")),
+    Option("bjerrum_length", NUMBER, "Two unit charges this far apart have an energy of kT."),
+    Option("dielectric", NUMBER, "Instead of --bjerrum-length, when units are stated."),
+    Option("distribution", NAMED_PATHS, "A bonded term's histogram, with --topology.", "TERM=FILE", read.assignments,
+           sources=(CURVES, TOTALS, TARGET), keyword="distributions"),
+    Option("position_error", NUMBER, "Of tracked positions: one standard deviation an axis, after scaling.",
+           sources=(CURVES, TRACKS, TARGET)),
+    Option("no_check", SWITCH, "Go on even if the target looks like another function, or impossible."),
+    Option("weight", replace(NUMBER, word=None)),
+    Option("total", Syntax((list,), None)),
+    *(Option(name, PYTHON_ONLY) for name in ("check", "totals", "binned", "notes")),
+    *(Option(name, PYTHON_ONLY, sources=(CURVES, TARGET)) for name in ("x", "values", "errors", "blocks")),
+)
+READING = (
+    Option("pair", replace(REPEATED, toml=(int, str, list)), "Pick a curve of the file; repeat for a mixture.",
+           "NAME|N", read.several, sources=(CURVES,), keyword="select"),
+    Option("columns", LIST, "Pick the columns, by name or by number from 1.", "R,G[,ERROR]", read.words,
+           sources=(CURVES,)),
+    Option("r_marks", TEXT, "Which point of its shell a table's r is.", "inner|centre|outer", sources=(CURVES,)),
+    Option("frames", TEXT, "Frames of a trajectory, or blocks of a LAMMPS file, from 0.", "START:STOP:STEP",
+           read.frame_range, sources=(CURVES, *POSITIONS)),
+    Option("shell_width", NUMBER, "Count on shells of this width, or rebin to them.", sources=(CURVES, *POSITIONS)),
+    Option("r_max", NUMBER, "How far to count in a trajectory or in tracks.", sources=POSITIONS),
+    Option("topology", PATH, "Types, charges, and the bonded terms to fit.", "FILE",
+           sources=(CURVES, TRAJECTORY, TOTALS, TARGET)),
+    Option("map", PATHS, "Map atoms to beads, as VOTCA does; one a molecule.", "XML", read.several,
+           sources=(TRAJECTORY,)),
+    Option("map_ignore", REPEATED, "Leave these molecules out of the mapping.", "NAME", read.several,
+           sources=(TRAJECTORY,)),
+    Option("types", LIST, "Keep only these types of a trajectory or of tracks.", "A,B", read.words, sources=POSITIONS),
+    Option("exclude", LIST, "Bonded pairs to leave out: none, or any of bond,angle,dihedral,1-3,1-4.", "RULE",
+           read.exclusion_rule, sources=(CURVES, TRAJECTORY, TOTALS, TARGET), keyword="exclusions"),
+    Option("pixel_size", replace(LIST, toml=(int, float, str, list)),
+           "The target is tracked positions, in pixels of this size.", "X[,Y,Z]",
+           partial(read.numbers, "--pixel-size"), sources=(TRACKS,)),
+    Option("window", LIST, "The tracks' window, in the file's unit. Default: from the data.", "X0,X1,Y0,Y1",
+           partial(read.numbers, "--window"), sources=(TRACKS,)),
+)
+TERMS = (
+    Option("r_cut", NAMED_NUMBERS, "u is zero from here on. Default: from the data.", "[PAIR=]R",
+           partial(read.by_pair, convert=partial(read.number, "--r-cut"))),
+    Option("form", NAMED, "spline (the default), lj, mie, morse or yukawa.", "[PAIR=]NAME", read.by_pair),
+    Option("fix", NAMED_PATHS, "Keep a term at a table, or else at its first guess.", "TERM[=FILE]", read.assignments),
+    Option("reference", PATH, "A background potential: columns of r and u, or a result.", "FILE|DIR"),
+)
+MODEL_PARTICLES = Option("model_particles", WHOLE, "The model's size. Default: chosen.")
+RUNNING = (
+    Option("out", PATH, "The folder for the result.", "DIR"),
+    Option("controller", TEXT, "Default: newton.", choices=("newton", "pi")),
+    Option("engine", TEXT, "Default: embedded.", choices=("embedded", "hpmc")),
+    Option("moves", TEXT, "Default: auto.", choices=("auto", "single", "hybrid")),
+    Option("pi_coefficients", Syntax((list,), float), "Of the chi-square loop. Default: the paper's.", "C1 C2 D1 D2",
+           partial(read.numbers, "--pi-coefficients"), count=4),
+    Option("phase_sweeps", WHOLE, "The length of the pi controller's first phase."),
+    Option("no_safeguards", SWITCH, "Run the pi controller as the paper has it."),
+    Option("sweeps", WHOLE, "A bound on the inversion's sweeps, over all walkers. Default: stop by itself."),
+    Option("tolerance", NUMBER, "Stop at this mean error of u, in the unit of kT's value."),
+    Option("seed", WHOLE, "Default: 0."),
+    Option("threads", WHOLE, "Walkers. Default: the cores that the process may use."),
+    Option("trajectory", PATH, "Write the check's configurations as GSD.", "FILE"),
+    Option("resume", SWITCH, "Carry on from the checkpoint in --out."),
+    Option("overwrite", SWITCH, "Replace existing output."),
+    Option("quiet", SWITCH, "No notes and no progress bar."),
+    Option("progress", PYTHON_ONLY),
+)
+OF_A_TOTAL = (
+    Option("file", PATH),
+    Option("form", TEXT),
+    Option("columns", LIST, read=read.words),
+    Option("scattering_length", Syntax((dict,), None)),
+    Option("form_factor", Syntax((dict,), None)),
+    Option("scale_error", NUMBER),
+)
+# fmt: on
 
 
-def _assigned(given: Any) -> dict[str, Any]:
-    """Read words of the form ``NAME=VALUE`` or ``NAME``, or a table of them."""
-    if isinstance(given, Mapping):
-        return {name: None if value is True else value for name, value in given.items()}
-    return {name: value or None for name, _, value in (str(word).partition("=") for word in _several(given))}
+def by_name(*options: Option) -> dict[str, Option]:
+    return {option.name: option for option in options}
 
 
-def _by_pair(given: Any, convert: Callable[[Any], Any]) -> Any:
-    """Read ``[PAIR=]VALUE``. A value without a pair is kept under "*", and serves the pairs that are not named."""
-    if callable(given) or not isinstance(given, Mapping | list | tuple | str):
-        return given
-    named = (
-        dict(given)
-        if isinstance(given, Mapping)
-        else {str(w).rpartition("=")[0] or "*": str(w).rpartition("=")[2] for w in _several(given)}
-    )
-    return convert(named["*"]) if list(named) == ["*"] else {pair: convert(value) for pair, value in named.items()}
+TARGET_OPTIONS = by_name(*STATE, *UNITS, *KNOWLEDGE, *READING)
+STATE_OPTIONS = TARGET_OPTIONS | by_name(Option("target", replace(NAMED_PATHS, word=None)), MODEL_PARTICLES)
+RUN_OPTIONS = by_name(*TERMS, *RUNNING)
+OPTIONS = STATE_OPTIONS | RUN_OPTIONS
 
 
-def _exclusions(given: Any) -> list[str]:
-    return [] if _words(given) == ["none"] else _words(given)
-
-
-NUMBER, TEXT, MANY, TABLE = (int, float), (str,), (str, list), (str, list, dict)
-# Each key's types in a job file, and what turns it into a value if it is not one already.
-STATE_KEYS: dict[str, tuple[tuple[type, ...], Callable[[Any], Any] | None]] = {
-    "target": (TABLE, None),
-    "total": ((list,), None),
-    "density": ((*NUMBER, *TABLE), lambda given: _by_name("--density", given, lambda index: chr(ord("A") + index))),
-    "charge": (TABLE, lambda given: _by_name("--charge", given, None)),
-    "distribution": (TABLE, _assigned),
-    "frames": (TEXT, parse_frames),
-    "exclude": (MANY, _exclusions),
-    "pair": ((int, *MANY), _several),
-    **dict.fromkeys(("types", "columns"), (MANY, _words)),
-    **dict.fromkeys(("map", "map_ignore"), (MANY, _several)),
-    "window": (MANY, lambda given: [_number("--window", word) for word in _words(given)]),
-    "pixel_size": ((*NUMBER, *MANY), lambda given: [_number("--pixel-size", word) for word in _words(given)]),
-    **dict.fromkeys(("particles", "dimensions", "model_particles"), ((int,), None)),
-    **dict.fromkeys(("structure_factor", "minus_one", "no_check"), ((bool,), None)),
-    **dict.fromkeys(
-        ("normalization", "length_unit", "energy_unit", "pressure_unit", "topology", "r_marks"), (TEXT, None)
-    ),
-    **dict.fromkeys(("kT", "temperature", "compressibility", "shell_width", "r_max", "weight"), (NUMBER, None)),
-    **dict.fromkeys(("bjerrum_length", "dielectric", "pressure", "pressure_error", "position_error"), (NUMBER, None)),
-}
-RUN_KEYS: dict[str, tuple[tuple[type, ...], Callable[[Any], Any] | None]] = {
-    "r_cut": ((*NUMBER, *TABLE), lambda given: _by_pair(given, lambda word: _number("--r-cut", word))),
-    "form": (TABLE, lambda given: _by_pair(given, lambda word: word)),
-    "fix": (TABLE, _assigned),
-    "pi_coefficients": ((list,), lambda given: [_number("--pi-coefficients", word) for word in given]),
-    "tolerance": (NUMBER, None),
-    **dict.fromkeys(("sweeps", "seed", "threads", "phase_sweeps"), ((int,), None)),
-    **dict.fromkeys(("controller", "engine", "moves", "reference", "trajectory", "out"), (TEXT, None)),
-    **dict.fromkeys(("no_safeguards", "resume", "overwrite", "quiet"), ((bool,), None)),
-}
-TOTAL_KEYS: dict[str, tuple[tuple[type, ...], Callable[[Any], Any] | None]] = {
-    **dict.fromkeys(("file", "form"), (TEXT, None)),
-    **dict.fromkeys(("scattering_length", "form_factor"), ((dict,), None)),
-    "columns": (MANY, _words),
-    "scale_error": (NUMBER, None),
-}
-PATH_KEYS = ("target", "topology", "map", "distribution", "fix", "reference", "trajectory", "out", "file")
-
-
-def values_of(words: Mapping[str, Any], known: Mapping[str, Any] = STATE_KEYS | RUN_KEYS) -> Options:
-    """Return the options that were given, as values."""
-    given = {
-        key: value for key, value in words.items() if value is not None and not (isinstance(value, tuple) and not value)
-    }
-    for key in given.keys() - known.keys():
-        raise InputError(f"There is no option {key!r}. Choose from {', '.join(sorted(known))}.")
-    return {key: known[key][1](value) if known[key][1] else value for key, value in given.items()}
-
-
-def beside(folder: Path, value: Any) -> Any:
-    """Make the paths in a value relative to ``folder``."""
-    if isinstance(value, Mapping):
-        return {name: beside(folder, each) for name, each in value.items()}
-    if isinstance(value, str | PathLike):
-        return value if value == "example" and not (folder / value).exists() else folder / value
-    return [beside(folder, each) for each in value] if isinstance(value, Sequence) else value
+def values_of(written: Mapping[str, Any], known: Mapping[str, Option] = OPTIONS, keep_none: bool = False) -> Options:
+    """Return the options that were given, as values by their names. None means not given, unless it is kept."""
+    keywords = {option.keyword: option for option in known.values() if option.keyword}
+    values = {}
+    for name, value in written.items():
+        option = known.get(name) or keywords.get(name)
+        if option is None:
+            if value is None:
+                continue
+            raise InputError(f"There is no option {name!r}. Choose from {', '.join(sorted(known))}.")
+        if value is not None:
+            values[option.name] = option.read(value)
+        elif keep_none:
+            values[option.name] = None
+    return values

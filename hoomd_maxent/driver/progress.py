@@ -48,7 +48,7 @@ def finish(
                 raise KeyboardInterrupt
             run.advance(walkers)
             if writers and run.stage == "check" and inversion.checks[run.sampled].frames:
-                writers[run.sampled].write(inversion.check_sweeps, run.crews[run.sampled].sampler.positions())
+                writers[run.sampled].write(inversion.check_sweeps, run.walkers[run.sampled].sampler.positions())
             if progress:
                 _show(bar, run)
 
@@ -56,7 +56,7 @@ def finish(
 def _show(bar: tqdm, run: Run) -> None:
     inversion = run.inversion
     done = inversion.sweeps + inversion.check_sweeps
-    bar.total = max(int(done / max(inversion.share_done(run.crews[0].walkers), 1e-3)), done, 1)
+    bar.total = max(int(done / max(inversion.share_done(run.walkers[0].count), 1e-3)), done, 1)
     bar.set_description_str("inverting" if inversion.stage == "invert" else "checking", refresh=False)
     if inversion.history:
         last = inversion.history[-1]

@@ -2,127 +2,151 @@
 
 import time
 from collections.abc import Callable
-from dataclasses import dataclass, field
-from typing import Any
+from dataclasses import dataclass
 
 import numpy as np
 
 from ..arrays import Array
 from ..control.inversion import Inversion
-from ..formats.schema import Schema
+from ..formats.schema import Record, Schema
 from ..sampling.sampler import Sampler, preparation
 
 CHUNK_PAIRS = 6e7  # pairs visited by one walker between looks at the clock and at Ctrl-C: under a second
 TUNING_FRAMES = 100
 CHECK_CHUNK = 12  # frames between the check's configurations that can be written
 
-WALKERS = Schema("walkers", "frame_sweeps", "untuned", "anchor")
+WALKERS = Schema("frame_sweeps", "untuned", "anchor", walkers="count")
 
 
 @dataclass(eq=False)
-class Crew:
-    """One state's walkers. ``anchor`` is where the last good block ended, or where the check began."""
+class Walkers:
+    """One state's walkers.
+
+    Attributes:
+        frame_sweeps: The most sweeps that one frame can take.
+        untuned: The frames since their steps were tuned.
+        anchor: Their positions where the last good block ended, or where the check began.
+    """
 
     sampler: Sampler
-    walkers: int = 0
-    frame_sweeps: int = 0
-    untuned: int = 0
-    anchor: list[Array] = field(default_factory=list)
+    count: int
+    frame_sweeps: int
+    untuned: int
+    anchor: list[Array]
 
-    def record(self) -> dict[str, Any]:
-        return WALKERS.record(self) | {"sampler": self.sampler.record()}
+    def tune(self) -> None:
+        self.sampler.tune()
+        self.untuned = 0
 
 
 class Run:
-    """An inversion with its samplers. Everything that decides the next step is in `state`.
+    """An inversion with its samplers. Everything that decides the next step is in `record`.
 
     ``make_sampler`` is given the stage and a state's index. The check has samplers of its own, which start afresh.
     Every thread and rank has a walker in every state, so that none waits however the frames are shared out.
     """
 
     def __init__(self, inversion: Inversion, make_sampler: Callable[[str, int], Sampler]) -> None:
-        self.inversion, self._make_sampler = inversion, make_sampler
+        self.inversion = inversion
         self.stage: str | None = None  # of the present samplers
-        self.crews: list[Crew] = []
+        self.walkers: list[Walkers] = []
         self.sampled = 0  # the state that was moved last
+        self._make_sampler = make_sampler
         self._clock = time.perf_counter()
 
-    def advance(self, walkers: int) -> None:
-        """Do the next piece of work; ``walkers`` is how many each of the inversion's samplers has."""
-        inversion = self.inversion
-        if self.stage != inversion.stage:
-            self._begin_stage(walkers)
+    def advance(self, walker_count: int) -> None:
+        """Do the next piece of work; ``walker_count`` is how many each of the inversion's samplers has."""
+        if self.stage != self.inversion.stage:
+            self._begin_stage(walker_count)
         else:
-            wanted = inversion.frames_wanted(self.crews[0].walkers)
-            self.sampled = int(np.argmax(wanted))
-            frames, crew = wanted[self.sampled], self.crews[self.sampled]
-            if self.stage == "invert":
-                frames = min(frames, (inversion.budget - inversion.sweeps) // (crew.walkers * crew.frame_sweeps))
-            if frames > 0:
-                self._sample(self.sampled, frames)
-            else:
-                inversion.conclude()
+            self._sample_or_conclude()
         self._tick()
 
     def _tick(self) -> None:
         now = time.perf_counter()
-        self.inversion.seconds, self._clock = self.inversion.seconds + now - self._clock, now
+        self.inversion.seconds += now - self._clock
+        self._clock = now
 
-    def _begin_stage(self, walkers: int) -> None:
-        inversion, states = self.inversion, self.inversion.fit.states
+    def _begin_stage(self, walker_count: int) -> None:
+        inversion = self.inversion
+        states = inversion.fit.states
         if self.stage == "invert":  # the check may be too short for a slow separation to happen again
             inversion.symptoms = sorted(self._symptoms() & {"separated"})
-        self.stage, self.crews = inversion.stage, []
+        self.stage = inversion.stage
+        self.walkers = []
         for index, (state, table) in enumerate(zip(states, inversion.tables, strict=True)):
-            sampler, sweeps = self._make_sampler(self.stage, index), preparation(state.system)
-            sweeps = (
-                min(sweeps, inversion.budget // walkers // len(states) // 2) if self.stage == "invert" else 2 * sweeps
-            )
-            used, costs = zip(*sampler.prepare(table, sweeps), strict=True)
-            self.crews.append(Crew(sampler, len(used), max(costs), 0, sampler.positions()))
+            sampler = self._make_sampler(self.stage, index)
+            if self.stage == "invert":
+                half_budget = inversion.budget // walker_count // len(states) // 2
+                sweeps = min(preparation(state.system), half_budget)
+            else:
+                sweeps = 2 * preparation(state.system)
+            used, frame_sweeps = zip(*sampler.prepare(table, sweeps), strict=True)
+            self.walkers.append(Walkers(sampler, len(used), max(frame_sweeps), untuned=0, anchor=sampler.positions()))
             inversion.spend(sum(used))
 
-    def _sample(self, index: int, frames: int) -> None:
-        inversion, crew, controller = self.inversion, self.crews[index], self.inversion.controller
-        state, shells, updates = inversion.fit.states[index], inversion.shells[index], controller.updates
-        pairs = state.ideal(shells).sum() + 50 * state.system.numbers.sum()
+    def _sample_or_conclude(self) -> None:
+        """Move the state that wants most frames, unless the sweeps have run out."""
+        inversion = self.inversion
+        wanted = inversion.frames_wanted(self.walkers[0].count)
+        self.sampled = int(np.argmax(wanted))
+        frames = wanted[self.sampled]
+        if self.stage == "invert":
+            walkers = self.walkers[self.sampled]
+            frames = min(frames, (inversion.budget - inversion.sweeps) // (walkers.count * walkers.frame_sweeps))
+        if frames > 0:
+            self._sample(self.sampled, frames)
+        else:
+            inversion.conclude()
+
+    def _sample(self, index: int, wanted: int) -> None:
+        inversion = self.inversion
+        controller = inversion.controller
+        state, shells, walkers = inversion.fit.states[index], inversion.shells[index], self.walkers[index]
         settling = inversion.checks[index].skip if self.stage == "check" else 0
         longest = CHECK_CHUNK if self.stage == "check" and not settling else 3 * TUNING_FRAMES
-        frames = min(settling or frames, int(np.clip(CHUNK_PAIRS / pairs, 1, longest)))
-        counts, sweeps = zip(*crew.sampler.sample(inversion.tables[index], shells, frames), strict=True)
+        pairs_per_frame = state.ideal(shells).sum() + 50 * state.system.numbers.sum()
+        frames = min(settling or wanted, int(np.clip(CHUNK_PAIRS / pairs_per_frame, 1, longest)))
+        counts, sweeps = zip(*walkers.sampler.sample(inversion.tables[index], shells, frames), strict=True)
         self._tick()
+
+        updates = controller.updates
         inversion.observe(index, np.array(counts), sum(sweeps))
-        crew.untuned += frames
-        updated = controller.updates > updates
-        for each in self.crews if updated else [crew]:
-            if updated or each.untuned >= TUNING_FRAMES:
-                each.sampler.tune()
-                each.untuned = 0
-            if updated and controller.undone:
-                each.sampler.place(each.anchor)
-            elif updated or settling:
-                each.anchor = each.sampler.positions()
+        walkers.untuned += frames
+        if controller.updates > updates:
+            self._end_block()
+        else:
+            if walkers.untuned >= TUNING_FRAMES:
+                walkers.tune()
+            if settling:
+                walkers.anchor = walkers.sampler.positions()
         if inversion.stage == "done":
             inversion.symptoms = sorted(self._symptoms().union(inversion.symptoms))
         inversion.regulate()
 
+    def _end_block(self) -> None:
+        for walkers in self.walkers:
+            walkers.tune()
+            if self.inversion.controller.undone:
+                walkers.sampler.place(walkers.anchor)
+            else:
+                walkers.anchor = walkers.sampler.positions()
+
     def _symptoms(self) -> set[str]:
-        found = set()
-        for state, crew in zip(self.inversion.fit.states, self.crews, strict=True):
-            for ends in zip(crew.anchor, crew.sampler.positions(), strict=True):
-                found.update(state.setting.symptoms(state.system, *ends))
-        return found
+        symptoms = set()
+        for state, walkers in zip(self.inversion.fit.states, self.walkers, strict=True):
+            for before, after in zip(walkers.anchor, walkers.sampler.positions(), strict=True):
+                symptoms.update(state.setting.symptoms(state.system, before, after))
+        return symptoms
 
-    def record(self) -> dict[str, Any]:
-        return {
-            "stage": self.stage,
-            "crews": [crew.record() for crew in self.crews],
-            "inversion": self.inversion.record(),
-        }
+    def record(self) -> Record:
+        crews = [WALKERS.record(walkers) | {"sampler": walkers.sampler.record()} for walkers in self.walkers]
+        return {"stage": self.stage, "crews": crews, "inversion": self.inversion.record()}
 
-    def restore(self, state: dict[str, Any]) -> None:
-        self.stage = state["stage"]
-        self.inversion.restore(state["inversion"])
-        for index, saved in enumerate(state["crews"]):
-            self.crews.append(Crew(self._make_sampler(self.stage or "", index), **WALKERS.attributes(saved)))
-            self.crews[-1].sampler.restore(saved["sampler"])
+    def restore(self, record: Record) -> None:
+        self.stage = record["stage"]
+        self.inversion.restore(record["inversion"])
+        for index, saved in enumerate(record["crews"]):
+            sampler = self._make_sampler(self.stage or "", index)
+            sampler.restore(saved["sampler"])
+            self.walkers.append(Walkers(sampler, **WALKERS.attributes(saved)))

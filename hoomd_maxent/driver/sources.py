@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from importlib import resources
+from os import PathLike
 from pathlib import Path
 from typing import Any
 
@@ -11,39 +12,16 @@ from ..formats.trajectories.trajectory import trajectory_format
 from ..targets.molecules import molecular_arguments
 from ..targets.target import Target
 from ..targets.totals import Total
-from .options import Options
+from .options import CURVES, TARGET, TARGET_OPTIONS, TOTALS, TRACKS, TRAJECTORY, Options
 
 EXAMPLE_STATE = {"density": 0.75, "kT": 1.2, "particles": 500, "normalization": "N(N-1)"}  # see examples/make_target.py
-TARGET_OPTIONS = (
-    "density", "kT", "temperature", "particles", "dimensions", "normalization", "length_unit", "energy_unit",
-    "structure_factor", "minus_one", "compressibility", "charge", "bjerrum_length", "dielectric", "pressure",
-    "pressure_error", "pressure_unit", "weight",
-)  # fmt: skip
-# The options that only some kinds of source take, by their names in Python where those differ.
-OWN_OPTIONS = {
-    "a text file": (
-        "pair",
-        "columns",
-        "frames",
-        "shell_width",
-        "r_marks",
-        "topology",
-        "distribution",
-        "exclude",
-        "position_error",
-    ),
-    "a trajectory": ("frames", "shell_width", "r_max", "types", "topology", "exclude", "map", "map_ignore"),
-    "tracks": ("frames", "shell_width", "r_max", "types", "pixel_size", "position_error", "window"),
-    "totals": ("topology", "distribution", "exclude"),
-}
-RENAMED = {"pair": "select", "exclude": "exclusions", "distribution": "distributions"}
 CHECKED_BEYOND = 1.6  # a trajectory is counted to this many cutoffs, so that the cutoff can be tested
 TRACKED_BEYOND = 4.0  # the same for tracks, whose tail fixes their scale
 
 
 def source_of(target: Any) -> Path | Mapping[str, Any] | None:
     """Return a file, or a file for each pair, from the words that name them."""
-    words = [target] if isinstance(target, str | Path) else target
+    words = [target] if isinstance(target, str | PathLike) else target
     if not words:
         return None
     if isinstance(words, Mapping):
@@ -58,18 +36,10 @@ def source_of(target: Any) -> Path | Mapping[str, Any] | None:
 
 def kind_of_source(source: Path | Mapping[str, Any] | None, options: Options) -> str:
     if not isinstance(source, Path):
-        return "a text file" if source else "totals"
+        return CURVES if source else TOTALS
     if trajectory_format(source) is not None:
-        return "a trajectory"
-    return "tracks" if "pixel_size" in options or holds_tracks(source) else "a text file"
-
-
-def own_arguments(kind: str, options: Options) -> dict[str, Any]:
-    """Return the options of one kind of source, refusing those of the others."""
-    for name in options:
-        if name not in OWN_OPTIONS[kind] and any(name in names for names in OWN_OPTIONS.values()):
-            raise InputError(f"--{name.replace('_', '-')} does not apply to {kind}. Leave it out.")
-    return {RENAMED.get(name, name): options[name] for name in OWN_OPTIONS[kind] if name in options}
+        return TRAJECTORY
+    return TRACKS if "pixel_size" in options or holds_tracks(source) else CURVES
 
 
 def _total(options: Options) -> Total:
@@ -78,30 +48,51 @@ def _total(options: Options) -> Total:
     return Total.from_file(options["file"], **{name: value for name, value in options.items() if name != "file"})
 
 
+def target_arguments(kind: str, options: Options) -> dict[str, Any]:
+    """Return the arguments for the reader of one kind of source, refusing options that are for the others."""
+    arguments = {}
+    for name, value in options.items():
+        option = TARGET_OPTIONS.get(name)
+        if option is None:
+            continue
+        if option.sources and kind not in option.sources:
+            raise InputError(f"{option.flag} does not apply to {kind}. Leave it out.")
+        arguments[option.keyword or name] = value
+    if arguments.pop("no_check", False):
+        arguments["check"] = False
+    if totals := arguments.pop("total", None):
+        arguments["totals"] = [_total(total) for total in totals]
+    return arguments
+
+
+def changed_target(target: Target, options: Options) -> Target:
+    """Return a target with the options applied. Its data were checked when it was made."""
+    changes = target_arguments(TARGET, options)
+    if not changes:
+        return target
+    notes = list(target.notes)
+    changes = molecular_arguments({"density": target.arguments()["density"]} | changes, notes)
+    return target.replace(**{"check": False, "notes": notes} | changes)
+
+
 def read_target(options: Options, r_cut: float | None = None) -> Target:
     """Build the target that a state's options describe. ``r_cut`` says how far positions need be counted."""
-    source, given = (
-        source_of(options.get("target")),
-        {name: options[name] for name in TARGET_OPTIONS if name in options},
-    )
-    given |= {"check": False} if options.get("no_check") else {}
-    given |= {"totals": list(map(_total, options["total"]))} if options.get("total") else {}
+    source = source_of(options.get("target"))
+    defaults: dict[str, Any] = {}
     if source == Path("example") and not Path("example").is_file():
         source = Path(str(resources.files("hoomd_maxent") / "data" / "example.dat"))
-        given = EXAMPLE_STATE | ({"kT": None} if "temperature" in given else {}) | given
+        defaults = EXAMPLE_STATE | ({"kT": None} if "temperature" in options else {})
     kind = kind_of_source(source, options)
-    given |= own_arguments(kind, options)
+    arguments = defaults | target_arguments(kind, options)
     if source is None:
-        notes: list[str] = []
-        given = molecular_arguments(given, notes)
-        if not given.get("totals") or "density" not in given:
+        notes = list(arguments.pop("notes", ()))
+        arguments = molecular_arguments(arguments, notes)
+        if not arguments.get("totals") or "density" not in arguments:
             raise InputError("A state needs a target; or a density and at least one [[state.total]].")
-        return Target(**given, notes=notes)
-    if kind == "a text file" or not isinstance(source, Path):
-        return Target.from_file(source, **given)
-    read, beyond = (
-        (Target.from_tracks, TRACKED_BEYOND) if kind == "tracks" else (Target.from_trajectory, CHECKED_BEYOND)
-    )
+        return Target(**arguments, notes=notes)
+    if kind == CURVES or not isinstance(source, Path):
+        return Target.from_file(source, **arguments)
     if r_cut:
-        given.setdefault("r_max", lambda half: min(beyond * r_cut, half))
-    return read(source, **given)
+        reach = r_cut * (TRACKED_BEYOND if kind == TRACKS else CHECKED_BEYOND)
+        arguments.setdefault("r_max", lambda half_box: min(reach, half_box))
+    return Target.from_tracks(source, **arguments) if kind == TRACKS else Target.from_trajectory(source, **arguments)

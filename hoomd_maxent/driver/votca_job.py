@@ -22,8 +22,8 @@ from ..geometry.variables import PAIR, Variable, variable_of
 from ..model.given import tabulated
 from ..targets.molecules import charges_of, read_distribution, topology_of
 from ..targets.target import Target
-from .options import Options
-from .sources import TARGET_OPTIONS, own_arguments
+from .options import CURVES, Options
+from .sources import target_arguments
 
 UPDATING_STEPS = {"cibi", "ibi", "kbibi"}  # these change a potential even where the method itself does not
 CONSTRAINT = "inverse/iie/pressure_constraint"
@@ -217,10 +217,7 @@ class VotcaJob:
             raise InputError(
                 "The topology has constraints, or an nrexcl that no rule can state. Use bonds, and give --exclude."
             )
-        given = {name: options[name] for name in TARGET_OPTIONS if name in options} | own_arguments(
-            "a text file", options
-        )
-        given |= {"check": False} if options.get("no_check") else {}
+        given = target_arguments(CURVES, options)
         found: dict[str, Any] = {
             "density": dict(zip(self._types, (topology.numbers / self._volume).tolist(), strict=True)),
             "particles": len(kinds),

@@ -138,8 +138,8 @@ def prepare(simulation: Any, request: Request) -> Prepared:
     own = simulation.device.communicator.partition % len(targets)
     found = inspection.inspect(simulation, targets[own], request.engine, ranks)
     states, background = _states(simulation, request, targets, found, ranks, own)
-    kind, good_enough, check_length = ENGINES[found.engine]
-    inversion = Inversion(Fit(states), request.controller, request.sweeps, request.tolerance, good_enough)
+    kind, negligible, check_length = ENGINES[found.engine]
+    inversion = Inversion(Fit(states), request.controller, request.sweeps, request.tolerance, negligible)
     inversion.check_length = check_length
     kind.check(simulation, found, states[own])
     coupling = kind(simulation, found, states[own].layout, inversion.controller.every_sweep)

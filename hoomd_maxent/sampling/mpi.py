@@ -35,20 +35,7 @@ def launched_world() -> Any:
     return world()
 
 
-def on_first_rank(comm: Any, job: Callable[[], Any]) -> Any:
-    """Do a job on the first rank only, and give every rank its answer or its `InputError`."""
-    if comm is None:
-        return job()
-    try:
-        outcome = job() if comm.rank == 0 else None
-    except InputError as error:
-        outcome = error
-    if isinstance(outcome := comm.bcast(outcome), InputError):
-        raise outcome
-    return outcome
-
-
-class Team:
+class MPIGroup:
     """The first rank calls the methods of the samplers that `begin` returns; the others `serve` until `dismiss`.
 
     ``make`` builds a rank's own sampler from the rank and the arguments of `begin`.
@@ -105,8 +92,8 @@ class Team:
 class _Everywhere:
     """One sampler on every rank."""
 
-    def __init__(self, team: Team, slot: int) -> None:
-        self._team, self._slot = team, slot
+    def __init__(self, group: MPIGroup, slot: int) -> None:
+        self._group, self._slot = group, slot
 
     def __getattr__(self, name: str) -> Callable[..., list[Any]]:
-        return partial(self._team.command, self._slot, name)
+        return partial(self._group.command, self._slot, name)

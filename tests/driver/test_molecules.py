@@ -10,8 +10,8 @@ from known import TRUTH, assert_recovers, assert_refused, cli, errors_in_kT, run
 from molecular import RULE, TERMS, assert_no_warning, bonded_errors, write_chains
 
 import hoomd_maxent as maxent
-from hoomd_maxent.driver import invert as driver
 from hoomd_maxent.driver import progress
+from hoomd_maxent.driver import solve as driver
 
 
 @pytest.fixture(scope="module")

@@ -11,8 +11,8 @@ import pytest
 from known import OPTIONS, PROGRAM, ROOT, TRUTH, assert_recovers, assert_refused, cli, run
 
 import hoomd_maxent as maxent
-from hoomd_maxent.driver import invert as driver
 from hoomd_maxent.driver import progress
+from hoomd_maxent.driver import solve as driver
 from hoomd_maxent.formats.archive import read_archive, write_archive
 
 STORED = ROOT / "tests" / "stored"

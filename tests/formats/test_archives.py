@@ -9,8 +9,8 @@ from known import ROOT, TRUTH, assert_recovers
 from molecular import TERMS, bonded_errors
 
 import hoomd_maxent as maxent
-from hoomd_maxent.driver import invert as driver
 from hoomd_maxent.driver import progress
+from hoomd_maxent.driver import solve as driver
 from hoomd_maxent.formats.archive import read_archive
 
 STORED = ROOT / "tests" / "stored" / "version-2"

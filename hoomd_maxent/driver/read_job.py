@@ -1,0 +1,136 @@
+"""`read_job`: from a source and options to the arguments of `invert`."""
+
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import fields
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from ..control.pi import PI
+from ..errors import InputError
+from ..formats.curves import read_curves
+from ..formats.files import first_text
+from ..geometry.pairs import pair_labels
+from ..model.building import bonded_names, shared_types
+from ..model.given import tabulated
+from ..results.result import Result
+from ..targets.target import Target
+from .job import Job
+from .job_file import at, read_job_file
+from .options import Options, values_of
+from .sources import changed_target, read_target, source_of
+from .votca_job import VotcaJob
+
+RIVALS = (("kT", "temperature"), ("bjerrum_length", "dielectric"))  # either one overrides the other
+
+
+def _overridden(options: Options, winners: Options) -> Options:
+    beaten = {name for rivals in RIVALS if winners.keys() & set(rivals) for name in rivals}
+    return {name: value for name, value in options.items() if name not in beaten} | winners
+
+
+def _controller(options: Options) -> str | PI:
+    settings: dict[str, Any] = dict(zip(("c1", "c2", "d1", "d2"), options.get("pi_coefficients", ()), strict=False))
+    settings |= {"phase_sweeps": options["phase_sweeps"]} if "phase_sweeps" in options else {}
+    settings |= {"safeguards": False} if options.get("no_safeguards") else {}
+    if settings and options.get("controller") != "pi":
+        raise InputError("--pi-coefficients, --phase-sweeps and --no-safeguards need --controller pi.")
+    if settings.get("d1") == settings.get("d2") == 0:
+        settings["phases"] = 1  # a refinement phase would act as an integral term
+    return PI(**settings) if settings else options.get("controller", "newton")
+
+
+def _reference(given: Any, targets: Sequence[Target]) -> Any:
+    if not isinstance(given, str | PathLike):
+        return given
+    path, pairs = Path(given), pair_labels(shared_types(targets))
+    if path.is_dir():
+        return Result.load(path).potential
+    reading = read_curves(path, columns=(1, 2) if len(pairs) == 1 and len(read_curves(path).curves) > 1 else ())
+    if len(reading.curves) != len(pairs):
+        raise InputError(f"{path} needs a column of r and one of u for each of {', '.join(pairs)}.")
+    return {pair: tabulated(curve.x, curve.values) for pair, curve in enumerate(reading.curves)}
+
+
+def _longest(r_cut: Any) -> float | None:
+    longest = max(r_cut.values()) if isinstance(r_cut, Mapping) else r_cut
+    return longest if longest and 0 < longest < float("inf") else None
+
+
+def _kind_of_job(source: Any) -> str:
+    """Return "votca" or "toml", by a file's suffix or else by how it starts; or nothing for a target."""
+    if not isinstance(source, Path) or not (source.is_file() or source.suffix in (".toml", ".xml")):
+        return ""
+    head = first_text(source, 1 << 14)
+    if source.suffix.lower() == ".xml" or re.match(r"\s*<(\?xml|!|cg\b)", head):
+        return "votca"
+    return "toml" if source.suffix.lower() == ".toml" or re.search(r"^\s*\[\[state\]\]", head, re.MULTILINE) else ""
+
+
+def _from_targets(targets: Sequence[Target], options: Options) -> tuple[list[Target], Options]:
+    changed = [changed_target(target, options) for target in targets]
+    return changed, {name: value for name, value in options.items() if value is not None}
+
+
+def _from_votca(path: Path, options: Options) -> tuple[list[Target], Options]:
+    job = VotcaJob(path)
+    target = job.target(options)
+    return [target], {"r_cut": job.cutoffs} | options | {"fix": job.fixed | options.get("fix", {})}
+
+
+def _from_job_file(path: Path, options: Options) -> tuple[list[Target], Options]:
+    shared, own = read_job_file(path)
+    states = [_overridden(_overridden(shared, state), options) for state in own]
+    run = {"model_particles": [state.get("model_particles") for state in states]}
+    run = shared | run | options
+    targets = []
+    for number, state in enumerate(states, 1):
+        with at(f"{path}, state {number}"):
+            targets.append(read_target(state, _longest(run.get("r_cut"))))
+    with at(str(path)):
+        shared_types(targets)
+    return targets, run
+
+
+def _targets_and_options(source: Any, written: Mapping[str, Any]) -> tuple[list[Target], Options]:
+    if isinstance(source, Target):
+        source = [source]
+    if not isinstance(source, str | PathLike | Mapping | None):
+        source = list(source)
+        if all(isinstance(item, Target) for item in source):
+            return _from_targets(source, values_of(written, keep_none=True))
+    options = values_of(written)
+    source = source_of(source)
+    if kind := _kind_of_job(source):
+        return _from_votca(source, options) if kind == "votca" else _from_job_file(source, options)
+    return [read_target({"target": source} | options, _longest(options.get("r_cut")))], options
+
+
+def _fixed(fix: Mapping[Any, Any], targets: Sequence[Target]) -> dict[Any, Any]:
+    """A term's own name may hold an equals sign, and was then taken for NAME=FILE."""
+    terms = bonded_names(targets)
+    fixed: dict[Any, Any] = {}
+    for name, table in fix.items():
+        whole = f"{name}={table}" if isinstance(table, str) else None
+        fixed |= {whole: None} if whole in terms else {name: table}
+    return fixed
+
+
+def read_job(source: Any, **options: Any) -> dict[str, Any]:
+    """Return the arguments of `invert` for a job file, VOTCA's ``settings.xml``, any file of a target, or `Target`s.
+
+    ``options`` are those of the command line, with underscores, or arguments of `Target`. They win over a job's own.
+    """
+    targets, run = _targets_and_options(source, options)
+    shared_types(targets)
+    job = {field.name: run[field.name] for field in fields(Job) if field.name in run}
+    job["target"] = targets if len(targets) > 1 else targets[0]
+    job["controller"] = _controller(run)
+    job["reference"] = _reference(run.get("reference"), targets)
+    job["model_particles"] = Job(targets, model_particles=run.get("model_particles")).sizes
+    if "fix" in run:
+        job["fix"] = _fixed(run["fix"], targets)
+    if "quiet" in run:
+        job.setdefault("progress", not run["quiet"])
+    return job

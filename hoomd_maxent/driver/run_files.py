@@ -1,0 +1,63 @@
+"""Where a run keeps its work, and what it finds there."""
+
+import os
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from ..errors import InputError
+from ..results.checkpoint import fingerprint_of, require_same_run
+from ..results.result import RESULT_FILE, Result, prepare_folder
+from ..targets.target import Target
+from .job import Job
+
+CHECKPOINT_FILE = "checkpoint.npz"
+
+
+class RunFiles:
+    """Makes the job's folder, and refuses to replace anything unasked.
+
+    Attributes:
+        folder, checkpoint: None for a job without ``out``.
+        trajectories: A file for each state, or none.
+        resuming: There is a checkpoint to carry on from.
+    """
+
+    def __init__(self, job: Job) -> None:
+        if job.resume and job.out is None:
+            raise InputError("Resuming needs the folder of the run. Give `out`.")
+        self.folder = None if job.out is None else Path(job.out)
+        self.checkpoint = self.folder and self.folder / CHECKPOINT_FILE
+        self.trajectories = []
+        if job.trajectory is not None:
+            first = Path(job.trajectory)
+            numbered = (first.with_stem(f"{first.stem}-{number}") for number in range(2, len(job.targets) + 1))
+            self.trajectories = [first, *numbered]
+
+        unfinished = self._holds(CHECKPOINT_FILE)
+        self.resuming = job.resume and unfinished
+        self._complete = job.resume and not unfinished and self._holds(RESULT_FILE)
+        may_replace = job.overwrite or self.resuming or self._complete
+        if self.folder is not None:
+            prepare_folder(self.folder, may_replace)
+        if may_replace:
+            return
+        if unfinished:
+            raise InputError(
+                f"{job.out} holds an unfinished run. Add --resume to carry on, or --overwrite to start again."
+            )
+        for path in self.trajectories:
+            if path.exists():
+                raise InputError(f"{path} exists. Choose another name, or add --overwrite.")
+
+    def _holds(self, name: str) -> bool:
+        return self.folder is not None and os.path.exists(self.folder / name)
+
+    def finished(self, targets: Sequence[Target], settings: dict[str, Any]) -> Result | None:
+        """Return the result of a resumed run that had already ended."""
+        if not (self._complete and self.folder):
+            return None
+        result = Result.load(self.folder)
+        fingerprint = fingerprint_of([state.target for state in result.states])
+        require_same_run(self.folder, fingerprint, result.settings, targets, settings)
+        return result

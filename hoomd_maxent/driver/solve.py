@@ -1,0 +1,113 @@
+"""From a `Job` to its `Result`."""
+
+import sys
+from collections.abc import Callable
+from typing import Any
+
+from threadpoolctl import threadpool_limits
+
+from ..control.fit import Fit
+from ..control.inversion import Inversion
+from ..errors import InputError
+from ..formats.gsd_writer import TrajectoryWriter
+from ..model.building import Design, build_states
+from ..model.given import fixed_curves, reference_curves
+from ..results.checkpoint import load_checkpoint, save_checkpoint
+from ..results.conclusion import conclude
+from ..results.result import Result
+from ..sampling.mpi import MPIGroup
+from ..sampling.sampler import Sampler, usable_cores
+from . import engines
+from .job import Job
+from .progress import deferred_interrupts, finish
+from .run import Run
+from .run_files import RunFiles
+
+
+def solve(read: Callable[[], Job], comm: Any = None) -> Result:
+    """Do the job that ``read`` returns.
+
+    Under an MPI communicator only the first rank reads it. The others run walkers, and get its result or its error.
+    """
+    if comm is None:
+        return _solve(read(), None, ranks=1)
+    group = MPIGroup(comm, engines.make_sampler)
+    if comm.rank:
+        with deferred_interrupts(), threadpool_limits(1):
+            return group.serve()
+    outcome: Any = InputError("The first rank failed.")
+    try:
+        outcome = _solve(read(), group, comm.size)
+        return outcome
+    except (InputError, KeyboardInterrupt) as error:
+        outcome = error
+        raise
+    finally:
+        group.dismiss(outcome)
+
+
+def _solve(job: Job, group: MPIGroup | None, ranks: int) -> Result:
+    targets = job.targets
+    negligible = engines.negligible_error(job.engine, job.moves)
+    settings = job.settings() | {"ranks": ranks}
+    # Small matrices gain nothing from threads, and one thread gives the same sums everywhere.
+    with threadpool_limits(1):
+        design = Design(job.r_cut, reference_curves(job.reference, targets), fixed_curves(job.fix, targets), job.form)
+        states = build_states(targets, design, job.sizes)
+        engines.check_engine(states, job.engine, job.moves, ranks)
+        inversion = Inversion(Fit(states), job.controller, job.sweeps, job.tolerance, negligible)
+        settings |= _model_settings(job, inversion.fit)
+        files = RunFiles(job)
+        return files.finished(targets, settings) or _run(inversion, settings, files, group, job.progress)
+
+
+def _model_settings(job: Job, fit: Fit) -> dict[str, Any]:
+    """Return what tells one model from another. A background, or a set of fixed tables, is told by its mean energy."""
+    table = fit.states[0].table(fit.model.prior_mean(fit.model.start))
+    of_pairs = table.pairs.steps.mean()
+    of_all = of_pairs + sum(term.nodes.mean() for term in table.bonded)
+    terms = {"forms": {term.name: term.form.name for term in fit.model.terms}, "digest": float(f"{of_all:.9g}")}
+    return {
+        "model_particles": int(fit.states[0].system.numbers.sum()),
+        "reference": job.reference is not None and float(f"{of_pairs:.9g}"),
+        "terms": terms if job.form or job.fix else None,
+    }
+
+
+def _run(
+    inversion: Inversion, settings: dict[str, Any], files: RunFiles, group: MPIGroup | None, progress: bool
+) -> Result:
+    states = inversion.fit.states
+    targets = [state.target for state in states]
+    saved = None
+    if files.checkpoint and files.resuming:
+        saved = load_checkpoint(files.checkpoint, targets, settings)
+        settings.setdefault("threads", saved["settings"]["threads"])
+    settings.setdefault("threads", 1 if group else usable_cores())
+    by_stage = engines.sampler_settings(settings, inversion.controller.every_sweep)
+
+    def make_sampler(stage: str, index: int) -> Sampler:
+        seed = settings["seed"], 2 * index + (stage == "check")
+        arguments = by_stage[stage], states[index].system, seed
+        return group.begin(index, *arguments) if group else engines.make_sampler(0, *arguments)
+
+    def save() -> None:
+        if files.checkpoint:
+            save_checkpoint(files.checkpoint, targets, settings, run.record())
+
+    run = Run(inversion, make_sampler)
+    if saved:
+        run.restore(saved["state"])
+    save()  # before the trajectory file exists, so that a run killed in between can resume
+    writers = [
+        TrajectoryWriter(path, state.system, state.target.types, files.resuming)
+        for path, state in zip(files.trajectories, states, strict=False)
+    ]
+    for note in inversion.fit.notes if progress else ():
+        print(f"Note: {note}", file=sys.stderr)
+    finish(run, settings["ranks"] * by_stage["invert"].threads, save, writers, progress)
+    result = conclude(inversion, settings, [walkers.sampler.positions()[0] for walkers in run.walkers])
+    if files.folder and files.checkpoint:
+        result.save(files.folder, overwrite=True)
+        files.checkpoint.unlink()
+    return result
