@@ -4,7 +4,7 @@ channels:
   - conda-forge
 dependencies:
   - python>=3.11
-  - hoomd>=5.0
+  - hoomd>=5.4
   - click>=8.2
   - defusedxml>=0.7
   - freud>=3.1

@@ -5,19 +5,33 @@ import shutil
 from importlib.util import find_spec
 from pathlib import Path
 
+import numpy as np
 import pytest
 from known import STATE, TRUTH, write_columns
 from molecular import RULE, write_chains
 
 import hoomd_maxent as maxent
+from hoomd_maxent.sampling.walker import Walker
 
 os.environ.setdefault("MPLBACKEND", "Agg")
 SHARED = Path(os.environ.get("HOOMD_MAXENT_SHARED", Path(__file__).parents[2] / "shared"))
 
 
 def pytest_addoption(parser):
-    parser.addoption("--require-hoomd", action="store_true", help="fail, instead of skipping, without HOOMD")
+    parser.addoption("--require-hoomd", action="store_true", help="fail, instead of skipping, without HOOMD; only MPI may be absent")
+    parser.addoption("--shift-seeds", type=int, default=0, metavar="N", help="use other random streams in the samplers")
     parser.addoption("--validate", action="store_true", help="run the long validation too")
+
+
+def pytest_configure(config):
+    """A test that passes only with its own seeds would fail on another processor. Shifting them shows which."""
+    if shift := config.getoption("--shift-seeds"):
+        start = Walker.__init__
+
+        def shifted(walker, system, seed, *arguments, **keywords):
+            start(walker, system, np.random.default_rng(seed).integers(2**62) + shift, *arguments, **keywords)
+
+        Walker.__init__ = shifted
 
 
 def pytest_collection_modifyitems(config, items):
@@ -39,6 +53,8 @@ def pytest_runtest_setup(item):
 def pytest_runtest_makereport(item):
     report = yield
     if report.skipped and item.get_closest_marker("hoomd") and item.config.getoption("--require-hoomd"):
+        if item.get_closest_marker("mpi") and find_spec("hoomd"):
+            return report
         report.outcome, report.longrepr = "failed", f"--require-hoomd forbids this skip: {report.longrepr[2]}"
     return report
 

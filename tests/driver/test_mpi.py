@@ -10,7 +10,7 @@ from known import OPTIONS, PROGRAM, ROOT, TRUTH, assert_recovers, errors_in_kT, 
 
 import hoomd_maxent as maxent
 
-pytestmark = pytest.mark.needs("mpirun")
+pytestmark = [pytest.mark.mpi, pytest.mark.needs("mpirun")]
 # Open MPI needs these in containers, and on machines with fewer cores than ranks.
 PERMISSIONS = {
     "OMPI_ALLOW_RUN_AS_ROOT": "1",
