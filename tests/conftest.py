@@ -18,7 +18,9 @@ SHARED = Path(os.environ.get("HOOMD_MAXENT_SHARED", Path(__file__).parents[2] / 
 
 
 def pytest_addoption(parser):
-    parser.addoption("--require-hoomd", action="store_true", help="fail, instead of skipping, without HOOMD; only MPI may be absent")
+    parser.addoption(
+        "--require-hoomd", action="store_true", help="fail, instead of skipping, without HOOMD; only MPI may be absent"
+    )
     parser.addoption("--shift-seeds", type=int, default=0, metavar="N", help="use other random streams in the samplers")
     parser.addoption("--validate", action="store_true", help="run the long validation too")
 

@@ -1,6 +1,7 @@
 """The examples in docstrings, in the docs and in examples/ all run."""
 
 import doctest
+import pkgutil
 import re
 import shlex
 import shutil
@@ -156,3 +157,12 @@ def test_the_hpmc_example_restarts(tmp_path):
         run(sys.executable, ROOT / "examples" / "hoomd_hpmc.py", tmp_path, 400)
     assert maxent.read_history(tmp_path / "run.gsd").steps[-1] == 800
     assert_recovers(maxent.Result.load(tmp_path / "result"), TRUTH, 0.3, 0.1)
+
+
+@pytest.mark.parametrize("page", ["method", "design"])
+def test_the_functions_that_a_page_names_exist(page):
+    layers = "|".join(path.name for path in (ROOT / "hoomd_maxent").iterdir() if path.is_dir())
+    names = re.findall(rf"`((?:{layers})\.[\w.]+)`", (ROOT / "docs" / f"{page}.md").read_text("utf-8"))
+    assert len(names) > 15
+    for name in names:
+        assert pkgutil.resolve_name(f"hoomd_maxent.{name}")
