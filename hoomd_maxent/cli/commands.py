@@ -84,9 +84,14 @@ def rdf(file: Path, distributions: bool, **options: Any) -> None:
 @commands.command()
 @click.argument("folder", metavar="DIR", type=Path)
 @click.option(
-    "--format", "format_", type=click.Choice(["lammps", "lammps-input", "gromacs", "votca", "hoomd"]), required=True
+    "--format",
+    "format_",
+    type=click.Choice(["lammps", "lammps-input", "gromacs", "votca", "hoomd", "hoomd-input"]),
+    required=True,
 )
-@click.option("--out", type=Path, required=True, metavar="PATH", help="The table to write; for lammps-input, a folder.")
+@click.option(
+    "--out", type=Path, required=True, metavar="PATH", help="The table to write; for a whole input, a folder."
+)
 @click.option("--state", type=int, default=1, help="Whose configuration and kT to use, from 1.")
 @flags(*UNITS, OPTIONS["overwrite"])
 def export(folder: Path, format_: str, out: Path, **options: Any) -> None:

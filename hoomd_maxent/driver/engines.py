@@ -7,8 +7,8 @@ import numpy as np
 
 from ..control.stopping import NEGLIGIBLE, SLOW_ENOUGH
 from ..errors import InputError, require_choice
+from ..geometry.exclusions import TIES
 from ..geometry.system import System
-from ..geometry.topology import TIES
 from ..model.state import State
 from ..plugin import require_hoomd
 from ..sampling.sampler import SINGLE_STRIDE, EmbeddedSampler, Sampler
@@ -54,12 +54,15 @@ def check_engine(states: Sequence[State], engine: str, moves: str, ranks: int) -
     """Refuse an engine or a kind of move that cannot sample these states."""
     for state in states:
         rule = set(state.target.exclusions or ())
-        if rule and (not state.system.groups or rule & set(TIES)):
+        if "body" in rule:
+            raise InputError("Rigid bodies need hoomd_maxent.MaxEnt in a HOOMD MD simulation. Use that.")
+        if rule and not state.system.groups:
             raise InputError(
-                "This target leaves out bonded pairs, so its model needs those bonds. Give them with --topology, or "
-                "count every pair with --exclude none. Rigid bodies and constraints need hoomd_maxent.MaxEnt in a "
-                "HOOMD MD simulation."
+                "This target leaves out bonded pairs, but has no bonds to model them with. Give a --topology that has "
+                "them, or count every pair with --exclude none."
             )
+        if rule & set(TIES) and state.target.topology and state.target.topology.listed_pairs is None:
+            raise InputError("The target leaves out ties that its topology does not list. Count it from its GSD file.")
         if (moves == "hybrid" or not moves_singly(state.system)) and any(term.hard_core for term in state.pairs):
             raise InputError("The target has a hard core, which hybrid moves cannot sample. Leave --moves out.")
         if (moves == "single" or engine == "hpmc") and not moves_singly(state.system):

@@ -104,7 +104,7 @@ KNOWLEDGE = (
     Option("no_check", SWITCH, "Go on even if the target looks like another function, or impossible."),
     Option("weight", replace(NUMBER, word=None)),
     Option("total", Syntax((list,), None)),
-    *(Option(name, PYTHON_ONLY) for name in ("check", "totals", "binned", "notes")),
+    *(Option(name, PYTHON_ONLY) for name in ("check", "totals", "binned", "masses", "notes")),
     *(Option(name, PYTHON_ONLY, sources=(CURVES, TARGET)) for name in ("x", "values", "errors", "blocks")),
 )
 READING = (

@@ -9,8 +9,8 @@ import numpy as np
 
 from ..arrays import Array
 from ..errors import InputError
+from ..geometry.connectivity import all_of
 from ..geometry.system import System
-from ..geometry.topology import all_of
 from ..geometry.variables import BONDED, label_of_term, variable_of
 
 

@@ -57,4 +57,6 @@ def _checkpoint_to_2(old: Content) -> Content:
 MIGRATIONS: dict[tuple[str, int], Callable[[Content], Content]] = {
     ("result", 1): _result_to_2,
     ("checkpoint", 1): _checkpoint_to_2,
+    ("result", 2): dict,  # version 3 only adds keys that may be absent
+    ("checkpoint", 2): dict,
 }

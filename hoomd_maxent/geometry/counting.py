@@ -32,7 +32,7 @@ def to_freud(box: Box) -> Any:
 def count_shells(box: Box, positions: Array, kinds: Array, n_types: int, shells: Shells, excluded: Array) -> Array:
     """Count each pair of particles once, shape (pairs, shells).
 
-    Particles of negative kind are ignored. ``excluded`` holds the keys of `topology.excluded_pairs`.
+    Particles of negative kind are ignored. ``excluded`` holds the keys of `exclusions.excluded_pairs`.
     """
     cell = to_freud(box)
     points = cell.wrap(np.asarray(positions, dtype=np.float32))

@@ -6,10 +6,10 @@ import numpy as np
 
 from ..arrays import Array
 from .bins import Bins
+from .connectivity import all_of, spanning_levels
 from .pairs import pair_matrix
 from .shells import Shells
 from .system import System
-from .topology import all_of, spanning_levels
 from .variables import BOND
 
 GROWN_PAIRS = 20_000  # excluded pairs whose distances are drawn, for a smooth histogram

@@ -18,7 +18,7 @@ def search_for(box: Box, grid: Shells, n: int) -> Search:
 
 
 class PairSearch:
-    """The kernel's view of some particles. ``excluded`` holds the keys of `topology.excluded_pairs`."""
+    """The kernel's view of some particles. ``excluded`` holds the keys of `exclusions.excluded_pairs`."""
 
     def __init__(self, kinds: Array, n_types: int, excluded: Array) -> None:
         self._kinds, self._pair_of, n = np.ascontiguousarray(kinds, dtype=np.int32), pair_matrix(n_types), len(kinds)

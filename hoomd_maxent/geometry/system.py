@@ -16,7 +16,7 @@ class System:
     Attributes:
         kinds: Each particle's type index, or −1 for one that is not counted.
         groups: The particles of each bonded term, by its name.
-        excluded: The keys of `topology.excluded_pairs`.
+        excluded: The keys of `exclusions.excluded_pairs`.
         charges: Each type's valence times the root of the Bjerrum length, so that βu = q q′ / r; or None.
     """
 

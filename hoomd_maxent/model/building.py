@@ -9,11 +9,11 @@ import numpy as np
 from .. import limits
 from ..arrays import Array
 from ..errors import InputError, require_positive, require_whole
+from ..geometry.connectivity import all_of, molecule_labels
 from ..geometry.growth import excluded_counts
 from ..geometry.pairs import Pair, pair_index, pair_labels, pair_products, type_pairs
 from ..geometry.shells import Shells
 from ..geometry.system import System
-from ..geometry.topology import all_of, molecule_labels
 from ..geometry.variables import BOND, listing_order
 from ..liquid.ornstein_zernike import Structure
 from ..setting.choice import setting_of

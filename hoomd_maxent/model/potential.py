@@ -1,6 +1,6 @@
 """The potential of all terms, with its error."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from os import PathLike
@@ -180,16 +180,18 @@ class Potential:
         energy_unit: str | None = None,
         overwrite: bool = False,
         configuration: Configuration | None = None,
+        names: Mapping[str, str] | None = None,
     ) -> str:
         """Write tables for "lammps", "gromacs", "votca" or "hoomd"; return the lines to paste into its input.
 
-        `Result.write` supplies the ``configuration`` that "lammps-input" needs.
+        `Result.write` supplies the ``configuration`` that "lammps-input" and "hoomd-input" need, and the ``names``
+        that a VOTCA job gives its terms.
         """
         writer = writer_for(format)
         usual = writer.units(self.units)
         own = self.in_units(length_unit or usual.length, energy_unit or usual.energy)
         configuration = configuration and configuration.scaled(own.r_cut / self.r_cut)
-        return export(writer, own._force_field(configuration), Path(path), overwrite)
+        return export(writer, own._force_field(configuration, names or {}), Path(path), overwrite)
 
     def _standard_style(self) -> tuple[str, list[dict[str, float]]] | None:
         """Return the formula that all pairs have, if they do, and each pair's parameters and cutoff."""
@@ -198,7 +200,7 @@ class Potential:
             return None
         return names.pop(), [formula["parameters"] | {"r_cut": formula["r_cut"]} for formula in self.formulas.values()]
 
-    def _force_field(self, configuration: Configuration | None) -> ForceField:
+    def _force_field(self, configuration: Configuration | None, names: Mapping[str, str]) -> ForceField:
         return ForceField(
             types=self.types,
             kT=self.kT,
@@ -211,6 +213,7 @@ class Potential:
             charges=self.charges,
             coulomb=self.kT * (self.bjerrum_length or 0),
             configuration=configuration,
+            names=names,
         )
 
     @property

@@ -10,10 +10,10 @@ from ..arrays import Array
 from ..errors import InputError
 from ..geometry.bins import Bins
 from ..geometry.counting import count_shells, to_box
+from ..geometry.exclusions import ENDS
 from ..geometry.layout import Layout
 from ..geometry.pairs import type_pairs
 from ..geometry.shells import Shells
-from ..geometry.topology import ENDS
 from ..geometry.variables import BONDED
 from ..model.state import State
 from ..model.table import Table

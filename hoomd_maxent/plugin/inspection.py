@@ -8,9 +8,10 @@ import numpy as np
 from ..arrays import Array
 from ..errors import InputError
 from ..formats.trajectories.gsd_file import bonded_of
+from ..geometry.connectivity import all_of
 from ..geometry.counting import to_box
+from ..geometry.exclusions import LISTED, excluded_pairs
 from ..geometry.system import System
-from ..geometry.topology import all_of, excluded_pairs
 from ..geometry.variables import BOND
 from ..setting.sizing import scaled_charges
 from ..targets.target import Target
@@ -122,6 +123,21 @@ def _check_ties(target: Target, engine: str, groups: dict[str, Array], ties: dic
         raise InputError("The target leaves out bonded pairs, but the simulation has no bonds. Use its molecules.")
 
 
+def _hoomd_rule(target: Target, n: int, groups: dict[str, Array], ties: dict[str, Array]) -> tuple[str, ...]:
+    """Return the target's rule. A neighbour list takes listed pairs only as the simulation's special pairs."""
+    rule = target.exclusions or ()
+    if LISTED not in rule or target.topology is None:
+        return rule
+    per_particle = target.topology.excluded(rule).size / len(target.topology.kinds)
+    for own in (("special_pair",), ("bond", "special_pair")):
+        if np.isclose(excluded_pairs(own, n, groups, ties).size / n, per_particle, rtol=DENSITY_SLACK):
+            return own
+    raise InputError(
+        "The target leaves out pairs that no rule of HOOMD's names. Give the simulation its topology's `listed_pairs` "
+        "as special pairs."
+    )
+
+
 def _check_density(box: Any, target: Target, numbers: Array) -> None:
     if box.dimensions != target.dimensions:
         raise InputError(f"The simulation is {box.dimensions}D and the target {target.dimensions}D. Make them agree.")
@@ -192,7 +208,7 @@ def inspect(simulation: Any, target: Target, wanted_engine: str, ranks: Ranks) -
     _check_ties(target, engine, groups, ties)
     _check_density(simulation.state.box, target, np.bincount(kinds[kinds >= 0], minlength=len(names)))
     _check_all_move(simulation, engine, typeid, kinds, ties.get("body", np.empty((0, 2), dtype=int)), ranks)
-    rule = target.exclusions or ()
+    rule = _hoomd_rule(target, len(kinds), groups, ties)
     excluded = excluded_pairs(rule, len(kinds), groups, ties)
     system = System(to_box(simulation.state.box), kinds, {}, excluded, scaled_charges(target))
     _check_charges(simulation, engine, system, charges / np.sqrt(kT))

@@ -78,7 +78,11 @@ def _with_kinds(target: Target, bonded: bool | Sequence[str]) -> Target:
         raise InputError("A pressure needs the virial of every term. Fit the bonded terms too, with bonded=True.")
     distributions = {name: each for name, each in (target.distributions or {}).items() if name in groups}
     return target.replace(
-        topology=replace(target.topology, groups=groups) if groups else None, distributions=distributions, check=False
+        topology=replace(target.topology, groups=groups)
+        if groups or target.topology.listed_pairs is not None
+        else None,
+        distributions=distributions,
+        check=False,
     )
 
 

@@ -13,6 +13,7 @@ from ..control.fit import Fit
 from ..control.inversion import HISTORY, Inversion
 from ..errors import InputError
 from ..formats.engines.force_field import Configuration
+from ..geometry.exclusions import LISTED, TIES, pairs_of
 from ..geometry.pairs import pair_products
 from ..geometry.topology import Topology
 from ..model.averages import Averages, CheckAverages
@@ -122,10 +123,14 @@ def _state(
 
 def _configuration(state: State, positions: Array) -> Configuration:
     """Number the types as the model does, which may have more than this state."""
-    system, types, given = state.system, state.model.types, state.target.topology
-    places, masses = np.array([types.index(name) for name in state.target.types]), np.ones(len(types))
-    masses[places] = 1.0 if given is None or given.masses is None else given.masses
-    topology = Topology(types, places[system.kinds], system.groups, masses)
+    system, types = state.system, state.model.types
+    places = np.array([types.index(name) for name in state.target.types])
+    masses = np.ones(len(types))
+    masses[places] = state.target.type_masses
+    # The export reads the model's own list, under whichever rule it has.
+    named_by_rule = not {LISTED, *TIES} & set(state.target.exclusions or ())
+    listed = None if named_by_rule else pairs_of(system.excluded, len(system.kinds))
+    topology = Topology(types, places[system.kinds], system.groups, masses, listed)
     return Configuration(system.box, topology, system.box.from_fixed(positions))
 
 

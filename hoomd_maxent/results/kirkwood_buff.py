@@ -4,9 +4,9 @@ import numpy as np
 from scipy import linalg
 
 from ..arrays import Array
+from ..geometry.connectivity import molecule_labels
 from ..geometry.pairs import pair_matrix
 from ..geometry.shells import Shells
-from ..geometry.topology import molecule_labels
 from ..liquid.ornstein_zernike import as_matrices, as_pairs, extend, open_box
 from ..model.averages import CheckAverages
 from ..model.state import State

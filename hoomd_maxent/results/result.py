@@ -14,6 +14,7 @@ from ..arrays import Array
 from ..constraints.constraint import Comparison
 from ..errors import InputError, require_whole
 from ..formats.archive import make_folder, read_archive, replacing, write_archive
+from ..formats.engines.export import writer_for
 from ..formats.schema import Record, Schema
 from ..formats.spreadsheet import write_csv
 from ..model.pair_basis import PairBasis
@@ -159,14 +160,15 @@ class Result:
         return draw_report(figure, self.states, self._potential, self.verdict, self.history)
 
     def write(self, path: str | PathLike[str], format: str = "lammps", *, state: int = 1, **options: Any) -> str:
-        """As `Potential.write`, with the configuration and kT of a ``state`` (from 1), which "lammps-input" needs."""
+        """As `Potential.write`, with the configuration and kT of a ``state`` (from 1), which a whole input needs."""
         own = self.states[require_whole("The state", state, 1, len(self.states)) - 1]
         potential = self.potential.at_kT(own.target.kT)
-        if format == "lammps-input" and own.configuration is None:
+        configuration = own.configuration
+        if configuration is None and writer_for(format).folder:
             from .start import make_configuration
 
-            return potential.write(path, format, configuration=make_configuration(potential, own.target), **options)
-        return potential.write(path, format, configuration=own.configuration, **options)
+            configuration = make_configuration(potential, own.target)
+        return potential.write(path, format, configuration=configuration, names=self.settings.get("names"), **options)
 
     def summary(self) -> dict[str, Any]:
         """Return the content of ``summary.json``."""

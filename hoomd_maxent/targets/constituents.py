@@ -8,9 +8,10 @@ import numpy as np
 from .. import limits
 from ..arrays import Array
 from ..errors import InputError, require_positive, require_whole
-from ..geometry.topology import Topology, read_exclusions
+from ..geometry.exclusions import LISTED, read_exclusions
+from ..geometry.topology import Topology
 from ..geometry.variables import variable_of
-from .composition import read_charges
+from .composition import by_type, read_charges
 from .thermodynamic_state import ThermodynamicState
 
 COMPOSITION_SLACK = 0.01  # between a topology's share of a type and the densities'
@@ -24,12 +25,14 @@ class Constituents:
         particles: How many the data's periodic box held.
         topology: The molecules, with their types in the state's order.
         exclusions: The rule of the bonded pairs that the data leave out.
+        masses: Each type's, by its name.
         valences, bjerrum_length: Each type's charge, and the strength of the Coulomb energy.
     """
 
     particles: int | None
     topology: Topology | None
     exclusions: tuple[str, ...] | None
+    masses: dict[str, float] | None
     valences: Array | None
     bjerrum_length: float | None
 
@@ -45,6 +48,7 @@ def read_constituents(
     particles: int | None,
     topology: Topology | None,
     exclusions: Sequence[str] | None,
+    masses: Mapping[str, float] | None,
     charge: Mapping[str, float] | None,
     bjerrum_length: float | None,
     dielectric: float | None,
@@ -58,7 +62,10 @@ def read_constituents(
         _check_molecules(topology, rule, state)
     valences = None if charge is None else read_charges(charge, state.types, state.densities, state.dimensions)
     strength = _bjerrum_length(state, valences is not None, bjerrum_length, dielectric)
-    return Constituents(particles, topology, rule, valences, strength)
+    if masses is not None:
+        masses = dict(zip(state.types, by_type("mass", masses, state.types), strict=True))
+        masses = {name: require_positive(f"The mass of {name}", mass) for name, mass in masses.items()}
+    return Constituents(particles, topology, rule, masses, valences, strength)
 
 
 def _check_molecules(topology: Topology, rule: tuple[str, ...] | None, state: ThermodynamicState) -> None:
@@ -69,6 +76,8 @@ def _check_molecules(topology: Topology, rule: tuple[str, ...] | None, state: Th
             f"The topology has {', '.join(map(str, topology.numbers))} particles of {', '.join(topology.types)}, which "
             "are not the proportions of the densities. Check --density and --topology."
         )
+    if LISTED in (rule or ()) and topology.listed_pairs is None:
+        raise InputError("The rule `listed` needs a topology that lists its excluded pairs. Give --exclude another.")
     if topology.groups and rule is None:
         raise InputError("The target has bonds, and does not say which bonded pairs it leaves out. Give --exclude.")
     for variable in map(variable_of, topology.groups):

@@ -13,10 +13,11 @@ from ..arrays import Array
 from ..errors import InputError, require_positive, require_whole
 from ..formats.trajectories.trajectory import Snapshot, Trajectory
 from ..geometry.bins import Bins
+from ..geometry.exclusions import excluded_pairs, read_exclusions
 from ..geometry.pair_search import PairSearch
 from ..geometry.pairs import like_pair_share, pair_products
 from ..geometry.shells import Shells
-from ..geometry.topology import Topology, excluded_pairs, read_exclusions
+from ..geometry.topology import Topology
 from ..geometry.variables import variable_of
 from .composition import read_densities
 from .distribution import Distribution

@@ -13,7 +13,7 @@ from ..geometry.topology import Topology
 from .distribution import Distribution
 from .totals import Total
 
-TOPOLOGY = Schema("types", "kinds", "groups", "masses")
+TOPOLOGY = Schema("types", "kinds", "groups", "masses", "listed_pairs")
 DISTRIBUTION = Schema("x", "p", "blocks")
 TOTAL = Schema("k", "values", "errors", "form", "scattering_length", "form_factor", "scale_error", "name")
 # The digest takes the keys in this order. Every record has the first kind; the second are there only if given.
@@ -25,9 +25,10 @@ OPTIONAL_KEYS = (
     "topology", "distributions", "charge", "bjerrum_length", "pressure", "pressure_error", "totals",
     "position_error", "weight",
 )  # fmt: skip
+UNDIGESTED_KEYS = ("masses",)  # they are optional too, and are no data
 _DERIVED_KEYS = ("density", "length_unit", "energy_unit")
 _SAME_KEYS = tuple(key for key in (*USUAL_KEYS, "notes") if key not in _DERIVED_KEYS)
-ATTRIBUTES = (*_SAME_KEYS, *OPTIONAL_KEYS, "types", "densities", "units", "has_partials")
+ATTRIBUTES = (*_SAME_KEYS, *OPTIONAL_KEYS, *UNDIGESTED_KEYS, "types", "densities", "units", "has_partials")
 
 
 def arguments_from_attributes(attributes: Mapping[str, Any]) -> dict[str, Any]:
@@ -36,7 +37,7 @@ def arguments_from_attributes(attributes: Mapping[str, Any]) -> dict[str, Any]:
     arguments["density"] = dict(zip(attributes["types"], attributes["densities"].tolist(), strict=True))
     arguments["length_unit"] = attributes["units"].length
     arguments["energy_unit"] = attributes["units"].energy
-    arguments |= {key: attributes[key] for key in OPTIONAL_KEYS if attributes.get(key) is not None}
+    arguments |= {key: attributes[key] for key in OPTIONAL_KEYS + UNDIGESTED_KEYS if attributes.get(key) is not None}
     if not attributes.get("has_partials", True):
         arguments |= {"x": None, "values": None}
     return arguments
@@ -57,6 +58,7 @@ def target_record(arguments: Mapping[str, Any]) -> Record:
     """Return the record of `Target.arguments`."""
     record = {key: arguments[key] for key in (*USUAL_KEYS, "notes")}
     record["density"] = list(arguments["density"].items())
+    record |= {key: arguments[key] for key in UNDIGESTED_KEYS if key in arguments}
     return record | _optional_part(arguments)
 
 
@@ -79,6 +81,8 @@ def digest(arguments: Mapping[str, Any]) -> str:
         value = arguments[key]
         sha.update(value.tobytes() if isinstance(value, np.ndarray) else repr(value).encode())
     for key, value in _optional_part(arguments).items():
+        if key == "topology" and value["listed_pairs"] is None:  # as before format version 3
+            del value["listed_pairs"]
         sha.update(json.dumps([key, value], default=_array_digest).encode())
     return sha.hexdigest()
 

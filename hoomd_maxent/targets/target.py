@@ -64,7 +64,8 @@ class Target:
         minus_one: The data are S(k) − 1.
         compressibility: The isothermal compressibility, in volume over the unit of kT. It pins S(0).
         length_unit, energy_unit: See `Units`.
-        exclusions: The bonded pairs that were left out, named as in HOOMD. None means not known.
+        exclusions: The bonded pairs that were left out, named as in HOOMD, or ``"listed"`` for the topology's
+            ``listed_pairs``. None means not known.
         topology: The molecules. Their bonded terms are fitted with the pairs.
         distributions: Each bonded term's `Distribution`, by a name such as ``"bond:CC"``.
         charge: Each type's valence, by its name. The Coulomb energy is then a fixed term.
@@ -74,6 +75,7 @@ class Target:
         totals: Neutron and X-ray `Total`s, beside ``x`` and ``values`` or in their place.
         position_error: The data come from tracked positions with this standard deviation along each axis.
         weight: How much this state counts, a particle, where several cannot all be met. None is 1.
+        masses: Each type's, by its name. They are only passed on to exports. None takes the topology's.
         notes: What a reader assumed; they are passed on to the result.
         check: Refuse data that look like another function, or impossible at this density.
 
@@ -101,6 +103,7 @@ class Target:
     particles = _FromPart[int | None]("system.particles")
     topology = _FromPart[Topology | None]("system.topology")
     exclusions = _FromPart[tuple[str, ...] | None]("system.exclusions")
+    masses = _FromPart[dict[str, float] | None]("system.masses")
     valences = _FromPart[Array | None]("system.valences")
     bjerrum_length = _FromPart[float | None]("system.bjerrum_length")
     x = _FromPart[Array]("data.curves.x")
@@ -146,6 +149,7 @@ class Target:
         totals: Sequence[Total] | None = None,
         position_error: float | None = None,
         weight: float | None = None,
+        masses: Mapping[str, float] | None = None,
         notes: Sequence[str] = (),
         check: bool = True,
     ) -> None:
@@ -172,6 +176,7 @@ class Target:
             particles=particles,
             topology=topology,
             exclusions=exclusions,
+            masses=masses,
             charge=charge,
             bjerrum_length=bjerrum_length,
             dielectric=dielectric,
@@ -237,6 +242,14 @@ class Target:
         return np.rint(self.densities / self.densities.sum() * (self.particles or 0))
 
     @property
+    def type_masses(self) -> Array:
+        """Each type's mass, or 1 if none is known."""
+        if self.masses is not None:
+            return np.array([self.masses[name] for name in self.types])
+        known = self.topology is not None and self.topology.masses is not None
+        return self.topology.masses if self.topology and known else np.ones(len(self.types))
+
+    @property
     def couplings(self) -> Array | None:
         """Each pair's βu of Coulomb times r, or None without charges."""
         if self.valences is None:
@@ -255,6 +268,8 @@ class Target:
             superseded["bjerrum_length"] = None
         if changes.get("temperature"):
             superseded["kT"] = None
+        if "density" in changes and self.masses and set(read_densities(changes["density"])[0]) != set(self.types):
+            superseded["masses"] = None
         if "pressure" in changes:
             superseded["pressure_error"] = None
         return Target(**self.arguments() | superseded | changes)

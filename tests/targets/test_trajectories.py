@@ -10,8 +10,8 @@ from known import assert_refused, assert_same_counts, brute_counts, cli, run
 
 import hoomd_maxent as maxent
 from hoomd_maxent.geometry.box import Box
+from hoomd_maxent.geometry.exclusions import excluded_pairs
 from hoomd_maxent.geometry.pairs import like_pair_share, pair_products
-from hoomd_maxent.geometry.topology import excluded_pairs
 from hoomd_maxent.setting.choice import setting_of
 
 N, SIDE = 120, 6.0

@@ -7,7 +7,7 @@ from typing import NamedTuple
 from ...errors import InputError, require_choice
 from ...units import Units
 from ..archive import make_folder, replacing
-from . import gromacs, hoomd, lammps
+from . import gromacs, hoomd, hoomd_input, lammps, lammps_input
 from .force_field import Files, ForceField
 
 
@@ -33,10 +33,11 @@ def _real_or_metal(stated: Units) -> Units:
 
 WRITERS = {
     "lammps": Writer(lammps.write_table),
-    "lammps-input": Writer(lammps.write_input, _real_or_metal, folder=True),
+    "lammps-input": Writer(lammps_input.write_input, _real_or_metal, folder=True),
     "gromacs": Writer(gromacs.write_gromacs, _molar),
     "votca": Writer(gromacs.write_votca, _molar),
     "hoomd": Writer(hoomd.write_hoomd),
+    "hoomd-input": Writer(hoomd_input.write_input, folder=True),
 }
 
 
@@ -49,6 +50,8 @@ def export(writer: Writer, field: ForceField, path: Path, overwrite: bool) -> st
     """Write all of the files or none, and return the lines for the engine's input."""
     if path.is_dir() and not writer.folder:
         raise InputError(f"{path} is a folder. Name the file to write.")
+    if writer.folder and field.configuration is None:
+        raise InputError("A whole input needs a configuration, which a potential alone lacks. Use Result.write.")
     files, lines = writer.write(field, path)
     for name in files:
         if name.exists() and not overwrite:

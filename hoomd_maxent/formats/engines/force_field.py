@@ -1,8 +1,11 @@
 """What every writer is given."""
 
 import re
-from collections.abc import Callable, Sequence
+import textwrap
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import pairwise
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -10,9 +13,11 @@ import numpy as np
 
 from ...arrays import Array
 from ...geometry.box import Box
+from ...geometry.connectivity import all_of, pairs_up_to, split_by
+from ...geometry.exclusions import ALONG_BONDS, keys_of, pairs_of
 from ...geometry.pairs import type_pairs
 from ...geometry.topology import Topology
-from ...geometry.variables import variable_of
+from ...geometry.variables import BOND, variable_of
 from ...units import Units
 
 POINTS = 4000  # HOOMD interpolates linearly; this many keep its error under 0.001 kT
@@ -58,6 +63,7 @@ class ForceField:
     """Attributes:
     energies: From a pair's index and r to a finite u that is zero from the cutoff on.
     style: The formula that all pairs have, if it is a standard one, and each pair's parameters and "r_cut".
+    names: What the user's own files call some of the terms.
     charges, coulomb: Each type's valence, or None; and the energy of two unit charges at unit distance.
     """
 
@@ -72,6 +78,7 @@ class ForceField:
     charges: Array | None
     coulomb: float
     configuration: Configuration | None
+    names: Mapping[str, str]
 
     @property
     def pairs(self) -> list[tuple[int, int]]:
@@ -80,14 +87,54 @@ class ForceField:
     def of_kind(self, kind: str) -> list[BondedCurve]:
         return [curve for curve in self.bonded if curve.kind == kind]
 
-    def advice_on_kinds(self, comment: str) -> str:
-        """Say which terms an engine must be given as another kind, each in a ``comment`` with a place for the text."""
+    @cached_property
+    def excluded(self) -> Array:
+        """The configuration's excluded pairs, as keys."""
+        assert self.configuration is not None
+        return self.configuration.topology.excluded(self.exclusions)
+
+    def bonds_apart(self) -> tuple[bool, bool, bool] | None:
+        """Say whether the pairs 1, 2 and 3 bonds apart are excluded, or return None if that is not the whole story.
+
+        As in LAMMPS and GROMACS, a pair in a ring is as far apart as its shortest path.
+        """
+        rule = set(self.exclusions)
+        if self.configuration is None:  # the molecules are not known, so only a rule along the bonds can be trusted
+            along = "bond" in rule, "1-3" in rule, "1-4" in rule
+            return along if rule <= set(ALONG_BONDS) else None
+        topology = self.configuration.topology
+        n = len(topology.kinds)
+        within = [keys_of(pairs_up_to(apart, all_of(topology.groups, BOND), n), n) for apart in range(4)]
+        shells = [np.setdiff1d(outer, inner) for inner, outer in pairwise(within)]
+        first, second, third = (bool(shell.size and np.isin(shell, self.excluded).all()) for shell in shells)
+        covered = first * shells[0].size + second * shells[1].size + third * shells[2].size
+        return (first, second, third) if covered == self.excluded.size else None
+
+    def excluded_in_words(self) -> list[str]:
+        """Describe the excluded pairs, for an engine that has no rule for them."""
+        if self.configuration is None:
+            return [f"Exclude the pairs of the rule {', '.join(self.exclusions)}, as HOOMD defines it."]
+        topology = self.configuration.topology
+        labels = topology.molecules()
+        pairs = pairs_of(self.excluded, len(labels))
+        members = split_by(labels, np.arange(len(labels)), labels.max() + 1)
+        names = np.array(safe_names(self.types))
+        sentences = {}
+        for own, own_pairs in zip(members, split_by(labels[pairs[:, 0]], pairs, len(members)), strict=True):
+            listed = " ".join(f"{i}-{j}" for i, j in np.searchsorted(own, own_pairs) + 1)
+            sentences[f"In each molecule {' '.join(names[topology.kinds[own]])}, exclude the beads {listed}."] = listed
+        return [sentence for sentence, listed in sentences.items() if listed]
+
+    def moved_terms_in_words(self) -> list[str]:
+        """Say which terms an engine must be given as another kind."""
         moved = [curve for curve in self.bonded if curve.type == curve.term]
-        texts = [
-            f"{safe_names([curve.term])[0]} is a {curve.kind} table: list its groups among the {curve.kind}s"
-            for curve in moved
-        ]
-        return "".join(comment.format(text) + "\n" for text in texts)
+        return [f"{safe_names([c.term])[0]} is a {c.kind} table: list its groups among the {c.kind}s." for c in moved]
+
+    def groups_of(self, curve: BondedCurve) -> Array:
+        """Return the configuration's groups of a term."""
+        assert self.configuration is not None
+        none = np.empty((0, variable_of(curve.term).members), dtype=int)
+        return self.configuration.topology.groups.get(curve.term, none)
 
     def forces(self, r: Array, u: Array) -> Array:
         """Return a pair's forces, which are zero beyond the cutoff."""
@@ -107,6 +154,11 @@ class ForceField:
     def title(self) -> str:
         length, energy = self.units.length or "the target's unit", self.units.energy or "the unit of kT"
         return f"# hoomd-maxent pair potential at kT = {self.kT:.8g}; r in {length}, u in {energy}\n"
+
+
+def commented(sentences: Sequence[str], comment: str = "# {}") -> str:
+    """Return sentences as an engine's comments. ``comment`` has a place for a line of text."""
+    return "".join(comment.format(line) + "\n" for sentence in sentences for line in textwrap.wrap(sentence, 110))
 
 
 def sibling(path: Path, label: str) -> Path:

@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 from ...arrays import Array
-from .force_field import BONDED_POINTS, POINTS, Files, ForceField, slopes_down
+from ...geometry.exclusions import LISTED, USUAL_RULES, rule_for
+from .force_field import BONDED_POINTS, POINTS, Files, ForceField, commented, slopes_down
 
 FORMAT_VERSION = 1
 TABULATED = ("bond", "angle", "dihedral")  # the bonded forces of which HOOMD has a `Table`
@@ -43,31 +44,52 @@ def bonded_params(kind: str, x: Array, u: Array) -> dict[str, Any]:
     return {"U": u.tolist(), "tau": slopes_down(np.radians(x), u).tolist()}
 
 
-def write_hoomd(field: ForceField, path: Path) -> tuple[Files, str]:
-    r, pairs = np.linspace(0, field.r_cut, POINTS + 1), []
+def _rule(field: ForceField) -> tuple[str, ...] | None:
+    """Return the exclusions of a neighbour list that leaves out the model's pairs, or None if there are none such."""
+    # HOOMD would take an improper that is listed among the dihedrals for one of them.
+    extra_ends = "dihedral" in field.exclusions and field.moved_terms_in_words()
+    if LISTED not in field.exclusions and not extra_ends:
+        return field.exclusions
+    if field.configuration is None:
+        return None
+    topology = field.configuration.topology
+    return rule_for(field.excluded, len(topology.kinds), topology.groups, USUAL_RULES[:-1])
+
+
+def tables_and_lines(field: ForceField) -> tuple[dict[str, Any], str]:
+    """Return the content of the JSON file, and the Python that makes ``forces`` of it once it is in ``saved``."""
+    r = np.linspace(0, field.r_cut, POINTS + 1)
+    pairs: list[dict[str, Any]] = []
     for pair, (a, b) in enumerate(field.pairs):
         u = field.energies(pair, r)
         table = {"r_min": 0.0, "U": u[:-1].tolist(), "F": field.forces(r, u)[:-1].tolist()}  # it leaves out r_cut
-        formula = dict(field.style[1][pair]) if field.style else {}
-        own = {"r_cut": formula.pop("r_cut"), "formula": formula} if formula else {}
-        pairs.append({"types": [field.types[a], field.types[b]], "params": table} | own)
+        pairs.append({"types": [field.types[a], field.types[b]], "params": table})
+        if field.style:
+            formula = dict(field.style[1][pair])
+            pairs[-1] |= {"r_cut": formula.pop("r_cut"), "formula": formula}
     content: dict[str, Any] = {"format_version": FORMAT_VERSION, "r_cut": field.r_cut, "kT": field.kT}
     content |= {"units": vars(field.units), "pairs": pairs}
-    lines = (
-        LOAD.format(path=str(path))
-        + NEIGHBOURS
-        + (FORMULA.format(style=STYLES[field.style[0]]) if field.style else TABLE)
-    )
+    lines = NEIGHBOURS + (FORMULA.format(style=STYLES[field.style[0]]) if field.style else TABLE)
     if field.bonded or field.exclusions:
-        content["exclusions"] = field.exclusions
+        rule = _rule(field)
+        content["exclusions"] = ["special_pair"] if rule is None else list(rule)
     if field.bonded:
-        content, lines = content | {"width": BONDED_POINTS + 1, "bonded": {}}, lines + BONDED
+        content |= {"width": BONDED_POINTS + 1, "bonded": {}}
+        lines += BONDED
     for curve in field.bonded:
         x = np.linspace(curve.low, curve.high, BONDED_POINTS + 1)
         content["bonded"].setdefault(curve.kind, {})[curve.type] = bonded_params(curve.kind, x, curve.energies(x))
     if field.charges is not None:
         side = len(field.configuration.positions) ** (1 / 3) if field.configuration else 10.0
-        charges = dict(zip(field.types, (field.charges * np.sqrt(field.coulomb)).tolist(), strict=True))
-        content |= {"charges": charges, "resolution": [int(2 ** np.ceil(np.log2(side / MESH_SPACING)))] * 3}
+        content["charges"] = dict(zip(field.types, (field.charges * np.sqrt(field.coulomb)).tolist(), strict=True))
+        content["resolution"] = [int(2 ** np.ceil(np.log2(side / MESH_SPACING)))] * 3
         lines += CHARGES
-    return {path: json.dumps(content)}, field.advice_on_kinds("# {}") + lines
+    return content, lines
+
+
+def write_hoomd(field: ForceField, path: Path) -> tuple[Files, str]:
+    content, lines = tables_and_lines(field)
+    remarks = field.moved_terms_in_words()
+    if _rule(field) is None:
+        remarks += [*field.excluded_in_words(), "List them as the snapshot's special pairs."]
+    return {path: json.dumps(content)}, commented(remarks) + LOAD.format(path=str(path)) + lines

@@ -1,22 +1,20 @@
-"""LAMMPS tables, and a whole input that runs as it stands."""
+"""LAMMPS tables, and the lines that load them."""
 
 import re
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
 
-from ...errors import InputError
-from ...geometry.topology import Topology, all_of, molecule_labels, spanning_levels
-from ...geometry.variables import BOND, variable_of
-from ...units import ENERGIES, Units
+from ...units import Units
 from .force_field import (
     BONDED_POINTS,
     POINTS,
     TABLE_KINDS,
     BondedCurve,
-    Configuration,
     Files,
     ForceField,
+    commented,
     rows,
     safe_names,
     slopes_down,
@@ -25,14 +23,11 @@ from .force_field import (
 OWN_POINTS = 20_000  # of LAMMPS's own table in r², which is coarse at small r
 STYLES = {"lj": "lj/cut", "mie": "mie/cut", "morse": "morse", "yukawa": "yukawa"}
 UNIT_STYLES = {Units("angstrom", "kcal/mol"): "real", Units("angstrom", "eV"): "metal"}
-SKIN = 0.13  # of the cutoff
-GHOST_BONDS = (1.6, 2.35)  # the range of ghost atoms that LAMMPS asks for, in bonds, without and with dihedrals
 KSPACE_ACCURACY = 5e-5  # over the force between two charges at their mean spacing
 COULOMB_RANGE = 2.8  # spacings
-SETUP, TABLES, DATA = "setup.lammps", "potential.table", "system.data"
 
 
-def _ranges(field: ForceField) -> tuple[float, float]:
+def pair_range(field: ForceField) -> tuple[float, float]:
     """Return how far pairs reach, with the real-space part of any Coulomb sum, and the spacing between charges."""
     if field.charges is None or field.configuration is None:
         return field.r_cut, field.r_cut / COULOMB_RANGE
@@ -41,8 +36,8 @@ def _ranges(field: ForceField) -> tuple[float, float]:
     return max(field.r_cut, min(COULOMB_RANGE * spacing, box.half)), spacing
 
 
-def _pair_lines(field: ForceField, name: str) -> str:
-    """Use LAMMPS's own style where it has one. Its Yukawa has one κ for all pairs."""
+def pair_lines(field: ForceField, name: str, numbers: Sequence[int]) -> str:
+    """Use LAMMPS's own style where it has one. Its Yukawa has one κ for all pairs. ``numbers`` are the types'."""
     style, settings = "table", f"linear {OWN_POINTS}"
     coefficients, ending = [f"{name} {label}" for label in field.labels("-")], ""
     if field.style and len({each.get("kappa") for each in field.style[1]}) == 1:
@@ -53,14 +48,14 @@ def _pair_lines(field: ForceField, name: str) -> str:
         ]
     lines, prefix = f"pair_style {style} {settings}\n", ""
     if field.charges is not None:
-        reach, spacing = _ranges(field)
+        reach, spacing = pair_range(field)
         dielectric = (field.units.coulomb_constant() if field.units in UNIT_STYLES else 1.0) / field.coulomb
         # LAMMPS measures its accuracy by two unit charges at unit distance, in a vacuum.
         accuracy = KSPACE_ACCURACY * np.abs(field.charges[field.charges != 0]).min() ** 2 / (dielectric * spacing**2)
         lines = f"pair_style hybrid/overlay {style} {settings} coul/long {reach:.8g}\npair_coeff * * coul/long\n"
         prefix, ending = f"{style} ", f"{ending}dielectric {dielectric:.10g}\nkspace_style pppm {accuracy:.3g}\n"
     for (a, b), words in zip(field.pairs, coefficients, strict=True):
-        lines += f"pair_coeff {a + 1} {b + 1} {prefix}{words}\n"
+        lines += f"pair_coeff {min(numbers[a], numbers[b])} {max(numbers[a], numbers[b])} {prefix}{words}\n"
     return lines + ending
 
 
@@ -74,101 +69,78 @@ def _bonded_table(curve: BondedCurve, label: str) -> str:
     return f"\n{label}\nN {len(x)}\n\n" + rows(numbers, x, u, slopes_down(x, u))
 
 
-def _special_bonds(field: ForceField) -> str:
-    """LAMMPS leaves out neighbours by their distance along bonds, or with `angle yes` only those of listed angles."""
-    rule, options = set(field.exclusions), ""
-    weights = [int(not rule & names) for names in ({"bond"}, {"angle", "1-3"}, {"dihedral", "1-4"})]
-    for listed, along in (("angle", "1-3"), ("dihedral", "1-4")):
-        topology = field.configuration and field.configuration.topology
-        if listed in rule and not (
-            topology and np.array_equal(topology.excluded([*rule, along]), topology.excluded([*rule]))
-        ):
-            options += f" {listed} yes"
-    return f"special_bonds lj/coul {' '.join(map(str, weights))}{options}\n"
+def _sections(field: ForceField, kind: str) -> list[str]:
+    return [f"{kind}:{label}" for label in safe_names([curve.type for curve in field.of_kind(kind)])]
 
 
-def _tables(field: ForceField, name: str) -> tuple[str, str]:
-    r, text = np.linspace(0, field.r_cut, POINTS + 1)[1:], field.title  # LAMMPS rejects r = 0
+def table_text(field: ForceField) -> str:
+    """Return one file, with a section for each term."""
+    r = np.linspace(0, field.r_cut, POINTS + 1)[1:]  # LAMMPS rejects r = 0
+    text = field.title
     for pair, label in enumerate(field.labels("-")):
         u = field.energies(pair, r)
         text += f"\n{label}\nN {POINTS}\n\n" + rows(np.arange(1, POINTS + 1), r, u, field.forces(r, u))
-    lines = _pair_lines(field, name)
     for kind in TABLE_KINDS.values():
-        curves = field.of_kind(kind)
-        lines += f"{kind}_style table spline {BONDED_POINTS}\n" * bool(curves)
-        for number, (curve, own) in enumerate(zip(curves, safe_names([each.type for each in curves]), strict=True), 1):
-            text += _bonded_table(curve, f"{kind}:{own}")
-            lines += f"{kind}_coeff {number} {name} {kind}:{own}\n"
-    return text, lines
+        text += "".join(map(_bonded_table, field.of_kind(kind), _sections(field, kind)))
+    return text
+
+
+def bonded_lines(field: ForceField, kind: str, name: str, numbers: Sequence[int], empty_type: int = 0) -> str:
+    """Return the style and coefficients of one kind of table. Any ``empty_type`` is a further one, without energy."""
+    style, prefix, ending = f"table spline {BONDED_POINTS}", "", ""
+    if empty_type:
+        style, prefix, ending = f"hybrid {style} zero", "table ", f"{kind}_coeff {empty_type} zero\n"
+    if not numbers:
+        return f"{kind}_style zero\n{kind}_coeff {empty_type}\n" if empty_type else ""
+    sections = zip(numbers, _sections(field, kind), strict=True)
+    coefficients = "".join(f"{kind}_coeff {number} {prefix}{name} {section}\n" for number, section in sections)
+    return f"{kind}_style {style}\n{coefficients}{ending}"
+
+
+def special_bonds(excluded: Sequence[bool]) -> str:
+    """Return the command that leaves out pairs by whether they are 1, 2 and 3 bonds apart."""
+    return f"special_bonds lj/coul {' '.join('0' if out else '1' for out in excluded)}\n"
+
+
+def _own_numbers(names: Sequence[str]) -> list[int]:
+    """Keep the numbers that a LAMMPS file gave its types. Other types take the next free ones, in their order."""
+    numbers = {name: int(name) for name in names if re.fullmatch(r"[1-9][0-9]*", name)}
+    for name in names:
+        numbers.setdefault(name, max(numbers.values(), default=0) + 1)
+    return [numbers[name] for name in names]
+
+
+def _exclusion_lines(field: ForceField) -> str:
+    if not (field.bonded or field.exclusions):
+        return ""
+    if (apart := field.bonds_apart()) is not None:
+        return special_bonds(apart)
+    how = "Give each such pair that has no bond one of bond_style zero, as --format lammps-input does."
+    return commented([*field.excluded_in_words(), how]) + special_bonds([True, False, False])
+
+
+def _quoted(path: Path) -> str | None:
+    """Return a path as a LAMMPS script spells it, or None if it cannot."""
+    name = str(path)
+    if re.fullmatch(r"[\w./+-]+", name, re.ASCII):
+        return name
+    return f'"{name}"' if re.fullmatch(r"[ -~]+", name) and not re.search("[\"']", name) else None
 
 
 def write_table(field: ForceField, path: Path) -> tuple[Files, str]:
-    """One file, with a section for each term."""
-    name = str(path)
-    if re.search(r"[^\w./+-]", name):
-        name = f'""" {name} """' if '"' in name else f'"{name}"'
-    text, lines = _tables(field, name)
+    """The lines keep the type numbers of the user's own files."""
+    files = {path: table_text(field)}
+    remarks = field.moved_terms_in_words()
+    name = _quoted(path)
+    if name is None:
+        name = re.sub(r"[^\w.+-]", "_", path.name, flags=re.ASCII)
+        files[path.with_name(name)] = files[path]
+        remarks.append(f"LAMMPS cannot open a path with a quote or beyond ASCII. Run it in the folder of {name}.")
+    numbers = _own_numbers(field.types)
+    lines = commented(remarks) + _exclusion_lines(field)
     if field.charges is not None:
-        lines = "".join(f"set type {n} charge {z!r}\n" for n, z in enumerate(field.charges.tolist(), 1)) + lines
-    return {path: text}, field.advice_on_kinds("# {}") + _special_bonds(field) * bool(field.bonded) + lines
-
-
-def _atoms(field: ForceField, configuration: Configuration) -> str:
-    """Molecules are written whole, by their image flags."""
-    (box, topology, positions), n = configuration, len(configuration.positions)
-    whole = positions.copy()
-    for children, parents in (level.T for level in spanning_levels(n, all_of(topology.groups, BOND))):
-        whole[children] = whole[parents] + box.shortest(positions[children] - positions[parents])
-    images = np.rint((whole - positions) @ box.inverse.T).astype(int)
-    molecules = [molecule_labels(n, topology.groups) + 1] if field.bonded else []
-    charges = [] if field.charges is None else [field.charges[topology.kinds]]
-    return rows(np.arange(1, n + 1), *molecules, topology.kinds + 1, *charges, *positions.round(9).T, *images.T)
-
-
-def _groups(field: ForceField, topology: Topology, kind: str) -> str:
-    listed = [
-        topology.groups.get(curve.term, np.empty((0, variable_of(curve.term).members), int))
-        for curve in field.of_kind(kind)
-    ]
-    types = np.repeat(np.arange(1, len(listed) + 1), list(map(len, listed)))
-    return rows(np.arange(1, len(types) + 1), types, *(np.concatenate(listed) + 1).T) if len(types) else ""
-
-
-def _data(field: ForceField, configuration: Configuration, style: str) -> str:
-    box, topology, positions = configuration
-    head = f"Written by hoomd-maxent\n\n{len(positions)} atoms\n{len(field.types)} atom types\n"
-    masses = np.ones(len(field.types)) if topology.masses is None else topology.masses
-    named = zip(masses.tolist(), safe_names(field.types), strict=True)
-    body = "\nMasses\n\n" + "".join(f"{n} {mass:.8g} # {name}\n" for n, (mass, name) in enumerate(named, 1))
-    body += f"\nAtoms # {style}\n\n{_atoms(field, configuration)}"
-    for kind in filter(field.of_kind, TABLE_KINDS.values()):
-        text = _groups(field, topology, kind)
-        head += f"{len(text.splitlines())} {kind}s\n{len(field.of_kind(kind))} {kind} types\n"
-        body += f"\n{kind.capitalize()}s\n\n{text}" * bool(text)
-    corner, lengths = -box.matrix.sum(axis=1) / 2, np.diag(box.matrix)
-    head += "\n" + "".join(
-        f"{a:.12g} {a + b:.12g} {x}lo {x}hi\n" for a, b, x in zip(corner, lengths, "xyz", strict=True)
-    )
-    tilts = box.matrix[[0, 0, 1], [1, 2, 2]]
-    return head + f"{' '.join(map(str, tilts))} xy xz yz\n" * bool(tilts.any()) + body
-
-
-def write_input(field: ForceField, folder: Path) -> tuple[Files, str]:
-    """A folder with a script to include, the tables, and a configuration in equilibrium."""
-    if (configuration := field.configuration) is None:
-        raise InputError("lammps-input needs a configuration, which a potential alone lacks. Use Result.write.")
-    style = (("atomic", "charge"), ("molecular", "full"))[bool(field.bonded)][field.charges is not None]
-    units, (tables, lines) = UNIT_STYLES.get(field.units, "lj"), _tables(field, TABLES)
-    temperature = field.kT * (1 if units == "lj" else ENERGIES[field.units.energy or ""] / ENERGIES["K"])
-    skin, middles = SKIN * field.r_cut, [(curve.low + curve.high) / 2 for curve in field.of_kind("bond")]
-    reach = max(middles, default=0.0) * GHOST_BONDS[bool(field.of_kind("dihedral"))] + skin
-    script = (
-        f"{field.title}units {units}\ndimension {configuration.box.dimensions}\natom_style {style}\n"
-        + _special_bonds(field) * bool(field.bonded)
-        + f"read_data {DATA}\n{lines}neighbor {skin:.4g} bin\nneigh_modify every 1 delay 0 check yes\n"
-        + f"comm_modify cutoff {reach:.4g}\n" * bool(reach > _ranges(field)[0] + skin)
-        + f"variable temperature equal {temperature:.10g}\nvelocity all create {temperature:.10g} 1 dist gaussian\n"
-    )
-    advice = f"include {SETUP}\n# Run in that folder. Add a time step, a thermostat at ${{temperature}}, and run.\n"
-    advice += "fix flat all enforce2d  # after the thermostat\n" * (configuration.box.dimensions == 2)
-    return {folder / SETUP: script, folder / TABLES: tables, folder / DATA: _data(field, configuration, style)}, advice
+        lines += "".join(f"set type {n} charge {z!r}\n" for n, z in zip(numbers, field.charges.tolist(), strict=True))
+    lines += pair_lines(field, name, numbers)
+    for kind in TABLE_KINDS.values():
+        lines += bonded_lines(field, kind, name, _own_numbers([curve.type for curve in field.of_kind(kind)]))
+    return files, lines

@@ -26,7 +26,7 @@ class Atoms:
         order: The types' names in the file's own order, if it has one.
         molecules, molecule_names, residues, residue_names, names: What a mapping refers to.
         groups: The particles of each bonded term, by a name such as ``"bond:CC"``.
-        ties: The pairs of `topology.TIES`.
+        ties: The pairs of `exclusions.TIES`.
         functions: A GROMACS topology's function number and parameters, for each term.
         exclusions: The rule that the file itself states.
         ordered: A particle is at the same place in every frame.

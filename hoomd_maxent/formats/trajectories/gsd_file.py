@@ -10,7 +10,7 @@ import numpy as np
 from ...arrays import Array
 from ...errors import InputError
 from ...geometry.box import Box
-from ...geometry.topology import pairs_within
+from ...geometry.connectivity import pairs_within
 from ...geometry.variables import BONDED
 from .atoms import Atoms, Frame
 

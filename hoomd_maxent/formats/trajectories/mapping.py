@@ -10,7 +10,7 @@ from scipy import sparse
 from ...arrays import Array
 from ...errors import InputError
 from ...geometry.box import Box
-from ...geometry.topology import all_of, molecule_labels, spanning_levels
+from ...geometry.connectivity import all_of, molecule_labels, spanning_levels
 from ...geometry.variables import BOND
 from ..votca import MoleculeMap
 from .atoms import Atoms

@@ -14,7 +14,7 @@ from ... import limits
 from ...arrays import Array
 from ...errors import InputError
 from ...geometry.box import Box
-from ...geometry.topology import all_of
+from ...geometry.connectivity import all_of
 from ...geometry.variables import BOND
 from ..files import first_bytes, first_text, guarded
 from ..votca import read_map

@@ -1,0 +1,85 @@
+"""The graph that bonds make of particles."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
+
+from ..arrays import Array
+from .variables import Variable, variable_of
+
+NO_PAIRS = np.empty((0, 2), dtype=np.int64)
+
+
+def adjacency(pairs: Any, n: int) -> Any:
+    """Return the symmetric sparse matrix that has a one for each pair."""
+    ends = np.asarray(pairs, dtype=np.int64).reshape(-1, 2).T
+    one_way = sparse.csr_array((np.ones(ends.shape[1]), tuple(ends)), shape=(n, n))
+    return ((one_way + one_way.T) > 0).astype(np.int64)
+
+
+def all_of(groups: Mapping[str, Array], variable: Variable) -> Array:
+    """Return the groups of every term of one variable."""
+    rows = [rows for name, rows in groups.items() if variable_of(name) == variable]
+    return np.concatenate([np.empty((0, variable.members), dtype=np.int32), *rows])
+
+
+def molecule_labels(n: int, groups: Mapping[str, Array]) -> Array:
+    """Return each particle's molecule, from 0. Any term joins its members."""
+    links = [rows[:, i : i + 2] for rows in groups.values() for i in range(rows.shape[1] - 1)]
+    return connected_components(adjacency(np.concatenate([NO_PAIRS, *links]), n), directed=False)[1]
+
+
+def split_by(labels: Array, rows: Array, count: int) -> list[Array]:
+    """Return the rows of each of ``count`` labels."""
+    return np.split(rows[np.argsort(labels, kind="stable")], np.cumsum(np.bincount(labels, minlength=count))[:-1])
+
+
+def pairs_within(labels: Array) -> Array:
+    """Return every pair of particles that share a label, shape (pairs, 2). Negative labels are not shared."""
+    members = np.flatnonzero(labels >= 0)
+    columns = np.unique(labels[members], return_inverse=True)[1]
+    incidence = sparse.csr_array((np.ones(len(members)), (members, columns)), shape=(len(labels), len(labels)))
+    return np.column_stack(sparse.triu(incidence @ incidence.T, 1).nonzero())
+
+
+def pairs_up_to(bonds_apart: int, bonds: Array, n: int) -> Array:
+    """Return the pairs i < j that are at most so many bonds apart."""
+    step = adjacency(bonds, n) + sparse.eye_array(n, dtype=np.int64)
+    reached = sparse.eye_array(n, dtype=np.int64, format="csr")
+    for _ in range(min(bonds_apart, n)):
+        reached = (reached @ step > 0).astype(np.int64)
+    return np.column_stack(sparse.triu(reached, 1).nonzero()).astype(np.int64)
+
+
+def has_rings(n: int, bonds: Array) -> bool:
+    """A graph without rings has one bond fewer than particles in each molecule."""
+    links = adjacency(bonds, n)
+    return bool(links.nnz // 2 > n - connected_components(links, directed=False)[0])
+
+
+def spanning_levels(n: int, bonds: Array) -> list[Array]:
+    """Walk out along the bonds from each molecule's first particle. Levels have rows of a child and its parent."""
+    links = adjacency(bonds, n)
+    frontier = np.unique(connected_components(links, directed=False)[1], return_index=True)[1]
+    seen = np.zeros(n, dtype=bool)
+    levels: list[Array] = []
+    while True:
+        seen[frontier] = True
+        rows, reached = links[frontier].nonzero()
+        children, first = np.unique(reached[~seen[reached]], return_index=True)
+        if not children.size:
+            return levels
+        levels.append(np.column_stack([children, frontier[rows[~seen[reached]][first]]]))
+        frontier = children
+
+
+def made_whole(box: Any, positions: Array, levels: list[Array]) -> Array:
+    """Put each particle of `spanning_levels` in the image that is nearest to its parent."""
+    whole = np.array(positions, dtype=float)
+    for level in levels:
+        children, parents = level.T
+        whole[children] = whole[parents] + box.shortest(whole[children] - whole[parents])
+    return whole
