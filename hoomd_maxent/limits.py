@@ -5,6 +5,7 @@ MODEL_PARTICLES = 1_000_000
 FEWEST_PARTICLES = 16
 SHELLS = 200_000  # points of one curve
 TYPES = 8  # the gain matrix grows as the fourth power of this
+COUNTED_TYPES = 64  # of a trajectory that is only counted
 FILE_BYTES = 1 << 30  # text files only: trajectories are streamed
 THREADS = 1024
 SWEEPS = 10**12

@@ -1,6 +1,6 @@
 """A periodic box, in HOOMD's convention, and the kernel's fixed-point coordinates in it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -51,8 +51,23 @@ class Box:
 
     @property
     def half(self) -> float:
-        """The longest range within which a particle has one image only."""
+        """Half the least height: the longest range that `shortest` and the kernel can search."""
         return float(self.heights.min() / 2)
+
+    @cached_property
+    def unique_range(self) -> float:
+        """Half the distance between images, within which a pair occurs once. In a skewed box it is beyond `half`."""
+        steps = np.indices([5] * self.dimensions).reshape(self.dimensions, -1).T - 2
+        lengths = np.linalg.norm(steps[steps.any(axis=1)] @ self.matrix.T[: self.dimensions], axis=1)
+        return max(float(lengths.min() / 2), self.half) if self.xy or self.xz or self.yz else self.half
+
+    def scaled(self, factor: float) -> "Box":
+        return replace(self, Lx=factor * self.Lx, Ly=factor * self.Ly, Lz=factor * self.Lz)
+
+    def repeated(self, copies: Array) -> "Box":
+        """Return the box that holds so many copies of this one along each of its vectors."""
+        a, b, c = copies.tolist()
+        return replace(self, Lx=a * self.Lx, Ly=b * self.Ly, Lz=c * self.Lz)
 
     def shortest(self, separations: Array) -> Array:
         """Return the minimum images of separations, shape (..., 3), that are shorter than `half`."""

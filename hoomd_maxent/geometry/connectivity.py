@@ -8,9 +8,10 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from ..arrays import Array
-from .variables import Variable, variable_of
+from .variables import BOND, Variable, variable_of
 
 NO_PAIRS = np.empty((0, 2), dtype=np.int64)
+LONG_CHAIN = 12  # particles: the shape of a larger molecule relaxes more slowly than the liquid around it
 
 
 def adjacency(pairs: Any, n: int) -> Any:
@@ -58,6 +59,13 @@ def has_rings(n: int, bonds: Array) -> bool:
     """A graph without rings has one bond fewer than particles in each molecule."""
     links = adjacency(bonds, n)
     return bool(links.nnz // 2 > n - connected_components(links, directed=False)[0])
+
+
+def entangles(n: int, groups: Mapping[str, Array]) -> bool:
+    """Whether there are rings or long chains, which remember for long how they were started."""
+    return bool(groups) and (
+        has_rings(n, all_of(groups, BOND)) or np.bincount(molecule_labels(n, groups)).max() > LONG_CHAIN
+    )
 
 
 def spanning_levels(n: int, bonds: Array) -> list[Array]:

@@ -1,13 +1,19 @@
 """What a topology says of its particles, and what a frame does."""
 
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
 from ...arrays import Array
 from ...geometry.box import Box
+from ...geometry.connectivity import all_of
+from ...geometry.exclusions import LISTED, USUAL_RULES, keys_of, pairs_of, rule_for
+from ...geometry.variables import BOND
+
+Function = tuple[int, tuple[float, ...]]  # a GROMACS function number, and its parameters
+COLUMNS = ("types", "names", "residues", "residue_names", "molecules", "molecule_names", "masses", "charges", "ids")
 
 
 class Frame(NamedTuple):
@@ -26,10 +32,13 @@ class Atoms:
         order: The types' names in the file's own order, if it has one.
         molecules, molecule_names, residues, residue_names, names: What a mapping refers to.
         groups: The particles of each bonded term, by a name such as ``"bond:CC"``.
-        ties: The pairs of `exclusions.TIES`.
-        functions: A GROMACS topology's function number and parameters, for each term.
-        exclusions: The rule that the file itself states.
+        ids: LAMMPS's atom IDs, rising.
+        ties: The pairs of `exclusions.TIES`, and those of `exclusions.LISTED`.
+        functions: For each term of a GROMACS topology, the functions whose sum it is.
+        exclusions: The rule that names the pairs which the file itself excludes.
+        notes: What holds for any use of the file. ``model_notes`` hold only if its own particles are the model's.
         ordered: A particle is at the same place in every frame.
+        charges_are_valences: If not, they are HOOMD's, for which the energy is q q′ / r.
     """
 
     types: Array
@@ -41,14 +50,43 @@ class Atoms:
     molecule_names: Array | None = None
     masses: Array | None = None
     charges: Array | None = None
+    ids: Array | None = None
     groups: dict[str, Array] = field(default_factory=dict)
     ties: dict[str, Array] = field(default_factory=dict)
-    functions: dict[str, tuple[int, tuple[float, ...]]] = field(default_factory=dict)
+    functions: dict[str, tuple[Function, ...]] = field(default_factory=dict)
     exclusions: tuple[str, ...] | None = None
     box: Box | None = None
     length_unit: str | None = None
     ordered: bool = True
+    charges_are_valences: bool = True
     notes: list[str] = field(default_factory=list)
+    model_notes: list[str] = field(default_factory=list)
+
+    @property
+    def bonds(self) -> Array:
+        """The pairs that hold molecules together."""
+        held = [self.ties[name] for name in ("constraint", "body") if name in self.ties]
+        return np.concatenate([all_of(self.groups, BOND), *held]).astype(np.int64)
+
+    def exclude(self, pairs: Array, rules: Iterable[tuple[str, ...]] = USUAL_RULES) -> None:
+        """State the excluded pairs: by the first of ``rules`` that names exactly those, or else as a list."""
+        n = len(self.types)
+        keys = keys_of(pairs, n)
+        self.exclusions = rule_for(keys, n, self.groups, rules)
+        self.ties.pop(LISTED, None)
+        if self.exclusions is None:
+            self.exclusions, self.ties[LISTED] = (LISTED,), pairs_of(keys, n)
+
+    def subset(self, kept: Array) -> "Atoms":
+        """Return the particles where ``kept`` is true, with the terms that lie wholly among them."""
+        new_index = np.cumsum(kept) - 1
+
+        def inside(sets: dict[str, Array]) -> dict[str, Array]:
+            found = {name: new_index[rows[kept[rows].all(axis=1)]] for name, rows in sets.items()}
+            return {name: rows for name, rows in found.items() if len(rows)}
+
+        columns = {name: getattr(self, name)[kept] for name in COLUMNS if getattr(self, name) is not None}
+        return replace(self, **columns, groups=inside(self.groups), ties=inside(self.ties), notes=list(self.notes))
 
 
 class Source(Protocol):

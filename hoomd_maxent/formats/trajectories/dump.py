@@ -77,6 +77,7 @@ def _parse(bounds: tuple[list[str], list[str]], names: list[str], rows: list[str
             masses=extras.get("mass"),
             charges=extras.get("q"),
             molecules=extras.get("mol"),
+            ids=table[order, -1].astype(np.int64) if "id" in names else None,
             length_unit=unit,
             ordered="id" in names,
         )

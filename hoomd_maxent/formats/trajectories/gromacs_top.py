@@ -1,146 +1,179 @@
-"""GROMACS's text topologies."""
+"""GROMACS's text topologies: a system's top, or a molecule's itp."""
 
-import re
-from collections.abc import Iterator
-from dataclasses import dataclass, field
+from collections.abc import Sequence
+from itertools import combinations
 from pathlib import Path
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
-from ... import limits
-from ...errors import InputError, require_whole
-from ...geometry.variables import BONDED
-from ..files import first_text
-from .atoms import Atoms, label_of
+from ...errors import InputError
+from ...geometry.connectivity import pairs_up_to
+from .atoms import Atoms
+from .gromacs_model import CONSTRAINT, TABULATED, MoleculeType, Particle, assemble
+from .gromacs_text import Rows, read_sections
 
-DEEPEST_INCLUDE = 8
-RULES = ("bond", "1-3", "1-4")  # what each step of nrexcl adds
-IMPROPERS = (2, 4)  # function numbers
-TABULATED = 8
-# Analytic terms of a GROMACS topology, by kind and function number. x is in nm or degrees.
-FUNCTIONS: dict[tuple[str, int], Any] = {
-    ("bond", 1): lambda x, rest, k: k / 2 * (x - rest) ** 2,
-    ("angle", 1): lambda x, rest, k: k / 2 * np.radians(x - rest) ** 2,
-    ("angle", 2): lambda x, rest, k: k / 2 * (np.cos(np.radians(x)) - np.cos(np.radians(rest))) ** 2,
-    ("dihedral", 1): lambda x, phase, k, n: k * (1 + np.cos(np.radians(n * x - phase))),
-    ("improper", 2): lambda x, rest, k: k / 2 * np.radians((x - rest + 180) % 360 - 180) ** 2,
-    ("improper", 4): lambda x, phase, k, n: k * (1 + np.cos(np.radians(n * x - phase))),
-    ("dihedral", 3): lambda x, *c: np.polynomial.polynomial.polyval(-np.cos(np.radians(x)), c),
-}
+MEMBERS = {"bond": 2, "angle": 3, "dihedral": 4, "constraint": 2}
+IMPROPERS = (2, 4)  # function numbers of [ dihedrals ]
+SERIES = 9  # function 1, of which a table of types may list several
+# The functions that nrexcl does not count as a step, and what the model calls each bond's.
+NO_EXCLUSIONS = {("bond", 6), ("bond", 9), ("bond", 10), ("constraint", 2)}
+SAME_FUNCTIONS = {("bond", 9): TABULATED, ("dihedral", SERIES): 1}
+USED = {"atoms", "exclusions", "settles", *(f"{kind}s" for kind in MEMBERS)}
+GLOBAL = {"defaults", "nonbond_params", "implicit_genborn_params", "system", "molecules"}
 
 
-@dataclass
-class _Molecule:
-    reach: int
-    sections: dict[str, list[list[str]]] = field(default_factory=dict)
+class _AtomType(NamedTuple):
+    bonded_as: str
+    mass: float
+    charge: float
 
 
-def is_top(head: str) -> bool:
-    return bool(re.search(r"^\s*(\[\s*(defaults|moleculetype|system)\s*\]|#include\s)", head, re.MULTILINE))
+class _ForceField:
+    """The tables of types, for what a molecule's own lines leave out."""
+
+    def __init__(self, tables: dict[str, Rows]) -> None:
+        self._tables = tables
+        self._found: dict[tuple[str, int, tuple[str, ...]], Rows] = {}
+        self._atom_types = {}
+        for row in tables.get("atomtypes", []):
+            # The columns before the mass vary, but the kind of particle always follows the charge.
+            letters = [i for i in range(3, min(len(row), 6)) if row[i] in ("A", "S", "V", "D", "B")]
+            if letters:
+                bonded_as = row[1] if letters[0] > 3 and not row[1].isdecimal() else row[0]
+                self._atom_types[row[0]] = _AtomType(bonded_as, float(row[letters[0] - 2]), float(row[letters[0] - 1]))
+
+    def atom_type(self, name: str) -> _AtomType:
+        return self._atom_types.get(name, _AtomType(name, np.nan, 0.0))
+
+    def parameters(self, kind: str, function: int, types: Sequence[str]) -> Rows:
+        """Return the parameters of each line of the best match: the one with the fewest wildcards, X."""
+        key = kind, function, tuple(self.atom_type(name).bonded_as for name in types)
+        if key not in self._found:
+            matches: dict[tuple[str, ...], Rows] = {}
+            for row in self._tables.get(f"{kind}types", []):
+                size = 2 if kind == "dihedral" and len(row[2]) == 1 and row[2].isdecimal() else len(types)
+                names = tuple(row[:size])
+                if size < len(types):
+                    names = (names[0], "X", "X", names[1]) if function == 2 else ("X", *names, "X")
+                if int(row[size]) == function and (_matches(names, key[2]) or _matches(names, key[2][::-1])):
+                    matches.setdefault(names, []).append(row[size + 1 :])
+            best = matches[min(matches, key=lambda names: names.count("X"))] if matches else [[]]
+            self._found[key] = best if function == SERIES else best[-1:]
+        return self._found[key]
 
 
-def _lines(path: Path, defined: dict[str, str], depth: int = 0) -> Iterator[str]:
-    """Follow the preprocessor.
-
-    An include that is not beside the file is a force field, and holds no molecule of ours.
-    """
-    active: list[bool] = []
-    for line in first_text(path, limits.FILE_BYTES).replace("\\\n", " ").splitlines():
-        words = line.partition(";")[0].split()
-        if not words:
-            continue
-        if words[0] in ("#ifdef", "#ifndef"):
-            active.append((words[1] in defined) == (words[0] == "#ifdef"))
-        elif words[0] in ("#else", "#endif"):
-            active += [not active.pop()] * (words[0] == "#else")
-        elif all(active) and words[0] == "#define":
-            defined[words[1]] = " ".join(words[2:])
-        elif all(active) and words[0] == "#include":
-            if depth < DEEPEST_INCLUDE and (included := path.parent / words[1].strip('"<>')).is_file():
-                yield from _lines(included, defined, depth + 1)
-        elif all(active):
-            yield " ".join(defined.get(word, word) for word in words)
+def _matches(pattern: Sequence[str], types: Sequence[str]) -> bool:
+    return all(wanted in ("X", name) for wanted, name in zip(pattern, types, strict=True))
 
 
-def _read(path: Path) -> tuple[dict[str, _Molecule], list[tuple[str, int]]]:
-    molecules, counts, section, current = dict[str, _Molecule](), [], "", _Molecule(0)
-    for line in _lines(path, {}):
-        words = line.split()
-        if line.startswith("["):
-            section = line.strip("[] ").lower()
-        elif section == "moleculetype":
-            current = molecules[words[0]] = _Molecule(int(words[1]))
-        elif section == "molecules":
-            counts.append((words[0], int(words[1])))
+def _indices(words: Sequence[str]) -> list[int]:
+    return [int(word) - 1 for word in words]
+
+
+def _numbers(words: Sequence[str]) -> list[float]:
+    """A word that is no number is a macro of a force field that was not found."""
+    return [float(word) for word in words if not word[0].isalpha()]
+
+
+def _particle(row: list[str], force_field: _ForceField) -> Particle:
+    usual = force_field.atom_type(row[1])
+    charge = float(row[6]) if len(row) > 6 else usual.charge
+    mass = float(row[7]) if len(row) > 7 else usual.mass
+    return Particle(row[1], row[2], row[3], row[4], charge, mass)
+
+
+def _add_terms(molecule: MoleculeType, sections: dict[str, Rows], force_field: _ForceField) -> list[list[int]]:
+    """Add the bonded terms, and return the bonds along which nrexcl counts."""
+    steps = []
+    for kind, size in MEMBERS.items():
+        for row in sections.get(f"{kind}s", []):
+            members = _indices([row[i] for i in range(size)])
+            function = int(row[size]) if len(row) > size else 1
+            types = [molecule.particles[min(max(i, 0), len(molecule.particles) - 1)].type for i in members]
+            own = "improper" if kind == "dihedral" and function in IMPROPERS else kind
+            number = SAME_FUNCTIONS.get((kind, function), function)
+            if kind == "constraint":
+                own, number = "bond", CONSTRAINT
+            for words in [row[size + 1 :]] if len(row) > size + 1 else force_field.parameters(kind, function, types):
+                molecule.add(own, members, number, _numbers(words))
+            if size == 2 and (kind, function) not in NO_EXCLUSIONS:
+                steps.append(members)
+    for row in sections.get("settles", []):
+        oxygen = int(row[0]) - 1
+        lengths = _numbers(row[2:4])
+        for pair, place in zip(combinations(range(oxygen, oxygen + 3), 2), (0, 0, 1), strict=True):
+            molecule.add("bond", pair, CONSTRAINT, lengths[place : place + 1])
+    return steps
+
+
+def _add_virtual_sites(molecule: MoleculeType, section: str, rows: Rows) -> None:
+    for row in rows:
+        # In the general form the function comes second, and with function 3 each parent is followed by its weight.
+        parents = row[2 :: 2 if row[1] == "3" else 1] if section.endswith("n") else row[1 : 1 + int(section[-1])]
+        molecule.add_virtual_site(int(row[0]) - 1, _indices(parents))
+
+
+def _molecule(name: str, nrexcl: int, sections: dict[str, Rows], force_field: _ForceField) -> MoleculeType:
+    molecule = MoleculeType(name, [_particle(row, force_field) for row in sections.get("atoms", [])])
+    size = len(molecule.particles)
+    if not size:
+        raise InputError(f"The molecule {name} has no [ atoms ]. Add them.")
+    steps = _add_terms(molecule, sections, force_field)
+    for section, rows in sections.items():
+        if section.startswith(("virtual_sites", "dummies")):
+            _add_virtual_sites(molecule, section, rows)
+        elif rows and section not in USED:
+            molecule.unused.add(f"[ {section} ]")
+    listed = [_indices([row[0], other]) for row in sections.get("exclusions", []) for other in row[1:]]
+    if listed and not 0 <= np.min(listed) <= np.max(listed) < size:
+        raise InputError(f"The [ exclusions ] of {name} name an atom beyond its {size}. Correct them.")
+    near = pairs_up_to(nrexcl, np.array(steps, dtype=int), size)
+    molecule.excluded = np.concatenate([near, np.array(listed, dtype=int).reshape(-1, 2)])
+    return molecule
+
+
+class Top(NamedTuple):
+    """``counts`` are the rows of [ molecules ], and ``missing`` the included files that were not found."""
+
+    molecules: dict[str, MoleculeType]
+    counts: list[tuple[str, int]]
+    missing: list[str]
+
+
+def read_molecule_types(path: Path) -> Top:
+    """Read the molecules that the system has, or all of them if the file lists no system."""
+    sections, missing = read_sections(path)
+    tables: dict[str, Rows] = {}
+    written: dict[str, tuple[int, dict[str, Rows]]] = {}
+    current: dict[str, Rows] = {}
+    for heading, rows in sections:
+        section = heading.lower()
+        if section == "moleculetype":
+            current = {}
+            written[rows[0][0]] = int(rows[0][1]), current
+        elif section == "intermolecular_interactions":
+            raise InputError(f"{path} has terms between molecules. Merge those into one [ moleculetype ].")
         else:
-            current.sections.setdefault(section, []).append(words)
+            into = tables if section in GLOBAL or section.endswith("types") else current
+            into.setdefault(section, []).extend(rows)
+    force_field = _ForceField(tables)
+    counts = [(row[0], int(row[1])) for row in tables.get("molecules", [])]
+    spelling = {name.lower(): name for name in written}  # GROMACS falls back on a name in another case
+    counts = [(name if name in written else spelling.get(name.lower(), name), count) for name, count in counts]
+    wanted = {name for name, _ in counts} or written
+    molecules = {name: _molecule(name, *written[name], force_field) for name in written if name in wanted}
+    return Top(molecules, counts, missing)
+
+
+def read_top(path: Path) -> Atoms:
+    molecules, counts, missing = read_molecule_types(path)
     for name, _ in counts:
         if name not in molecules:
             raise InputError(f"{path} does not define the molecule {name}. Put its itp file beside it, or give a tpr.")
     if not any(count > 0 for _, count in counts):
         raise InputError(f"{path} lists no [ molecules ]. Give the whole system's topology.")
-    return molecules, [each for each in counts if each[1] > 0]
-
-
-def _term_name(atoms: Atoms, kind: str, types: list[str], words: list[str]) -> str:
-    """A tabulated term is named for its table. Others of the same types are numbered if their parameters differ."""
-    numbers = tuple(float(word) for word in words[1:] if not word[0].isalpha())
-    function = int(words[0]) if words else 1, numbers
-    stem = f"{kind}:{kind[0]}{numbers[0]:.0f}" if function[0] == TABULATED else f"{kind}:{label_of(types)}"
-    name, number = stem, 1
-    while atoms.functions.setdefault(name, function) != function:
-        name, number = f"{stem}_{number + 1}", number + 1
-    return name
-
-
-def _add_terms(atoms: Atoms, molecule: _Molecule, offsets: np.ndarray) -> None:
-    types, local = [row[1] for row in molecule.sections["atoms"]], dict[str, list[list[int]]]()
-    for kind, size in (("bond", 2), ("angle", 3), ("dihedral", 4), ("constraint", 2)):
-        seen = set()
-        for row in molecule.sections.get(f"{kind}s", []):
-            members = [int(word) - 1 for word in row[:size]]
-            own = "improper" if kind == "dihedral" and int([*row, "1"][size]) in IMPROPERS else kind
-            if (own, *members) not in seen:  # a dihedral may be listed once for each term of its series
-                seen.add((own, *members))
-                name = _term_name(atoms, own, [types[i] for i in members], row[size:]) if kind in BONDED else kind
-                local.setdefault(name, []).append(members)
-    for first in (int(row[0]) - 1 for row in molecule.sections.get("settles", [])):
-        local.setdefault("constraint", []).extend([[first, first + 1], [first, first + 2], [first + 1, first + 2]])
-    for name, rows in local.items():
-        into, new = atoms.ties if name == "constraint" else atoms.groups, np.concatenate(np.add.outer(offsets, rows))
-        into[name] = np.concatenate([into[name], new]) if name in into else new
-
-
-def read_top(path: Path) -> Atoms:
-    molecules, counts = _read(path)
-    sizes = [len(molecules[name].sections["atoms"]) for name, _ in counts]
-    totals = np.cumsum([0, *(size * count for size, (_, count) in zip(sizes, counts, strict=True))])
-    require_whole("The topology's number of particles", int(totals[-1]), 1, limits.PARTICLES)
-    rows = [
-        [[*row, "0", "nan"][:8] if len(row) < 7 else [*row, "nan"][:8] for row in molecules[name].sections["atoms"]]
-        for name, _ in counts
-    ]
-    table = np.concatenate([np.tile(own, (count, 1)) for own, (_, count) in zip(rows, counts, strict=True)])
-    numbers = np.repeat(np.arange(sum(count for _, count in counts)), np.repeat(sizes, [count for _, count in counts]))
-    masses = table[:, 7].astype(float)
-    atoms = Atoms(
-        types=table[:, 1],
-        order=list(dict.fromkeys(table[:, 1].tolist())),
-        names=table[:, 4],
-        residues=np.cumsum(np.r_[0, (table[1:, 2] != table[:-1, 2]) | (np.diff(numbers) > 0)]),
-        residue_names=table[:, 3],
-        molecules=numbers,
-        molecule_names=np.repeat([name for name, _ in counts], np.diff(totals)),
-        masses=masses if np.isfinite(masses).all() else None,
-        charges=table[:, 6].astype(float),
-        length_unit="nm",
-    )
-    for (name, count), size, first in zip(counts, sizes, totals, strict=False):
-        _add_terms(atoms, molecules[name], first + size * np.arange(count))
-    # A rule that reaches further than a molecule is long is the same as one that ends with it.
-    reaches = [(molecules[name].reach, size - 1) for (name, _), size in zip(counts, sizes, strict=True)]
-    reach = max(min(each) for each in reaches)
-    if reach <= len(RULES) and all(min(own, length) == min(reach, length) for own, length in reaches):
-        atoms.exclusions = RULES[:reach]
+    atoms = assemble([(molecules[name], count) for name, count in counts])
+    if missing:
+        atoms.notes.append(f"{path} includes {', '.join(missing)}, which was not found and not used.")
     return atoms

@@ -12,9 +12,10 @@ from ...errors import InputError
 from ...geometry.box import Box
 from ...geometry.connectivity import pairs_within
 from ...geometry.variables import BONDED
-from .atoms import Atoms, Frame
+from .atoms import Atoms, Frame, grouped, label_of
 
 NO_BODY = 2**32 - 1  # HOOMD's −1, which some versions give unsigned
+CONSTRAINT = "constraint_"  # the label of a bond that stands for a constraint starts so
 
 
 def bonded_of(snapshot: Any) -> tuple[dict[str, Array], dict[str, Array]]:
@@ -35,6 +36,16 @@ def bonded_of(snapshot: Any) -> tuple[dict[str, Array], dict[str, Array]]:
     return groups, {name: np.array(pairs, dtype=np.int64) for name, pairs in ties.items() if len(pairs)}
 
 
+def _constraints_as_bonds(frame: Any, types: Array) -> dict[str, Array]:
+    """Return a term for each pair of types and each length."""
+    pairs, lengths = np.array(frame.constraints.group, dtype=np.int64), frame.constraints.value
+    labels = [
+        f"{CONSTRAINT}{label_of(ends)}_{length:.4g}"
+        for ends, length in zip(types[pairs].tolist(), lengths, strict=True)
+    ]
+    return grouped("bond", labels, pairs)
+
+
 class GSDFrames:
     """A `Source`."""
 
@@ -47,9 +58,16 @@ class GSDFrames:
             self.length, frame = len(file), file[0]
         particles, (groups, ties) = frame.particles, bonded_of(frame)
         types = np.array(particles.types)[particles.typeid]
-        self.atoms: Atoms | None = Atoms(
-            types, particles.types, types, masses=particles.mass, charges=particles.charge, groups=groups, ties=ties
-        )
+        atoms = Atoms(types, particles.types, types, masses=particles.mass, groups=groups, ties=ties)
+        atoms.charges, atoms.charges_are_valences = particles.charge, False
+        held = [name for name in ("constraint", "body") if name in ties]
+        if held and not groups:
+            atoms.exclusions = tuple(held)
+        if "constraint" in ties:
+            stiff = _constraints_as_bonds(frame, types)
+            atoms.groups |= stiff
+            atoms.model_notes.append(f"Constraints became the stiff bonds {', '.join(stiff)}.")
+        self.atoms: Atoms | None = atoms
 
     def frames(self, indices: range) -> Iterator[Frame]:
         with gsd.hoomd.open(self._path) as file:

@@ -91,7 +91,7 @@ def _parse(lines: Iterator[str]) -> Any:
     table = dict(zip(names, np.array([row[: len(names)] for row in rows]).T, strict=True))
     ids, types = table["id"].astype(np.int64), _numbered(sections, "Atom", table["type"])
     frame = flattened(Frame(_box(header), np.column_stack([table[axis] for axis in "xyz"]).astype(float), types))
-    atoms = Atoms(types, names=types, box=frame.box)
+    atoms = Atoms(types, names=types, ids=ids, box=frame.box)
     atoms.charges, atoms.molecules = (table[name].astype(float) if name in table else None for name in ("q", "mol"))
     if listed := sections.get("Masses"):
         masses = dict(
