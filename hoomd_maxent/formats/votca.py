@@ -61,6 +61,7 @@ class Bead(NamedTuple):
     type: str
     atoms: list[str]
     weights: Array
+    name: str
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,7 +90,7 @@ def _bead(element: Element, weights: dict[str, list[str]], path: Path) -> Bead:
             f"{path}: the bead {name} has {len(atoms.split())} atoms and {len(own)} weights. Give one weight for each, "
             "with a sum above zero."
         )
-    return Bead(text_of(element, "type", path), atoms.split(), own / own.sum())
+    return Bead(text_of(element, "type", path), atoms.split(), own / own.sum(), name)
 
 
 def read_map(path: Path) -> MoleculeMap:
