@@ -1,0 +1,133 @@
+"""Which atoms form a molecule, and which molecules are of one kind."""
+
+from collections import Counter
+from collections.abc import Sequence
+from string import ascii_lowercase
+
+import numpy as np
+from scipy.spatial import cKDTree
+
+from ....arrays import Array
+from ....geometry.box import Box
+from ....geometry.connectivity import NO_PAIRS, molecule_labels, split_by
+from ..atoms import Atoms
+from .elements import HEAVIEST_HYDROGEN, masses_of_names
+from .molecule import Molecule
+
+MOST_UNBONDED = 64  # atoms: an ID that more of them share names a species, not a molecule...
+FEWEST_ALIKE = 3  # ...unless this many IDs have that size
+LONGEST_BOND = {"nm": 0.185, "angstrom": 1.85}  # between heavy atoms of two residues
+
+
+def _stars(labels: Array, chosen: Array) -> Array:
+    """Return links from each chosen atom to the first that has its label."""
+    _, firsts, places = np.unique(labels, return_index=True, return_inverse=True)
+    return np.column_stack([np.arange(len(labels)), firsts[places]])[chosen]
+
+
+def _links_by_id(ids: Array, pieces: Array, unbonded: Array) -> Array:
+    """A molecule ID gathers unbonded atoms, such as a rigid body's. It never joins two bonded pieces, nor does 0."""
+    _, groups, sizes = np.unique(ids, return_inverse=True, return_counts=True)
+    bonded_pieces = np.unique(np.column_stack([groups, pieces])[~unbonded], axis=0)[:, 0]
+    single = np.bincount(bonded_pieces, minlength=len(sizes)) <= 1
+    few = np.bincount(groups, unbonded) <= MOST_UNBONDED
+    common = np.bincount(sizes)[sizes] >= FEWEST_ALIKE
+    return _stars(groups, (single & (few | common))[groups] & (ids != 0))
+
+
+def _links_by_residue(atoms: Atoms, unbonded: Array) -> Array:
+    """A residue gathers its unbonded atoms, such as a virtual site, unless it is one name many times over."""
+    assert atoms.residues is not None
+    residues = np.unique(atoms.residues, return_inverse=True)[1]
+    names = np.unique(atoms.types if atoms.names is None else atoms.names, return_inverse=True)[1]
+    distinct = np.bincount(np.unique(np.column_stack([residues, names]), axis=0)[:, 0])
+    few = np.bincount(residues, unbonded) <= MOST_UNBONDED
+    return _stars(residues, (few | (distinct > np.bincount(residues) / 4))[residues] & unbonded)
+
+
+def _links_by_runs(atoms: Atoms, runs: Sequence[dict[int, str]], unbonded: Array) -> Array:
+    """Join successive unbonded residues whose names are those that a map gives its residues 1, 2, and so on."""
+    assert atoms.residues is not None and atoms.residue_names is not None
+    firsts = np.unique(atoms.residues, return_index=True)[1]
+    names, links, at = atoms.residue_names[firsts].tolist(), [], 0
+    longest_first = sorted(runs, key=len, reverse=True)
+    while at < len(names):
+        fits = (run for run in longest_first if all(names[at + i - 1 : at + i] == [name] for i, name in run.items()))
+        size = max(next(fits, None) or [1]) if unbonded[firsts[at]] else 1
+        links += [(firsts[at], other) for other in firsts[at + 1 : at + size]]
+        at += size
+    return np.array(links, dtype=np.int64).reshape(-1, 2)
+
+
+def bonds_between_residues(atoms: Atoms, box: Box, positions: Array, length_unit: str | None) -> Array:
+    """Guess, for a topology without bonds, those between heavy atoms of successive residues."""
+    if atoms.residues is None or atoms.names is None or length_unit not in LONGEST_BOND:
+        return NO_PAIRS
+    heavy = np.flatnonzero(masses_of_names(atoms.names) > HEAVIEST_HYDROGEN)
+    fractions = (np.asarray(positions, dtype=float)[heavy] @ box.inverse.T) % 1 % 1
+    reach = LONGEST_BOND[length_unit or ""]
+    near = heavy[cKDTree(fractions, boxsize=1).query_pairs(reach / box.half / 2, np.inf, output_type="ndarray")]
+    near = near[np.abs(np.diff(atoms.residues[near], axis=1))[:, 0] == 1]
+    lengths = np.linalg.norm(box.shortest(positions[near[:, 0]] - positions[near[:, 1]]), axis=1)
+    return near[lengths < reach]
+
+
+def molecules_of(atoms: Atoms, runs: Sequence[dict[int, str]], guessed: Array) -> Array:
+    """Return each atom's molecule. The bonds decide, except where the topology defines molecules by name."""
+    n = len(atoms.types)
+    if atoms.molecule_names is not None and atoms.molecules is not None:
+        return np.unique(atoms.molecules, return_inverse=True)[1]
+    terms = atoms.groups | {"bonds": atoms.bonds}
+    pieces = molecule_labels(n, terms)
+    unbonded = np.bincount(pieces)[pieces] == 1
+    links = [guessed]
+    if atoms.residues is not None and atoms.residue_names is not None:
+        links += [_links_by_residue(atoms, unbonded), _links_by_runs(atoms, runs, unbonded)]
+    elif atoms.molecules is not None:
+        links.append(_links_by_id(atoms.molecules, pieces, unbonded))
+    return molecule_labels(n, terms | {"links": np.concatenate(links)})
+
+
+def _molecule(atoms: Atoms, copies: Array, bonds: Array) -> Molecule:
+    first = copies[0]
+    stated = next((names for names in (atoms.molecule_names, atoms.residue_names) if names is not None), None)
+    label = str(len(first)) if stated is None else str(stated[first[0]])
+    names = (atoms.types if atoms.names is None else atoms.names)[first]
+    residues = np.zeros(len(first), dtype=int) if atoms.residues is None else atoms.residues[first]
+    return Molecule(
+        label=label or str(len(first)),
+        is_named=stated is not None and bool(label),
+        copies=copies,
+        names=names.tolist(),
+        types=atoms.types[first].tolist(),
+        masses=masses_of_names(names) if atoms.masses is None else atoms.masses[first].astype(float),
+        residues=np.unique(residues, return_inverse=True)[1],
+        residue_names=None if atoms.residue_names is None else atoms.residue_names[first].tolist(),
+        bonds=bonds,
+    )
+
+
+def census(atoms: Atoms, runs: Sequence[dict[int, str]] = (), guessed: Array = NO_PAIRS) -> list[Molecule]:
+    """Return the kinds of molecule, in the order in which they appear. ``guessed`` bonds add to the topology's."""
+    labels = molecules_of(atoms, runs, guessed)
+    count = labels.max() + 1
+    bonds = np.concatenate([atoms.bonds, guessed])
+    bonds = bonds[labels[bonds[:, 0]] == labels[bonds[:, 1]]]
+    columns = [atoms.molecule_names, atoms.residue_names, atoms.names, atoms.types]
+    codes = np.column_stack([np.unique(column, return_inverse=True)[1] for column in columns if column is not None])
+    alike: dict[tuple[bytes, bytes], tuple[list[Array], Array]] = {}
+    members_of = split_by(labels, np.arange(len(labels)), count)
+    for members, own in zip(members_of, split_by(labels[bonds[:, 0]], bonds, count), strict=True):
+        inner = np.searchsorted(members, own)
+        bond_keys = np.sort(inner.min(axis=1) * len(members) + inner.max(axis=1))
+        alike.setdefault((codes[members].tobytes(), bond_keys.tobytes()), ([], inner))[0].append(members)
+    kinds = [_molecule(atoms, np.array(copies), inner) for copies, inner in alike.values()]
+
+    shared = Counter(kind.label for kind in kinds if not kind.is_named)
+    seen: Counter[str] = Counter()
+    for kind in kinds:
+        if shared[kind.label] > 1 and not kind.is_named:
+            repeat, letter = divmod(seen[kind.label], len(ascii_lowercase))
+            seen[kind.label] += 1
+            kind.label += ascii_lowercase[letter] * (repeat + 1)
+    return kinds
