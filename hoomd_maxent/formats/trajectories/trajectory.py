@@ -1,12 +1,12 @@
 """Any trajectory with its topology, perhaps mapped to beads, as a stream of frames."""
 
 import re
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager
 from functools import cached_property, partial
 from os import PathLike
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -16,21 +16,27 @@ from ...errors import InputError
 from ...geometry.box import Box
 from ...geometry.connectivity import all_of
 from ...geometry.variables import BOND
+from ...units import LENGTHS
 from ..files import first_bytes, first_text, guarded
-from ..votca import read_map
 from .analysis import OtherFrames, read_other
 from .atoms import Atoms, Frame, Source, natural_order
+from .dlpoly_field import is_field, read_field
 from .dump import split_dump
 from .gro import split_gro
-from .gromacs_top import is_top, read_top
+from .gromacs_text import is_top
+from .gromacs_top import read_top
+from .gromacs_tpr import is_tpr, read_tpr
 from .gsd_file import GSDFrames
 from .lammps_data import is_data_file, read_data, split_data
-from .mapping import Mapper
+from .maps.mapper import MapOptions, Mapper
+from .subsets import part_in_trajectory
 from .text_frames import TextFrames
+from .votca_topology import is_xml_topology, read_xml_topology
 from .xyz import split_xyz
 
 GSD_MAGIC = (0x65DF65DF65DF65DF).to_bytes(8, "little")
 SIGNATURES = {GSD_MAGIC: "GSD", b"\0\0\x07\xcb": "XTC", b"\0\0\x07\xc9": "TRR", b"T\0\0\0CORD": "DCD"}
+SIGNATURES |= {b"CDF\1": "NCDF", b"CDF\2": "NCDF"}
 SUFFIXES = {
     ".gro": "gro",
     ".xyz": "xyz",
@@ -50,6 +56,7 @@ SOURCES: dict[str, Callable[[Path], Source]] = {
     "data": partial(TextFrames, splitter=split_data),
 }
 STRETCHED = 0.7  # of half the box: where a tenth of the bonds are longer, they join particles at random
+VACUUM = 20.0  # times the first frame's extent: the side of a box that stands for none
 
 Name = str | PathLike[str]
 
@@ -74,11 +81,17 @@ def _open(path: Path) -> Source:
 
 
 def read_topology(path: Name) -> Atoms:
-    """Read a LAMMPS data file, a GROMACS top, a trajectory's first frame, or what MDAnalysis takes for a topology."""
+    """Read a topology of GROMACS, LAMMPS, VOTCA or DL_POLY, a first frame, or what MDAnalysis takes for one."""
     path = Path(path)
     _require_content(path)
     with guarded(path, "a topology"):
         text = first_text(path)
+        if is_tpr(first_bytes(path, 16)):
+            return read_tpr(path)
+        if is_xml_topology(text):
+            return read_xml_topology(path, read_topology)
+        if is_field(text):
+            return read_field(path)
         if is_top(text):
             return read_top(path)
         if is_data_file(text):
@@ -100,7 +113,7 @@ class Snapshot(NamedTuple):
 
 
 class Trajectory:
-    """The selected frames of one file.
+    """The selected frames of one file. Unless it must be ``periodic``, a file without a box is taken to be in vacuum.
 
     Attributes:
         atoms: The topology, after any mapping.
@@ -113,10 +126,13 @@ class Trajectory:
         topology: Name | None = None,
         frames: slice = slice(None),
         types: Sequence[str] | None = None,
-        maps: Sequence[Name] = (),
+        maps: Sequence[Name] | MapOptions = (),
         ignored: Sequence[str] = (),
+        periodic: bool = True,
     ) -> None:
         self.path, self._topology = Path(path), topology
+        options = maps if isinstance(maps, MapOptions) else MapOptions(maps, ignored)
+        self.mapped = bool(options.maps)
         with self._reading():
             self._source = source = _open(self.path)
         indices = range(source.length)[frames]
@@ -125,22 +141,26 @@ class Trajectory:
             raise InputError(f"{path} has {source.length} frames, and the selection holds none. Widen it.")
         with self._reading():
             first = next(source.frames(self.indices))
+        self.length_unit, self.notes = source.length_unit, list(source.notes)
+
         given = read_topology(topology) if topology else source.atoms
-        self._atoms = atoms = given or Atoms(np.full(len(first.positions), "A"))
-        if source.atoms and not source.atoms.ordered and (atoms.groups or maps):
+        atoms = given or Atoms(np.full(len(first.positions), "A"))
+        if topology and len(first.positions) < len(atoms.types):
+            atoms = part_in_trajectory(atoms, source.atoms, len(first.positions), options)
+        if source.atoms and not source.atoms.ordered and (atoms.groups or self.mapped):
             atoms.notes.append("The dump has no ids, so its atoms were taken to be in the topology's order.")
+        self._atoms = atoms
+        self._box = first.box or self._borrowed_box(first, periodic)
         # A frame's own types win, for they may change; but not where the topology has other names for them.
-        self._own_types = (
-            first.types is not None and not maps and set(first.types.tolist()) <= set(atoms.types.tolist())
-        )
-        self._own_types |= first.types is not None and not topology and not maps
-        self._fixed = bool(atoms.groups or atoms.ties or maps or not self._own_types)
+        own_types = first.types if not self.mapped else None
+        self._own_types = own_types is not None and (not topology or set(own_types) <= set(atoms.types))
+        self._fixed = bool(atoms.groups or atoms.ties or not self._own_types)
         self._check_fit(first)
-        self._mapper = Mapper(atoms, [read_map(Path(each)) for each in maps], ignored) if maps else None
-        self.mapped = bool(maps)
+
+        self._mapper = Mapper(atoms, options, self._spread, self.length_unit) if self.mapped else None
         self.atoms = self._mapper.beads if self._mapper else atoms
-        self.length_unit, self.notes = source.length_unit, [*source.notes, *self.atoms.notes]
-        names = first.types if self._own_types and first.types is not None else self.atoms.types
+        self.notes += [*self.atoms.notes, *self.atoms.model_notes]
+        names = own_types if self._own_types and own_types is not None else self.atoms.types
         present = [name for name in self.atoms.order or natural_order(names.tolist()) if name in names]
         self.types, self._selected = list(types or present), types is not None
         if not set(self.types) <= set(present):
@@ -149,33 +169,48 @@ class Trajectory:
     def _reading(self) -> AbstractContextManager[None]:
         return guarded(self.path, "a trajectory", "Check that it is whole, and whether it needs --topology.")
 
+    def _borrowed_box(self, first: Frame, periodic: bool) -> Box:
+        """Return the box of frames that have none: the topology's, in the frames' own unit."""
+        box, theirs, ours = self._atoms.box, self._atoms.length_unit, self.length_unit
+        if box is None and periodic:
+            raise InputError(
+                f"{self.path} has no periodic box. Use a format that stores one, or a --topology that does."
+            )
+        if box is None:
+            self.notes.append(f"{self.path} has no box, so its molecules were taken to be whole and in vacuum.")
+            return Box.cube((VACUUM * (np.abs(np.nan_to_num(first.positions)).max() or 1.0)) ** 3)
+        if theirs is None or ours is None or theirs == ours:
+            self.notes.append("The box is the topology's.")
+            return box
+        # Programs write their own unit into a format that has another by custom. Only one of the two fills the box.
+        scale = LENGTHS[theirs] / LENGTHS[ours]
+        filled = np.ptp(first.positions, axis=0).max() / (2 * box.half)
+        if abs(np.log(filled + 1e-300)) < abs(np.log(filled / scale + 1e-300)):
+            self.notes.append(f"The box is the topology's. The positions fit it if they are in {theirs} too.")
+            self.length_unit = theirs
+            return box
+        self.notes.append(f"The box is the topology's, converted from {theirs} to {ours}.")
+        return box.scaled(scale)
+
     def _check_fit(self, first: Frame) -> None:
-        atoms, box, fault = self._atoms, first.box or self._atoms.box, ""
+        atoms, fault = self._atoms, ""
         if len(first.positions) != len(atoms.types) and (self._topology or self._fixed):
             fault = f"it has {len(atoms.types):,} particles, and the trajectory {len(first.positions):,}"
-        elif self._topology and box and len(bonds := all_of(atoms.groups, BOND)):
-            stretched = np.percentile(BOND.measure(box, first.positions, bonds), 90) > STRETCHED * box.half
+        elif self._topology and len(bonds := all_of(atoms.groups, BOND)):
+            stretched = np.percentile(BOND.measure(self._box, first.positions, bonds), 90) > STRETCHED * self._box.half
             fault = "its bonds would reach across the box, so the particles are in another order" if stretched else ""
         if fault:
             raise InputError(
                 f"The topology {self._topology or ''} does not fit {self.path}: {fault}. Give that run's own."
             )
 
-    @cached_property
-    def first(self) -> Snapshot:
-        return next(iter(self))
-
-    def __iter__(self) -> Iterator[Snapshot]:
-        frames = self._source.frames(self.indices)
-        for index in self.indices:
+    def _checked(self, indices: range) -> Iterator[tuple[Box, Array, Array | None]]:
+        """Yield frames of the file as they are, before any mapping."""
+        frames = self._source.frames(indices)
+        for index in indices:
             with self._reading():
                 box, positions, types = next(frames)
-                box = box or self._atoms.box
-                sound = box is None or _is_sound(box, positions)
-            if box is None:
-                raise InputError(
-                    f"{self.path} has no periodic box. Use a format that stores one, or a --topology that does."
-                )
+                sound = _is_sound(box or self._box, positions)
             if not sound:
                 raise InputError(
                     f"Frame {index} of {self.path} has NaN, a lost particle or an empty box. Leave it out "
@@ -185,6 +220,18 @@ class Trajectory:
                 raise InputError(
                     f"The number of particles changes in frame {index} of {self.path}. Select others with --frames."
                 )
+            yield box or self._box, positions, types
+
+    def _spread(self, count: int) -> Iterator[tuple[Box, Array]]:
+        for box, positions, _ in self._checked(self.indices[:: -(-len(self.indices) // count)]):
+            yield box, positions
+
+    @cached_property
+    def first(self) -> Snapshot:
+        return next(iter(self))
+
+    def __iter__(self) -> Iterator[Snapshot]:
+        for index, (box, positions, types) in zip(self.indices, self._checked(self.indices), strict=True):
             names = types if self._own_types and types is not None else self.atoms.types
             kinds = np.full(len(names), -1)
             for kind, name in enumerate(self.types):
@@ -195,3 +242,15 @@ class Trajectory:
                     "there with --frames."
                 )
             yield Snapshot(box, self._mapper(box, positions) if self._mapper else positions, kinds)
+
+
+def open_trajectory(path: Name, options: Mapping[str, Any], periodic: bool = True) -> Trajectory:
+    """Open a file with the keywords of `Target.from_trajectory` that say how to read it."""
+
+    def several(name: str) -> Sequence[Any]:
+        value = options.get(name) or ()
+        return [value] if isinstance(value, str | PathLike) else value
+
+    maps = MapOptions(several("map"), several("map_ignore"), options.get("map_centre"), several("bonds"))
+    picks = options.get("topology"), options.get("frames", slice(None)), options.get("types")
+    return Trajectory(path, *picks, maps, periodic=periodic)

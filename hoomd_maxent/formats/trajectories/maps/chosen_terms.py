@@ -1,0 +1,192 @@
+"""Bonded terms for a map that gives none.
+
+They follow the atoms' bonds. Places that are equivalent share a term. A term is left out if those before it already
+fix its value, as three bonds fix the angles of a triangle: that is, if its row of Wilson's matrix B = ∂x/∂r lies
+in the span of theirs.
+"""
+
+from collections import Counter
+from collections.abc import Hashable, Iterator
+from dataclasses import replace
+from functools import cache
+from itertools import combinations, permutations
+
+import numpy as np
+
+from ....arrays import Array
+from ....geometry.connectivity import pairs_up_to
+from ....geometry.exclusions import pairs_inside_terms
+from ....geometry.variables import BONDED
+from ..atoms import label_of
+from .elements import HEAVIEST_HYDROGEN
+from .molecule import Description, Molecule
+from .skeleton import bead_bonds
+
+INDEPENDENT = 0.25  # the part of a unit row of B that must lie outside the span of the others
+STRAIGHT, OFTEN = 15.0, 0.01  # degrees from a line, and a share of the time: a torsion across that is ill defined
+CONFINED = (
+    25.0  # degrees, in rms: a torsion that moves less has one well, and a centre that leaves its plane less is flat
+)
+TESTED = 8  # shapes in which independence is tested
+FARTHEST_ATOMS = 12  # bonds: atoms of two beads that are further apart say nothing of their equivalence
+EXCLUDED_BONDS = 3
+
+Members = tuple[int, ...]
+
+
+def _neighbours(bonds: Array, count: int) -> list[set[int]]:
+    neighbours: list[set[int]] = [set() for _ in range(count)]
+    for first, second in bonds.tolist():
+        neighbours[first].add(second)
+        neighbours[second].add(first)
+    return neighbours
+
+
+def _within(steps: int, starts: Members, neighbours: list[set[int]]) -> dict[int, int]:
+    """Return how many steps from ``starts`` each point is, as far as ``steps``."""
+    found = dict.fromkeys(starts, 0)
+    frontier = set(starts)
+    for step in range(1, steps + 1):
+        frontier = {other for point in frontier for other in neighbours[point]} - found.keys()
+        found |= dict.fromkeys(frontier, step)
+    return found
+
+
+class _Chooser:
+    """``shapes`` are whole molecules of beads from the trajectory, with the shape (samples, beads, 3)."""
+
+    def __init__(self, molecule: Molecule, description: Description, atom_bonds: Array, shapes: Array) -> None:
+        self._beads, self._shapes = description.beads, shapes
+        self.bonds = bead_bonds(self._beads, atom_bonds, molecule.size)
+        self._neighbours = _neighbours(self.bonds, len(self._beads))
+        self._atom_neighbours = _neighbours(atom_bonds, molecule.size)
+        self._heavy = ~(molecule.masses <= HEAVIEST_HYDROGEN)
+        self._relation = cache(self._atoms_apart)
+        self.terms: list[tuple[str, Hashable, list[Members]]] = []
+
+    def _atoms_apart(self, first: int, second: int) -> Hashable:
+        """Return how many bonds lie between each heavy atom of one bead and each of another."""
+        here, there = ([i for i in self._beads[bead].atoms.tolist() if self._heavy[i]] for bead in (first, second))
+        reached = [_within(FARTHEST_ATOMS, (atom,), self._atom_neighbours) for atom in here]
+        return tuple(sorted(steps.get(atom, FARTHEST_ATOMS) for steps in reached for atom in there))
+
+    def _place(self, members: Members) -> tuple:
+        """Groups are equivalent if their beads have the same types, and their atoms the same bonds between them."""
+        relations = tuple(self._relation(*sorted(pair)) for pair in combinations(members, 2))
+        return tuple(self._beads[i].type for i in members), relations
+
+    def _classes(self, groups: Iterator[Members], reversible: bool = True) -> dict[Hashable, list[Members]]:
+        classes: dict[Hashable, list[Members]] = {}
+        for members in groups:
+            place = min(self._place(members), self._place(members[::-1])) if reversible else self._place(members)
+            classes.setdefault(place, []).append(members)
+        return classes
+
+    def _values(self, kind: str, groups: list[Members]) -> Array:
+        return BONDED[kind].of_links(np.diff(self._shapes[:, groups], axis=2).reshape(-1, len(groups[0]) - 1, 3))
+
+    def _nearly_straight(self, groups: list[Members]) -> float:
+        """Return the share of the time in which one of a torsion's two angles is near 0° or 180°."""
+        bends = [self._values("angle", [members[start : start + 3] for members in groups]) for start in (0, 1)]
+        return float(np.mean(np.any(np.abs(np.array(bends) - 90) > 90 - STRAIGHT, axis=0)))
+
+    def _openness(self, groups: list[Members]) -> float:
+        """Return the mean sine of the most closed of the angles along some beads. Near zero their term is ill posed."""
+        bends = [[members[start : start + 3] for members in groups] for start in range(len(groups[0]) - 2)]
+        return min(float(np.mean(np.sin(np.radians(self._values("angle", each))))) for each in bends)
+
+    def _best_first(self, classes: dict[Hashable, list[Members]]) -> list[tuple[Hashable, list[Members]]]:
+        return sorted(classes.items(), key=lambda item: -round(self._openness(item[1]), 1))
+
+    def _row(self, kind: str, members: Members, shape: Array, around: list[int]) -> Array:
+        """Return the unit row of B for the beads ``around``, by finite differences."""
+        variable, points = BONDED[kind], shape[list(members)]
+        nudges = 1e-6 * np.ptp(points) * np.eye(points.size).reshape(-1, *points.shape)
+        change = variable.of_links(np.diff(points + nudges, axis=1)) - variable.of_links(
+            np.diff(points - nudges, axis=1)
+        )
+        row = np.zeros((len(around), 3))
+        row[[around.index(i) for i in members]] = variable.wrapped(change).reshape(-1, 3)
+        return row.ravel() / (np.linalg.norm(row) + 1e-300)
+
+    def _is_independent(self, kind: str, members: Members) -> bool:
+        near = _within(EXCLUDED_BONDS, members, self._neighbours)
+        around = list(near)
+        earlier = [(own, group) for own, _, groups in self.terms for group in groups if near.keys() >= set(group)]
+        remainders = []
+        for shape in self._shapes[:: -(-len(self._shapes) // TESTED)]:
+            span = np.array([self._row(own, group, shape, around) for own, group in earlier]).T
+            row = self._row(kind, members, shape, around)
+            remainders.append(np.linalg.norm(row - span @ np.linalg.lstsq(span, row, rcond=1e-6)[0]))
+        return bool(np.median(remainders) > INDEPENDENT)
+
+    def _offer(self, kind: str, place: Hashable, groups: list[Members]) -> None:
+        if self._is_independent(kind, groups[0]) or self._is_independent(kind, groups[len(groups) // 2]):
+            self.terms.append((kind, place, groups))
+
+    def _flat_centres(self) -> Iterator[Members]:
+        """Yield an improper for each bead that lies in the plane of its three neighbours."""
+        for centre, own in enumerate(self._neighbours):
+            if len(own) == 3:
+                orders = [(centre, a, b, c) for a, b, c in permutations(sorted(own))]
+                orders += [(a, centre, b, c) for _, a, b, c in orders]
+                members = min(orders, key=lambda each: (-round(self._openness([each]), 1), self._place(each)))
+                tilts = np.radians(self._values("improper", [members]))
+                flat = np.sqrt(np.mean(np.sin(tilts) ** 2)) < np.radians(CONFINED) and np.ptp(np.cos(tilts)) < 1
+                if flat and self._nearly_straight([members]) <= OFTEN:
+                    yield members
+
+    def choose(self) -> None:
+        neighbours = self._neighbours
+        self.terms += [("bond", *found) for found in self._classes(map(tuple, self.bonds.tolist())).items()]
+        if np.ptp(self._shapes[..., 2]) > 0:
+            for place, groups in self._classes(self._flat_centres(), reversible=False).items():
+                self._offer("improper", place, groups)
+        angles = ((a, b, c) for b, own in enumerate(neighbours) for a, c in combinations(sorted(own), 2))
+        for place, groups in self._best_first(self._classes(angles)):
+            self._offer("angle", place, groups)
+        chains = (
+            (a, b, c, d)
+            for b, c in self.bonds.tolist()
+            for a in sorted(neighbours[b] - {c})
+            for d in sorted(neighbours[c] - {a, b})
+        )
+        for place, groups in self._best_first(self._classes(chains)) if np.ptp(self._shapes[..., 2]) > 0 else ():
+            if self._nearly_straight(groups) <= OFTEN:
+                alignment = np.abs(np.mean(np.exp(1j * np.radians(self._values("dihedral", groups)))))
+                one_well = alignment > np.exp(-(np.radians(CONFINED) ** 2) / 2)
+                self._offer("improper" if one_well else "dihedral", place, groups)
+
+
+class TermNames:
+    """Names terms by their beads' types, with a number where several have the same. Molecules share them."""
+
+    def __init__(self) -> None:
+        self._names: dict[Hashable, str] = {}
+        self._copies: Counter[str] = Counter()
+
+    def __call__(self, kind: str, place: Hashable, types: list[str]) -> str:
+        if (kind, place) not in self._names:
+            stem = f"{kind}:{label_of(types)}"
+            self._copies[stem] += 1
+            self._names[kind, place] = stem if self._copies[stem] == 1 else f"{stem}_{self._copies[stem]}"
+        return self._names[kind, place]
+
+
+def with_chosen_terms(
+    molecule: Molecule, description: Description, atom_bonds: Array, shapes: Array, names: TermNames
+) -> Description:
+    chooser = _Chooser(molecule, description, atom_bonds, shapes)
+    chooser.choose()
+    beads = description.beads
+    groups = {
+        names(kind, place, [beads[i].type for i in rows[0]]): np.array(rows) for kind, place, rows in chooser.terms
+    }
+    excluded = np.concatenate([pairs_up_to(EXCLUDED_BONDS, chooser.bonds, len(beads)), pairs_inside_terms(groups)])
+    listed = "; ".join(
+        f"{name} ({' '.join(beads[i].name for i in rows[0])}{f', and {len(rows) - 1} more' * (len(rows) > 1)})"
+        for name, rows in groups.items()
+    )
+    origin = "the atoms' bonds" if len(atom_bonds) == len(molecule.bonds) else "bonds guessed from the atoms' distances"
+    note = f"The terms of {molecule.label} were chosen from {origin}: {listed}. To choose others, give --bonds."
+    return replace(description, groups=groups, excluded=excluded, notes=[*description.notes, note])
