@@ -1,7 +1,7 @@
 """The histograms of a trajectory, in blocks, with memory that does not grow with its length."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass
 from typing import Any
 
 import numpy as np
@@ -14,18 +14,21 @@ from ..errors import InputError, require_positive, require_whole
 from ..formats.trajectories.trajectory import Snapshot, Trajectory
 from ..geometry.bins import Bins
 from ..geometry.exclusions import excluded_pairs, read_exclusions
-from ..geometry.pair_search import PairSearch
-from ..geometry.pairs import like_pair_share, pair_products
+from ..geometry.pairs import like_pair_share, pair_labels, pair_products
 from ..geometry.shells import Shells
 from ..geometry.topology import Topology
 from ..geometry.variables import variable_of
+from .block_sums import BlockSums
 from .composition import read_densities
 from .distribution import Distribution
-from .molecules import charges_of, topology_of
+from .molecules import charges_of, masses_of, topology_of
+from .pair_counter import PairCounter
+from .snapshots import Snapshots
+from .steadiness import Segments
 
 BLOCKS = 10
 RANGE, RESOLUTION = 6.0, 100  # defaults, in and per nearest-neighbour distance
-STEADY_VOLUME = 1e-5  # relative change that is only rounding
+KEPT_FRAMES, KEPT_PARTICLES = 4, 20_000  # of the second half, for a model of molecules to start from; and their size
 
 
 @dataclass(eq=False)
@@ -41,6 +44,7 @@ class Counted:
     exclusions: tuple[str, ...]
     distributions: dict[str, Distribution]
     notes: list[str]
+    snapshots: Snapshots
 
     @property
     def types(self) -> list[str]:
@@ -52,7 +56,7 @@ class Counted:
         atoms, kinds = self.trajectory.atoms, self.trajectory.first.kinds
         if atoms.groups and not with_bonds:
             self.notes.append("The bonds were left out of the model. To fit them, name the file with --topology too.")
-        return topology_of(atoms, kinds, self.types) if atoms.groups and with_bonds else None
+        return topology_of(atoms, kinds, self.types, self.exclusions) if atoms.groups and with_bonds else None
 
     def target_arguments(self, given: dict[str, Any], with_bonds: bool) -> dict[str, Any]:
         """Return the arguments of a `Target`, refusing ``given`` ones that contradict the file."""
@@ -84,8 +88,16 @@ class Counted:
                 "topology": topology,
                 "distributions": {name: self.distributions[name] for name in topology.groups},
             }
-        found |= charges_of(self.trajectory.atoms, self.trajectory.first.kinds, self.types, given, self.notes)
-        return {"length_unit": self.trajectory.length_unit, "notes": self.notes} | given | found
+        atoms, kinds = self.trajectory.atoms, self.trajectory.first.kinds
+        found |= charges_of(atoms, kinds, self.types, given, self.notes)
+        usual: dict[str, Any] = {
+            "length_unit": self.trajectory.length_unit,
+            "notes": self.notes,
+            "snapshots": self.snapshots,
+        }
+        if topology is None and len(kinds) == len(atoms.types):
+            usual["masses"] = masses_of(atoms, kinds, self.types)
+        return usual | given | found
 
 
 def round_width(scale: float, resolution: float) -> float:
@@ -102,12 +114,23 @@ def default_shells(trajectory: Trajectory, r_max: float | None, width: float | N
     nearest = np.sort(cKDTree(points).query(points[:1000, None] + images, k=2)[0].reshape(len(points[:1000]), -1))[:, 1]
     spacing = (box.volume / len(points)) ** (1 / box.dimensions)
     scale = float(np.clip(np.median(nearest), spacing / 4, max(box.half, spacing)))
-    if r_max is not None and require_positive("The range", r_max) > box.half * (1 + 1e-6):
-        raise InputError(f"The range {r_max:.5g} is beyond half the box, {box.half:.5g}. Use a shorter one.")
+    if r_max is not None and require_positive("The range", r_max) > box.unique_range * (1 + 1e-6):
+        raise InputError(f"The range {r_max:.5g} is beyond half the box, {box.unique_range:.5g}. Use a shorter one.")
     width = round_width(scale, RESOLUTION) if width is None else require_positive("The shell width", width)
     shells = Shells(width, 0, 0.0, box.dimensions).within(r_max or min(box.half, RANGE * scale))
     require_whole("The number of shells", shells.count, 2, limits.SHELLS)
     return shells
+
+
+def require_fittable(trajectory: Trajectory) -> None:
+    """Refuse, before anything is counted, frames that can be read but not fitted."""
+    require_whole("The number of types (pick some with --types)", len(trajectory.types), 1, limits.TYPES)
+    kinds = trajectory.first.kinds
+    numbers = np.bincount(kinds[kinds >= 0], minlength=len(trajectory.types))
+    if numbers.min() < 2:
+        raise InputError(
+            f"Type {trajectory.types[numbers.argmin()]} has one particle or none. Leave it out with --types."
+        )
 
 
 def count_trajectory(
@@ -115,98 +138,117 @@ def count_trajectory(
 ) -> Counted:
     """Count a trajectory on even shells, leaving out the bonded pairs that ``exclusions`` names.
 
-    None is the rule of a mapping or of a GROMACS topology, and otherwise leaves out what is bonded or held rigid.
+    None means the pairs that the topology or the map excludes, and if that says nothing, what is bonded or held rigid.
     """
-    require_whole("The number of types (pick some with --types)", len(trajectory.types), 1, limits.TYPES)
+    atoms = trajectory.atoms
+    require_whole("The number of types (pick some with --types)", len(trajectory.types), 1, limits.COUNTED_TYPES)
     if exclusions is None:
-        exclusions = trajectory.atoms.exclusions if trajectory.mapped else ("bond",)
-    rule = set(read_exclusions(exclusions or ()))
-    rule |= trajectory.atoms.ties.keys() - {"special_pair"} if "bond" in rule else set()
-    rule -= {"bond"} if trajectory.atoms.ties and not trajectory.atoms.groups else set()
+        exclusions = ("bond",) if atoms.exclusions is None else atoms.exclusions
+    rule = set(read_exclusions(exclusions))
+    if "bond" in rule:
+        rule |= atoms.ties.keys() & {"constraint", "body"}
     return count_on(trajectory, default_shells(trajectory, r_max, width), tuple(rule))
 
 
-def _bins(name: str, rows: Array, first: Snapshot) -> Bins:
-    """Choose a term's bins from the first frame."""
-    variable = variable_of(name)
-    values = variable.measure(first.box, first.positions, rows)
-    return Bins(variable, *variable.counting_bins(values), first.box.dimensions)
+def _frames_of(trajectory: Trajectory) -> Any:
+    length = len(trajectory.indices)
+    return enumerate(tqdm(trajectory, "counting", length, leave=False, unit=" frames", delay=2, disable=None))
 
 
-class _PairCounter:
-    """Turns snapshots into g(r), each with its own types and volume."""
+class _BondedCounter:
+    """The histograms of bonded terms, on bins that are chosen from the first frame."""
 
-    def __init__(self, trajectory: Trajectory, excluded: Array) -> None:
-        self._types, self._excluded, self._kinds = trajectory.types, excluded, np.zeros(0)
+    def __init__(self, groups: dict[str, Array], first: Snapshot, blocks: int) -> None:
+        self._groups, self._bins = groups, {}
+        for name, rows in groups.items():
+            variable = variable_of(name)
+            values = variable.measure(first.box, first.positions, rows)
+            self._bins[name] = Bins(variable, *variable.counting_bins(values), first.box.dimensions)
+        self._sums = {name: BlockSums(blocks, (bins.count,)) for name, bins in self._bins.items()}
 
-    def __call__(self, snapshot: Snapshot, shells: Shells) -> Array:
-        box, positions, kinds = snapshot
-        kept, n = kinds >= 0, len(kinds)
-        if not np.array_equal(kinds, self._kinds):
-            self._kinds, self.numbers = kinds, np.bincount(kinds[kept], minlength=len(self._types))
-            if self.numbers.min() < 2:
-                raise InputError(
-                    f"Type {self._types[self.numbers.argmin()]} has one particle or none. Leave it out with --types."
-                )
-            ends = np.array(np.divmod(self._excluded, n))
-            i, j = (np.cumsum(kept) - 1)[ends[:, kept[ends].all(axis=0)]]
-            self._search = PairSearch(kinds[kept], len(self._types), i * kept.sum() + j)
-        counts = self._search.count(box, shells, box.to_fixed(positions[kept])[None])[0]
-        return (
-            counts * box.volume / np.outer(pair_products(self.numbers) * like_pair_share(self.numbers), shells.volumes)
-        )
+    def add(self, block: int, snapshot: Snapshot, swing: float) -> None:
+        for name, bins in self._bins.items():
+            values = bins.variable.measure(snapshot.box, snapshot.positions, self._groups[name])
+            self._sums[name].add(block, bins.tally(values), swing)
+
+    def distributions(self) -> dict[str, Distribution]:
+        return {
+            name: Distribution(self._bins[name].centres, sums.mean, sums.blocks) for name, sums in self._sums.items()
+        }
+
+
+def count_distributions(trajectory: Trajectory) -> dict[str, Distribution]:
+    """Count the bonded terms alone, which needs no box."""
+    counter = _BondedCounter(trajectory.atoms.groups, trajectory.first, blocks=1)
+    for _, snapshot in _frames_of(trajectory):
+        counter.add(0, snapshot, swing=0.0)
+    return counter.distributions()
+
+
+def _normalised(counts: Array, numbers: Array, volume: float, shells: Shells) -> Array:
+    """Return g(r). That of a type with itself is zero if it has one particle."""
+    ideal = np.outer(pair_products(numbers) * like_pair_share(np.maximum(numbers, 1)), shells.volumes)
+    return np.divide(counts * volume, ideal, out=np.zeros_like(ideal), where=ideal > 0)
+
+
+def _drift_notes(trajectory: Trajectory, segments: Segments) -> list[str]:
+    if not (settled := segments.settled_from()):
+        return []
+    steady = trajectory.indices[settled:]
+    selection = f"{steady.start}:{steady[-1] + 1}" + (f":{steady.step}" if steady.step > 1 else "")
+    return [
+        "The trajectory drifts: its first frames differ from its second half by far more than the noise, as if it had "
+        f"not yet reached equilibrium. They blur the result. Leave them out with --frames {selection}."
+    ]
 
 
 def count_on(trajectory: Trajectory, shells: Shells, exclusions: Sequence[str]) -> Counted:
     """Count a trajectory on given shells, dropping those that the box ever fails to hold."""
-    atoms, first, rule, length = (
-        trajectory.atoms,
-        trajectory.first,
-        read_exclusions(exclusions),
-        len(trajectory.indices),
-    )
+    atoms, first, length = trajectory.atoms, trajectory.first, len(trajectory.indices)
+    rule = read_exclusions(exclusions)
     excluded = excluded_pairs(rule, len(first.kinds), atoms.groups, atoms.ties)
-    count, n_types, n_blocks = _PairCounter(trajectory, excluded), len(trajectory.types), min(BLOCKS, length)
+    labels, n_blocks = pair_labels(trajectory.types), min(BLOCKS, length)
+    count = PairCounter(len(trajectory.types), excluded)
+    g, segments = BlockSums(n_blocks, (len(labels), shells.count)), Segments(length, len(labels), shells.count)
     # A topology with more terms than can be fitted is an atomistic one, whose g(r) may still be wanted.
-    groups = atoms.groups if len(atoms.groups) <= limits.BONDED_TERMS else {}
-    bins = {name: _bins(name, rows, first) for name, rows in groups.items()}
-    tallies = {name: np.zeros((n_blocks, each.count)) for name, each in bins.items()}
-    sums, frames = np.zeros((n_blocks, n_types * (n_types + 1) // 2, shells.count)), np.zeros(n_blocks)
-    numbers, density, volumes, swapped = np.zeros(n_types), 0.0, (np.inf, 0.0), False
-    for index, snapshot in enumerate(
-        tqdm(trajectory, "counting", length, leave=False, unit=" frames", delay=2, disable=None)
-    ):
+    bonded = _BondedCounter(atoms.groups if len(atoms.groups) <= limits.BONDED_TERMS else {}, first, n_blocks)
+    keeps_frames = atoms.groups and np.sum(first.kinds >= 0) <= KEPT_PARTICLES
+    to_keep = np.linspace(length - 1, length // 2, KEPT_FRAMES).astype(int) if keeps_frames else ()
+    numbers, density, swapped, kept = np.zeros(len(trajectory.types)), 0.0, False, []
+
+    for index, snapshot in _frames_of(trajectory):
         box, block = snapshot.box, index * n_blocks // length
-        shells = shells.within(min(box.half, shells.reach))
+        if shells.reach > box.half:
+            shells = shells.within(min(box.unique_range, shells.reach))
         if box.dimensions != shells.dimensions or shells.count < 2:
             raise InputError(
                 f"The box of {trajectory.path} collapses or turns flat. Select other frames with --frames."
             )
-        sums[block, :, : shells.count] += count(snapshot, shells)
-        for name, rows in groups.items():
-            tallies[name][block] += bins[name].tally(bins[name].variable.measure(box, snapshot.positions, rows))
-        frames[block] += 1
-        numbers, density, swapped = (
-            numbers + count.numbers,
-            density + 1 / box.volume,
-            swapped or not np.array_equal(snapshot.kinds, first.kinds),
-        )
-        volumes = min(volumes[0], box.volume), max(volumes[1], box.volume)
-    numbers, sums = numbers / length, sums[..., : shells.count]
+        counts, swing = count(snapshot, shells), first.box.volume / box.volume - 1
+        g.add(block, _normalised(counts, count.numbers, box.volume, shells), swing)
+        segments.add(index, counts, box.volume)
+        bonded.add(block, snapshot, swing)
+        numbers += count.numbers
+        density += 1 / box.volume
+        swapped = swapped or not np.array_equal(snapshot.kinds, first.kinds)
+        if index in to_keep:
+            kept.append(box.to_fixed(snapshot.positions[snapshot.kinds >= 0]))
+
+    numbers /= length
     notes = [*trajectory.notes, f"{length:,} frames of {numbers.sum():,.0f} particles were counted."]
     if excluded.size:
         notes.append(f"{excluded.size // 2:,} bonded pairs were left out, by the rule: {', '.join(rule)}.")
-    if volumes[1] > volumes[0] * (1 + STEADY_VOLUME):
-        notes.append("The volume changes, but the model's is fixed, which biases the result. Prefer a fixed volume.")
+    if g.density_spread:
+        notes.append(f"The volume changes, by {g.density_spread:.2%} in rms. The model has the run's mean density.")
     if swapped:
         notes.append(
             "Types change from frame to frame, and each frame's own were used. The model has their mean numbers."
         )
-    distributions = {
-        name: Distribution(bins[name].centres, tally.sum(axis=0) / length, tally / frames[:, None])
-        for name, tally in tallies.items()
-    }
-    blocks, rule = sums / frames[:, None, None], rule if excluded.size else ()
+    notes += _drift_notes(trajectory, segments)
+    starts = np.array(kept) if kept and not swapped else None
+    snapshots = Snapshots(list(astuple(box)), starts, *segments.slowest(labels))
+    rule = rule if excluded.size else ()
+    volume = length / density
     return Counted(
-        trajectory, shells, sums.sum(axis=0) / length, blocks, numbers, length / density, rule, distributions, notes
+        trajectory, shells, g.mean, g.blocks, numbers, volume, rule, bonded.distributions(), notes, snapshots
     )

@@ -8,27 +8,40 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array
-from ..errors import InputError
+from ..errors import InputError, require_positive
 from ..formats.curves import read_curves
 from ..formats.potential_tables import in_degrees
 from ..formats.trajectories.atoms import Atoms
 from ..formats.trajectories.trajectory import read_topology
+from ..geometry.connectivity import NO_PAIRS
 from ..geometry.topology import Topology
 from ..geometry.variables import variable_of
+from ..units import thermal_energy
 from .distribution import Distribution
 
 SAME_CHARGE = 1e-3  # within a type, in elementary charges
 
 
-def topology_of(atoms: Atoms, kinds: Array, types: Sequence[str]) -> Topology | None:
-    """Return the particles of kinds from 0 up, or None if leaving out the rest would cut a molecule."""
-    kept, groups = kinds >= 0, {}
-    for name, rows in atoms.groups.items():
-        if np.any(kept[rows].any(axis=1) != kept[rows].all(axis=1)):
-            return None
-        groups[name] = (np.cumsum(kept) - 1)[rows[kept[rows[:, 0]]]]
-    masses = None if atoms.masses is None else [atoms.masses[kinds == kind].mean() for kind in range(len(types))]
-    return Topology(tuple(types), kinds[kept], groups, masses if masses and min(masses) > 0 else None)
+def masses_of(atoms: Atoms, kinds: Array, types: Sequence[str]) -> dict[str, float] | None:
+    """Return each type's mean mass. One that has none, a virtual site, gets the lightest of the others'."""
+    if atoms.masses is None:
+        return None
+    means = np.array([atoms.masses[kinds == kind].mean() for kind in range(len(types))], dtype=float)
+    known = np.isfinite(means) & (means > 0)
+    return dict(zip(types, np.where(known, means, means[known].min()).tolist(), strict=True)) if known.any() else None
+
+
+def topology_of(atoms: Atoms, kinds: Array, types: Sequence[str], rule: Sequence[str] | None) -> Topology | None:
+    """Return the particles of kinds from 0 up, or None if leaving out the rest would cut a molecule.
+
+    It lists the pairs of those words of the exclusion ``rule`` that its terms do not spell out.
+    """
+    kept = kinds >= 0
+    if any(np.any(kept[rows].any(axis=1) != kept[rows].all(axis=1)) for rows in atoms.groups.values()):
+        return None
+    part, masses = atoms.subset(kept), masses_of(atoms, kinds, types)
+    listed = np.concatenate([NO_PAIRS, *(pairs for name, pairs in part.ties.items() if name in (rule or ()))])
+    return Topology(tuple(types), kinds[kept], part.groups, masses and list(masses.values()), listed)
 
 
 def charges_of(
@@ -51,10 +64,27 @@ def charges_of(
         raise InputError(
             f"The particles of type {uneven[0]} differ in charge. Split the type, or give --charge TYPE=Z."
         )
+    elif not atoms.charges_are_valences:
+        return {"charge": _valences(means, given, notes)}
     else:
         notes.append(f"The topology's charges were used: {listed}.")
         return {"charge": means}
     return {}
+
+
+def _valences(charges: dict[str, float], given: Mapping[str, Any], notes: list[str]) -> dict[str, float]:
+    """HOOMD's energy is q q′ / r, and ours kT ℓ z z′ / r. So z = q / √(ℓ kT)."""
+    kT = thermal_energy(given.get("kT"), given.get("temperature"), given.get("energy_unit"))
+    if given.get("bjerrum_length") is None:
+        raise InputError(
+            "A GSD file's charges hold the dielectric constant already. Give --bjerrum-length, or the valences with "
+            "--charge TYPE=Z."
+        )
+    unit = np.sqrt(require_positive("The Bjerrum length", given["bjerrum_length"]) * kT)
+    valences = {name: round(float(charge / unit), 5) for name, charge in charges.items()}
+    listed = ", ".join(f"{name} {value:+g}" for name, value in valences.items())
+    notes.append(f"The file's charges are HOOMD's, with the energy q q'/r. They were used, as the valences {listed}.")
+    return valences
 
 
 def read_distribution(path: str | PathLike[str], term: str) -> Distribution:
@@ -77,9 +107,9 @@ def molecular_arguments(given: dict[str, Any], notes: list[str]) -> dict[str, An
         types = list(atoms.order or np.unique(atoms.types).tolist())
         types = sorted((name for name in types if name in atoms.types), key=lambda name: len(name) * name.isdecimal())
         kinds = np.array([types.index(name) for name in atoms.types.tolist()])
-        topology = found["topology"] = topology_of(atoms, kinds, types)
+        topology = found["topology"] = topology_of(atoms, kinds, types, given.get("exclusions", atoms.exclusions))
         assert topology is not None
-        notes += atoms.notes
+        notes += atoms.notes + atoms.model_notes
         if "density" not in given and atoms.box:
             densities = dict(zip(types, (topology.numbers / atoms.box.volume).tolist(), strict=True))
             found = {"density": densities, "particles": len(kinds), "dimensions": atoms.box.dimensions} | found

@@ -11,9 +11,11 @@ from ..arrays import Array
 from ..formats.schema import Record, Schema
 from ..geometry.topology import Topology
 from .distribution import Distribution
+from .snapshots import Snapshots
 from .totals import Total
 
 TOPOLOGY = Schema("types", "kinds", "groups", "masses", "listed_pairs")
+SNAPSHOTS = Schema("edges", "positions", "slowest", "independent")
 DISTRIBUTION = Schema("x", "p", "blocks")
 TOTAL = Schema("k", "values", "errors", "form", "scattering_length", "form_factor", "scale_error", "name")
 # The digest takes the keys in this order. Every record has the first kind; the second are there only if given.
@@ -25,7 +27,7 @@ OPTIONAL_KEYS = (
     "topology", "distributions", "charge", "bjerrum_length", "pressure", "pressure_error", "totals",
     "position_error", "weight",
 )  # fmt: skip
-UNDIGESTED_KEYS = ("masses",)  # they are optional too, and are no data
+UNDIGESTED_KEYS = ("masses", "snapshots")  # they are optional too, and are no data
 _DERIVED_KEYS = ("density", "length_unit", "energy_unit")
 _SAME_KEYS = tuple(key for key in (*USUAL_KEYS, "notes") if key not in _DERIVED_KEYS)
 ATTRIBUTES = (*_SAME_KEYS, *OPTIONAL_KEYS, *UNDIGESTED_KEYS, "types", "densities", "units", "has_partials")
@@ -59,6 +61,8 @@ def target_record(arguments: Mapping[str, Any]) -> Record:
     record = {key: arguments[key] for key in (*USUAL_KEYS, "notes")}
     record["density"] = list(arguments["density"].items())
     record |= {key: arguments[key] for key in UNDIGESTED_KEYS if key in arguments}
+    if "snapshots" in record:
+        record["snapshots"] = SNAPSHOTS.record(record["snapshots"])
     return record | _optional_part(arguments)
 
 
@@ -68,6 +72,8 @@ def arguments_from(record: Record) -> dict[str, Any]:
     arguments["density"] = dict(record["density"])
     if "topology" in record:
         arguments["topology"] = Topology(**TOPOLOGY.attributes(record["topology"]))
+    if "snapshots" in record:
+        arguments["snapshots"] = Snapshots(**SNAPSHOTS.attributes(record["snapshots"]))
     distributions = record.get("distributions", {}).items()
     arguments["distributions"] = {term: Distribution(**DISTRIBUTION.attributes(one)) for term, one in distributions}
     arguments["totals"] = [Total(**TOTAL.attributes(total)) for total in record.get("totals", ())]

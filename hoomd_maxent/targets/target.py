@@ -22,6 +22,7 @@ from .distribution import Distribution
 from .from_files import target_arguments
 from .pair_curves import CountedRDF, RoughPartials
 from .plausibility import check_target
+from .snapshots import Snapshots
 from .thermodynamic_state import ThermodynamicState, read_pressure
 from .totals import Total, swing_of
 
@@ -76,6 +77,7 @@ class Target:
         position_error: The data come from tracked positions with this standard deviation along each axis.
         weight: How much this state counts, a particle, where several cannot all be met. None is 1.
         masses: Each type's, by its name. They are only passed on to exports. None takes the topology's.
+        snapshots: What `from_trajectory` keeps of the run: frames for the model to start from, and its slowest mode.
         notes: What a reader assumed; they are passed on to the result.
         check: Refuse data that look like another function, or impossible at this density.
 
@@ -90,6 +92,7 @@ class Target:
     system: Constituents
     data: DataSets
     notes: tuple[str, ...]
+    snapshots: Snapshots | None = None
 
     types = _FromPart[tuple[str, ...]]("state.types")
     densities = _FromPart[Array]("state.densities")
@@ -150,6 +153,7 @@ class Target:
         position_error: float | None = None,
         weight: float | None = None,
         masses: Mapping[str, float] | None = None,
+        snapshots: Snapshots | None = None,
         notes: Sequence[str] = (),
         check: bool = True,
     ) -> None:
@@ -196,7 +200,8 @@ class Target:
             distributions=distributions,
             totals=totals,
         )
-        vars(self).update(state=state, system=system, data=data, notes=tuple(notes))
+        notes = [*notes, *(note for total in totals or () for note in total.notes if note not in notes)]
+        vars(self).update(state=state, system=system, data=data, snapshots=snapshots, notes=tuple(notes))
         data.curves.check_state(self.numbers, state.compressibility)
         if check:
             for total, weights in zip(data.totals or (), data.total_weights, strict=True):
@@ -270,6 +275,8 @@ class Target:
             superseded["kT"] = None
         if "density" in changes and self.masses and set(read_densities(changes["density"])[0]) != set(self.types):
             superseded["masses"] = None
+        if changes.keys() & {"x", "values", "particles", "topology"}:
+            superseded["snapshots"] = None
         if "pressure" in changes:
             superseded["pressure_error"] = None
         return Target(**self.arguments() | superseded | changes)
@@ -326,25 +333,29 @@ class Target:
         types: Sequence[str] | None = None,
         map: Path | Sequence[Path] = (),
         map_ignore: Sequence[str] = (),
+        map_centre: str | None = None,
+        bonds: Path | Sequence[Path] = (),
         **arguments: Any,
     ) -> "Target":
         """Stream a trajectory into g(r), and any bonded distributions, with block errors.
 
         Densities and particle numbers come from the file. ``r_max`` may be a function of half the box.
-        ``types`` keeps some types only. ``map`` names VOTCA's
-        mapping of each molecule, and ``map_ignore`` molecules to leave out. ``exclusions`` default to bonded
-        neighbours, and with a map to the ends of all its terms. The other arguments, ``kT`` among
-        them, are the constructor's.
+        ``types`` keeps some types only. Each of ``map`` is ``[MOLECULE=]FILE``, or "molecule" or "residue" for a file;
+        ``map_ignore`` names molecules to leave out, ``map_centre`` is "mass" or "geometry", and ``bonds`` are files
+        of the beads' terms. ``exclusions`` default to those of the topology or the map, or else to bonded neighbours.
+        The other arguments, ``kT`` among them, are the constructor's.
         """
-        from ..formats.trajectories.trajectory import Trajectory
-        from .from_trajectory import count_trajectory
+        from ..formats.trajectories.trajectory import open_trajectory
+        from .from_trajectory import count_trajectory, require_fittable
 
         thermal_energy(arguments.get("kT"), arguments.get("temperature"), arguments.get("energy_unit"))
-        maps = [map] if isinstance(map, str | PathLike) else map
-        trajectory = Trajectory(path, topology, frames, types, maps, map_ignore)
-        reach = r_max(trajectory.first.box.half) if callable(r_max) else r_max
+        mapping = {"map": map, "map_ignore": map_ignore, "map_centre": map_centre, "bonds": bonds}
+        trajectory = open_trajectory(path, {"topology": topology, "frames": frames, "types": types} | mapping)
+        require_fittable(trajectory)
+        box = trajectory.first.box
+        reach = min(r_max(box.half), box.unique_range) if callable(r_max) else r_max
         counted = count_trajectory(trajectory, reach, shell_width, exclusions)
-        return cls(**counted.target_arguments(arguments, bool(counted.exclusions or topology or maps)))
+        return cls(**counted.target_arguments(arguments, bool(counted.exclusions or topology or trajectory.mapped)))
 
     @classmethod
     def from_tracks(
@@ -369,7 +380,9 @@ class Target:
         from .from_tracks import track_arguments
 
         thermal_energy(arguments.get("kT"), arguments.get("temperature"), arguments.get("energy_unit"))
-        found = track_arguments(pathlib.Path(path), pixel_size, window, frames, types, r_max, shell_width)
+        found = track_arguments(
+            pathlib.Path(path), pixel_size, window, frames, types, r_max, shell_width, arguments.get("length_unit")
+        )
         if arguments.get("dimensions", found["dimensions"]) != found["dimensions"]:
             raise InputError(f"The positions are {found['dimensions']}D. Leave --dimensions out.")
         if "density" in arguments:

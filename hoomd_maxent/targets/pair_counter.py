@@ -1,0 +1,44 @@
+"""One frame's pairs, counted on shells, in a box of any shape."""
+
+import numpy as np
+
+from ..arrays import Array
+from ..formats.trajectories.trajectory import Snapshot
+from ..geometry.pair_search import PairSearch
+from ..geometry.shells import Shells
+
+
+class PairCounter:
+    """Counts snapshots, each with its own types and box. ``numbers`` are those of each type in the latest.
+
+    The kernel searches to half the box's height. To reach further in a skewed box, several copies of it are counted.
+    """
+
+    def __init__(self, n_types: int, excluded: Array) -> None:
+        self._n_types, self._excluded = n_types, excluded
+        self._kinds, self._copies = np.zeros(0), 0
+
+    def _prepare(self, kinds: Array, copies: int) -> None:
+        kept, n = kinds >= 0, len(kinds)
+        self._kinds, self._copies = kinds, copies
+        self.numbers = np.bincount(kinds[kept], minlength=self._n_types)
+        ends = np.array(np.divmod(self._excluded, n))
+        i, j = (np.cumsum(kept) - 1)[ends[:, kept[ends].all(axis=0)]]
+        # Only one image of a partner is within reach, so leaving out all its copies leaves out just that one.
+        offsets = kept.sum() * np.arange(copies)
+        keys = (i + offsets[:, None, None]) * kept.sum() * copies + (j + offsets[:, None])
+        self._search = PairSearch(np.tile(kinds[kept], copies), self._n_types, np.sort(keys, axis=None))
+
+    def __call__(self, snapshot: Snapshot, shells: Shells) -> Array:
+        """Return the shape (pairs, shells)."""
+        box, positions, kinds = snapshot
+        repeats = np.ones(3, dtype=int)
+        repeats[: box.dimensions] = np.ceil(2 * shells.reach / box.heights * (1 - 1e-6))
+        copies = int(repeats.prod())
+        if copies != self._copies or not np.array_equal(kinds, self._kinds):
+            self._prepare(kinds, copies)
+        positions = positions[kinds >= 0]
+        if copies > 1:
+            shifts = np.indices(tuple(repeats)).reshape(3, -1).T @ box.matrix.T
+            box, positions = box.repeated(repeats), (shifts[:, None] + positions).reshape(-1, 3)
+        return self._search.count(box, shells, box.to_fixed(positions)[None])[0] / copies
