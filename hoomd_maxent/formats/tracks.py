@@ -24,14 +24,19 @@ _ROLES = {
     "frame": (r"frame(?:[ _]?(?:no\.?|number|id|index|#))?", rf"slice|image|(?:position_)?t{_UNIT}|time{_UNIT}"),
     "type": (r"type|species", r"kind|class|particle[ _]?type"),
 }  # each role's usual names, and those that serve if these are absent
+UNITS = {"um": "[uµμ]m|microns?|micromet(?:er|re)s?", "nm": "nm|nanomet(?:er|re)s?"}
 
 
 class Spots(NamedTuple):
-    """``positions`` has shape (spots, 2 or 3). ``frames`` and ``types`` label each; a lone type is called A."""
+    """``positions`` has shape (spots, 2 or 3). ``frames`` and ``types`` label each; a lone type is called A.
+
+    ``unit`` is the length unit that the header states. Pixels are none.
+    """
 
     positions: Array
     frames: Array
     types: Array
+    unit: str | None
 
 
 def _header(text: TextFile) -> tuple[Row, dict[str, int]] | None:
@@ -59,14 +64,14 @@ def holds_tracks(path: Path) -> bool:
 
 def _quickly(text: TextFile, skipped: int, columns: dict[str, int]) -> dict[str, Array] | None:
     """Read a tidy file with NumPy; return None for any other."""
-    kinds = [(role, "U32" if role == "type" else float) for role in columns]
+    kinds = [(role, object if role == "type" else float) for role in columns]
     options = {"delimiter": None if text.separator == " " else text.separator, "usecols": list(columns.values())}
     try:
         with open_text(text.path) as file:
-            table = np.loadtxt(islice(file, skipped, None), kinds, quotechar='"', ndmin=1, **options)  # type: ignore[call-overload]
+            table = np.loadtxt(islice(file, skipped, None), kinds, comments=None, quotechar='"', ndmin=1, **options)  # type: ignore[call-overload]
     except ValueError:
         return None
-    return {role: np.char.strip(table[role]) if role == "type" else table[role] for role in columns}
+    return {role: np.char.strip(table[role].astype(str)) if role == "type" else table[role] for role in columns}
 
 
 def _row_by_row(text: TextFile, skipped: int, columns: dict[str, int], header: Row) -> dict[str, Array]:
@@ -89,6 +94,12 @@ def _row_by_row(text: TextFile, skipped: int, columns: dict[str, int], header: R
 def _holds_a_spot(row: Row, columns: dict[str, int]) -> bool:
     numbers = (row.numbers[column] for role, column in columns.items() if role != "type" and column < len(row.numbers))
     return any(number is not None and np.isfinite(number) for number in numbers)
+
+
+def _stated_unit(rows: list[Row], first: Row, column: int) -> str | None:
+    """Return the unit in a column's name, or in a row of units above the ``first`` spot."""
+    cells = " ".join(row.fields[column] for row in rows if row.line < first.line)
+    return next((unit for unit, pattern in UNITS.items() if re.search(rf"[(\[ _](?:{pattern})\b", cells, re.I)), None)
 
 
 def read_spots(path: Path, notes: list[str]) -> Spots:
@@ -123,4 +134,4 @@ def read_spots(path: Path, notes: list[str]) -> Spots:
     types = table.get("type", np.full(len(whole), "A"))[whole]
     if np.any(types == ""):
         raise text.error("has rows without a type. Fill them in, or remove that column.")
-    return Spots(positions[whole], table["frame"][whole], types)
+    return Spots(positions[whole], table["frame"][whole], types, _stated_unit([header, *after], first, columns["x"]))

@@ -1,4 +1,4 @@
-"""Rows of a g(r) that show how it was counted, and not the fluid. They are left out, with a note."""
+"""Rows of a curve that show how it was counted or written, and not the fluid. They are left out, with a note."""
 
 from typing import Any
 
@@ -48,3 +48,26 @@ def within_half_box(found: dict[str, Any], half: float | None, notes: list[str])
     kept = x + (x[-1] - x[-2]) / 2 <= reach * (1 + 1e-6)
     notes.append(f"g(r) falls off beyond half the box, so the rows past r = {reach:.4g} were left out.")
     return found | {name: array[..., kept] for name, array in arrays.items()}
+
+
+def measured_rows(k: Array, values: Array, about_zero: bool, notes: list[str]) -> slice:
+    """Return the rows of diffraction data, shape (curves, rows), between the zeros that pad their ends.
+
+    Unless the data swing ``about_zero``, zeros that reach nearly to the peak stay: they are the core of a g(r).
+    """
+    filled = np.flatnonzero(np.any(values != 0, axis=0))
+    if not filled.size:
+        return slice(None)
+    is_core = not about_zero and k[filled[0]] > k[np.argmax(values[0])] / 2
+    rows = slice(0 if is_core else filled[0], filled[-1] + 1)
+    if padding := len(k) - len(k[rows]):
+        notes.append(
+            f"{padding} rows of zeros pad the data, and were left out: k runs from {k[rows][0]:g} to {k[rows][-1]:g}."
+        )
+    return rows
+
+
+def without_padding(found: dict[str, Any], about_zero: bool, notes: list[str]) -> dict[str, Any]:
+    arrays = _arrays(found)
+    rows = measured_rows(arrays["x"], arrays["values"], about_zero, notes)
+    return found | {name: array[..., rows] for name, array in arrays.items()}

@@ -65,6 +65,11 @@ def read_data_sets(
     for term in distributions or ():
         if term not in system.terms:
             raise InputError(f"The topology has no {term}. Its terms are: {', '.join(system.terms) or 'none'}.")
+    if totals and system.terms:
+        raise InputError(
+            "A total includes the scattering within each molecule, which the model of bonded particles leaves out. "
+            "Give partial g(r) or S(k) between the molecules instead."
+        )
     if position_error is not None:
         position_error = require_finite("The position error", position_error)
     kind = _kind_of_curves(structure_factor, system.particles, position_error)

@@ -1,5 +1,6 @@
 """From files to the arguments of a `Target`: match curves to pairs, and bring them onto one grid."""
 
+import re
 from collections.abc import Mapping, Sequence
 from os import PathLike
 from typing import Any
@@ -13,21 +14,27 @@ from ..formats.curves import Curve, Reading, read_curves
 from ..geometry.box import Box
 from ..geometry.pairs import pair_index, pair_labels, type_pairs
 from ..geometry.shells import Shells, rebin
+from ..liquid.curve_shape import tail_level
 from ..units import Units
-from .artefacts import within_half_box, without_self_pairs
+from .artefacts import within_half_box, without_padding, without_self_pairs
 from .composition import read_densities
 from .coordination import in_pair_order
 from .molecules import molecular_arguments
+from .plausibility import INTENSITY_CURE
 
 Path = str | PathLike[str]
+INTENSITY = re.compile(r"I\s*\(\s*[qQk]\s*\)|[Ii]ntensity")
 
 
 @np.errstate(all="ignore")  # absurd numbers are refused by `Target`
 def target_arguments(
     source: Path | Mapping[str, Path], select: Sequence[str | int], columns: Sequence[str | int], frames: slice,
-    shell_width: float | None, r_marks: str | None, given: dict[str, Any],
+    shell_width: float | None, r_marks: str | None, given: dict[str, Any], levelled: bool = False,
 ) -> dict[str, Any]:  # fmt: skip
-    """Read the files. What the user has ``given`` overrides what they say."""
+    """Read the files. What the user has ``given`` overrides what they say.
+
+    Curves are cut to the shortest, unless that may be ``levelled``: continued at its last level.
+    """
     notes: list[str] = []
     given = molecular_arguments(given, notes)
     if "density" not in given:
@@ -72,8 +79,14 @@ def target_arguments(
         )
     if found["binned"] and particles is None:
         notes.append("This looks like a simulation's g(r). With --particles its noise is treated more exactly.")
+    if levelled:
+        curves = [_levelled(curve, max(other.x[-1] for other in curves)) for curve in curves]
     found |= on_one_grid(curves, shell_width, dimensions, reciprocal, notes)
-    if not reciprocal:
+    if reciprocal:
+        found = without_padding(found, given.get("minus_one", False), notes)
+        if given.get("check", True) and any(INTENSITY.match(curve.name) for curve in curves):
+            raise InputError(f"The file's column is named {curves[0].name}. {INTENSITY_CURE}")
+    else:
         half = (
             Box.cube(particles / densities.sum(), dimensions).half
             if isinstance(particles, int) and particles > 0
@@ -81,6 +94,17 @@ def target_arguments(
         )
         found = within_half_box(without_self_pairs(found, notes), half, notes)
     return found | {"notes": notes} | given
+
+
+def _levelled(curve: Curve, end: float) -> Curve:
+    """Continue a g(r) to ``end`` at the level of its tail. Beyond its pair's cutoff those rows are not fitted."""
+    step = curve.x[-1] - curve.x[-2]
+    added = round((end - curve.x[-1]) / step)
+    if added < 1:
+        return curve
+    x = np.r_[curve.x, curve.x[-1] + step * np.arange(1, added + 1)]
+    values = np.pad(curve.values, (0, added), constant_values=tail_level(curve.x, curve.values))
+    return Curve(curve.name, x, values, types=curve.types)
 
 
 def _heed_flags(flags: set[str], dimensions: int, given: dict[str, Any]) -> None:

@@ -16,6 +16,7 @@ from ..geometry.box import Box
 from ..geometry.pair_search import PairSearch
 from ..geometry.pairs import like_pair_share, pair_products
 from ..geometry.shells import Shells
+from ..units import LENGTHS, Units
 from .from_trajectory import BLOCKS, round_width
 
 FEWEST_FRAMES = 8
@@ -109,6 +110,17 @@ def _count(frames: Sequence[tuple[Array, Array]], n_types: int, sides: Array, sh
 
 
 @np.errstate(all="ignore")  # absurd numbers are refused below, or by `Target`
+def _check_scale(path: Path, unit: str, pixel_size: float, length_unit: str | None) -> None:
+    """Positions that a tracker has calibrated must not be scaled again, except into another unit."""
+    wanted = Units(length_unit).length or unit
+    factor = LENGTHS[unit] / LENGTHS[wanted]
+    if not np.isclose(pixel_size, factor):
+        raise InputError(
+            f"The positions of {path} are in {unit} already, not in pixels. For a result in {wanted}, give "
+            f"--pixel-size {factor:g}."
+        )
+
+
 def track_arguments(
     path: Path,
     pixel_size: Any,
@@ -117,16 +129,20 @@ def track_arguments(
     types: Sequence[str] | None,
     r_max: Any,
     width: float | None,
+    length_unit: str | None = None,
 ) -> dict[str, Any]:
     """Return the arguments of a `Target`. The ``window`` is in the file's own unit, like the positions."""
     notes: list[str] = []
-    pixels, labels, names = read_spots(path, notes)
+    pixels, labels, names, unit = read_spots(path, notes)
     dimensions, scale = (
         pixels.shape[1],
         np.array([require_positive("The pixel size", x) for x in np.ravel(pixel_size).tolist()]),
     )
     if len(scale) not in (1, dimensions):
         raise InputError(f"Give one pixel size, or one for each of the {dimensions} axes.")
+    if unit:
+        _check_scale(path, unit, float(scale[0]), length_unit)
+        notes.append(f"The positions are in {unit}, as the file says.")
     present = natural_order(np.unique(names).tolist())
     if not set(types or ()) <= set(present):
         raise InputError(f"{path} has the types {', '.join(present)}. Choose among those.")
@@ -177,4 +193,4 @@ def track_arguments(
         zip(["A"] if len(chosen) == 1 and chosen[0].isdecimal() else chosen, densities.tolist(), strict=True)
     )
     found = {"x": shells.centres, "values": counts.sum(axis=0) / ideal.sum(axis=0), "blocks": counts / ideal}
-    return found | {"density": density, "dimensions": dimensions, "binned": True, "notes": notes}
+    return found | {"density": density, "dimensions": dimensions, "binned": True, "notes": notes, "length_unit": unit}

@@ -18,6 +18,11 @@ TOO_THIN = 0.02  # a packing fraction at which no layers form
 EMPTY = 0.02  # g below this is inside the core
 LOWEST_S = -0.25  # S(k) cannot be negative; a measurement's errors can take it about this far
 UNITS_CURE = "Check that the density and r use the same length unit (1 Å⁻³ is 1000 nm⁻³)"
+INTENSITY_CURE = (
+    "That is a scattered intensity, not S(k). Subtract its background, and divide it by the particles' form factor "
+    "and by its scale, so that it tends to one."
+)
+CROWDED = 30.0  # g(0), which a fluid's repulsion keeps far below this
 
 
 class Curves(Protocol):
@@ -52,15 +57,29 @@ def check_target(target: Curves) -> None:
         _check_positive_spectrum(target)
 
 
+def _is_intensity(target: Curves, s: Array, level: float) -> bool:
+    """An intensity decays with the form factor. As S(k) it would not level off at one, or give an absurd g(0).
+
+    ``g(0) − 1 = ∫ (S − 1) dk / ((2π)^d ρ)``, over all directions of k.
+    """
+    volumes = shell_volumes(target.x, target.dimensions)
+    g_at_zero = 1 + volumes @ (s[1:] - max(level, 1)) / (2 * np.pi) ** target.dimensions / target.densities.min()
+    decays = s.min() > -0.02 * s.max() and s.max() > 10 * abs(level)
+    return bool(decays and (g_at_zero > CROWDED or abs(level - 1) > 0.5))
+
+
 def _check_structure_factor(target: Curves) -> None:
     like = np.eye(len(target.types))[np.triu_indices(len(target.types))]
     for label, s, limit in zip(target.pairs, target.values, like, strict=True):
         level = tail_level(target.x, s)
+        if limit and _is_intensity(target, s, level):
+            raise InputError(f"{label} falls from {s.max():.3g} to {level:.2g}. {INTENSITY_CURE}")
         if abs(level - limit) > 0.5:
             cure = (
                 "If the data are S(k) − 1, add --minus-one."
                 if level < limit
-                else "Give S(k) itself, without --minus-one, and for mixtures as Ashcroft-Langreth partials."
+                else "Give S(k) itself, not an intensity, without --minus-one, and for mixtures as "
+                "Ashcroft-Langreth partials."
             )
             raise InputError(f"S(k) of {label} tends to {level:.2g}, not {limit:.0f}. {cure}")
         if limit and np.sum(s == 0) > 4:

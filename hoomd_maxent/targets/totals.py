@@ -11,7 +11,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -24,6 +24,7 @@ from ..geometry.pairs import type_pairs
 from ..liquid.curve_shape import local_noise, tail_level
 from ..liquid.ornstein_zernike import pair_densities
 from ..units import LENGTHS
+from .artefacts import measured_rows
 from .composition import by_type
 
 FORMS = ("F", "S", "S-1")
@@ -74,6 +75,8 @@ class Total:
     def __repr__(self) -> str:
         return f"<Total {self.name}>"
 
+    notes: ClassVar[tuple[str, ...]] = ()  # what `from_file` left out
+
     @classmethod
     def from_file(cls, path: str | PathLike[str], columns: Sequence[str | int] = (), **fields: Any) -> "Total":
         """Read columns of Q, the total and perhaps its error. The other arguments are the class's attributes."""
@@ -83,7 +86,11 @@ class Total:
         if len(curves) > 1:
             raise InputError(f"{path} has {len(curves)} curves. Pick Q, the total and its error with `columns`.")
         fields.setdefault("name", Path(path).name)
-        return cls(curves[0].x, curves[0].values, curves[0].errors, **fields)
+        curve, notes = curves[0], list[str]()
+        rows = measured_rows(curve.x, curve.values[None], True, notes)
+        total = cls(curve.x[rows], curve.values[rows], None if curve.errors is None else curve.errors[rows], **fields)
+        vars(total)["notes"] = tuple(f"{total.name}: {note}" for note in notes)
+        return total
 
     @property
     def limit(self) -> float:

@@ -36,9 +36,11 @@ def _start(rows: list[Row], numeric: tuple[int, ...]) -> tuple[int, list[str]]:
     if first == 0 and rows[0].fields[numeric[0] :] == [str(i) for i in range(len(numeric))]:
         return 1, []  # pandas numbers unnamed columns
     above = rows[first - 1]
-    if not (first and _places(above) and _has_digits(above) and len(above.fields) == len(rows[first].fields)):
+    shaped = _places(above) and _has_digits(above) and len(above.fields) == len(rows[first].fields)
+    garbled = len(above.fields) > 1 and re.match(r"\s*[-+.]?\d", above.text)
+    if not (first and (shaped or garbled)):
         return first, []
-    if numeric[0] in _places(above):
+    if shaped and numeric[0] in _places(above):
         return first - 1, []  # a faulty row of data, which will be named
     return first, [f"Line {above.line}, {above.text[:60]!r}, was taken for a title, not for data."]
 
