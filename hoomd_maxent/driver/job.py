@@ -34,6 +34,7 @@ class Job:
     overwrite: bool = False
     trajectory: str | PathLike[str] | None = None
     progress: bool = False
+    names: Mapping[str, str] | None = None
 
     @property
     def targets(self) -> list[Target]:

@@ -42,7 +42,8 @@ class Walkers:
 class Run:
     """An inversion with its samplers. Everything that decides the next step is in `record`.
 
-    ``make_sampler`` is given the stage and a state's index. The check has samplers of its own, which start afresh.
+    ``make_sampler`` is given the stage and a state's index. The check has samplers of its own, which start afresh;
+    but rings and long chains go on from where the inversion left them, because fresh ones would not be relaxed.
     Every thread and rank has a walker in every state, so that none waits however the frames are shared out.
     """
 
@@ -73,9 +74,12 @@ class Run:
         if self.stage == "invert":  # the check may be too short for a slow separation to happen again
             inversion.symptoms = sorted(self._symptoms() & {"separated"})
         self.stage = inversion.stage
+        relaxed = [walkers.sampler.positions() for walkers in self.walkers]
         self.walkers = []
         for index, (state, table) in enumerate(zip(states, inversion.tables, strict=True)):
             sampler = self._make_sampler(self.stage, index)
+            if relaxed and state.system.entangles:
+                sampler.place(relaxed[index])
             if self.stage == "invert":
                 half_budget = inversion.budget // walker_count // len(states) // 2
                 sweeps = min(preparation(state.system), half_budget)

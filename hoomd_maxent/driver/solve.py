@@ -2,6 +2,7 @@
 
 import sys
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 from threadpoolctl import threadpool_limits
@@ -12,7 +13,7 @@ from ..errors import InputError
 from ..formats.gsd_writer import TrajectoryWriter
 from ..model.building import Design, build_states
 from ..model.given import fixed_curves, reference_curves
-from ..results.checkpoint import load_checkpoint, save_checkpoint
+from ..results.checkpoint import began_from_frames, load_checkpoint, save_checkpoint
 from ..results.conclusion import conclude
 from ..results.result import Result
 from ..sampling.mpi import MPIGroup
@@ -21,7 +22,7 @@ from . import engines
 from .job import Job
 from .progress import deferred_interrupts, finish
 from .run import Run
-from .run_files import RunFiles
+from .run_files import CHECKPOINT_FILE, RunFiles
 
 
 def solve(read: Callable[[], Job], comm: Any = None) -> Result:
@@ -48,6 +49,10 @@ def solve(read: Callable[[], Job], comm: Any = None) -> Result:
 
 def _solve(job: Job, group: MPIGroup | None, ranks: int) -> Result:
     targets = job.targets
+    checkpoint = Path(job.out or "") / CHECKPOINT_FILE
+    from_frames = not (job.resume and job.out and checkpoint.is_file()) or began_from_frames(checkpoint)
+    if not from_frames:
+        targets = [target.replace(snapshots=None, check=False) if target.snapshots else target for target in targets]
     negligible = engines.negligible_error(job.engine, job.moves)
     settings = job.settings() | {"ranks": ranks}
     # Small matrices gain nothing from threads, and one thread gives the same sums everywhere.
@@ -58,7 +63,7 @@ def _solve(job: Job, group: MPIGroup | None, ranks: int) -> Result:
         inversion = Inversion(Fit(states), job.controller, job.sweeps, job.tolerance, negligible)
         settings |= _model_settings(job, inversion.fit)
         files = RunFiles(job)
-        return files.finished(targets, settings) or _run(inversion, settings, files, group, job.progress)
+        return files.finished(targets, settings) or _run(inversion, settings, files, group, job, from_frames)
 
 
 def _model_settings(job: Job, fit: Fit) -> dict[str, Any]:
@@ -75,14 +80,17 @@ def _model_settings(job: Job, fit: Fit) -> dict[str, Any]:
 
 
 def _run(
-    inversion: Inversion, settings: dict[str, Any], files: RunFiles, group: MPIGroup | None, progress: bool
+    inversion: Inversion, settings: dict[str, Any], files: RunFiles, group: MPIGroup | None, job: Job, from_frames: bool
 ) -> Result:
     states = inversion.fit.states
     targets = [state.target for state in states]
-    saved = None
+    saved, progress = None, job.progress
     if files.checkpoint and files.resuming:
         saved = load_checkpoint(files.checkpoint, targets, settings)
         settings.setdefault("threads", saved["settings"]["threads"])
+    settings["from_frames"] = from_frames
+    if job.names:
+        settings["names"] = dict(job.names)
     settings.setdefault("threads", 1 if group else usable_cores())
     by_stage = engines.sampler_settings(settings, inversion.controller.every_sweep)
 

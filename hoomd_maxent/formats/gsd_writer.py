@@ -1,6 +1,6 @@
 """Write a system's configurations as a GSD trajectory."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import astuple
 from pathlib import Path
 
@@ -12,6 +12,15 @@ from ..errors import InputError
 from ..geometry.connectivity import all_of
 from ..geometry.system import System
 from ..geometry.variables import BONDED, label_of_term, variable_of
+
+
+def set_terms(frame: gsd.hoomd.Frame, groups: Mapping[str, Array]) -> None:
+    """Give a frame the groups of each bonded term."""
+    for kind, variable in BONDED.items():
+        sizes = {label_of_term(name): len(rows) for name, rows in groups.items() if variable_of(name) == variable}
+        data = getattr(frame, f"{kind}s")
+        data.N, data.types, data.group = sum(sizes.values()), list(sizes), all_of(groups, variable)
+        data.typeid = np.repeat(np.arange(len(sizes)), list(sizes.values()))
 
 
 class TrajectoryWriter:
@@ -31,13 +40,7 @@ class TrajectoryWriter:
         frame.particles.N, frame.particles.typeid, frame.particles.types = len(system.kinds), system.kinds, self._types
         # Single precision must not round a position onto the box's face.
         frame.particles.position = system.box.from_fixed(np.clip(positions, -(2**31) + 512, 2**31 - 512))
-        for kind, variable in BONDED.items():
-            sizes = {
-                label_of_term(name): len(rows) for name, rows in system.groups.items() if variable_of(name) == variable
-            }
-            data = getattr(frame, f"{kind}s")
-            data.N, data.types, data.group = sum(sizes.values()), list(sizes), all_of(system.groups, variable)
-            data.typeid = np.repeat(np.arange(len(sizes)), list(sizes.values()))
+        set_terms(frame, system.groups)
         return frame
 
     def write(self, step: int, walkers: list[Array]) -> None:

@@ -6,13 +6,14 @@ import numpy as np
 
 from ..arrays import Array
 from .bins import Bins
-from .connectivity import all_of, spanning_levels
+from .connectivity import all_of, molecule_labels, spanning_levels
 from .pairs import pair_matrix
 from .shells import Shells
 from .system import System
 from .variables import BOND
 
 GROWN_PAIRS = 20_000  # excluded pairs whose distances are drawn, for a smooth histogram
+SEED_RADIUS = 0.25  # of the distance between the sites of `as_seeds`
 
 Odds = tuple[Bins, Array]  # a term's bins, and the weight of each
 
@@ -51,6 +52,26 @@ def grow(system: System, terms: Sequence[Odds], positions: Array, rng: np.random
         aside = np.cos(torsion) * np.cross(normal, along) + np.sin(torsion) * normal
         positions[new] = positions[c] + length[:, None] * (np.sin(bend) * aside - np.cos(bend) * along)
     return positions
+
+
+def as_seeds(system: System, grown: Array, rng: np.random.Generator) -> Array:
+    """Shrink whole molecules onto the sites of a lattice, so that each lies in a sphere of its own.
+
+    They are then neither linked nor threaded, and their repulsion keeps them so while their bonds swell them again.
+    """
+    labels, dimensions = molecule_labels(len(grown), system.groups), system.box.dimensions
+    count = labels.max() + 1
+    side = int(np.ceil(count ** (1 / dimensions) - 1e-9))
+    sites = np.zeros((count, 3))
+    sites[:, :dimensions] = np.column_stack(
+        np.unravel_index(rng.permutation(side**dimensions)[:count], [side] * dimensions)
+    )
+    centres = np.array([np.bincount(labels, axis) for axis in grown.T]).T / np.bincount(labels)[:, None]
+    arms = grown - centres[labels]
+    radii = np.zeros(count)
+    np.maximum.at(radii, labels, np.linalg.norm(arms, axis=1))
+    shrinking = np.minimum(SEED_RADIUS * 2 * system.box.half / side / np.maximum(radii, 1e-300), 1)
+    return (sites / side @ system.box.matrix.T)[labels] + shrinking[labels, None] * arms
 
 
 def excluded_counts(system: System, terms: Sequence[Odds], shells: Shells) -> Array:

@@ -7,6 +7,7 @@ import numpy as np
 
 from ..arrays import Array
 from .box import Box
+from .connectivity import entangles
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,6 +19,7 @@ class System:
         groups: The particles of each bonded term, by its name.
         excluded: The keys of `exclusions.excluded_pairs`.
         charges: Each type's valence times the root of the Bjerrum length, so that βu = q q′ / r; or None.
+        starts: Configurations to start from, in fixed point, shape (frames, 3, N); or None to grow them.
     """
 
     box: Box
@@ -25,11 +27,16 @@ class System:
     groups: dict[str, Array] = field(default_factory=dict)
     excluded: Array = field(default_factory=lambda: np.empty(0, dtype=np.int64))
     charges: Array | None = None
+    starts: Array | None = None
 
     @cached_property
     def numbers(self) -> Array:
         """The particles of each type."""
         return np.bincount(self.kinds[self.kinds >= 0].astype(int)).astype(float)
+
+    @property
+    def entangles(self) -> bool:
+        return entangles(len(self.kinds), self.groups)
 
     @property
     def spacing(self) -> float:

@@ -12,6 +12,8 @@ from ..control.pi import PI
 from ..control.stopping import NEGLIGIBLE, SLOW_ENOUGH
 from ..errors import InputError
 from ..formats.engines.hoomd import TABULATED
+from ..formats.trajectories.gsd_file import CONSTRAINT
+from ..geometry.exclusions import LISTED
 from ..geometry.pairs import Pair, pair_index, pair_labels
 from ..geometry.variables import variable_of
 from ..model.building import Design, build_states, shared_types
@@ -72,15 +74,16 @@ def _with_kinds(target: Target, bonded: bool | Sequence[str]) -> Target:
         raise InputError(f"`bonded` needs a target with a topology, and is True or some of {', '.join(TABULATED)}.")
     if target.topology is None:
         return target
-    groups = {name: rows for name, rows in target.topology.groups.items() if variable_of(name).name in kinds}
-    unfitted = [name for name in target.topology.groups if name not in groups and variable_of(name).name in TABULATED]
+    # A bond that stands for a constraint is a constraint again in HOOMD.
+    terms = {name: rows for name, rows in target.topology.groups.items() if not name.startswith(f"bond:{CONSTRAINT}")}
+    groups = {name: rows for name, rows in terms.items() if variable_of(name).name in kinds}
+    listed = target.topology.listed_pairs if LISTED in (target.exclusions or ()) else None
+    unfitted = [name for name in terms if name not in groups and variable_of(name).name in TABULATED]
     if target.pressure is not None and unfitted:
         raise InputError("A pressure needs the virial of every term. Fit the bonded terms too, with bonded=True.")
     distributions = {name: each for name, each in (target.distributions or {}).items() if name in groups}
     return target.replace(
-        topology=replace(target.topology, groups=groups)
-        if groups or target.topology.listed_pairs is not None
-        else None,
+        topology=replace(target.topology, groups=groups, listed_pairs=listed) if groups or listed is not None else None,
         distributions=distributions,
         check=False,
     )

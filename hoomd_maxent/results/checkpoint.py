@@ -23,6 +23,11 @@ def save_checkpoint(path: Path, targets: Sequence[Target], settings: dict[str, A
         )
 
 
+def began_from_frames(path: Path) -> bool:
+    """Whether the saved run could start from a trajectory's frames, and so have its box. Before format 3 none could."""
+    return bool(read_archive(path, "checkpoint")["settings"].get("from_frames"))
+
+
 def load_checkpoint(path: Path, targets: Sequence[Target], settings: dict[str, Any]) -> dict[str, Any]:
     """Return the saved settings and state, refusing a run with another target or other ``settings``."""
     saved = read_archive(path, "checkpoint")

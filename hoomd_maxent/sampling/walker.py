@@ -7,9 +7,11 @@ import numpy as np
 from ..arrays import Array
 from ..formats.schema import Schema
 from ..geometry.box import FIXED_POINT
-from ..geometry.growth import grow
+from ..geometry.connectivity import all_of, has_rings
+from ..geometry.growth import as_seeds, grow
 from ..geometry.shells import Shells
 from ..geometry.system import System
+from ..geometry.variables import BOND
 from ..kernel import hybrid, metropolis
 from ..kernel.cells import Record
 from ..model.table import Table
@@ -25,6 +27,7 @@ LONGEST_TIME_STEP = 0.1  # of the spacing between particles, at unit thermal spe
 LONE_PHASE, INNER_PHASE, MOST_INNER = 0.55, 1.4, 8
 FREE_MOVE = 0.35  # of the spacing: where single moves are this long, they outrun collective ones
 DESCENT = (0.2, 0.004)  # of the spacing: the first and the last step downhill, out of a start's overlaps
+SWELLING = (0.03, 0.004)  # the same for rings, whose steps must be too short to pass through each other
 TUNING_SWEEPS = 20  # fewer give too noisy an acceptance rate
 MOVES = ("auto", "single", "hybrid")
 
@@ -62,6 +65,7 @@ class Walker:
         self.sweeps = self.tried = self.accepted = 0
         self.crowd: Array | None = None  # the pairs of a recent configuration, by which forces are split
         self._cached: Shells | None = None  # the grid on which `_counts` is current
+        self._placed = False  # the positions were given, and are not merely random
 
     def record(self) -> dict[str, Any]:
         saved = self.SCHEMA.record(self)
@@ -77,6 +81,7 @@ class Walker:
     def place(self, fixed: Array) -> None:
         """Put the particles at fixed-point positions."""
         self.positions, self._cached = np.array(fixed, dtype=np.int32, order="C"), None
+        self._placed = True
 
     @property
     def frame_sweeps(self) -> int:
@@ -88,14 +93,26 @@ class Walker:
         end = self.sweeps + sweeps
         if moves_singly(self.system):
             self._equilibrate_singly(table, sweeps // 2)
-        else:
-            distributions = [term.boltzmann(self.box.dimensions) for term in table.bonded]
-            grown = grow(self.system, distributions, self.box.from_fixed(self.positions), self.rng)
-            self.place(self.box.to_fixed(grown))
-            self._descend(table, sweeps // 6)
+        elif not self._placed:
+            self._start_molecules(table, sweeps // 6)
         while self.sweeps + 4 * self.frame_sweeps <= end:
             self.sample(table, table.shells, 4, memory=0.0 if end - self.sweeps > sweeps / 4 else VELOCITY_MEMORY)
             self.tune(force=True)
+
+    def _start_molecules(self, table: Table, steps: int) -> None:
+        """Take a frame of the target's own run, or else grow the molecules and ease their overlaps."""
+        system = self.system
+        if system.starts is not None:
+            self.place(system.starts[self.rng.integers(len(system.starts))])
+            return
+        distributions = [term.boltzmann(self.box.dimensions) for term in table.bonded]
+        grown = grow(system, distributions, self.box.from_fixed(self.positions), self.rng)
+        if has_rings(len(system.kinds), all_of(system.groups, BOND)):
+            self.place(self.box.to_fixed(as_seeds(system, grown, self.rng)))
+            self._descend(table, 2 * steps, SWELLING)
+        else:
+            self.place(self.box.to_fixed(grown))
+            self._descend(table, steps, DESCENT)
 
     def _equilibrate_singly(self, table: Table, sweeps: int) -> None:
         """Make a fluid with single moves, whose length then shows which kind is better."""
@@ -109,8 +126,8 @@ class Walker:
         if wanted == "hybrid" or (wanted == "auto" and not free and not table.pairs.hard_core.any()):
             self.moves, self.time_step = "hybrid", self.move_size / 12
 
-    def _descend(self, table: Table, steps: int) -> None:
-        for longest in np.geomspace(*DESCENT, max(steps, 1)) * self.system.spacing:
+    def _descend(self, table: Table, steps: int, lengths: tuple[float, float]) -> None:
+        for longest in np.geomspace(*lengths, max(steps, 1)) * self.system.spacing:
             forces = self.evaluate(table)[1]
             # A force of a few kT over the step is thermal, and need not be followed far.
             sizes = np.linalg.norm(forces, axis=1, keepdims=True) + 2 / longest

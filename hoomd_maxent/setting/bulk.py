@@ -31,5 +31,5 @@ class Bulk(UniformLiquid):
     def _continued(self, g: Array, shells: Shells) -> Structure:
         return extend(g, shells, self.survey.fluid, MEASURED_NOISE)
 
-    def _model_size(self, least: int) -> int:
+    def _model_size(self, least: int, r_cut: float) -> int:
         return least

@@ -10,6 +10,8 @@ from .sizing import LARGEST_COPY
 from .survey import BOX_NOISE, Survey
 from .uniform_liquid import LONGEST_DEFAULT, UniformLiquid
 
+ROOM = 1.05  # times the cutoff: half the side of a cube that must be larger than the target's box
+
 
 class ClosedBox(UniformLiquid):
     """g(r) is normalised by N². The model has the target's own size, unless that is needlessly large."""
@@ -20,13 +22,18 @@ class ClosedBox(UniformLiquid):
 
     @property
     def half_box(self) -> float:
-        volume = self.target.numbers.sum() / self.target.densities.sum()
-        return Box.cube(volume, self.target.dimensions).half
+        """A box that is not a cube may hold longer distances: a dodecahedron, by an eighth."""
+        snapshots = self.target.snapshots
+        return max(self._cube.half, snapshots.box_of(self._cube.volume).unique_range if snapshots else 0.0)
+
+    @property
+    def _cube(self) -> Box:
+        return Box.cube(self.target.numbers.sum() / self.target.densities.sum(), self.target.dimensions)
 
     def default_cutoff(self, longest: float) -> float:
         """The data of a small box are used whole."""
         survey = self.survey
-        reach = min(survey.shells.reach, self.half_box, longest)
+        reach = min(survey.shells.reach, self._cube.half, longest)
         if reach > LONGEST_DEFAULT * survey.sizes.max():
             return super().default_cutoff(longest)
         r_cut = survey.shells.within(reach).reach
@@ -40,6 +47,8 @@ class ClosedBox(UniformLiquid):
         bulk = open_box(g, shells, self.target.numbers, self.survey.fluid, BOX_NOISE)
         return extend(bulk, shells, self.survey.fluid, BOX_NOISE)
 
-    def _model_size(self, least: int) -> int:
+    def _model_size(self, least: int, r_cut: float) -> int:
         own = int(self.target.numbers.sum())
+        if r_cut > self._cube.half * (1 + 1e-4):
+            return int(own * (ROOM * r_cut / self._cube.half) ** self.target.dimensions)
         return own if own <= max(LARGEST_COPY, least) else max(least, LARGEST_COPY // 2)

@@ -4,11 +4,13 @@ import numpy as np
 
 from ..arrays import Array
 from ..geometry.box import Box
+from ..geometry.connectivity import entangles
 from ..geometry.system import System, kinds_of
 from ..targets.target import Target
 
 BULK_PARTICLES = 1000  # the smallest model of a bulk fluid: the closed-box correction is then about 10⁻⁴
 LARGEST_COPY = 4000  # a target's box is copied up to this size; a larger model only takes longer to settle
+NEARLY_CUBIC = 0.95  # of half a cube's side
 NEUTRALISING_STEPS = 6  # particles of a type that may be added or taken away to make a model neutral
 
 
@@ -43,3 +45,20 @@ def cube_like(target: Target, particles: int) -> System:
     numbers = np.maximum(np.rint(particles * target.densities / density), 2)
     kinds = kinds_of(_neutral(numbers, target.valences))
     return System(Box.cube(len(kinds) / density, target.dimensions), kinds, charges=charges)
+
+
+def own_system(target: Target, particles: int, r_cut: float) -> System | None:
+    """Return the molecules and the box of the target's own run, with its frames to start from.
+
+    That is None without frames, if the box is too small, or if a cube of ``particles`` would serve better.
+    """
+    snapshots, molecules = target.snapshots, target.topology
+    if snapshots is None or snapshots.positions is None or molecules is None or not molecules.groups:
+        return None
+    own = len(molecules.kinds)
+    box = snapshots.box_of(own / target.densities.sum())
+    like_cube = own == particles and box.half > NEARLY_CUBIC * Box.cube(box.volume, box.dimensions).half
+    if snapshots.positions.shape[-1] != own or box.half < r_cut or not (like_cube or entangles(own, molecules.groups)):
+        return None
+    excluded = molecules.excluded(target.exclusions or ())
+    return System(box, molecules.kinds, molecules.groups, excluded, scaled_charges(target), snapshots.positions)

@@ -13,7 +13,7 @@ from ..geometry.system import System
 from ..liquid.ornstein_zernike import Structure, closed_box_factor, extend, modes_for
 from .first_guess import hnc_inversion
 from .setting import Setting
-from .sizing import BULK_PARTICLES, counted_range, cube_like
+from .sizing import BULK_PARTICLES, counted_range, cube_like, own_system
 from .survey import MEASURED_NOISE, THEORY_RANGE, s_matrices
 from .symptoms import diagnose
 
@@ -34,7 +34,7 @@ class UniformLiquid(Setting):
         """Return the bulk structure of the target's g(r), which is given on its first ``shells``."""
 
     @abstractmethod
-    def _model_size(self, least: int) -> int:
+    def _model_size(self, least: int, r_cut: float) -> int:
         """Return the particles of the model, given the least that suit the range."""
 
     def checked_cutoff(self, r_cut: float) -> float:
@@ -67,18 +67,20 @@ class UniformLiquid(Setting):
         return r_cut
 
     def system(self, r_cut: float, particles: int | None) -> System:
-        target = self.target
+        target, asked = self.target, particles
         if particles is None:
             side = 2 * (counted_range(r_cut, self.survey.sizes) + 2 * self.survey.shells.width)
             least = int(np.ceil(target.densities.sum() * side**target.dimensions))
-            particles = self._model_size(max(BULK_PARTICLES, least))
+            particles = self._model_size(max(BULK_PARTICLES, least), r_cut)
             if particles > limits.MODEL_PARTICLES:
                 raise InputError(
                     f"A range of {r_cut:.4g} at this density needs a model of {particles:,} particles, and the limit "
                     f"is {limits.MODEL_PARTICLES:,}. Use a shorter cutoff, and check the density's unit."
                 )
-        system = cube_like(target, particles)
-        self.survey.notes.append(f"The model has {len(system.kinds):,} particles.")
+        own = own_system(target, particles, r_cut) if asked in (None, target.particles) else None
+        system = own or cube_like(target, particles)
+        start = ", and starts from the trajectory's own frames" if own else ""
+        self.survey.notes.append(f"The model has {len(system.kinds):,} particles{start}.")
         return system
 
     def structure(self, r_cut: float, excluded_g: Array | None = None) -> Structure:
