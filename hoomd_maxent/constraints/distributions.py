@@ -16,12 +16,22 @@ from .sampled import noise_of_difference
 
 TOLERATED = 0.01  # of the peak, in rms
 SEEN = 1e-3  # of the peak: bins below this are not compared
+GUESSED_MODES = 3
 
 DISTRIBUTION = Quantity(
     "distribution",
     Plot("p", lambda comparison, units: variable_label(variable_of(comparison.name), units), "target", from_zero=False),
     Sheet("distributions.csv", ("term", "x", "p_target", "p_model")),
 )
+
+
+def _doubt_of_guess(expected: Array, unknown: Array, design: Array) -> Array:
+    """Return the features' covariance if the counts beyond a cut are uncertain by all their size, smoothly."""
+    guess = np.where(unknown, expected, 0.0)
+    places = np.cumsum(unknown) / unknown.sum()
+    changes = guess * np.cos(np.pi * np.outer(np.arange(GUESSED_MODES), places))
+    changes -= np.outer(changes.sum(axis=1), expected / expected.sum())  # the number of groups stays
+    return (changes @ design).T @ (changes @ design)
 
 
 class BondedCounts:
@@ -43,6 +53,10 @@ class BondedCounts:
             self.level = groups * float(np.mean(blocks.var(axis=0, ddof=1)[filled] / shares[filled])) / len(blocks)
         # An empty bin is only known to hold less than one count.
         self.systematic = self.level**2 * (design.T @ design + 1e-6 * np.eye(len(self.rows)))
+        self._known = np.ones(len(shares), dtype=bool)
+        if (unknown := histogram.data.unknown) is not None:
+            self._known = ~unknown
+            self.systematic = self.systematic + _doubt_of_guess(histogram.expected, unknown, design)
 
     def compare(self, check: CheckAverages) -> Comparison:
         histogram = self._histogram
@@ -54,12 +68,14 @@ class BondedCounts:
         unit_area = self._groups * np.diff(bins.edges)[None]
         target = histogram.expected / unit_area
         model = histogram.read(check.averages.counts) / unit_area
+        if not self._known.all():  # only the shape of what is known can be compared
+            target = target * model[:, self._known].sum() / target[:, self._known].sum()
         return Comparison(
             x=bins.centres,
             target=target,
             model=model,
             noise=noise / unit_area,
-            used=np.maximum(target, model) > SEEN * target.max(),
+            used=self._known & (np.maximum(target, model) > SEEN * target.max()),
             kind=DISTRIBUTION.kind,
             name=histogram.term.name,
             slow=slow / unit_area,

@@ -13,7 +13,9 @@ from ..targets.distribution import Distribution, noise_level
 from ..targets.target import Target
 from .arc_basis import arc_inversion
 from .bonded_basis import boltzmann_inversion
+from .cut_histogram import continued
 from .forms import Fixed, Splines
+from .stiff_bonds import rigid_length
 from .term import Curve, Term
 
 PROBED_RANGE = (1e-4, 20.0)  # particle spacings: a fixed bond's well is looked for within this
@@ -29,6 +31,7 @@ class BondedData(NamedTuple):
         shares: Of each of ``bins``; they sum to one. ``blocks`` are those of each block of frames, or None.
         measured: It is the target's. Otherwise it is that which a fixed table would give if it acted alone.
         beta: The model's kT over the state's.
+        unknown: Marks the bins beyond the end of a histogram that was cut short. Their shares are only a guess.
     """
 
     bins: Bins
@@ -36,6 +39,7 @@ class BondedData(NamedTuple):
     blocks: Array | None
     measured: bool
     beta: float
+    unknown: Array | None = None
 
 
 def _boltzmann_distribution(target: Target, name: str, fixed: Curve, beta: float) -> Distribution:
@@ -54,10 +58,16 @@ def _boltzmann_distribution(target: Target, name: str, fixed: Curve, beta: float
 
 def bonded_data(target: Target, name: str, fixed: Curve | None, beta: float) -> BondedData:
     """Return the target's distribution of a term, on bins that a model can be counted on."""
-    if distribution := (target.distributions or {}).get(name):
+    distribution = (target.distributions or {}).get(name)
+    if distribution and rigid_length(name, distribution) is None:
         try:
             distribution.check(name)
-            return BondedData(*distribution.on_bins(name, target.dimensions), measured=True, beta=beta)
+            bins, shares, blocks = distribution.on_bins(name, target.dimensions)
+            completed, unknown = continued(bins, shares, distribution.x[0], distribution.x[-1])
+            if not unknown.any():
+                return BondedData(bins, shares, blocks, measured=True, beta=beta)
+            blocks = None if blocks is None else completed + (blocks - shares) * completed[~unknown].sum()
+            return BondedData(bins, completed, blocks, measured=True, beta=beta, unknown=unknown)
         except InputError:
             if fixed is None:  # a fixed term does not need its distribution
                 raise

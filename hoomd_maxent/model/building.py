@@ -15,7 +15,7 @@ from ..geometry.pairs import Pair, pair_index, pair_labels, pair_products, type_
 from ..geometry.shells import Shells
 from ..geometry.system import System
 from ..geometry.variables import BOND, listing_order
-from ..liquid.ornstein_zernike import Structure
+from ..liquid.ornstein_zernike import HIGHEST_K, Structure
 from ..setting.choice import setting_of
 from ..setting.setting import Setting
 from ..targets.target import Target
@@ -23,7 +23,10 @@ from .bonded_terms import BondedData, bonded_data, bonded_term
 from .model import Model
 from .pair_terms import PairData, PairOptions, pair_term
 from .state import State
+from .stiff_bonds import LEAST_WIDTH, rigid_bonds, spring
 from .term import Curve
+
+COARSE_THEORY = 0.5  # of the wave numbers that the theory should have
 
 
 @dataclass(frozen=True)
@@ -133,7 +136,18 @@ def _draft(
     if not isinstance(system, System):
         system = setting.system(r_cut, particles=system)
     bonded = {name: bonded_data(target, name, fixed.get(name), beta) for name in system.groups}
+    for name, data in bonded.items():
+        if data.unknown is not None:
+            low, high = data.bins.centres[~data.unknown][[0, -1]]
+            survey.notes.append(
+                f"The table of {name} is cut short. Outside {low:.4g} to {high:.4g} it is taken as unknown."
+            )
     structure = setting.structure(r_cut, _excluded_g(system, bonded, survey.shells))
+    if structure.k[-1] * survey.sizes.min() < COARSE_THEORY * HIGHEST_K:
+        survey.notes.append(
+            f"The liquid theory has only {len(structure.k)} wave numbers for this range and these types. The first "
+            "guess is rougher for it, and so is any correction from the model's box to the target's."
+        )
     guesses = setting.first_guess(structure, survey.shells.covering(r_cut))
     pairs = {pair: PairData(survey, index, guesses[index], beta) for index, pair in enumerate(cutoffs)}
     return _Draft(setting, structure, system, pairs, bonded)
@@ -156,6 +170,12 @@ def build_states(targets: Sequence[Target], design: Design, systems: Sequence[Sy
         forms = {pair: form for pair, form in forms.items() if pair not in fixed_pairs}
 
     settings = [setting_of(target) for target in targets]
+    for name, length in rigid_bonds(targets).items():
+        if not fixed_bonded.get(name):
+            fixed_bonded[name] = spring(length)
+            settings[0].survey.notes.append(
+                f"{name} is rigid, at {length:.4g}. It is fixed as a stiff spring with a width of {LEAST_WIDTH:.1%}."
+            )
     cutoffs = _cutoffs(settings, systems, types, asked_cutoffs)
     drafts = []
     for setting, system in zip(settings, systems, strict=True):
