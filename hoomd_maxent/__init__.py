@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from . import theory
     from .control.pi import PI
     from .driver.invert import invert
+    from .driver.map_trajectory import map_trajectory
     from .driver.read_job import read_job
     from .driver.simulate import simulate
     from .errors import InputError
@@ -43,6 +44,7 @@ __all__ = [
     "Total",
     "compare",
     "invert",
+    "map_trajectory",
     "read_history",
     "read_job",
     "shell_difference",
@@ -66,6 +68,7 @@ _HOMES = {
     "compare": "results.comparison",
     "invert": "driver.invert",
     "read_history": "results.history",
+    "map_trajectory": "driver.map_trajectory",
     "read_job": "driver.read_job",
     "shell_difference": "geometry.counting",
     "simulate": "driver.simulate",

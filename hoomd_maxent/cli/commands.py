@@ -11,7 +11,18 @@ from typing import Any
 
 import click
 
-from ..driver.options import KNOWLEDGE, MODEL_PARTICLES, OPTIONS, READING, RUNNING, STATE, TERMS, UNITS, values_of
+from ..driver.options import (
+    KNOWLEDGE,
+    MAPPING,
+    MODEL_PARTICLES,
+    OPTIONS,
+    READING,
+    RUNNING,
+    STATE,
+    TERMS,
+    UNITS,
+    values_of,
+)
 from ..errors import InputError
 from ..version import __version__
 from .flags import flag, flags, given
@@ -79,6 +90,18 @@ def rdf(file: Path, distributions: bool, **options: Any) -> None:
     for note in notes:
         click.echo(f"Note: {note}", err=True)
     write_csv(sys.stdout, header, curves)
+
+
+@commands.command("map")
+@click.argument("trajectory", type=Path)
+@flags(OPTIONS["topology"], *MAPPING, OPTIONS["frames"], OPTIONS["overwrite"])
+@click.option("--out", type=Path, required=True, metavar="FILE", help="A .gsd, an .xtc or a .lammpstrj.")
+def map_(trajectory: Path, out: Path, **options: Any) -> None:
+    """Write the beads of an atomistic TRAJECTORY, to look at them and to check a map."""
+    from ..driver.map_trajectory import map_trajectory
+
+    for note in map_trajectory(trajectory, out, **values_of(given(options))):
+        click.echo(f"Note: {note}", err=True)
 
 
 @commands.command()

@@ -7,11 +7,11 @@ from ..driver.options import TRACKS, TRAJECTORY, Options
 from ..driver.sources import kind_of_source, target_arguments
 from ..errors import InputError
 from ..formats.curves import read_curves
-from ..formats.trajectories.trajectory import Trajectory
-from ..geometry.pairs import pair_labels
+from ..formats.trajectories.trajectory import open_trajectory
+from ..geometry.pairs import pair_labels, type_pairs
 from ..targets.from_files import on_one_grid
 from ..targets.from_tracks import track_arguments
-from ..targets.from_trajectory import count_trajectory
+from ..targets.from_trajectory import count_distributions, count_trajectory
 
 HEADER = ("pair", "r", "g")
 
@@ -24,25 +24,24 @@ class Printed(NamedTuple):
     notes: list[str]
 
 
-def _trajectory(path: Path, own: dict[str, Any], distributions: bool) -> Printed:
-    picks = (
-        own.get("topology"),
-        own.get("frames", slice(None)),
-        own.get("types"),
-        own.get("map", ()),
-        own.get("map_ignore", ()),
-    )
-    counted = count_trajectory(
-        Trajectory(path, *picks), own.get("r_max"), own.get("shell_width"), own.get("exclusions")
-    )
-    if distributions:
-        curves = [
-            (name, each.x, each.p / each.p.sum() / (each.x[1] - each.x[0]))
-            for name, each in counted.distributions.items()
-        ]
-        return Printed(("term", "x", "p"), list(curves), counted.notes)
-    labelled = zip(pair_labels(counted.types), counted.g, strict=True)
-    return Printed(HEADER, [(label, counted.shells.centres, g) for label, g in labelled], counted.notes)
+def _distributions(path: Path, own: dict[str, Any]) -> Printed:
+    trajectory = open_trajectory(path, own, periodic=False)
+    found = count_distributions(trajectory)
+    curves: list[Any] = [(name, one.x, one.p / one.p.sum() / (one.x[1] - one.x[0])) for name, one in found.items()]
+    notes = [*trajectory.notes, f"{len(trajectory.indices):,} frames were counted, with {len(found)} bonded terms."]
+    return Printed(("term", "x", "p"), curves, notes)
+
+
+def _trajectory(path: Path, own: dict[str, Any]) -> Printed:
+    trajectory = open_trajectory(path, own)
+    counted = count_trajectory(trajectory, own.get("r_max"), own.get("shell_width"), own.get("exclusions"))
+    labels = pair_labels(counted.types)
+    lone = [
+        labels[pair] for pair, (a, b) in enumerate(type_pairs(len(counted.types))) if a == b and counted.numbers[a] <= 1
+    ]
+    notes = counted.notes + [f"There is no g(r) of {', '.join(lone)}: that needs two particles."] * bool(lone)
+    curves = [(label, counted.shells.centres, g) for label, g in zip(labels, counted.g, strict=True)]
+    return Printed(HEADER, [curve for curve in curves if curve[0] not in lone], notes)
 
 
 def _tracks(path: Path, own: dict[str, Any]) -> Printed:
@@ -73,7 +72,7 @@ def read_for_printing(path: Path, options: Options, distributions: bool) -> Prin
     kind = kind_of_source(path, options)
     own = target_arguments(kind, options)
     if kind == TRAJECTORY:
-        return _trajectory(path, own, distributions)
+        return _distributions(path, own) if distributions else _trajectory(path, own)
     if distributions or own.keys() & {"topology", "exclusions"}:
         raise InputError(f"--distributions, --topology and --exclude do not apply to {kind}. Leave them out.")
     return _tracks(path, own) if kind == TRACKS else _text(path, own)

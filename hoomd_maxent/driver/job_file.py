@@ -10,6 +10,7 @@ from typing import Any
 
 from ..errors import InputError
 from ..formats.files import guess_encoding, settings_bytes
+from ..formats.trajectories.maps.reading import RULES
 from .options import OF_A_TOTAL, OPTIONS, RUN_OPTIONS, STATE_OPTIONS, Option, Options, by_name, values_of
 from .sources import source_of
 
@@ -41,6 +42,12 @@ def _beside(folder: Path, value: Any) -> Any:
     return [_beside(folder, entry) for entry in value] if isinstance(value, Sequence) else value
 
 
+def _map_beside(folder: Path, word: str) -> str:
+    """Make the file of ``[MOLECULE=]FILE`` relative to ``folder``."""
+    molecule, name = word.split("=", 1) if "=" in word and not (folder / word).exists() else ("", word)
+    return (molecule and f"{molecule}=") + (name if name in RULES else str(folder / name))
+
+
 def _cure_for_unknown(key: str, known: Sequence[str]) -> str:
     if key in RUN_OPTIONS and RUN_OPTIONS[key].syntax.toml:
         return "It belongs above the first [[state]]."
@@ -64,7 +71,10 @@ def _checked(table: Any, options: Mapping[str, Option], folder: Path) -> Options
     values = values_of(table, options)
     if "target" in values and not isinstance(values["target"], str):
         values["target"] = source_of(values["target"])
-    return {key: _beside(folder, value) if options[key].syntax.is_path else value for key, value in values.items()}
+    placed = {key: _beside(folder, value) if options[key].syntax.is_path else value for key, value in values.items()}
+    if "map" in values:
+        placed["map"] = [_map_beside(folder, str(word)) for word in values["map"]]
+    return placed
 
 
 def _state(table: Any, options: Mapping[str, Option], folder: Path) -> Options:

@@ -104,8 +104,18 @@ KNOWLEDGE = (
     Option("no_check", SWITCH, "Go on even if the target looks like another function, or impossible."),
     Option("weight", replace(NUMBER, word=None)),
     Option("total", Syntax((list,), None)),
-    *(Option(name, PYTHON_ONLY) for name in ("check", "totals", "binned", "masses", "notes")),
+    *(Option(name, PYTHON_ONLY) for name in ("check", "totals", "binned", "masses", "snapshots", "notes")),
     *(Option(name, PYTHON_ONLY, sources=(CURVES, TARGET)) for name in ("x", "values", "errors", "blocks")),
+)
+MAPPING = (
+    Option("map", PATHS, "Atoms to beads: an .ndx, a .map, VOTCA's XML, or the word `molecule` or `residue`.",
+           "[MOLECULE=]FILE", read.several, sources=(TRAJECTORY,)),
+    Option("map_ignore", REPEATED, "Leave these molecules out of the mapping.", "NAME", read.several,
+           sources=(TRAJECTORY,)),
+    Option("map_centre", TEXT, "Where a bead lies. Default: geometry for a .map, else mass.", sources=(TRAJECTORY,),
+           choices=("mass", "geometry")),
+    Option("bonds", PATHS, "The beads' terms, from a .bnd or an .itp. Default: the map's, or chosen.", "FILE",
+           read.several, sources=(TRAJECTORY,)),
 )
 READING = (
     Option("pair", replace(REPEATED, toml=(int, str, list)), "Pick a curve of the file; repeat for a mixture.",
@@ -119,12 +129,9 @@ READING = (
     Option("r_max", NUMBER, "How far to count in a trajectory or in tracks.", sources=POSITIONS),
     Option("topology", PATH, "Types, charges, and the bonded terms to fit.", "FILE",
            sources=(CURVES, TRAJECTORY, TOTALS, TARGET)),
-    Option("map", PATHS, "Map atoms to beads, as VOTCA does; one a molecule.", "XML", read.several,
-           sources=(TRAJECTORY,)),
-    Option("map_ignore", REPEATED, "Leave these molecules out of the mapping.", "NAME", read.several,
-           sources=(TRAJECTORY,)),
+    *MAPPING,
     Option("types", LIST, "Keep only these types of a trajectory or of tracks.", "A,B", read.words, sources=POSITIONS),
-    Option("exclude", LIST, "Bonded pairs to leave out: none, or any of bond,angle,dihedral,1-3,1-4.", "RULE",
+    Option("exclude", LIST, "Bonded pairs to leave out: none, or any of bond,angle,dihedral,1-3,1-4,listed.", "RULE",
            read.exclusion_rule, sources=(CURVES, TRAJECTORY, TOTALS, TARGET), keyword="exclusions"),
     Option("pixel_size", replace(LIST, toml=(int, float, str, list)),
            "The target is tracked positions, in pixels of this size.", "X[,Y,Z]",
@@ -158,6 +165,7 @@ RUNNING = (
     Option("overwrite", SWITCH, "Replace existing output."),
     Option("quiet", SWITCH, "No notes and no progress bar."),
     Option("progress", PYTHON_ONLY),
+    Option("names", PYTHON_ONLY),  # what the user's own files call each term, for exports
 )
 OF_A_TOTAL = (
     Option("file", PATH),

@@ -76,7 +76,7 @@ def _from_targets(targets: Sequence[Target], options: Options) -> tuple[list[Tar
 def _from_votca(path: Path, options: Options) -> tuple[list[Target], Options]:
     job = VotcaJob(path)
     target = job.target(options)
-    return [target], {"r_cut": job.cutoffs} | options | {"fix": job.fixed | options.get("fix", {})}
+    return [target], {"r_cut": job.cutoffs, "names": job.names} | options | {"fix": job.fixed | options.get("fix", {})}
 
 
 def _from_job_file(path: Path, options: Options) -> tuple[list[Target], Options]:

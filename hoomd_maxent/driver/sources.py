@@ -16,6 +16,7 @@ from .options import CURVES, TARGET, TARGET_OPTIONS, TOTALS, TRACKS, TRAJECTORY,
 
 EXAMPLE_STATE = {"density": 0.75, "kT": 1.2, "particles": 500, "normalization": "N(N-1)"}  # see examples/make_target.py
 CHECKED_BEYOND = 1.6  # a trajectory is counted to this many cutoffs, so that the cutoff can be tested
+NEAR_HALF = 0.97  # of half the box, which may yet shrink at constant pressure
 TRACKED_BEYOND = 4.0  # the same for tracks, whose tail fixes their scale
 
 
@@ -94,5 +95,7 @@ def read_target(options: Options, r_cut: float | None = None) -> Target:
         return Target.from_file(source, **arguments)
     if r_cut:
         reach = r_cut * (TRACKED_BEYOND if kind == TRACKS else CHECKED_BEYOND)
-        arguments.setdefault("r_max", lambda half_box: min(reach, half_box))
+        # A skewed box can be counted beyond half its height. That is slower, and is done only if the cutoff needs it.
+        far = kind == TRAJECTORY
+        arguments.setdefault("r_max", lambda half: reach if far and r_cut > NEAR_HALF * half else min(reach, half))
     return Target.from_tracks(source, **arguments) if kind == TRACKS else Target.from_trajectory(source, **arguments)

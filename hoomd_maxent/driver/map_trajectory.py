@@ -1,0 +1,36 @@
+"""`map_trajectory`: write the beads of an atomistic run, so that they can be looked at."""
+
+from collections.abc import Sequence
+from os import PathLike
+from pathlib import Path
+
+from ..errors import InputError
+from ..formats.trajectories.trajectory import open_trajectory
+from ..formats.trajectories.writing import check_destination, write_beads
+from .option_values import frame_range
+
+Name = str | PathLike[str]
+
+
+def map_trajectory(
+    path: Name,
+    out: Name,
+    *,
+    map: Name | Sequence[Name] = (),
+    topology: Name | None = None,
+    frames: slice | str | None = None,
+    map_ignore: Sequence[str] = (),
+    map_centre: str | None = None,
+    bonds: Name | Sequence[Name] = (),
+    overwrite: bool = False,
+) -> list[str]:
+    """Write the beads to ``out``: GSD with their topology, XTC or a LAMMPS dump, by its suffix. Return the notes.
+
+    The other arguments are those of `Target.from_trajectory`.
+    """
+    if not map:
+        raise InputError("There is no map. Give one with --map, such as --map molecule.")
+    check_destination(Path(out), overwrite)
+    mapping = {"map": map, "map_ignore": map_ignore, "map_centre": map_centre, "bonds": bonds}
+    trajectory = open_trajectory(path, {"topology": topology, "frames": frame_range(frames)} | mapping, periodic=False)
+    return [*trajectory.notes, *write_beads(trajectory, Path(out))]

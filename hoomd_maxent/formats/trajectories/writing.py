@@ -1,0 +1,86 @@
+"""Write a trajectory's beads: as GSD with their topology, as XTC, or as a LAMMPS dump."""
+
+from collections.abc import Callable
+from dataclasses import astuple
+from pathlib import Path
+
+import gsd.hoomd
+import numpy as np
+
+from ...errors import InputError
+from ...geometry.connectivity import molecule_labels
+from ...units import LENGTHS
+from ..archive import replacing
+from ..gsd_writer import set_terms
+from .analysis import library_for
+from .trajectory import Trajectory
+
+INSIDE = 0.5 - 2.0**-23  # of the box: single precision must not round a position onto its face
+XTC_PRECISION = 1e4  # a tenth of the rounding that the atoms usually have
+
+
+def _write_gsd(trajectory: Trajectory, path: Path) -> None:
+    beads = trajectory.atoms
+    with gsd.hoomd.open(path, "w") as file:
+        for step, (box, positions, kinds) in zip(trajectory.indices, trajectory, strict=True):
+            frame = gsd.hoomd.Frame()
+            frame.configuration.step, frame.configuration.box = step, astuple(box)
+            particles = frame.particles
+            particles.N, particles.types, particles.typeid = len(kinds), trajectory.types, kinds
+            fractions = positions @ box.inverse.T
+            particles.image = np.rint(fractions).astype(np.int32)
+            particles.position = np.clip(fractions - particles.image, -INSIDE, INSIDE) @ box.matrix.T
+            particles.mass = beads.masses
+            set_terms(frame, beads.groups)
+            file.append(frame)
+
+
+def _write_xtc(trajectory: Trajectory, path: Path) -> None:
+    scale = LENGTHS.get(trajectory.length_unit or "nm", 1.0)
+    with library_for(path).lib.formats.libmdaxdr.XTCFile(str(path), "w") as file:
+        for step, (box, positions, _) in zip(trajectory.indices, trajectory, strict=True):
+            file.write(scale * positions, scale * box.matrix.T, step, float(step), XTC_PRECISION)
+
+
+def _write_dump(trajectory: Trajectory, path: Path) -> None:
+    count = len(trajectory.atoms.types)
+    ids, molecules = np.arange(1, count + 1), molecule_labels(count, trajectory.atoms.groups) + 1
+    with path.open("w", encoding="ascii") as file:
+        for step, (box, positions, kinds) in zip(trajectory.indices, trajectory, strict=True):
+            (lx, xy, xz), (_, ly, yz), (_, _, lz) = box.matrix
+            # A tilted box is given by the bounds of its shadow.
+            shifts = [0, xy, xz, xy + xz]
+            bounds = np.array([[min(shifts), lx + max(shifts), xy], [min(yz, 0), ly + max(yz, 0), xz], [0, lz, yz]])
+            tilted = bounds[:, 2].any()
+            file.write(f"ITEM: TIMESTEP\n{step}\nITEM: NUMBER OF ATOMS\n{count}\n")
+            file.write(f"ITEM: BOX BOUNDS {'xy xz yz ' if tilted else ''}pp pp pp\n")
+            np.savetxt(file, bounds if tilted else bounds[:, :2], "%.9g")
+            file.write("ITEM: ATOMS id mol type x y z\n")
+            np.savetxt(file, np.column_stack([ids, molecules, kinds + 1, positions]), "%d %d %d %.8g %.8g %.8g")
+
+
+WRITERS: dict[str, Callable[[Trajectory, Path], None]] = {
+    ".gsd": _write_gsd,
+    ".xtc": _write_xtc,
+    **dict.fromkeys((".lammpstrj", ".dump", ".lammpsdump"), _write_dump),
+}
+
+
+def check_destination(path: Path, overwrite: bool) -> None:
+    if path.suffix.lower() not in WRITERS:
+        raise InputError(f"The format of {path} is told by its suffix. Use one of {', '.join(WRITERS)}.")
+    if path.exists() and not overwrite:
+        raise InputError(f"{path} exists. Choose another name, or add --overwrite.")
+
+
+def write_beads(trajectory: Trajectory, path: Path) -> list[str]:
+    """Write every selected frame, or nothing if one is at fault. Return notes on what the file holds."""
+    write = WRITERS[path.suffix.lower()]
+    with replacing(path) as (temporary,):
+        write(trajectory, temporary)
+    unit = "nm" if write is _write_xtc and trajectory.length_unit in LENGTHS else trajectory.length_unit
+    numbered = ", ".join(f"{number} {name}" for number, name in enumerate(trajectory.types, 1))
+    return [
+        f"{path} has {len(trajectory.indices):,} frames of {len(trajectory.atoms.types):,} beads, in "
+        f"{unit or 'the unit of the atoms'}, of the types {numbered}. Steps are frame numbers in {trajectory.path}."
+    ]
