@@ -19,6 +19,7 @@ ESTIMATE = Schema(
     "theta",
     "covariance",
     "compromise",
+    "misfit",
     floor="target_covariance",
     shape="hyperparameters",
     blame="variance_shares",
@@ -36,6 +37,7 @@ class Estimate:
         compromise: The constraints cannot all be met within their noise.
         variance_shares: Each state's share of the variance from sampling.
         longest_time: The longest correlation time of any state, over that state's share of all frames.
+        misfit: Of the sampled model, in rms over the constraints, each in units of the target's noise.
     """
 
     theta: Array
@@ -45,6 +47,7 @@ class Estimate:
     compromise: bool = False
     variance_shares: Sequence[float] = (1.0,)
     longest_time: float = 0.0
+    misfit: float = np.nan
 
     def record(self) -> Record:
         return ESTIMATE.record(self)
@@ -90,6 +93,13 @@ def _variance_shares(equations: Equations, gain: Array) -> list[float]:
         variances.append(np.sum(own_gain @ part.model_noise * own_gain))
         first_row += len(part.observed)
     return (np.array(variances) / np.sum(variances)).tolist()
+
+
+def _misfit(equations: Equations) -> float:
+    """Return ``√(mean of r² / σ²)``, where σ is the target's noise in the residual r."""
+    variances = np.diag(equations.target_noise)
+    noisy = variances > 0
+    return float(np.sqrt(np.mean(equations.observed[noisy] ** 2 / variances[noisy]))) if noisy.any() else np.nan
 
 
 def estimate(
@@ -144,4 +154,5 @@ def estimate(
         compromise=compromise,
         variance_shares=_variance_shares(equations, gain),
         longest_time=max(state.longest_time / state.frames for state in averages) * all_frames,
+        misfit=_misfit(equations),
     )

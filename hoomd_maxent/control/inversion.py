@@ -23,7 +23,7 @@ SHORTEST_CHECK, CHECK_SHARE, LONGEST_CHECK = 1500, 0.15, 8000  # frames, and the
 SHORT_SHARE = 0.3  # of a short inversion's frames, unless more is cheap: a longer check only sees its noise
 CHECK_WALK = 400  # frames that each walker keeps at least: enough for a fluid to flow
 PATIENT_MOVES = 1.2e9  # particle moves per state after which a run without a bound gives up: minutes
-HISTORY = ("sweeps", "seconds", "chi2", "target_error", "model_error", "theta")
+HISTORY = ("sweeps", "seconds", "chi2", "misfit", "target_error", "model_error", "theta")
 
 
 def _controller_and_loop(fit: Fit, controller: str | PI, rule: StoppingRule, bounded: bool) -> tuple[Controller, Loop]:
@@ -147,7 +147,8 @@ class Inversion:
     def _extend_history(self) -> None:
         controller = self.controller
         errors = controller.estimate.mean_errors(self.fit) if controller.estimate else (np.nan, np.nan)
-        entry = self.sweeps, self.seconds, controller.chi2, *errors, controller.theta
+        misfit = controller.estimate.misfit if controller.estimate else np.nan
+        entry = self.sweeps, self.seconds, controller.chi2, misfit, *errors, controller.theta
         self.history.append(dict(zip(HISTORY, entry, strict=True)))
 
     def regulate(self) -> None:

@@ -35,7 +35,7 @@ def finish(
 ) -> None:
     """Advance until the inversion is done. Raises KeyboardInterrupt, after saving, when asked to stop."""
     inversion, next_save = run.inversion, 0.0
-    layout = "{desc}: {percentage:3.0f}%|{bar:20}| {n:,} sweeps, {elapsed}{postfix}"
+    layout = "{desc}: {percentage:3.0f}%|{bar:20}| {elapsed}{postfix}"
     with deferred_interrupts() as asked, tqdm(desc="starting", total=1, bar_format=layout, disable=not progress) as bar:
         if progress and not bar.fp.isatty():
             bar.mininterval = LOG_INTERVAL
@@ -54,13 +54,14 @@ def finish(
 
 
 def _show(bar: tqdm, run: Run) -> None:
+    """The work that is left is only an estimate. When it grows, the bar waits, and does not go back."""
     inversion = run.inversion
-    done = inversion.sweeps + inversion.check_sweeps
-    bar.total = max(int(done / max(inversion.share_done(run.walkers[0].count), 1e-3)), done, 1)
-    bar.set_description_str("inverting" if inversion.stage == "invert" else "checking", refresh=False)
+    parts = [f"{inversion.sweeps + inversion.check_sweeps:,} sweeps"]
     if inversion.history:
         last = inversion.history[-1]
-        error = np.hypot(last["target_error"], last["model_error"])
-        bar.set_postfix_str(f"chi2 {last['chi2']:.3g}" + f", error {error:.2g} kT" * bool(error > 0), refresh=False)
+        misfit, error = last.get("misfit", np.nan), np.hypot(last["target_error"], last["model_error"])
+        parts += [f"misfit {misfit:.2g} x noise"] * bool(misfit > 0) + [f"error {error:.2g} kT"] * bool(error > 0)
+    bar.set_description_str("inverting" if inversion.stage == "invert" else "checking", refresh=False)
+    bar.set_postfix_str(", ".join(parts), refresh=False)
     bar.miniters = 0
-    bar.update(done - bar.n)
+    bar.update(max(min(inversion.share_done(run.walkers[0].count), 1.0) - bar.n, 0.0))

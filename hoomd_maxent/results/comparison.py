@@ -9,7 +9,7 @@ from ..errors import InputError
 from ..formats.trajectories.trajectory import Trajectory
 from ..geometry.pairs import like_pair_share, pair_products
 from ..setting.choice import setting_of
-from ..targets.from_trajectory import count_on
+from ..targets.from_trajectory import count_on, require_fittable
 from ..targets.target import Target
 
 
@@ -34,6 +34,7 @@ def compare(
             f"The trajectory (types {', '.join(trajectory.types)}) and the target ({', '.join(target.types)}) differ "
             "in types or dimensions. Name the types in --density as the trajectory does, and check --dimensions."
         )
+    require_fittable(trajectory)
     found = setting_of(target).survey
     counted = count_on(trajectory, found.shells, target.exclusions or ())
     numbers, volumes, samples = counted.numbers, counted.shells.volumes, len(trajectory.indices)

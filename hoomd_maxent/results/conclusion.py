@@ -11,6 +11,7 @@ from ..arrays import Array
 from ..control.estimate import Estimate, estimate
 from ..control.fit import Fit
 from ..control.inversion import HISTORY, Inversion
+from ..control.posterior import CHAIN_STEPS, MANY_EQUATIONS, SHORT_CHAIN_STEPS, THINNING
 from ..errors import InputError
 from ..formats.engines.force_field import Configuration
 from ..geometry.exclusions import LISTED, TIES, pairs_of
@@ -53,7 +54,7 @@ def conclude(inversion: Inversion, settings: dict[str, Any], positions: Sequence
     covariance = jacobian @ best.covariance @ jacobian.T
     states = [_state(fit, index, theta, covariance, each, positions) for index, each in enumerate(outcomes)]
     evidence = _evidence(inversion, states, theta, best, of_check if checked else None)
-    history = {name: np.array([entry[name] for entry in inversion.history]) for name in HISTORY}
+    history = {name: np.array([entry.get(name, np.nan) for entry in inversion.history]) for name in HISTORY}
     history["distance"] = np.array([fit.distances(each, theta).mean() for each in history.pop("theta")])
     from_target, model = evidence.errors
     return Result(
@@ -65,7 +66,7 @@ def conclude(inversion: Inversion, settings: dict[str, Any], positions: Sequence
         check_sweeps=int(inversion.check_sweeps),
         seconds=inversion.seconds,
         settings=settings,
-        notes=fit.notes,
+        notes=fit.notes + _notes_on_size(fit),
         history=history,
         _potential=potentials.potential(fit, theta, best) if controller.yields_potential else None,
         _covariance=covariance * fit.model.kT**2,
@@ -165,6 +166,15 @@ def _cavitates(state: StateResult) -> bool:
     return bool(state.pressure.value < -least and (g - 1) @ window > 0)
 
 
+def _notes_on_size(fit: Fit) -> list[str]:
+    if not fit.model.has_hyperparameters or len(fit.model.start) < MANY_EQUATIONS:
+        return []
+    return [
+        f"With {len(fit.model.start):,} parameters, the band averages over {SHORT_CHAIN_STEPS // THINNING} priors "
+        f"and not {CHAIN_STEPS // THINNING}. Where the data are weak, its width is less sure."
+    ]
+
+
 def _evidence(
     inversion: Inversion, states: Sequence[StateResult], theta: Array, best: Estimate, of_check: Estimate | None
 ) -> Evidence:
@@ -174,7 +184,10 @@ def _evidence(
     for number, (state, outcome) in enumerate(zip(fit.states, states, strict=True), 1):
         place = f" of state {number}" if len(states) > 1 else ""
         compared = [comparison for comparison in outcome.fitted if comparison.used.any()]
-        data += [DataSet(comparison, place, state.survey.sizes.max(), state.r_cut) for comparison in compared]
+        data += [
+            DataSet(comparison, place, state.survey.sizes.max(), state.r_cut, state.target.snapshots)
+            for comparison in compared
+        ]
     symptoms = set(inversion.symptoms)
     if any(map(_cavitates, states)):
         symptoms.add("separated")

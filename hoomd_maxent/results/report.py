@@ -1,16 +1,17 @@
-"""The report figure: a row for each term and each data set, and one for the convergence."""
+"""The report: a panel for each term and each data set, and one for the convergence. Its first page has the worst."""
 
 import textwrap
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..constraints.choice import quantity_of
 from ..constraints.constraint import Comparison
 from ..constraints.quantity import Plot
-from ..formats.figures import colour, legend, plain, sized_figure, variable_label
+from ..errors import require_whole
+from ..formats.figures import colour, plain, sized_figure, variable_label
 from ..model.bonded_potential import BondedPotential
 from ..model.pair_potential import PairPotential
 from ..model.potential import Potential
@@ -18,28 +19,39 @@ from ..units import Units
 from .state_result import StateResult
 from .verdict import Verdict
 
-COLUMNS, MOST_PANELS = 4, 48  # of panels; each has a curve above and its error or residual below
+COLUMNS, PAGE = 4, 12  # panels of a row and of a page; each has a curve above and its error or residual below
+MOST_PAGES = 12
+PAIRS_FIRST = 1.0  # kT: a bonded term takes a pair's place on the first page if its error is larger by this
 WIDTH, HEIGHT = 3.9, 4.1  # inches, of one panel
 MARGINS = (0.78, 0.12, 0.52, 0.3)  # inches to its left, right, bottom and top
 TEXT_LINE = 0.19  # inches
+LEGEND_LINE = 0.3  # inches
 MOST_MARKERS = 150
 
-Panel = Callable[[Any, Any], None]  # draws into an upper and a lower axes
+
+class Panel(NamedTuple):
+    """``draw`` fills an upper and a lower axes. Among terms, and among data, the most ``doubtful`` come first."""
+
+    draw: Callable[[Any, Any], None]
+    doubtful: float = 0.0
 
 
 def _term(potential: Potential, term: PairPotential | BondedPotential, upper: Any, lower: Any) -> None:
     term.plot(upper)
+    for line in upper.lines:
+        line.set_label("_")  # the title names it
+    if upper.get_legend():
+        upper.get_legend().remove()
     upper.set(ylabel=f"u ({potential.energy_label})", title=f"potential ± 2σ, {plain(term.name)}")
     x, shown = term.within_data()
     from_target = term.target_error[shown] / potential.kT
     from_model = term.model_error[shown] / potential.kT
-    lower.plot(x, from_target + 1e-9, "-", color="0.2", linewidth=1, label="from the target")
-    lower.plot(x, from_model + 1e-9, ":", color="0.2", label="from sampling")
+    lower.plot(x, from_target + 1e-9, "-", color="0.2", linewidth=1, label="error from the target")
+    lower.plot(x, from_model + 1e-9, ":", color="0.2", label="error from sampling")
     usual = float(np.percentile(np.hypot(from_target, from_model), 75))
     lower.set(
         ylim=(0, 3.5 * usual + 1e-6), ylabel="error, 1σ (kT)", xlabel=variable_label(term.variable, potential.units)
     )
-    legend(lower)
 
 
 def _curve(comparison: Comparison, plot: Plot, row: int, title: str, units: Units, upper: Any, lower: Any) -> None:
@@ -48,7 +60,7 @@ def _curve(comparison: Comparison, plot: Plot, row: int, title: str, units: Unit
     marks = {"markersize": 2.6, "markerfacecolor": "none", "markeredgewidth": 0.6}
     source = "target" if comparison.fitted else plot.unfitted
     upper.plot(x[::every], target[::every], "o", color="0.35", label=source, **marks)
-    upper.plot(x, model, color=colour(row), linewidth=1.2, label="model")
+    upper.plot(x, model, color=colour(1), linewidth=1.2, label="model")
     beyond = np.broadcast_to(comparison.beyond, comparison.used.shape)[row]
     if beyond.any():
         upper.axvline(x[beyond][0], color="0.5", linestyle="--", linewidth=0.8, label="cutoff")
@@ -58,22 +70,23 @@ def _curve(comparison: Comparison, plot: Plot, row: int, title: str, units: Unit
     lower.fill_between(
         x[used], -band, band, color="0.8", linewidth=0, label="noise, ± 2σ" if comparison.fitted else None
     )
-    lower.plot(x[used], (model - target)[used], color=colour(row), linewidth=0.7)
+    lower.plot(x[used], (model - target)[used], color=colour(1), linewidth=0.7)
     upper.set(ylabel=plot.y_label, title=title, xlim=(0, x[-1]) if plot.from_zero else x[used][[0, -1]])
     lower.set(ylabel="model − target", xlabel=plot.x_label(comparison, units))
-    legend(upper, "lower right" if plot.from_zero else "upper left")
-    legend(lower)
 
 
 def _history(history: dict[str, Any], upper: Any, lower: Any) -> None:
     from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
 
-    upper.plot(history["sweeps"], history["chi2"], ".-", color="0.2")
+    has_misfit = np.isfinite(history.get("misfit", np.nan)).any()  # the paper's infinite gain estimates no noise
+    upper.plot(history["sweeps"], history["misfit" if has_misfit else "chi2"], ".-", color="0.2")
+    if has_misfit:
+        upper.axhline(1, color="0.6", linewidth=0.6)
     lines = ("distance", ".-", "distance to the result"), ("model_error", ":", "error from sampling")
     for name, style, label in (*lines, ("target_error", "-", "error from the target")):
         if (shown := history[name] > 0).any():
             lower.plot(history["sweeps"][shown], history[name][shown], style, color="0.2", label=label)
-    upper.set(ylabel="χ² against Poisson noise", title="convergence")
+    upper.set(ylabel="misfit / target's noise" if has_misfit else "χ² against Poisson noise", title="convergence")
     lower.set(xlabel="sweeps", ylabel="mean (kT)")
     for ax, axis in ((lower, "x"), (upper, "y"), (lower, "y")) if len(history["sweeps"]) > 1 and lower.lines else ():
         ax.set(**{f"{axis}scale": "log"})
@@ -83,47 +96,82 @@ def _history(history: dict[str, Any], upper: Any, lower: Any) -> None:
         own.set(
             major_locator=ticks, minor_locator=NullLocator(), major_formatter=FuncFormatter(lambda x, _: f"{x:,.7g}")
         )
-    lower.set_ylim(bottom=lower.get_ylim()[0] / 8)  # room for the legend
-    legend(lower, "lower left")
 
 
-def _panels(states: Sequence[StateResult], potential: Potential | None) -> Iterator[Panel]:
-    if potential is not None:
-        for term in potential.terms.values():
-            yield partial(_term, potential, term)
+def _term_panels(potential: Potential) -> Iterator[Panel]:
+    for term in potential.terms.values():
+        error = float(np.median(term.u_err[term.within_data()[1]])) / potential.kT
+        yield Panel(partial(_term, potential, term), error + PAIRS_FIRST * isinstance(term, PairPotential))
+
+
+def _data_panels(states: Sequence[StateResult]) -> Iterator[Panel]:
     for number, state in enumerate(states, 1):
         place = f"state {number}, " if len(states) > 1 else ""
         for comparison in state.distinct_comparisons:
             quantity = quantity_of(comparison)
             if quantity.plot and (comparison.fitted or quantity.plot.unfitted):
+                misses = np.sum(comparison.used * (comparison.model - comparison.target) ** 2, axis=1)
+                noises = np.sum(comparison.used * comparison.noise**2, axis=1) + 1e-300
                 for row, label in enumerate(quantity.curve_labels(comparison, state.target.pairs)):
-                    yield partial(_curve, comparison, quantity.plot, row, plain(place + label), state.target.units)
+                    draw = partial(_curve, comparison, quantity.plot, row, plain(place + label), state.target.units)
+                    yield Panel(draw, float(misses[row] / noises[row]) * comparison.fitted)
 
 
-def draw_report(
-    figure: Any, states: Sequence[StateResult], potential: Potential | None, verdict: Verdict, history: dict[str, Any]
-) -> Any:
-    """Lay the panels out by hand: matplotlib's own layout would take longer than a short inversion."""
-    panels = list(_panels(states, potential))
-    left_out = f" {len(panels) + 1 - MOST_PANELS} more curves are in the CSV files." * (len(panels) >= MOST_PANELS)
-    panels = [*panels[: MOST_PANELS - 1], partial(_history, history)]
-    rows = -(-len(panels) // COLUMNS)
-    columns = max(-(-len(panels) // rows), 3)
-    text = textwrap.fill(str(verdict) + left_out, 50 * columns)
-    width, height = columns * WIDTH, rows * HEIGHT + TEXT_LINE * (text.count("\n") + 2)
-    figure = sized_figure(figure, width, height, layout="none")
-    left, right, bottom, top = MARGINS
-    for index, panel in enumerate(panels):
-        x, y = index % columns * WIDTH + left, (rows - 1 - index // columns) * HEIGHT + bottom
-        across, room = (WIDTH - left - right) / width, HEIGHT - bottom - top
-        lower = figure.add_axes((x / width, y / height, across, 0.33 * room / height))
-        upper = figure.add_axes((x / width, (y + 0.37 * room) / height, across, 0.63 * room / height), sharex=lower)
-        panel(upper, lower)
-        upper.set_title(upper.get_title(), y=1)  # spares the search for a free place
-        for ax in (upper, lower):
-            ax.tick_params(labelsize=8, labelbottom=ax is lower)
-            for label in (ax.xaxis.label, ax.yaxis.label, ax.title):
-                label.set_fontsize(9)
-    shade = "black" if verdict.converged else "#B00020"
-    figure.text(0.5, 1 - 0.6 * TEXT_LINE / height, plain(text), ha="center", va="top", fontsize=9.5, color=shade)
-    return figure
+def _worst(panels: list[Panel], count: int) -> list[Panel]:
+    """Return so many, in their own order."""
+    chosen = np.argsort([-panel.doubtful for panel in panels], kind="stable")[:count]
+    return [panels[index] for index in sorted(chosen)]
+
+
+class Report:
+    """One page shows everything if it can. Otherwise it has the worst, and further pages have every panel."""
+
+    def __init__(
+        self, states: Sequence[StateResult], potential: Potential | None, verdict: Verdict, history: dict[str, Any]
+    ) -> None:
+        self._verdict = verdict
+        terms, data = list(_term_panels(potential) if potential else ()), list(_data_panels(states))
+        every, convergence = terms + data, Panel(partial(_history, history))
+        self._pages = [[*every, convergence]]
+        if len(every) > PAGE:
+            shown = _worst(terms, max(PAGE // 2, PAGE - 1 - len(data)))
+            self._pages = [[*shown, *_worst(data, PAGE - 1 - len(shown)), convergence]]
+            self._pages += [every[first : first + PAGE] for first in range(0, len(every), PAGE)][: MOST_PAGES - 1]
+
+    def __len__(self) -> int:
+        return len(self._pages)
+
+    def _heading(self, page: int) -> str:
+        if page > 1:
+            return f"Page {page} of {len(self)}. Every curve is in the CSV files too."
+        others = " These are the least certain terms and the worst fits. The pages from report-2.png on have all."
+        return str(self._verdict) + others * (len(self) > 1)
+
+    def draw(self, figure: Any, page: int = 1) -> Any:
+        """Lay the panels out by hand: matplotlib's own layout would take longer than a short inversion."""
+        panels = self._pages[require_whole("The page", page, 1, len(self)) - 1]
+        rows = -(-len(panels) // (COLUMNS + (len(panels) > PAGE)))
+        columns = max(-(-len(panels) // rows), 3)
+        text = textwrap.fill(self._heading(page), 50 * columns)
+        width, height = columns * WIDTH, rows * HEIGHT + TEXT_LINE * (text.count("\n") + 2) + LEGEND_LINE
+        figure = sized_figure(figure, width, height, layout="none")
+        left, right, bottom, top = MARGINS
+        keys: dict[str, Any] = {}
+        for index, panel in enumerate(panels):
+            x = index % columns * WIDTH + left
+            y = (rows - 1 - index // columns) * HEIGHT + bottom + LEGEND_LINE
+            across, room = (WIDTH - left - right) / width, HEIGHT - bottom - top
+            lower = figure.add_axes((x / width, y / height, across, 0.33 * room / height))
+            upper = figure.add_axes((x / width, (y + 0.37 * room) / height, across, 0.63 * room / height), sharex=lower)
+            panel.draw(upper, lower)
+            upper.set_title(upper.get_title(), y=1)  # spares the search for a free place
+            for ax in (upper, lower):
+                keys |= {label: handle for handle, label in zip(*ax.get_legend_handles_labels(), strict=True)}
+                ax.tick_params(labelsize=8, labelbottom=ax is lower)
+                for label in (ax.xaxis.label, ax.yaxis.label, ax.title):
+                    label.set_fontsize(9)
+        # One legend, below the panels, where it crosses no curve.
+        figure.legend(keys.values(), keys, loc="lower center", ncols=max(len(keys), 1), frameon=False, fontsize=8)
+        shade = "black" if self._verdict.converged else "#B00020"
+        figure.text(0.5, 1 - 0.6 * TEXT_LINE / height, plain(text), ha="center", va="top", fontsize=9.5, color=shade)
+        return figure

@@ -22,13 +22,14 @@ from ..model.potential import Potential
 from ..targets.target import Target
 from ..version import __version__
 from . import records, sheets
-from .report import draw_report
+from .report import MOST_PAGES, Report
 from .state_result import StateResult
 from .thermodynamics import Measurement
 from .verdict import Verdict
 
 RESULT_FILE = "result.npz"
-FILES = (*sheets.NAMES, "report.png", "summary.json", RESULT_FILE)
+PAGES = ("report.png", *(f"report-{page}.png" for page in range(2, MOST_PAGES + 1)))
+FILES = (*sheets.NAMES, *PAGES, "summary.json", RESULT_FILE)
 SUMMARY_VERSION = 1
 RESULT = Schema(
     "mean_error", "sweeps", "check_sweeps", "seconds", "settings", "notes", "history", "_rows", "_knots",
@@ -47,7 +48,8 @@ class Result:
         term_errors: The total of each fitted term.
         parameters: For each pair with a formula, each parameter's value and error.
         parameter_covariance: Of all those, in their order.
-        history: Arrays of "sweeps", "seconds", "chi2", "target_error", "model_error" and "distance" (the mean
+        history: Arrays of "sweeps", "seconds", "chi2" (against Poisson noise), "misfit" (against the target's
+            noise), "target_error", "model_error" and "distance" (the mean
             distance in kT from the final potential).
     """
 
@@ -155,9 +157,12 @@ class Result:
             )
         return found
 
-    def plot(self, figure: Any = None) -> Any:
-        """Draw the report, and return its matplotlib figure."""
-        return draw_report(figure, self.states, self._potential, self.verdict, self.history)
+    def _report(self) -> Report:
+        return Report(self.states, self._potential, self.verdict, self.history)
+
+    def plot(self, figure: Any = None, page: int = 1) -> Any:
+        """Draw a page of the report, and return its matplotlib figure."""
+        return self._report().draw(figure, page)
 
     def write(self, path: str | PathLike[str], format: str = "lammps", *, state: int = 1, **options: Any) -> str:
         """As `Potential.write`, with the configuration and kT of a ``state`` (from 1), which a whole input needs."""
@@ -202,13 +207,17 @@ class Result:
         from matplotlib.figure import Figure
 
         folder, tables = prepare_folder(folder, overwrite), sheets.sheets(self._potential, self._rows, self.states)
-        names = [name for name in FILES if name in tables or name not in sheets.NAMES]
+        report = self._report()
+        names = [*tables, *PAGES[: len(report)], "summary.json", RESULT_FILE]
         with replacing(*(folder / name for name in names)) as temporary:
             paths = dict(zip(names, temporary, strict=True))
             for name, table in tables.items():
                 with paths[name].open("w", newline="", encoding="utf-8") as file:
                     write_csv(file, *table)
-            self.plot(Figure()).savefig(paths["report.png"], format="png", dpi=120, pil_kwargs={"compress_level": 2})
+            for page, name in enumerate(PAGES[: len(report)], 1):
+                report.draw(Figure(), page).savefig(
+                    paths[name], format="png", dpi=120, pil_kwargs={"compress_level": 2}
+                )
             paths["summary.json"].write_text(json.dumps(self.summary(), indent=2) + "\n", encoding="utf-8")
             write_archive(paths[RESULT_FILE], "result", self._record())
         for name in set(FILES) - set(names):

@@ -71,7 +71,7 @@ class StateResult:
 
     def summary(self) -> dict[str, Any]:
         plain = self.target.arguments().items()
-        hidden = ("topology", "distributions", "totals")
+        hidden = ("topology", "distributions", "totals", "snapshots")
         figures = {name: getattr(self, name) for name in FIGURES}
         return {
             "target": {name: value for name, value in plain if name not in hidden and np.ndim(value) == 0},

@@ -11,6 +11,7 @@ from scipy.ndimage import uniform_filter1d
 from ..constraints.choice import quantity_of
 from ..constraints.constraint import Comparison
 from ..control.fit import Errors
+from ..targets.snapshots import Snapshots
 
 SIGNIFICANT = 3.5  # standard deviations of the noise
 ROUGH = 0.03  # kT: a model error above this, and above the target's, calls for more sweeps
@@ -19,6 +20,7 @@ SHORT_RANGE = 2.0  # sizes: a cutoff within the first neighbours is blamed for a
 USELESS = 0.5  # kT: a mean error at which the data have not determined the potential
 FIXED = 0.1  # kT: a term whose mean error is below this is fixed by the data
 EARLY = 12  # blocks before which a misfit says little
+FEW_SAMPLES, ENOUGH_SAMPLES = 15, 50  # independent ones of a trajectory's slowest mode
 
 SYMPTOMS = {
     "crystallised": "The model has crystallised, and a crystal's g(r) does not fix a liquid's potential. Check the "
@@ -28,6 +30,13 @@ SYMPTOMS = {
     "separated": "The model is separating into two phases. If the target's box had too, the potential may still be "
     "right for that particle number, but it relaxes slowly and the error bar is too small. Prefer a one-phase state.",
     "unfinished": "The run has not finished, so the potential is unchecked. Run more steps, with ChiSquare attached.",
+}
+# The same for a target that was counted in a trajectory, where they differ.
+COUNTED_SYMPTOMS = {
+    "crystallised": "The model has crystallised, and a crystal's g(r) does not fix a liquid's potential. Check that "
+    "the trajectory is a fluid's; near freezing, try another --seed.",
+    "frozen": "The model is frozen: most particles never left their place, so it is not in equilibrium. Check that the "
+    "trajectory is a fluid's; a glass has no equilibrium potential.",
 }
 NO_POTENTIAL = "Infinite gain only minimises the misfit of g(r), and yields no potential. Use finite gains."
 
@@ -53,12 +62,16 @@ class Verdict:
 
 @dataclass(frozen=True, eq=False)
 class DataSet:
-    """One fitted comparison. ``place`` names its state if there are several, and ``size`` is the particles'."""
+    """One fitted comparison. ``place`` names its state if there are several, and ``size`` is the particles'.
+
+    It has ``snapshots`` if we counted it ourselves, in a trajectory. Its density and units are then beyond doubt.
+    """
 
     comparison: Comparison
     place: str
     size: float
     r_cut: float
+    snapshots: Snapshots | None = None
 
     @property
     def name(self) -> str:
@@ -133,6 +146,10 @@ class Evidence:
     at_odds: bool
 
     @property
+    def counted(self) -> bool:
+        return all(data_set.snapshots for data_set in self.data)
+
+    @property
     def hurried(self) -> bool:
         return not self.progress.finished and (not self.progress.settled or self.rough)
 
@@ -162,11 +179,17 @@ def _unrealisable(evidence: Evidence) -> Iterator[tuple[str, str]]:
         for data_set in evidence.missed
         if not (data_set.beyond_cutoff[0] and data_set.r_cut < SHORT_RANGE * data_set.size)
     ]
-    if missed and not evidence.early:
+    misses = " and ".join(map(DataSet.against_noise, missed))
+    if missed and not evidence.early and evidence.counted:
         yield "unrealisable", (
-            f"No potential of this range was found that gives the target: the model misses "
-            f"{' and '.join(map(DataSet.against_noise, missed))}. Check the density, the units and the target's "
-            "normalisation, and that its peaks are not distorted; then try a longer --r-cut."
+            f"The fit has not reached the trajectory's distributions: the model misses {misses}. Those of a run in "
+            "equilibrium can be met, so leave out its start with --frames, run it for longer, or try a longer --r-cut."
+        )  # fmt: skip
+    elif missed and not evidence.early:
+        yield "unrealisable", (
+            f"No potential of this range was found that gives the target: the model misses {misses}. Check the "
+            "density, the units and the target's normalisation, and that its peaks are not distorted; then try a "
+            "longer --r-cut."
         )  # fmt: skip
 
 
@@ -176,9 +199,12 @@ def _too_few_sweeps(evidence: Evidence) -> Iterator[tuple[str, str]]:
     if not progress.checked or (evidence.missed and not evidence.early):
         return
     if progress.gave_up:
+        cure = (
+            "Run the trajectory for longer" if evidence.counted else "Check the density and the target's normalisation"
+        )
         yield "too-few-sweeps", (
             "The potential kept drifting, so the target may lie at the edge of what a potential can give. "
-            "Check the density and the target's normalisation, or try another --r-cut."
+            f"{cure}, or try another --r-cut."
         )  # fmt: skip
     elif evidence.hurried or moved or (evidence.rough and not progress.tolerant):
         yield "too-few-sweeps", (
@@ -236,9 +262,20 @@ def _fit(evidence: Evidence) -> str:
     )
 
 
+def _short_runs(evidence: Evidence) -> Iterator[str]:
+    for place, snapshots in {data_set.place: data_set.snapshots for data_set in evidence.data}.items():
+        if snapshots and snapshots.independent and snapshots.independent < FEW_SAMPLES:
+            yield (
+                f"The trajectory{place} is short: it holds about {snapshots.independent:.0f} independent samples of "
+                f"its slowest mode, in {snapshots.slowest}, so the band may be too narrow. Run it at least "
+                f"{ENOUGH_SAMPLES / snapshots.independent:.0f} times as long."
+            )
+
+
 def judge(evidence: Evidence) -> Verdict:
     """Weigh the check."""
-    findings = {name: SYMPTOMS[name] for name in evidence.symptoms}
+    symptoms = SYMPTOMS | COUNTED_SYMPTOMS if evidence.counted else SYMPTOMS
+    findings = {name: symptoms[name] for name in evidence.symptoms}
     if not evidence.progress.checked:
         findings["unfinished"] = SYMPTOMS["unfinished"]
     findings.update([finding for cause in CAUSES for finding in cause(evidence)][:1])
@@ -256,4 +293,4 @@ def judge(evidence: Evidence) -> Verdict:
         sentences.append(
             "More sweeps would shrink it." if model > from_target else "Only better data would shrink it much."
         )
-    return Verdict(findings, " ".join(sentences), evidence.compromise)
+    return Verdict(findings, " ".join([*sentences, *_short_runs(evidence)]), evidence.compromise)
