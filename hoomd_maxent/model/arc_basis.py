@@ -11,6 +11,7 @@ from ..geometry.variables import Dihedral
 from .bonded_basis import BondedBasis, boltzmann_inversion, well_sampled
 
 TURN = 360.0
+MOST_INTERVALS = 16  # one well needs no more, and on more the ends of the splines swing between the bins
 LEAST_GAP = 60.0  # degrees without data, to make room for two walls
 
 
@@ -72,4 +73,4 @@ def arc_inversion(bins: Bins, shares: Array, noise_level: float) -> ArcBasis | N
     start = bins.start + bins.width * np.floor((centres.min() - bins.start) / bins.width)
     places = ((centres - start) / bins.width).astype(int)  # a bin that ±180° cuts in two is whole again
     line = Bins(Unrolled(), float(start), bins.width, int(places.max()) + 1, bins.dimensions)
-    return ArcBasis(boltzmann_inversion(line, np.bincount(places, shares), noise_level))
+    return ArcBasis(boltzmann_inversion(line, np.bincount(places, shares), noise_level, MOST_INTERVALS))

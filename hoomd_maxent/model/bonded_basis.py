@@ -145,8 +145,8 @@ def sampled_range(bins: Bins, shares: Array, noise_level: float) -> tuple[float,
     return low, high
 
 
-def boltzmann_inversion(bins: Bins, shares: Array, noise_level: float) -> BondedBasis:
-    """Fit splines to ``βu = −ln(p / Jacobian)``, with the number of knots that minimises χ² + `KNOT_COST` each."""
+def boltzmann_inversion(bins: Bins, shares: Array, noise_level: float, most: int = INTERVALS[-1]) -> BondedBasis:
+    """Fit splines to ``βu = −ln(p / Jacobian)``, on the intervals, ``most`` or fewer, that minimise χ² + their cost."""
     low, high = sampled_range(bins, shares, noise_level)
     inside = (bins.centres > low) & (bins.centres < high)
     # Half a count keeps the logarithm finite in an empty bin.
@@ -157,7 +157,8 @@ def boltzmann_inversion(bins: Bins, shares: Array, noise_level: float) -> Bonded
     u = u - u.min()
     weights = 1 / (noise_level / p + PRECISION**2)
 
-    choices = [intervals for intervals in INTERVALS if intervals < len(x) / 1.5] or [max(len(x) // 2, 3)]
+    choices = [intervals for intervals in INTERVALS if intervals < len(x) / 1.5 and intervals <= most]
+    choices = choices or [min(max(len(x) // 2, 3), most)]
     costs, bases = [], []
     for intervals in choices:
         basis = BondedBasis(bins.variable, np.linspace(low, high, intervals + 1), guess=np.zeros(0))
