@@ -104,18 +104,20 @@ def _centres(
     return x, others
 
 
-def _without_undefined_origin(
+def _without_undefined_start(
     reading: Reading, table: Array, lines: Array, x_column: int, numeric: list[int]
 ) -> tuple[Array, Array]:
-    """Programs write 0/0 at the origin. Inside a core that is zero, and anywhere else it is no datum."""
-    undefined = [column for column in numeric if not np.isfinite(table[0, column])]
-    if table[0, x_column] != 0 or not undefined or len(table) < 3:
+    """Programs write 0/0 in the first row. At the origin of a core that is zero, and anywhere else it is no datum."""
+    if len(table) < 3:
         return table, lines
-    if not table[1, undefined].any():
+    undefined = [column for column in numeric if not np.isfinite(table[0, column]) and np.isfinite(table[1, column])]
+    if not undefined:
+        return table, lines
+    if table[0, x_column] == 0 and not table[1, undefined].any():
         table[0, undefined] = 0
         reading.notes.append(f"Line {lines[0]} has no number at the origin. It was taken as zero, like the next.")
         return table, lines
-    reading.notes.append(f"Line {lines[0]} has no number at the origin, and was left out.")
+    reading.notes.append(f"Line {lines[0]}, the first, lacks a number and was left out.")
     return table[1:], lines[1:]
 
 
@@ -129,7 +131,7 @@ def _curves(
     if not np.isfinite(table[:, x_column]).all():
         raise text.error("has no r. Fill it in or remove the row.", lines[np.isfinite(table[:, x_column]).argmin()])
     table, lines = _in_order(text, reading, table, lines, x_column)
-    table, lines = _without_undefined_origin(reading, table, lines, x_column, numeric)
+    table, lines = _without_undefined_start(reading, table, lines, x_column, numeric)
     x, others = _centres(reading, table, x_column, names[x_column], others, r_marks)
     if not (others or roles):
         raise text.error("has one column of numbers. It needs a column of r and one of g(r).")

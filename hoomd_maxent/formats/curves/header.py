@@ -41,7 +41,9 @@ def _start(rows: list[Row], numeric: tuple[int, ...]) -> tuple[int, list[str]]:
     if not (first and (shaped or garbled)):
         return first, []
     if shaped and numeric[0] in _places(above):
-        return first - 1, []  # a faulty row of data, which will be named
+        if None in above.numbers:
+            return first, [f"Line {above.line}, {above.text[:60]!r}, is garbled and was left out."]
+        return first - 1, []  # a row with a gap
     return first, [f"Line {above.line}, {above.text[:60]!r}, was taken for a title, not for data."]
 
 
