@@ -14,6 +14,7 @@ import hoomd_maxent as maxent
 from hoomd_maxent.sampling.walker import Walker
 
 os.environ.setdefault("MPLBACKEND", "Agg")
+UNSHIFTED = Walker.__init__
 SHARED = Path(os.environ.get("HOOMD_MAXENT_SHARED", Path(__file__).parents[2] / "shared"))
 
 
@@ -25,8 +26,19 @@ def pytest_addoption(parser):
     parser.addoption("--validate", action="store_true", help="run the long validation too")
 
 
+@pytest.fixture(scope="module", autouse=True)
+def shifted_seeds(request):
+    """A test that passes only with its own seeds would fail on another processor. Shifting them shows which.
+
+    The tests of survival compare with other processes, which the shift does not reach.
+    """
+    with pytest.MonkeyPatch.context() as patch:
+        if request.module.__name__.endswith("test_survival"):
+            patch.setattr(Walker, "__init__", UNSHIFTED)
+        yield
+
+
 def pytest_configure(config):
-    """A test that passes only with its own seeds would fail on another processor. Shifting them shows which."""
     if shift := config.getoption("--shift-seeds"):
         start = Walker.__init__
 

@@ -13,7 +13,7 @@ K = np.arange(1.0, 22, 0.1)
 @pytest.fixture(scope="module")
 def bulk():
     """r and g of a large box, levelled to one far out."""
-    box = maxent.simulate(TRUTH, 0.6, 1700, frames=4000, r_max=6.0, threads=2)
+    box = maxent.simulate(TRUTH, 0.6, 1700, frames=7000, r_max=6.0, threads=2)
     return box.x, box.values[0] / box.values[0, box.x > 4.4].mean()
 
 
@@ -30,7 +30,7 @@ def invert(target, **options):
 
 
 def test_the_model_s_size_does_not_matter(bulk):
-    small, large = (invert(maxent.Target(*bulk, **BULK), model_particles=n) for n in (500, 1000))
+    small, large = (invert(maxent.Target(*bulk, **BULK), model_particles=n, sweeps=40_000) for n in (500, 1000))
     assert_recovers(large, TRUTH, 0.06, 0.02)
     difference, band = errors_in_kT(small, large.potential)
     assert difference.mean() < 2 * np.sqrt(2) * band.mean()
@@ -67,7 +67,7 @@ def test_a_reference_potential_helps_poor_data(s):
 def test_uneven_points_with_ripples_in_the_core(bulk):
     r = 0.1 + 5.5 * np.linspace(0, 1, 220) ** 1.3
     g = np.interp(r, *bulk) + 0.04 * np.sin(25 * r) * (r < 0.8)
-    result = invert(maxent.Target(r, g, **BULK))
+    result = invert(maxent.Target(r, g, **BULK), sweeps=40_000)
     assert any("ripples" in note for note in result.notes)
     assert_recovers(result, TRUTH, 0.15, 0.05)
 

@@ -8,9 +8,9 @@ import hoomd_maxent as maxent
 from hoomd_maxent.theory import shell_volumes
 
 
-def virial_pressure(potential, density=0.6):
+def virial_pressure(potential, density=0.6, frames=8000):
     """Integrate over a new, fine g(r), which shares nothing with the inversion's own estimate."""
-    fine = maxent.simulate(potential, density, 216, frames=8000, shell_width=0.004, seed=7, threads=2)
+    fine = maxent.simulate(potential, density, 216, frames=frames, shell_width=0.004, seed=7, threads=2)
     pairs = density / 2 * fine.values[0] * 215 / 216 * shell_volumes(np.r_[0, fine.x + fine.x[0]])
     return density * (potential.kT + pairs @ (fine.x * potential.force(fine.x)) / 3)
 
@@ -24,7 +24,8 @@ def test_another_pressure_is_met_at_a_stated_cost(target):
 
 
 def test_the_true_pressure_costs_nothing_and_narrows_the_band(target, result):
-    pinned = maxent.invert(target, 2.0, pressure=virial_pressure(TRUTH), pressure_error=0.015, sweeps=60_000, threads=2)
+    known = {"pressure": virial_pressure(TRUTH, frames=40_000), "pressure_error": 0.004}
+    pinned = maxent.invert(target, 2.0, **known, sweeps=60_000, threads=2)
     assert pinned.converged and not pinned.compromise
     assert pinned.mean_error["total"] < result.mean_error["total"]
 
