@@ -52,6 +52,11 @@ def files_of_molecules(given):
     )
 
 
+def files_of_maps(given):
+    files_of_molecules(given)
+    Path("beads.ndx").write_text("".join(f"[ A ]\n{2 * i + 1} {2 * i + 2}\n" for i in range(4)))
+
+
 def files_of_states(given):
     warm = maxent.simulate(TRUTH.at_kT(2.0), 0.6, 216, frames=1000, shell_width=0.02, threads=2)
     write_columns("warm.dat", warm.x, warm.values[0])

@@ -18,7 +18,7 @@ def test_every_keyword_is_a_declared_option():
     assert set(inspect.signature(maxent.Target).parameters) <= known
     defaults = {name: parameter.default for name, parameter in inspect.signature(maxent.invert).parameters.items()}
     assert set(defaults) - known == {"comm", "changes"}
-    assert all(defaults[field.name] == field.default for field in fields(Job)[1:])
+    assert all(defaults[field.name] == field.default for field in fields(Job)[1:] if field.name != "names")
 
 
 def test_a_path_and_a_target_take_the_same_keywords(target_file, tmp_path):

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from known import TRUTH, assert_recovers, assert_refused, cli
+from known import TRUTH, assert_recovers, assert_refused, cli, run
 from molecular import TERMS, bonded_errors
 
 import hoomd_maxent as maxent
@@ -44,7 +44,9 @@ def folder(chain_target, save, tmp_path):
 def test_a_folder_runs_as_it_stands(folder, tmp_path):
     outcome = cli("invert", folder(), "--out", tmp_path / "out", "--tolerance", 0.04, "--threads", 2)
     assert outcome.status == 0, outcome.err
-    assert all(words in outcome.err for words in ("fixed at table_b0.xvg", "Ignored", "convergence", "bond, 1-3"))
+    assert all(
+        words in outcome.err for words in ("fixed at table_b0.xvg", "Ignored", "convergence", "the topology's: bond, ")
+    )
     result = maxent.Result.load(tmp_path / "out")
     assert_recovers(result, TRUTH, 0.2, 0.06)
     assert all(bonded_errors(result, name)[0].max() < 0.15 for name in ("angle:a", "dihedral:d"))
@@ -69,7 +71,7 @@ def test_a_pressure_is_taken_only_if_the_job_corrects_it(folder):
         ("g.tgt", "gone.tgt", "gone.tgt"),
         ("<kBT>1.5</kBT>", "", "<kBT>"),
         ("table_a1", "table_a7", "not in the topology"),
-        ("gromacs</program>", "dlpoly</program>", "DL_POLY"),
+        ("gromacs</program>", "dlpoly</program>", "needs FIELD"),
     ],
     ids=lambda value: value[:20],
 )
@@ -84,3 +86,38 @@ def test_the_tutorials(name):
     result = maxent.invert(TUTORIALS / name / "settings.xml")
     assert result.converged, result.verdict
     assert np.sqrt(np.mean((result.rdf.model - result.rdf.target) ** 2, axis=1)).max() < 0.01
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "r_cut"),
+    [
+        ("<method>ibi</method>", "<method>iie</method><iie><cut_off>1.8</cut_off></iie>", 1.8),
+        ("2.0</max>", "3.7</max>", 3.56),
+    ],
+)
+def test_the_cutoff_is_the_method_s_or_where_the_targets_end(folder, chain_target, old, new, r_cut):
+    assert maxent.read_job(folder(old, new))["r_cut"]["A-A"] == pytest.approx(min(r_cut, chain_target.x[-1]), abs=0.025)
+
+
+def test_a_pressure_correction_that_is_never_done_is_none(folder):
+    options = (
+        "<post_update>pressure</post_update><post_update_options><pressure><do>0</do></pressure></post_update_options>"
+    )
+    assert maxent.read_job(folder("<post_add>", f"{options}<post_add>"))["target"].pressure is None
+
+
+def test_a_slab_s_tables_are_refused(folder):
+    with pytest.raises(maxent.InputError, match="holds a slab"):
+        maxent.read_job(folder("<post_add>", "<optimizer><targets>rdf density</targets></optimizer><post_add>"))
+
+
+@pytest.mark.needs("gmx")
+def test_a_tpr_serves_without_its_top(folder, save, tmp_path):
+    pytest.importorskip("MDAnalysis")
+    expected = maxent.read_job(folder())["target"].topology
+    save(TOP.replace("#include", "[ atomtypes ]\nA 14 0 A 0 0\n#include"), "topol.top")
+    save("cutoff-scheme = verlet\n", "grompp.mdp")
+    run("gmx", "grompp", "-maxwarn", "9", cwd=tmp_path)
+    (tmp_path / "topol.top").unlink()
+    found = maxent.read_job(folder())["target"].topology
+    assert all(np.array_equal(found.groups[name], rows) for name, rows in expected.groups.items())

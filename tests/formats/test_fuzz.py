@@ -6,12 +6,15 @@ import warnings
 import numpy as np
 import pytest
 import test_mapping
+import test_maps
+import test_topologies
 import test_trajectory_files as frames
+from atomistic import Mixture
 from test_curves import SAMPLES, G, R, rows
 
 import hoomd_maxent as maxent
 from hoomd_maxent.formats.potential_tables import read_potential_table
-from hoomd_maxent.formats.trajectories.trajectory import read_topology
+from hoomd_maxent.formats.trajectories.trajectory import open_trajectory, read_topology
 from hoomd_maxent.formats.votca import read_map
 from hoomd_maxent.geometry.variables import BOND
 from hoomd_maxent.targets.molecules import read_distribution
@@ -49,6 +52,13 @@ def trajectory(path):
     return maxent.Target.from_trajectory(path, kT=1)
 
 
+def mapped(path, option="map"):
+    """Map a few molecules with this file, as their map or as their terms."""
+    mixture, frames, beads = Mixture((test_maps.ALCOHOL, 3)), path.with_name("t.gro"), path.with_name("good.map")
+    frames.write_text(mixture.gro()), beads.write_text(test_maps.PYCGTOOL)
+    return open_trajectory(frames, {"map": beads, option: path}).first
+
+
 READERS = {
     **{name: (text, curve) for name, text in SAMPLES.items()},
     "dump": (frames.dump("id type q x y z"), trajectory),
@@ -56,6 +66,11 @@ READERS = {
     "gro": (frames.gro(), trajectory),
     "data": (frames.data_file("full", bonds=[(0, 1), (1, 2)]), trajectory),
     "top": (test_mapping.top(), read_topology),
+    "sections": (test_topologies.TOP, read_topology),
+    "xml topology": (test_topologies.XML, read_topology),
+    "field": (test_topologies.FIELD, read_topology),
+    **{name: (getattr(test_maps, name), mapped) for name in ("NDX", "MARTINI", "PYCGTOOL")},
+    **{name: (getattr(test_maps, name), lambda path: mapped(path, "bonds")) for name in ("BND", "ITP")},
     "map": (test_mapping.ROD, read_map),
     "tracks": (TRACKS, lambda path: maxent.Target.from_tracks(path, kT=1)),
     "table": ("bond1\nN 100\n\n" + rows(R, R, G, G), lambda path: read_potential_table(path, "bond:1", BOND)),

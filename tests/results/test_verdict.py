@@ -91,3 +91,10 @@ def test_no_hole_opens_inside_the_data(target):
     table = state.table(theta)
     inside = table.pairs.nodes[0, table.pairs.r < state.survey.inner[0]]
     assert np.all(np.diff(inside) < 0) and inside[0] > inside[-1] + 50
+
+
+def test_a_trajectory_s_density_and_units_are_never_blamed(chain_target):
+    spoiled = chain_target.values * (1 + 0.5 * (chain_target.x < 1.45))
+    target = chain_target.replace(values=spoiled, blocks=None, snapshots=chain_target.snapshots, check=False)
+    verdict = maxent.invert(target, 2.0, sweeps=30_000, threads=2).verdict
+    assert not verdict.converged and "density" not in str(verdict) and "unit" not in str(verdict)

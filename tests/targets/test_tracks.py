@@ -119,3 +119,21 @@ def test_what_is_refused(save, tmp_path):
 def test_a_file_without_a_whole_row(save):
     with pytest.raises(maxent.InputError, match="no row with both a position and a frame"):
         maxent.Target.from_tracks(save("x,y,frame,type\n1.5,2.5,,A\n", "t.csv"), kT=1)
+
+
+def test_types_that_differ_late_or_after_a_hash_stay_apart(save):
+    names = ["silica#1", "silica#2", "p" * 40 + "a", "p" * 40 + "b"]
+    rows = (
+        f"{x},{y},{n},{names[i % 4]}\n"
+        for n, frame in enumerate(uniform((50, 50), 10))
+        for i, (x, y) in enumerate(frame)
+    )
+    assert set(maxent.Target.from_tracks(save("x,y,frame,type\n" + "".join(rows)), kT=1, check=False).types) == set(
+        names
+    )
+
+
+def test_trackmate_s_row_of_units_is_heeded(save):
+    rows = "".join(f"{x},{y},{n}\n" for n, frame in enumerate(uniform((50, 50), 10)) for x, y in frame)
+    path = save(f"POSITION_X,POSITION_Y,FRAME\nX,Y,Frame\nX,Y,Frame\n(micron),(micron),\n{rows}")
+    assert maxent.Target.from_tracks(path, kT=1, check=False).units.length == "um"

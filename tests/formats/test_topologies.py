@@ -1,0 +1,67 @@
+"""Whatever a topology holds is used, or named in a note."""
+
+import numpy as np
+import pytest
+from atomistic import WATER, Mixture, chain
+from known import run
+from test_maps import excluded_in
+
+import hoomd_maxent as maxent
+from hoomd_maxent.formats.trajectories.trajectory import read_topology
+
+TOP = """[ defaults ]\n1 2 yes 0.5 0.5\n[ atomtypes ]\nA 44.0 0 A 0.4 1\nB 72.0 0 A 0.4 1
+[ angletypes ]\nA B A 1 120 50
+[ moleculetype ]\nfive 1\n[ atoms ]
+1 A 1 F A1 1 0\n2 B 1 F B2 2 0\n3 A 1 F A3 3 0\n4 B 1 F B4 4 0\n5 A 1 F A5 5 0
+[ bonds ]\n1 2 1 0.15 1000\n2 3 1 0.15 1000\n3 4 1 0.17 1000\n[ constraints ]\n4 5 1 0.15
+[ pairs ]\n1 4 1\n[ angles ]\n1 2 3 1
+[ dihedrals ]\n1 2 3 4 9 0 2 1\n1 2 3 4 9 0 1 3\n2 1 3 5 2 0 40\n[ exclusions ]\n1 5
+[ system ]\nx\n[ molecules ]\nfive 6\n"""
+XML = """<topology><molecules><molecule name="three" nmols="4" nbeads="3">
+<bead name="A1" type="A" mass="2" q="0"/><bead name="B" type="B" mass="3" q="0"/><bead name="A2" type="A" mass="2" q="0"/>
+</molecule></molecules><bonded><bond><name>b</name><beads>three:A1 three:B three:B three:A2</beads></bond></bonded>
+<box xx="3" yy="3" zz="3"/></topology>"""
+FIELD = """two ions\nUNITS kJ\nMOLECULAR TYPES 1\npair\nNUMMOLS 8\nATOMS 2\nNa 23.0 1.0 1\nCl 35.5 -1.0 1\nFINISH\nCLOSE\n"""
+
+
+def test_every_section_of_a_top(save):
+    atoms = read_topology(save(TOP, "topol.top"))
+    assert atoms.masses[:5].tolist() == [44, 72, 44, 72, 44]
+    assert {pair for pair in excluded_in(atoms) if max(pair) < 5} == {(0, 1), (1, 2), (2, 3), (3, 4), (0, 4)}
+    assert sorted(len(rows) for name, rows in atoms.groups.items() if name.startswith("bond")) == [6, 6, 12]
+    assert atoms.functions["angle:A-B-A"] == ((1, (120, 50)),)
+    assert len(atoms.functions["dihedral:A-B-A-B"]) == 2
+    assert sum(name.startswith("improper") for name in atoms.groups) == 1
+    assert all(words in " ".join(atoms.model_notes) for words in ("Constraints became", "[ pairs ]"))
+
+
+@pytest.mark.needs("gmx")
+def test_a_tpr_and_its_top_give_one_model(save, tmp_path):
+    pytest.importorskip("MDAnalysis")
+    save(Mixture((chain("F", ["A1", "B2", "A3", "B4", "A5"]), 6)).gro(), "conf.gro")
+    save("cutoff-scheme = verlet\n", "grompp.mdp")
+    from_text = read_topology(save(TOP, "topol.top"))
+    run("gmx", "grompp", "-maxwarn", "9", cwd=tmp_path)
+    from_tpr = read_topology(tmp_path / "topol.tpr")
+    assert from_tpr.functions == from_text.functions
+    assert all(np.array_equal(rows, from_tpr.groups[name]) for name, rows in from_text.groups.items())
+    assert excluded_in(from_tpr) == excluded_in(from_text)
+    assert from_tpr.masses == pytest.approx(from_text.masses)
+
+
+def test_votca_s_xml_topology(save):
+    atoms = read_topology(save(XML, "topol.xml"))
+    assert atoms.types[:3].tolist() == ["A", "B", "A"] and atoms.groups["bond:b"].shape == (8, 2)
+    assert atoms.box.volume == pytest.approx(27)
+
+
+def test_dl_poly_s_field(save):
+    atoms = read_topology(save(FIELD, "FIELD"))
+    assert atoms.types.tolist() == ["Na", "Cl"] * 8 and atoms.masses[:2].tolist() == [23, 35.5]
+
+
+def test_a_constraint_is_counted_as_a_bond(save):
+    mixture = Mixture((WATER._replace(bonds=[], extra="[ constraints ]\n1 2 1 0.1\n1 3 1 0.1\n"), 40))
+    path, topology = save(mixture.gro(), "t.gro"), save(mixture.top(), "t.top")
+    target = maxent.Target.from_trajectory(path, topology=topology, kT=1, check=False)
+    assert list(target.distributions) == ["bond:H-O"] and "Constraints became" in " ".join(target.notes)

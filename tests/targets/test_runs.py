@@ -1,0 +1,138 @@
+"""Runs as people make them: at constant pressure, in any box, with their equilibration, and in any format."""
+
+import gsd.hoomd
+import numpy as np
+import pytest
+from atomistic import SIDE, WATER, Mixture, chain
+from known import assert_refused, brute_counts, cli
+
+import hoomd_maxent as maxent
+from hoomd_maxent.formats.trajectories.trajectory import Trajectory
+from hoomd_maxent.geometry.box import Box
+from hoomd_maxent.targets.block_sums import BlockSums
+from hoomd_maxent.theory import shell_volumes
+
+
+def write_gsd(path, boxes, fractions, **particles):
+    with gsd.hoomd.open(path, "w") as file:
+        for box, own in zip(boxes, fractions, strict=True):
+            frame = gsd.hoomd.Frame()
+            frame.configuration.box = [box.Lx, box.Ly, box.Lz, box.xy, box.xz, box.yz]
+            frame.particles.N, frame.particles.position = len(own), (own - 0.5) @ box.matrix.T
+            for name, value in particles.items():
+                setattr(frame.particles, name, value)
+            file.append(frame)
+    return path
+
+
+def test_the_volume_s_swings_are_no_noise_of_the_blocks():
+    rng, sums = np.random.default_rng(0), BlockSums(10, (3,))
+    swings = np.repeat(rng.normal(0, 0.02, 10), 100)  # slower than a block
+    for frame, swing in enumerate(swings):
+        sums.add(frame // 100, np.array([5, -3, 0]) * swing + rng.normal(0, 0.01, 3), swing)
+    assert sums.blocks.std(axis=0) == pytest.approx(0.001, rel=0.7)  # that of the frames' own noise
+    assert sums.blocks.mean(axis=0) == pytest.approx(sums.mean)
+
+
+def test_a_dodecahedron_is_counted_to_half_the_distance_between_images(tmp_path):
+    box = Box(6.0, 6.0, 6 / np.sqrt(2), 0.0, 1 / np.sqrt(2), 1 / np.sqrt(2))
+    fractions = np.random.default_rng(0).uniform(0, 1, (2, 80, 3))
+    path = write_gsd(tmp_path / "t.gsd", [box] * 2, fractions)
+    target = maxent.Target.from_gsd(path, kT=1, r_max=2.9, shell_width=0.1, check=False)
+    edges = np.linspace(0, 2.9, 30)
+    counts = sum(brute_counts(box.matrix, own @ box.matrix.T, np.zeros(80, int), edges) for own in fractions)
+    assert box.half < 2.2
+    assert target.values * 80 * 79 / box.volume * shell_volumes(edges, 3) == pytest.approx(counts, abs=1.01)
+
+
+@pytest.mark.parametrize("unsettled", [0, 40])
+def test_equilibration_gets_a_note_with_the_frames_to_use(tmp_path, unsettled):
+    fractions = np.random.default_rng(1).uniform(0, 1, (200, 100, 3))
+    fractions[:unsettled] *= 0.8
+    target = maxent.Target.from_gsd(write_gsd(tmp_path / "t.gsd", [Box.cube(200)] * 200, fractions), kT=1, check=False)
+    advice = [note for note in target.notes if "--frames" in note]
+    assert len(advice) == bool(unsettled)
+    if unsettled:
+        assert 40 <= int(advice[0].partition("--frames ")[2].partition(":")[0]) <= 60
+
+
+def test_a_slow_mode_is_found(tmp_path):
+    rng = np.random.default_rng(2)
+    fractions = (rng.uniform(0, 1, (100, 3)) + rng.normal(0, 0.002, (200, 100, 3)).cumsum(axis=0)) % 1
+    slow, quick = (
+        maxent.Target.from_gsd(write_gsd(tmp_path / "t.gsd", [Box.cube(200)] * 200, own), kT=1, check=False).snapshots
+        for own in (fractions, rng.uniform(0, 1, fractions.shape))
+    )
+    assert slow.independent < 15 and quick.independent > 40
+
+
+def test_a_gsd_s_charges_are_hoomd_s(tmp_path):
+    fractions, signs = np.random.default_rng(0).uniform(0, 1, (2, 60, 3)), np.arange(60) % 2
+    charges = (1 - 2 * signs) * np.sqrt(7 * 1.5)
+    path = write_gsd(tmp_path / "t.gsd", [Box.cube(99)] * 2, fractions, types=["P", "M"], typeid=signs, charge=charges)
+    target = maxent.Target.from_gsd(path, kT=1.5, bjerrum_length=7, check=False)
+    assert target.charge == pytest.approx({"P": 1, "M": -1})
+
+
+def test_an_xyz_in_angstrom_takes_its_box_from_a_gro_in_nm(save):
+    mixture = Mixture((WATER, 40))
+    text = "".join("120\nframe\n" + "".join(f"O {x} {y} {z}\n" for x, y, z in 10 * frame) for frame in mixture.frames)
+    trajectory = Trajectory(save(text, "t.xyz"), save(mixture.gro(), "t.gro"))
+    assert trajectory.first.box.Lx == pytest.approx(10 * SIDE)
+
+
+def test_distributions_need_no_box_nor_two_of_a_type_nor_few_types(save):
+    mixture = Mixture((chain("ONE", ["N1", "C2", "O3"]), 1))
+    frames = mixture.whole[0][:, 0]
+    text = "".join("3\nframe\n" + "".join(f"C {x} {y} {z}\n" for x, y, z in 10 * frame) for frame in frames)
+    outcome = cli("rdf", save(text, "t.xyz"), "--topology", save(mixture.top(), "t.top"), "--distributions")
+    assert outcome.status == 0 and "bond:C-N" in outcome.out
+
+
+def test_twelve_types_are_counted(tmp_path):
+    fractions, names = np.random.default_rng(0).uniform(0, 1, (2, 120, 3)), list("ABCDEFGHIJKL")
+    path = write_gsd(tmp_path / "t.gsd", [Box.cube(99)] * 2, fractions, types=names, typeid=np.arange(120) % 12)
+    assert len({line.partition(",")[0] for line in cli("rdf", path).out.splitlines()[1:]}) == 78
+
+
+def universe_of(mixture):
+    analysis = pytest.importorskip("MDAnalysis")
+    universe = analysis.Universe.empty(mixture.frames.shape[1], trajectory=True, velocities=True)
+    universe.dimensions = [10 * SIDE] * 3 + [90] * 3
+    return analysis, universe
+
+
+@pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize(("name", "format"), [("run.traj", "NCDF"), ("run.dcd", "DCD")])
+def test_a_format_is_told_by_its_content_and_read_in_silence(tmp_path, name, format, capfd):
+    mixture = Mixture((WATER, 40))
+    analysis, universe = universe_of(mixture)
+    with analysis.Writer(str(tmp_path / name), 120, format=format) as writer:
+        for universe.atoms.positions in 10 * mixture.frames:
+            writer.write(universe.atoms)
+    outcome = cli("rdf", tmp_path / name)
+    assert outcome.status == 0 and "12 frames" in outcome.err
+    assert "Warning" not in outcome.err + capfd.readouterr().err
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_frames_of_a_trr_that_hold_only_velocities_are_passed_over(tmp_path):
+    mixture = Mixture((WATER, 40))
+    universe_of(mixture)
+    from MDAnalysis.lib.formats.libmdaxdr import TRRFile
+
+    with TRRFile(str(tmp_path / "t.trr"), "w") as file:
+        for step, frame in enumerate(mixture.frames.astype(np.float32)):
+            file.write(None if step % 2 else frame, frame, None, SIDE * np.eye(3), step, step, 0.0, 120)
+    assert [each.positions[0, 0] for each in Trajectory(tmp_path / "t.trr")] == pytest.approx(
+        mixture.frames[::2, 0, 0], abs=1e-4
+    )
+
+
+def test_totals_beside_molecules_are_refused(save, tmp_path):
+    k = np.linspace(0.5, 20, 100)
+    save("".join(f"{x} {np.sin(3 * x) / x}\n" for x in k), "total.dat")
+    save(Mixture((WATER, 40)).top(), "water.top")
+    job = """kT = 1\n[[state]]\ndensity = { O = 0.03, H = 0.06 }\ntopology = "water.top"
+[[state.total]]\nfile = "total.dat"\nscattering_length = { O = 5.8, H = 6.7 }\n"""
+    assert_refused(cli("invert", save(job, "job.toml"), "--out", tmp_path / "out"), "within each molecule")
