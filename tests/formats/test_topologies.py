@@ -18,10 +18,12 @@ TOP = """[ defaults ]\n1 2 yes 0.5 0.5\n[ atomtypes ]\nA 44.0 0 A 0.4 1\nB 72.0 
 [ dihedrals ]\n1 2 3 4 9 0 2 1\n1 2 3 4 9 0 1 3\n2 1 3 5 2 0 40\n[ exclusions ]\n1 5
 [ system ]\nx\n[ molecules ]\nfive 6\n"""
 XML = """<topology><molecules><molecule name="three" nmols="4" nbeads="3">
-<bead name="A1" type="A" mass="2" q="0"/><bead name="B" type="B" mass="3" q="0"/><bead name="A2" type="A" mass="2" q="0"/>
+<bead name="A1" type="A" mass="2" q="0"/><bead name="B" type="B" mass="3" q="0"/>
+<bead name="A2" type="A" mass="2" q="0"/>
 </molecule></molecules><bonded><bond><name>b</name><beads>three:A1 three:B three:B three:A2</beads></bond></bonded>
 <box xx="3" yy="3" zz="3"/></topology>"""
-FIELD = """two ions\nUNITS kJ\nMOLECULAR TYPES 1\npair\nNUMMOLS 8\nATOMS 2\nNa 23.0 1.0 1\nCl 35.5 -1.0 1\nFINISH\nCLOSE\n"""
+FIELD = """two ions\nUNITS kJ\nMOLECULAR TYPES 1\npair\nNUMMOLS 8
+ATOMS 2\nNa 23.0 1.0 1\nCl 35.5 -1.0 1\nFINISH\nCLOSE\n"""
 
 
 def test_every_section_of_a_top(save):
