@@ -27,10 +27,15 @@ def all_of(groups: Mapping[str, Array], variable: Variable) -> Array:
     return np.concatenate([np.empty((0, variable.members), dtype=np.int32), *rows])
 
 
+def links_of(groups: Mapping[str, Array]) -> Array:
+    """Return the pairs of successive members in all groups."""
+    links = [rows[:, i : i + 2] for rows in groups.values() for i in range(rows.shape[1] - 1)]
+    return np.concatenate([NO_PAIRS, *links])
+
+
 def molecule_labels(n: int, groups: Mapping[str, Array]) -> Array:
     """Return each particle's molecule, from 0. Any term joins its members."""
-    links = [rows[:, i : i + 2] for rows in groups.values() for i in range(rows.shape[1] - 1)]
-    return connected_components(adjacency(np.concatenate([NO_PAIRS, *links]), n), directed=False)[1]
+    return connected_components(adjacency(links_of(groups), n), directed=False)[1]
 
 
 def split_by(labels: Array, rows: Array, count: int) -> list[Array]:

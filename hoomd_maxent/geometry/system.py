@@ -20,6 +20,7 @@ class System:
         excluded: The keys of `exclusions.excluded_pairs`.
         charges: Each type's valence times the root of the Bjerrum length, so that βu = q q′ / r; or None.
         starts: Configurations to start from, in fixed point, shape (frames, 3, N); or None to grow them.
+        neighbour_distance: That between near particles, where they do not fill the box; or None.
     """
 
     box: Box
@@ -28,6 +29,7 @@ class System:
     excluded: Array = field(default_factory=lambda: np.empty(0, dtype=np.int64))
     charges: Array | None = None
     starts: Array | None = None
+    neighbour_distance: float | None = None
 
     @cached_property
     def numbers(self) -> Array:
@@ -35,12 +37,13 @@ class System:
         return np.bincount(self.kinds[self.kinds >= 0].astype(int)).astype(float)
 
     @property
-    def entangles(self) -> bool:
-        return entangles(len(self.kinds), self.groups)
+    def remembers_start(self) -> bool:
+        """Rings, long chains and whatever does not fill its box take long to forget how they were started."""
+        return self.neighbour_distance is not None or entangles(len(self.kinds), self.groups)
 
     @property
     def spacing(self) -> float:
-        return float((self.box.volume / len(self.kinds)) ** (1 / self.box.dimensions))
+        return self.neighbour_distance or float((self.box.volume / len(self.kinds)) ** (1 / self.box.dimensions))
 
 
 def kinds_of(numbers: Array) -> Array:

@@ -1,0 +1,37 @@
+"""The waves in the density of a configuration, which show whether it is uniform."""
+
+import numpy as np
+from scipy import fft
+
+from ..arrays import Array
+from .box import FIXED_POINT, Box
+
+HIGHEST_WAVE = 1.6  # wavelengths per particle spacing: covers the first Bragg peaks of any simple lattice
+LONG_WAVE = 0.3  # wavelengths per spacing, below which a peak is a separation and not a lattice
+SEPARATED_SHARE, LEAST_SEPARATED = 0.04, 25.0
+
+
+def is_separation(power: float, particles: int) -> bool:
+    """Whether a long wave with this ``|ρ_k|²/N`` is stronger than any in one phase."""
+    return bool(power > max(SEPARATED_SHARE * particles, LEAST_SEPARATED))
+
+
+def whole_and_types(kinds: Array) -> list[Array]:
+    """Return masks of all the particles, and in a mixture of each type's."""
+    return [kinds >= 0, *(kinds == kind for kind in np.unique(kinds) if (kinds != kind).any())]
+
+
+def strongest_waves(box: Box, positions: Array) -> tuple[float, float]:
+    """Return the largest ``|ρ_k|²/N`` among long and among short waves, for fixed-point positions."""
+    n, dimensions = positions.shape[1], box.dimensions
+    spacing = (box.volume / n) ** (1 / dimensions)
+    lengths = np.linalg.norm(box.matrix, axis=0)[:dimensions]
+    shape = [fft.next_fast_len(int(4 * HIGHEST_WAVE * length / spacing) + 1) for length in lengths]
+    cells = ((positions[:dimensions] / FIXED_POINT % 1).T * shape).astype(int)
+    density = np.bincount(np.ravel_multi_index(tuple(cells.T), shape), minlength=np.prod(shape)).reshape(shape)
+    power = np.abs(fft.fftn(density.astype(np.float32))) ** 2 / n
+    indices = np.meshgrid(*[fft.fftfreq(size, 1 / size) for size in shape], indexing="ij", sparse=True)
+    inverse = box.inverse[:dimensions, :dimensions]
+    waves = spacing * np.sqrt(sum(sum(m * w for m, w in zip(indices, row, strict=True)) ** 2 for row in inverse.T))
+    long, short = (waves > 0) & (waves < LONG_WAVE), (waves >= LONG_WAVE) & (waves < HIGHEST_WAVE)
+    return float(power[long].max(initial=0)), float(power[short].max(initial=0))
