@@ -45,6 +45,7 @@ class Constituents:
 def read_constituents(
     state: ThermodynamicState,
     *,
+    uniform: bool,
     particles: int | None,
     topology: Topology | None,
     exclusions: Sequence[str] | None,
@@ -53,9 +54,15 @@ def read_constituents(
     bjerrum_length: float | None,
     dielectric: float | None,
 ) -> Constituents:
-    """Check these arguments of `Target`, against each other and against the state."""
+    """Check these arguments of `Target`, against each other and against the state. A ``uniform`` one is a liquid."""
+    if uniform and len(state.types) > limits.THEORY_TYPES:
+        raise InputError(
+            f"The target has {len(state.types)} types. More than {limits.THEORY_TYPES} need a trajectory in which "
+            "each particle keeps its type. Give one, or merge types."
+        )
     if particles is not None:
-        particles = require_whole("The number of particles", particles, limits.FEWEST_PARTICLES, limits.PARTICLES)
+        fewest = limits.FEWEST_PARTICLES if uniform else 2
+        particles = require_whole("The number of particles", particles, fewest, limits.PARTICLES)
     rule = None if exclusions is None else read_exclusions(exclusions)
     if topology is not None:
         topology = topology.ordered(state.types)

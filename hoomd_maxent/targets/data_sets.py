@@ -10,7 +10,16 @@ from ..arrays import Array, frozen
 from ..errors import InputError, require_choice, require_finite
 from .constituents import Constituents
 from .distribution import Distribution
-from .pair_curves import CountedRDF, MeasuredRDF, PairCurves, RoughPartials, StructureFactors, TrackedRDF, sorted_curves
+from .pair_curves import (
+    CountedRDF,
+    MeasuredRDF,
+    OwnCounts,
+    PairCurves,
+    RoughPartials,
+    StructureFactors,
+    TrackedRDF,
+    sorted_curves,
+)
 from .thermodynamic_state import ThermodynamicState
 from .totals import Total, rough_partials
 
@@ -46,6 +55,7 @@ def read_data_sets(
     state: ThermodynamicState,
     system: Constituents,
     *,
+    uniform: bool,
     x: ArrayLike | None,
     values: ArrayLike | None,
     errors: ArrayLike | None,
@@ -72,7 +82,7 @@ def read_data_sets(
         )
     if position_error is not None:
         position_error = require_finite("The position error", position_error)
-    kind = _kind_of_curves(structure_factor, system.particles, position_error)
+    kind = _kind_of_curves(structure_factor, system.particles, position_error) if uniform else OwnCounts
 
     weights = [total.weights(state.types, state.densities, state.units.length) for total in totals or ()]
     if x is None or values is None:

@@ -147,7 +147,7 @@ def track_arguments(
     if not set(types or ()) <= set(present):
         raise InputError(f"{path} has the types {', '.join(present)}. Choose among those.")
     chosen, (low, high) = list(types or present), _window(pixels, window)
-    require_whole("The number of types (pick some with --types)", len(chosen), 1, limits.TYPES)
+    require_whole("The number of types (pick some with --types)", len(chosen), 1, limits.THEORY_TYPES)
     kept = (
         np.isin(labels, np.unique(labels)[frames])
         & np.isin(names, chosen)

@@ -1,7 +1,7 @@
 """The histograms of a trajectory, in blocks, with memory that does not grow with its length."""
 
 from collections.abc import Sequence
-from dataclasses import astuple, dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -11,24 +11,23 @@ from tqdm import tqdm
 from .. import limits
 from ..arrays import Array
 from ..errors import InputError, require_positive, require_whole
-from ..formats.trajectories.trajectory import Snapshot, Trajectory
-from ..geometry.bins import Bins
+from ..formats.trajectories.trajectory import Trajectory
 from ..geometry.exclusions import excluded_pairs, read_exclusions
 from ..geometry.pairs import like_pair_share, pair_labels, pair_products
 from ..geometry.shells import Shells
 from ..geometry.topology import Topology
-from ..geometry.variables import variable_of
 from .block_sums import BlockSums
+from .bonded_counter import BondedCounter
 from .composition import read_densities
 from .distribution import Distribution
 from .molecules import charges_of, masses_of, topology_of
 from .pair_counter import PairCounter
-from .snapshots import Snapshots
+from .snapshots import Keeper, Snapshots
 from .steadiness import Segments
+from .uniformity import why_unlike_liquid
 
 BLOCKS = 10
 RANGE, RESOLUTION = 6.0, 100  # defaults, in and per nearest-neighbour distance
-KEPT_FRAMES, KEPT_PARTICLES = 4, 20_000  # of the second half, for a model of molecules to start from; and their size
 
 
 @dataclass(eq=False)
@@ -57,6 +56,16 @@ class Counted:
         if atoms.groups and not with_bonds:
             self.notes.append("The bonds were left out of the model. To fit them, name the file with --topology too.")
         return topology_of(atoms, kinds, self.types, self.exclusions) if atoms.groups and with_bonds else None
+
+    def _judged_snapshots(self) -> Snapshots:
+        """Add the particles of the kept frames, and whether they are a uniform liquid."""
+        atoms, kinds, snapshots = self.trajectory.atoms, self.trajectory.first.kinds, self.snapshots
+        if snapshots.positions is None:
+            return snapshots
+        molecules = topology_of(atoms, kinds, self.types, self.exclusions) if atoms.groups or atoms.ties else None
+        snapshots = replace(snapshots, molecules=molecules or Topology(tuple(self.types), kinds[kinds >= 0]))
+        reason = why_unlike_liquid(snapshots, self.shells, self.g, self.volume, self.exclusions)
+        return replace(snapshots, unlike_liquid=reason)
 
     def target_arguments(self, given: dict[str, Any], with_bonds: bool) -> dict[str, Any]:
         """Return the arguments of a `Target`, refusing ``given`` ones that contradict the file."""
@@ -93,7 +102,7 @@ class Counted:
         usual: dict[str, Any] = {
             "length_unit": self.trajectory.length_unit,
             "notes": self.notes,
-            "snapshots": self.snapshots,
+            "snapshots": self._judged_snapshots(),
         }
         if topology is None and len(kinds) == len(atoms.types):
             usual["masses"] = masses_of(atoms, kinds, self.types)
@@ -106,14 +115,21 @@ def round_width(scale: float, resolution: float) -> float:
     return float(decade * max(digit for digit in (1, 2, 5) if digit * decade <= 1.2 * scale / resolution))
 
 
-def default_shells(trajectory: Trajectory, r_max: float | None, width: float | None) -> Shells:
-    """Fill in a range and a width from the first frame's nearest-neighbour distance."""
+def _neighbour_distance(trajectory: Trajectory) -> float:
+    """Return the median distance to the nearest neighbour in the first frame, unless particles overlap."""
     box, positions, kinds = trajectory.first
     points = box.shortest(np.asarray(positions, dtype=float)[kinds >= 0])
     images = (np.indices([3] * box.dimensions).reshape(box.dimensions, -1).T - 1) @ box.matrix.T[: box.dimensions]
     nearest = np.sort(cKDTree(points).query(points[:1000, None] + images, k=2)[0].reshape(len(points[:1000]), -1))[:, 1]
     spacing = (box.volume / len(points)) ** (1 / box.dimensions)
-    scale = float(np.clip(np.median(nearest), spacing / 4, max(box.half, spacing)))
+    distance = float(np.median(nearest))
+    in_empty_space = trajectory.vacuum or spacing / 1000 < distance < spacing / 8
+    return distance if in_empty_space else float(np.clip(distance, spacing / 4, max(box.half, spacing)))
+
+
+def default_shells(trajectory: Trajectory, r_max: float | None, width: float | None) -> Shells:
+    """Fill in a range and a width from the first frame's nearest-neighbour distance."""
+    box, scale = trajectory.first.box, _neighbour_distance(trajectory)
     if r_max is not None and require_positive("The range", r_max) > box.unique_range * (1 + 1e-6):
         raise InputError(f"The range {r_max:.5g} is beyond half the box, {box.unique_range:.5g}. Use a shorter one.")
     width = round_width(scale, RESOLUTION) if width is None else require_positive("The shell width", width)
@@ -125,12 +141,8 @@ def default_shells(trajectory: Trajectory, r_max: float | None, width: float | N
 def require_fittable(trajectory: Trajectory) -> None:
     """Refuse, before anything is counted, frames that can be read but not fitted."""
     require_whole("The number of types (pick some with --types)", len(trajectory.types), 1, limits.TYPES)
-    kinds = trajectory.first.kinds
-    numbers = np.bincount(kinds[kinds >= 0], minlength=len(trajectory.types))
-    if numbers.min() < 2:
-        raise InputError(
-            f"Type {trajectory.types[numbers.argmin()]} has one particle or none. Leave it out with --types."
-        )
+    require_whole("The number of bonded terms", len(trajectory.atoms.groups), 0, limits.BONDED_TERMS)
+    require_whole("The number of particles", int(np.sum(trajectory.first.kinds >= 0)), 2, limits.PARTICLES)
 
 
 def count_trajectory(
@@ -155,31 +167,9 @@ def _frames_of(trajectory: Trajectory) -> Any:
     return enumerate(tqdm(trajectory, "counting", length, leave=False, unit=" frames", delay=2, disable=None))
 
 
-class _BondedCounter:
-    """The histograms of bonded terms, on bins that are chosen from the first frame."""
-
-    def __init__(self, groups: dict[str, Array], first: Snapshot, blocks: int) -> None:
-        self._groups, self._bins = groups, {}
-        for name, rows in groups.items():
-            variable = variable_of(name)
-            values = variable.measure(first.box, first.positions, rows)
-            self._bins[name] = Bins(variable, *variable.counting_bins(values), first.box.dimensions)
-        self._sums = {name: BlockSums(blocks, (bins.count,)) for name, bins in self._bins.items()}
-
-    def add(self, block: int, snapshot: Snapshot, swing: float) -> None:
-        for name, bins in self._bins.items():
-            values = bins.variable.measure(snapshot.box, snapshot.positions, self._groups[name])
-            self._sums[name].add(block, bins.tally(values), swing)
-
-    def distributions(self) -> dict[str, Distribution]:
-        return {
-            name: Distribution(self._bins[name].centres, sums.mean, sums.blocks) for name, sums in self._sums.items()
-        }
-
-
 def count_distributions(trajectory: Trajectory) -> dict[str, Distribution]:
     """Count the bonded terms alone, which needs no box."""
-    counter = _BondedCounter(trajectory.atoms.groups, trajectory.first, blocks=1)
+    counter = BondedCounter(trajectory.atoms.groups, trajectory.first, blocks=1)
     for _, snapshot in _frames_of(trajectory):
         counter.add(0, snapshot, swing=0.0)
     return counter.distributions()
@@ -191,11 +181,23 @@ def _normalised(counts: Array, numbers: Array, volume: float, shells: Shells) ->
     return np.divide(counts * volume, ideal, out=np.zeros_like(ideal), where=ideal > 0)
 
 
+def _selection(frames: range) -> str:
+    return f"{frames.start}:{frames[-1] + 1}" + (f":{frames.step}" if frames.step > 1 else "")
+
+
+def _start_notes(trajectory: Trajectory, bonded: BondedCounter) -> list[str]:
+    if (term := bonded.stray_in_first_frame()) is None:
+        return []
+    return [
+        f"The first frame is unlike all the others in {term}, like a straight or hand-made start that is not in "
+        f"equilibrium. It spoils the result. Leave it out with --frames {_selection(trajectory.indices[1:])}."
+    ]
+
+
 def _drift_notes(trajectory: Trajectory, segments: Segments) -> list[str]:
     if not (settled := segments.settled_from()):
         return []
-    steady = trajectory.indices[settled:]
-    selection = f"{steady.start}:{steady[-1] + 1}" + (f":{steady.step}" if steady.step > 1 else "")
+    selection = _selection(trajectory.indices[settled:])
     return [
         "The trajectory drifts: its first frames differ from its second half by far more than the noise, as if it had "
         f"not yet reached equilibrium. They blur the result. Leave them out with --frames {selection}."
@@ -211,10 +213,10 @@ def count_on(trajectory: Trajectory, shells: Shells, exclusions: Sequence[str]) 
     count = PairCounter(len(trajectory.types), excluded)
     g, segments = BlockSums(n_blocks, (len(labels), shells.count)), Segments(length, len(labels), shells.count)
     # A topology with more terms than can be fitted is an atomistic one, whose g(r) may still be wanted.
-    bonded = _BondedCounter(atoms.groups if len(atoms.groups) <= limits.BONDED_TERMS else {}, first, n_blocks)
-    keeps_frames = atoms.groups and np.sum(first.kinds >= 0) <= KEPT_PARTICLES
-    to_keep = np.linspace(length - 1, length // 2, KEPT_FRAMES).astype(int) if keeps_frames else ()
-    numbers, density, swapped, kept = np.zeros(len(trajectory.types)), 0.0, False, []
+    bonded = BondedCounter(atoms.groups if len(atoms.groups) <= limits.BONDED_TERMS else {}, first, n_blocks)
+    particles = int(np.sum(first.kinds >= 0))
+    keeper = Keeper(length, particles)
+    numbers, density, swapped = np.zeros(len(trajectory.types)), 0.0, False
 
     for index, snapshot in _frames_of(trajectory):
         box, block = snapshot.box, index * n_blocks // length
@@ -231,8 +233,7 @@ def count_on(trajectory: Trajectory, shells: Shells, exclusions: Sequence[str]) 
         numbers += count.numbers
         density += 1 / box.volume
         swapped = swapped or not np.array_equal(snapshot.kinds, first.kinds)
-        if index in to_keep:
-            kept.append(box.to_fixed(snapshot.positions[snapshot.kinds >= 0]))
+        keeper.add(index, box, snapshot.positions[snapshot.kinds >= 0])
 
     numbers /= length
     notes = [*trajectory.notes, f"{length:,} frames of {numbers.sum():,.0f} particles were counted."]
@@ -244,9 +245,18 @@ def count_on(trajectory: Trajectory, shells: Shells, exclusions: Sequence[str]) 
         notes.append(
             "Types change from frame to frame, and each frame's own were used. The model has their mean numbers."
         )
-    notes += _drift_notes(trajectory, segments)
-    starts = np.array(kept) if kept and not swapped else None
-    snapshots = Snapshots(list(astuple(box)), starts, *segments.slowest(labels))
+    notes += _start_notes(trajectory, bonded) + _drift_notes(trajectory, segments)
+    slowest, independent = segments.slowest(labels)
+    snapshots = Snapshots(
+        keeper.mean_edges,
+        slowest=slowest,
+        independent=independent,
+        counted=length,
+        spacing=_neighbour_distance(trajectory),
+        isolated=trajectory.vacuum is not None,
+    )
+    if not swapped and particles <= limits.MODEL_PARTICLES:
+        snapshots = replace(snapshots, positions=np.array(keeper.positions), boxes=np.array(keeper.boxes))
     rule = rule if excluded.size else ()
     volume = length / density
     return Counted(

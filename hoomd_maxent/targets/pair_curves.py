@@ -101,6 +101,14 @@ class CountedRDF(PairCurves):
         return max(float(np.median(np.diff(self.x))), size / FINEST_SHELLS)
 
 
+class OwnCounts(CountedRDF):
+    """The pair counts of frames that are no uniform liquid. They are normalised like a g(r), but need not tend to 1."""
+
+    def check_state(self, numbers: Array, compressibility: float | None) -> None:
+        if compressibility is not None:
+            raise InputError(NO_COMPRESSIBILITY)
+
+
 class MeasuredRDF(PairCurves):
     """g(r) of the bulk, as from a scattering experiment."""
 

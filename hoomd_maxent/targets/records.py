@@ -15,7 +15,9 @@ from .snapshots import Snapshots
 from .totals import Total
 
 TOPOLOGY = Schema("types", "kinds", "groups", "masses", "listed_pairs")
-SNAPSHOTS = Schema("edges", "positions", "slowest", "independent")
+SNAPSHOTS = Schema(
+    "edges", "positions", "slowest", "independent", "counted", "boxes", "spacing", "unlike_liquid", "isolated"
+)
 DISTRIBUTION = Schema("x", "p", "blocks")
 TOTAL = Schema("k", "values", "errors", "form", "scattering_length", "form_factor", "scale_error", "name")
 # The digest takes the keys in this order. Every record has the first kind; the second are there only if given.
@@ -62,7 +64,9 @@ def target_record(arguments: Mapping[str, Any]) -> Record:
     record["density"] = list(arguments["density"].items())
     record |= {key: arguments[key] for key in UNDIGESTED_KEYS if key in arguments}
     if "snapshots" in record:
+        molecules = record["snapshots"].molecules
         record["snapshots"] = SNAPSHOTS.record(record["snapshots"])
+        record["snapshots"]["molecules"] = molecules and TOPOLOGY.record(molecules)
     return record | _optional_part(arguments)
 
 
@@ -73,7 +77,11 @@ def arguments_from(record: Record) -> dict[str, Any]:
     if "topology" in record:
         arguments["topology"] = Topology(**TOPOLOGY.attributes(record["topology"]))
     if "snapshots" in record:
-        arguments["snapshots"] = Snapshots(**SNAPSHOTS.attributes(record["snapshots"]))
+        molecules = record["snapshots"].get("molecules")
+        arguments["snapshots"] = Snapshots(
+            **SNAPSHOTS.attributes(record["snapshots"]),
+            molecules=Topology(**TOPOLOGY.attributes(molecules)) if molecules else None,
+        )
     distributions = record.get("distributions", {}).items()
     arguments["distributions"] = {term: Distribution(**DISTRIBUTION.attributes(one)) for term, one in distributions}
     arguments["totals"] = [Total(**TOTAL.attributes(total)) for total in record.get("totals", ())]

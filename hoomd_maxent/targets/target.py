@@ -77,7 +77,7 @@ class Target:
         position_error: The data come from tracked positions with this standard deviation along each axis.
         weight: How much this state counts, a particle, where several cannot all be met. None is 1.
         masses: Each type's, by its name. They are only passed on to exports. None takes the topology's.
-        snapshots: What `from_trajectory` keeps of the run: frames for the model to start from, and its slowest mode.
+        snapshots: What `from_trajectory` keeps of the run: some frames, and whether they are a uniform liquid.
         notes: What a reader assumed; they are passed on to the result.
         check: Refuse data that look like another function, or impossible at this density.
 
@@ -175,8 +175,10 @@ class Target:
             else require_positive("The compressibility", compressibility),
             weight=None if weight is None else require_positive("The weight", weight),
         )
+        uniform = not (snapshots and snapshots.unlike_liquid)
         system = read_constituents(
             state,
+            uniform=uniform,
             particles=particles,
             topology=topology,
             exclusions=exclusions,
@@ -188,6 +190,7 @@ class Target:
         data = read_data_sets(
             state,
             system,
+            uniform=uniform,
             x=x,
             values=values,
             errors=errors,
@@ -203,7 +206,7 @@ class Target:
         notes = [*notes, *(note for total in totals or () for note in total.notes if note not in notes)]
         vars(self).update(state=state, system=system, data=data, snapshots=snapshots, notes=tuple(notes))
         data.curves.check_state(self.numbers, state.compressibility)
-        if check:
+        if check and uniform:
             for total, weights in zip(data.totals or (), data.total_weights, strict=True):
                 total.check_level(swing_of(weights, densities))
             with np.errstate(all="ignore"):
@@ -347,15 +350,20 @@ class Target:
         """
         from ..formats.trajectories.trajectory import open_trajectory
         from .from_trajectory import count_trajectory, require_fittable
+        from .uniformity import isolate_lone_molecule
 
         thermal_energy(arguments.get("kT"), arguments.get("temperature"), arguments.get("energy_unit"))
         mapping = {"map": map, "map_ignore": map_ignore, "map_centre": map_centre, "bonds": bonds}
-        trajectory = open_trajectory(path, {"topology": topology, "frames": frames, "types": types} | mapping)
+        picks = {"topology": topology, "frames": frames, "types": types}
+        trajectory = open_trajectory(path, picks | mapping, periodic=False)
+        isolate_lone_molecule(trajectory)
+        trajectory.require_box()
         require_fittable(trajectory)
         box = trajectory.first.box
         reach = min(r_max(box.half), box.unique_range) if callable(r_max) else r_max
         counted = count_trajectory(trajectory, reach, shell_width, exclusions)
-        return cls(**counted.target_arguments(arguments, bool(counted.exclusions or topology or trajectory.mapped)))
+        with_bonds = bool(counted.exclusions or topology or trajectory.mapped or trajectory.vacuum)
+        return cls(**counted.target_arguments(arguments, with_bonds))
 
     @classmethod
     def from_tracks(

@@ -14,7 +14,7 @@ from ... import limits
 from ...arrays import Array
 from ...errors import InputError
 from ...geometry.box import Box
-from ...geometry.connectivity import all_of
+from ...geometry.connectivity import all_of, made_whole
 from ...geometry.variables import BOND
 from ...units import LENGTHS
 from ..files import first_bytes, first_text, guarded
@@ -118,6 +118,8 @@ class Trajectory:
     Attributes:
         atoms: The topology, after any mapping.
         types: The names of the types that are kept.
+        has_box: The file or its topology gives one.
+        vacuum: The box that `isolate` put in its place, or None.
     """
 
     def __init__(
@@ -150,6 +152,9 @@ class Trajectory:
         if source.atoms and not source.atoms.ordered and (atoms.groups or self.mapped):
             atoms.notes.append("The dump has no ids, so its atoms were taken to be in the topology's order.")
         self._atoms = atoms
+        self.has_box = bool(first.box or atoms.box)
+        self.vacuum: Box | None = None
+        self._levels: list[Array] = []
         self._box = first.box or self._borrowed_box(first, periodic)
         # A frame's own types win, for they may change; but not where the topology has other names for them.
         own_types = first.types if not self.mapped else None
@@ -169,13 +174,23 @@ class Trajectory:
     def _reading(self) -> AbstractContextManager[None]:
         return guarded(self.path, "a trajectory", "Check that it is whole, and whether it needs --topology.")
 
-    def _borrowed_box(self, first: Frame, periodic: bool) -> Box:
-        """Return the box of frames that have none: the topology's, in the frames' own unit."""
-        box, theirs, ours = self._atoms.box, self._atoms.length_unit, self.length_unit
-        if box is None and periodic:
+    def require_box(self) -> None:
+        """Refuse frames that have no box, unless they are isolated."""
+        if not (self.has_box or self.vacuum):
             raise InputError(
                 f"{self.path} has no periodic box. Use a format that stores one, or a --topology that does."
             )
+
+    def isolate(self, vacuum: Box, levels: list[Array]) -> None:
+        """From now on, make the frames whole along ``levels`` and put them in the middle of ``vacuum``."""
+        self.vacuum, self._levels = vacuum, levels
+        vars(self).pop("first", None)
+
+    def _borrowed_box(self, first: Frame, periodic: bool) -> Box:
+        """Return the box of frames that have none: the topology's, in the frames' own unit."""
+        box, theirs, ours = self._atoms.box, self._atoms.length_unit, self.length_unit
+        if periodic:
+            self.require_box()
         if box is None:
             self.notes.append(f"{self.path} has no box, so its molecules were taken to be whole and in vacuum.")
             return Box.cube((VACUUM * (np.abs(np.nan_to_num(first.positions)).max() or 1.0)) ** 3)
@@ -241,7 +256,12 @@ class Trajectory:
                     f"A new type, {names[kinds.argmin()]}, appears in frame {index} of {self.path}. Start "
                     "there with --frames."
                 )
-            yield Snapshot(box, self._mapper(box, positions) if self._mapper else positions, kinds)
+            if self._mapper:
+                positions = self._mapper(box, positions)
+            if self.vacuum:
+                whole = made_whole(box, positions, self._levels)
+                box, positions = self.vacuum, whole - whole[kinds >= 0].mean(axis=0)
+            yield Snapshot(box, positions, kinds)
 
 
 def open_trajectory(path: Name, options: Mapping[str, Any], periodic: bool = True) -> Trajectory:
