@@ -1,13 +1,20 @@
 """Which setting a target has. This is the one place that tells their kinds apart."""
 
-from ..targets.pair_curves import CountedRDF
+from ..targets.pair_curves import CountedRDF, OwnCounts
 from ..targets.target import Target
 from .bulk import Bulk
 from .cleaning import survey_of
 from .closed_box import ClosedBox
+from .contacts import survey_of_counts
+from .one_molecule import OneMolecule
+from .own_system import OwnSystem
 from .setting import Setting
 
 
 def setting_of(target: Target) -> Setting:
-    kind = ClosedBox if isinstance(target.data.curves, CountedRDF) else Bulk
+    curves, snapshots = target.data.curves, target.snapshots
+    if isinstance(curves, OwnCounts):
+        own_kind = OneMolecule if snapshots and snapshots.isolated else OwnSystem
+        return own_kind(survey_of_counts(target))
+    kind = ClosedBox if isinstance(curves, CountedRDF) else Bulk
     return kind(survey_of(target))

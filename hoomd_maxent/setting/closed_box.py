@@ -40,7 +40,8 @@ class ClosedBox(UniformLiquid):
         survey.notes.append(f"No cutoff was given, so it is {r_cut:.5g}: the target's range.")
         return r_cut
 
-    def box_factor(self, structure: Structure, system: System) -> Array:
+    def box_factor(self, structure: Structure | None, system: System) -> Array:
+        assert structure is not None
         return super().box_factor(structure, system) / closed_box_factor(structure.s_zero, self.target.numbers)
 
     def _continued(self, g: Array, shells: Shells) -> Structure:

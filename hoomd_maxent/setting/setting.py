@@ -2,15 +2,29 @@
 
 from abc import ABC, abstractmethod
 
+import numpy as np
+
 from ..arrays import Array
+from ..geometry.pairs import pair_products
 from ..geometry.shells import Shells
 from ..geometry.system import System
 from ..liquid.ornstein_zernike import Structure
+from ..targets.distribution import MOST_BINS
+from .outlines import Outline
 from .survey import Survey
 
 
 class Setting(ABC):
-    """Where a state lives. ``survey`` is the target's g(r), as this setting normalises it."""
+    """Where a state lives. ``survey`` is the target's g(r), as this setting normalises it.
+
+    Attributes:
+        tolerated: A misfit of the target's g below this does not matter: at its peak beyond the cutoff, in rms within.
+        redundant: Terms can stand in for each other here, as a molecule's near pairs can for its angles. The data
+            then fix only their sum, and the prior shares it out.
+    """
+
+    tolerated = 0.01
+    redundant = False
 
     def __init__(self, survey: Survey) -> None:
         self.survey = survey
@@ -29,16 +43,39 @@ class Setting(ABC):
         """Return the system that models the target, with about so many particles. None chooses."""
 
     @abstractmethod
-    def structure(self, r_cut: float, excluded_g: Array | None = None) -> Structure:
-        """Return the structure for liquid-state theory. ``excluded_g`` is the g(r) of excluded pairs, if known."""
+    def structure(self, r_cut: float, excluded_g: Array | None = None) -> Structure | None:
+        """Return the structure for liquid-state theory, or None where that does not hold.
 
-    @abstractmethod
-    def first_guess(self, structure: Structure, shells: Shells) -> Array:
-        """Return the βu from which the pairs start, shape (pairs, shells)."""
+        ``excluded_g`` is the g(r) of the excluded pairs, if known.
+        """
 
-    @abstractmethod
-    def box_factor(self, structure: Structure, system: System) -> Array:
-        """Return what the target's g is multiplied by to give the counts that are expected in ``system``."""
+    def first_guess(self, structure: Structure | None, shells: Shells) -> Array | None:
+        """Return the βu from which the pairs start, shape (pairs, shells). None leaves that to the target's frames."""
+        return None
+
+    def pair_densities(self, system: System) -> Array:
+        """Return the ideal counts of each pair in ``system``, per volume of a shell: those where ``survey.g`` is 1."""
+        return pair_products(system.numbers) / system.box.volume
+
+    def box_factor(self, structure: Structure | None, system: System) -> Array:
+        """Return what the target's g is multiplied by, for the size of the box of ``system``."""
+        return np.ones((len(self.survey.g), 1))
+
+    def frames_worth(self, system: System) -> float:
+        """Return how many frames of ``system`` hold as many counts as the target, if those may be few."""
+        return np.inf
+
+    def bonded_bins(self, term: str) -> int:
+        """Return the most bins that the data of a bonded term may span in its first guess and its plot."""
+        return MOST_BINS
+
+    def outlines(self, system: System) -> list[Outline]:
+        """Return the large-scale measures by which ``system`` is set beside the target's frames."""
+        return []
+
+    def for_export(self, system: System, positions: Array) -> tuple[System, Array]:
+        """Return what an engine is given of a configuration. Positions are in fixed point."""
+        return system, positions
 
     @abstractmethod
     def symptoms(self, system: System, before: Array, after: Array) -> list[str]:

@@ -10,6 +10,7 @@ from ..targets.target import Target
 
 BULK_PARTICLES = 1000  # the smallest model of a bulk fluid: the closed-box correction is then about 10⁻⁴
 LARGEST_COPY = 4000  # a target's box is copied up to this size; a larger model only takes longer to settle
+LARGEST_OWN = 20_000  # and up to this size for the sake of its frames
 NEARLY_CUBIC = 0.95  # of half a cube's side
 NEUTRALISING_STEPS = 6  # particles of a type that may be added or taken away to make a model neutral
 
@@ -58,7 +59,12 @@ def own_system(target: Target, particles: int, r_cut: float) -> System | None:
     own = len(molecules.kinds)
     box = snapshots.box_of(own / target.densities.sum())
     like_cube = own == particles and box.half > NEARLY_CUBIC * Box.cube(box.volume, box.dimensions).half
-    if snapshots.positions.shape[-1] != own or box.half < r_cut or not (like_cube or entangles(own, molecules.groups)):
+    if (
+        snapshots.positions.shape[-1] != own
+        or own > LARGEST_OWN
+        or box.half < r_cut
+        or not (like_cube or entangles(own, molecules.groups))
+    ):
         return None
     excluded = molecules.excluded(target.exclusions or ())
-    return System(box, molecules.kinds, molecules.groups, excluded, scaled_charges(target), snapshots.positions)
+    return System(box, molecules.kinds, molecules.groups, excluded, scaled_charges(target), snapshots.starts)

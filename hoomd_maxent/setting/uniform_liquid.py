@@ -98,10 +98,12 @@ class UniformLiquid(Setting):
         s = np.tile(np.eye(len(target.types)), (len(k), 1, 1)) if target.exclusions else s_matrices(target, k)
         return Structure(target.densities, target.dimensions, reach, k, weights, s)
 
-    def first_guess(self, structure: Structure, shells: Shells) -> Array:
+    def first_guess(self, structure: Structure | None, shells: Shells) -> Array:
+        assert structure is not None
         return hnc_inversion(self.survey, structure, shells)
 
-    def box_factor(self, structure: Structure, system: System) -> Array:
+    def box_factor(self, structure: Structure | None, system: System) -> Array:
+        assert structure is not None
         return closed_box_factor(structure.s_zero, system.numbers)
 
     def symptoms(self, system: System, before: Array, after: Array) -> list[str]:

@@ -1,0 +1,110 @@
+"""The setting of frames that are no uniform liquid: a copy of the trajectory's own system, started from its frames.
+
+The relative entropy needs only the counts, in the target and in a model of the same system. Liquid-state theory has
+no part in it, and two phases are no fault.
+"""
+
+import numpy as np
+
+from ..arrays import Array
+from ..errors import InputError
+from ..geometry.system import System
+from .contacts import ideal_densities
+from .outlines import Outline, gyration_outlines, profile_outlines
+from .setting import Setting
+from .sizing import scaled_charges
+from .survey import Survey
+
+DEFAULT_RANGE = 2.5  # sizes
+TOLERATED_SHARE = 0.05  # of the root mean square of g
+BINS_PER_ROOT, FEWEST_BINS, MOST_BINS = 1.5, 24, 180  # of a bonded term: per square root of its samples, and bounds
+BOX_SLACK = 0.02  # by which the edges of a user's own simulation may differ from the target's
+
+
+class OwnSystem(Setting):
+    """Attributes:
+    frames_system: That of the target's frames, with all its bonded terms.
+    """
+
+    redundant = True
+
+    def __init__(self, survey: Survey) -> None:
+        super().__init__(survey)
+        target, snapshots = self.target, self.target.snapshots
+        assert snapshots is not None and snapshots.molecules is not None
+        self._snapshots, molecules = snapshots, snapshots.molecules
+        self.frames_system = System(
+            snapshots.box_of(len(molecules.kinds) / target.densities.sum()),
+            molecules.kinds,
+            molecules.groups if target.topology else {},
+            molecules.excluded(target.exclusions or ()),
+            scaled_charges(target),
+            snapshots.starts,
+            neighbour_distance=snapshots.spacing,
+        )
+        seen = target.values[target.values > 0]
+        self.tolerated = TOLERATED_SHARE * float(np.sqrt(np.mean(seen**2))) if seen.size else 1.0
+        survey.notes.append(self._description())
+
+    def _description(self) -> str:
+        return (
+            f"The trajectory is not taken for a uniform liquid, because {self._snapshots.unlike_liquid}. The model is "
+            f"its own system of {len(self.frames_system.kinds):,} particles, and starts from its frames."
+        )
+
+    @property
+    def _reach(self) -> float:
+        shells = self.survey.shells
+        return shells.within(min(shells.reach, self.frames_system.box.half)).reach
+
+    def checked_cutoff(self, r_cut: float) -> float:
+        if r_cut > self._reach + self.survey.shells.width:
+            raise InputError(
+                f"The cutoff {r_cut:.5g} is beyond {self._reach:.5g}, which is half the box or as far as the pairs "
+                "were counted. Use a shorter one."
+            )
+        return min(r_cut, self._reach)
+
+    def default_cutoff(self, longest: float) -> float:
+        wanted = DEFAULT_RANGE * self.survey.sizes.max()
+        r_cut = self.survey.shells.within(min(wanted, self._reach, longest)).reach
+        self.survey.notes.append(f"No cutoff was given, so it is {r_cut:.5g}: up to {DEFAULT_RANGE} particle sizes.")
+        return r_cut
+
+    def system(self, r_cut: float, particles: int | None) -> System:
+        if particles not in (None, len(self.frames_system.kinds)):
+            raise InputError(
+                "This target is modelled by its own system, which has one size. Leave --model-particles out."
+            )
+        return self.frames_system
+
+    def structure(self, r_cut: float, excluded_g: Array | None = None) -> None:
+        return None
+
+    def _copies_in(self, system: System) -> int:
+        """Return how many times a system holds the target's, refusing one that is unlike it."""
+        own = self.frames_system
+        same_box = np.allclose(system.box.matrix, own.box.matrix, rtol=BOX_SLACK, atol=BOX_SLACK * own.box.half)
+        if not (same_box and np.array_equal(system.numbers, own.numbers)):
+            raise InputError(
+                "The target is no uniform liquid, so its counts belong to its own box and particles. Start the "
+                "simulation from a frame of its trajectory."
+            )
+        return 1
+
+    def pair_densities(self, system: System) -> Array:
+        return self._copies_in(system) * ideal_densities(self.target) / self.survey.divisor
+
+    def frames_worth(self, system: System) -> float:
+        return self._snapshots.counted / self._copies_in(system)
+
+    def bonded_bins(self, term: str) -> int:
+        samples = self._snapshots.counted * len(self.frames_system.groups[term])
+        return int(np.clip(BINS_PER_ROOT * np.sqrt(samples), FEWEST_BINS, MOST_BINS))
+
+    def outlines(self, system: System) -> list[Outline]:
+        return gyration_outlines(self._snapshots, system) + profile_outlines(self._snapshots, system)
+
+    def symptoms(self, system: System, before: Array, after: Array) -> list[str]:
+        """There are none: whether the model keeps the target's structure is seen in its `outlines`."""
+        return []
