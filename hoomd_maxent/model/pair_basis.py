@@ -54,6 +54,7 @@ class PairBasis:
 
     Inside the first knot, where there are no data, the splines go on as straight lines and the core, an
     exponential of ``height`` and ``decay``, as a parabola. ``refined`` are the knots added at sharp features.
+    ``most_amplitude`` bounds that of the prior, in kT.
     """
 
     knots: Array
@@ -62,6 +63,7 @@ class PairBasis:
     decay: float = 1.0
     reference: Curve | None = None
     refined: tuple[float, ...] = ()
+    most_amplitude: float = np.inf
 
     @property
     def count(self) -> int:
@@ -112,7 +114,8 @@ class PairBasis:
 
     def prior(self, hyperparameters: Array) -> Array:
         """Return the coefficients' prior covariance."""
-        return self._prior(hyperparameters)
+        log_amplitude, *others = hyperparameters
+        return self._prior(np.array([min(log_amplitude, np.log(self.most_amplitude)), *others]))
 
     @cached_property
     def _prior(self) -> PairPrior:

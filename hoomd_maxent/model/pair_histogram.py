@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.ndimage import uniform_filter1d
 
 from ..arrays import Array
 from .histogram import Histogram, Resolved
@@ -10,6 +11,7 @@ from .pair_table import PairTable, inverse_distance
 from .table import Table
 
 SCORED_G = 0.5  # a pair's errors are summarised from where g first exceeds this
+SCORED_SHARE, SMOOTHED_SHELLS = 0.05, 5  # of its peak, for a g that does not level off
 SEEN_G = 0.01  # the cavity function is read from shells whose g exceeds this
 LARGEST_EXPONENT = 100.0
 
@@ -37,12 +39,14 @@ class PairHistogram(Histogram):
     pair_density: The system's pairs of these types, over its volume.
     couplings: Each pair's βu of Coulomb times r, or None.
     first_table: That of the first guess, with Coulomb. It says where in a shell the pairs lie.
+    levels_off: g tends to one, as a liquid's does.
     """
 
     g: Array
     pair_density: float
     couplings: Array | None
     first_table: PairTable
+    levels_off: bool
 
     def _splines_on_bins(self) -> Array:
         table = self.first_table
@@ -56,7 +60,12 @@ class PairHistogram(Histogram):
     def scored(self) -> Array:
         outside_core = np.maximum.accumulate(self.g > min(SCORED_G, self.g.max() / 2))
         within_cutoff = self.design.any(axis=1)
-        return self.design[outside_core & within_cutoff]
+        if self.levels_off:
+            return self.design[outside_core & within_cutoff]
+        # Otherwise only the peaks count. Unless they reach the cutoff, no data tie their level to it.
+        g = uniform_filter1d(self.g, SMOOTHED_SHELLS)
+        rows = self.design[outside_core & within_cutoff & (g > SCORED_SHARE * g.max())]
+        return rows if g[within_cutoff][-1] > SCORED_SHARE * g.max() else rows - rows.mean(axis=0)
 
     @property
     def bin_length(self) -> float:

@@ -29,17 +29,23 @@ class PairData(NamedTuple):
 
     Attributes:
         pair: Its index in ``survey``.
-        guess: βu on the survey's shells, at that state's own kT.
+        guess: βu on the survey's shells, at that state's own kT; or None where no theory gives one.
         beta: The model's kT over the state's.
     """
 
     survey: Survey
     pair: int
-    guess: Array
+    guess: Array | None
     beta: float
 
     def g(self, r: Array) -> Array:
         return np.interp(r, self.survey.shells.centres, self.survey.g[self.pair])
+
+    @property
+    def coupling(self) -> float:
+        """The βu of Coulomb times r."""
+        couplings = self.survey.target.couplings
+        return 0.0 if couplings is None else float(couplings[self.pair])
 
 
 class PairOptions(NamedTuple):
@@ -69,6 +75,7 @@ def _guess_where_known(data: PairData, options: PairOptions) -> Guess:
         )
     r, g = shells.centres[known], g[known]
 
+    assert data.guess is not None
     u = data.guess[: shells.count][known] / data.beta
     u = u - np.mean(u[-max(1, len(r) // 20) :])  # zero at the cutoff
     if options.reference is not None:
@@ -102,7 +109,7 @@ def coulomb_shield(strength: float, inner: float, r_cut: float, r: Array) -> Arr
     return strength * (inverse_distance(r, r_cut) - tangent) * (r < inner)
 
 
-def _least_wall(inner: float, foot: float, kT: float, r: Array) -> Array:
+def least_wall(inner: float, foot: float, kT: float, r: Array) -> Array:
     """From the first knot, g takes a ``foot`` to reach one half, and u falls by some 5 kT. Inwards it is steeper."""
     depth = np.maximum(inner - r, 0) / foot
     return kT * WALL_RISE * depth * (1 + depth)
@@ -144,13 +151,28 @@ def pair_term(name: str, states: Sequence[PairData], options: PairOptions, kT: f
     basis = _basis(deepest, guess, options)
     term = Term(name, PAIR, basis, _form(basis, guess, g, options, kT), hard_core=hard_core)
 
-    couplings = survey.target.couplings
-    coupling = 0.0 if couplings is None else couplings[pair]
     free_splines = options.reference is None and not term.form.names
-    if basis.height and free_splines and coupling <= 0:  # between like charges, Coulomb may be all of the core
+    if basis.height and free_splines and deepest.coupling <= 0:  # between like charges, Coulomb may be all of the core
         foot = max(guess.r[np.argmax(g >= min(0.5, g.max()))] - inner, FOOT * size)
-        term = replace(term, wall=partial(_least_wall, inner, foot, 1 / deepest.beta))
-    if coupling < 0 and not hard_core:
-        shield = partial(coulomb_shield, -coupling / deepest.beta, max(inner, LEAST_SHIELD * size), options.r_cut)
-        term = replace(term, shield=shield)
-    return term
+        term = replace(term, wall=partial(least_wall, inner, foot, 1 / deepest.beta))
+    return with_shield(term, deepest, options.r_cut)
+
+
+def with_shield(term: Term, data: PairData, r_cut: float) -> Term:
+    """Add the `coulomb_shield` that opposite charges need."""
+    if data.coupling >= 0 or term.hard_core:
+        return term
+    radius = max(term.basis.knots[0], LEAST_SHIELD * data.survey.sizes[data.pair])
+    return replace(term, shield=partial(coulomb_shield, -data.coupling / data.beta, radius, r_cut))
+
+
+def with_form(term: Term, data: PairData, options: PairOptions, kT: float) -> Term:
+    """Give a term of splines the form that was asked for, starting from the curve that it has."""
+    if not term.fitted or (options.form == "spline" and not options.fixed):
+        return term
+    assert isinstance(term.basis, PairBasis)
+    r = data.survey.shells.centres
+    r = r[(r > term.basis.knots[0]) & (r < options.r_cut) & (data.g(r) > 0)]
+    guess = Guess(r, term.form.at(r)(term.form.start), 1 / np.sqrt(data.g(r)))
+    form = _form(term.basis, guess, data.g(r), options, kT)
+    return replace(term, form=form, wall=np.zeros_like if form.names else term.wall)

@@ -1,0 +1,123 @@
+"""Start the terms from the target's frames, by score matching; and let many pairs borrow from each other."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from ..arrays import Array
+from ..geometry.bins import Bins
+from ..geometry.configurations import Configurations
+from ..geometry.derivatives import Derivatives, of_distances, of_groups
+from ..geometry.pairs import pair_index, pair_labels, type_pairs
+from ..geometry.system import System
+from ..geometry.variables import variable_of
+from ..setting.survey import Survey
+from ..targets.distribution import Distribution
+from ..targets.target import Target
+from .bonded_terms import BondedData, bonded_term
+from .borrowing import borrowed_means
+from .forms import Splines
+from .pair_table import inverse_distance
+from .score_matching import POINTS, Equations, Probe, batches, most_probable, score_equations
+from .stiff_bonds import LEAST_WIDTH, rigid_bonds
+from .table import bonded_grid
+from .term import Term
+
+BEYOND = 1.005  # times the cutoff: pairs are looked for a little further, to take in the kink there
+UNFITTED_BINS, UNFITTED_FRAMES = 40, 200  # for the rough potential of a bonded term that the model leaves to HOOMD
+
+
+def _pair_derivatives(pair: int, frames: Configurations) -> tuple[Derivatives, None]:
+    members, links = frames.pairs_of(pair)
+    return of_distances(links, members, len(frames.kinds), frames.dimensions), None
+
+
+def _bonded_derivatives(name: str, frames: Configurations) -> tuple[Derivatives, None]:
+    variable = variable_of(name)
+    members, links = frames.listed(frames.system.groups[name])
+    period = float(np.ptp(variable.domain)) if variable.periodic else 0.0
+    return of_groups(variable.of_links, links, members, len(frames.kinds), frames.dimensions, period), None
+
+
+def _rough_term(target: Target, name: str, rows: Array) -> tuple[Term, Bins]:
+    """Return the Boltzmann inversion of a term that acts in the frames, but is no part of the model."""
+    assert target.snapshots is not None
+    variable, frames = variable_of(name), target.snapshots.frames(UNFITTED_FRAMES)
+    values = np.concatenate([variable.measure(box, box.from_fixed(fixed), rows) for box, fixed in frames])
+    fine = Bins(variable, *variable.counting_bins(values), target.dimensions)
+    histogram = Distribution(fine.centres, fine.tally(values)).on_bins(name, target.dimensions)
+    data = BondedData(*histogram, measured=True, beta=1.0, most_bins=UNFITTED_BINS)
+    return bonded_term(name, [data], {}), data.bins
+
+
+def _state_equations(
+    target: Target, types: Sequence[str], terms: Mapping[str, Term], bonded: Mapping[str, BondedData], beta: float
+) -> tuple[list[Term], Equations]:
+    """Return the terms that are fitted to one state's frames, and their equations at that state's own kT."""
+    snapshots = target.snapshots
+    assert snapshots is not None and snapshots.molecules is not None
+    molecules, rigid = snapshots.molecules, rigid_bonds([target])
+    box = next(snapshots.frames(1))[0]
+    system = System(box, molecules.kinds, molecules.groups, molecules.excluded(target.exclusions or ()))
+    named = [(target.types[a], target.types[b]) for a, b in type_pairs(len(target.types))]
+    pairs = [terms[pair_labels(types)[pair_index(types, pair)]] for pair in named]
+    reach = BEYOND * max(term.basis.knots[-1] for term in pairs)
+
+    probes = []
+    r = np.linspace(0, reach, POINTS)
+    for pair, term in enumerate(pairs):
+        energies = beta * term.at(r)(term.form.start)
+        if target.couplings is not None:  # with a force that is shifted to zero at the reach
+            energies += target.couplings[pair] * (inverse_distance(r, reach) + r / reach**2)
+        probes.append(Probe(term, r, energies, partial(_pair_derivatives, pair)))
+    for name, rows in molecules.groups.items():
+        term, bins = (terms[name], bonded[name].bins) if name in bonded else _rough_term(target, name, rows)
+        x = bonded_grid(bins)[::4]
+        probes.append(Probe(term, x, beta * term.at(x)(term.form.start), partial(_bonded_derivatives, name)))
+
+    # A rigid bond is given the width of the spring that stands for it.
+    blur = LEAST_WIDTH * min(rigid.values()) / np.sqrt(2) if rigid else 0.0
+    equations = score_equations(probes, batches(snapshots, system, reach, blur))
+    return [probe.term for probe in probes if probe.term.fitted], equations
+
+
+def started_from_frames(
+    terms: Sequence[Term],
+    types: Sequence[str],
+    kT: float,
+    states: Sequence[tuple[Survey, Mapping[str, BondedData]]],
+) -> list[Term]:
+    """Return the terms with new starts, from all the states that have frames. Every form must be splines or fixed."""
+    by_name = {term.name: term for term in terms}
+    parts = []
+    for survey, bonded in states:
+        target = survey.target
+        if target.snapshots and target.snapshots.molecules:
+            parts.append((kT / target.kT, *_state_equations(target, types, by_name, bonded, kT / target.kT)))
+    fitted = list({term.name: term for _, own, _ in parts for term in own}.values())
+    if not fitted:
+        return list(terms)
+    ends = np.cumsum([0, *(term.basis.count for term in fitted)])
+    columns = {term.name: np.arange(start, stop) for term, start, stop in zip(fitted, ends, ends[1:], strict=False)}
+    total = Equations(np.zeros((ends[-1],) * 2), np.zeros(ends[-1]), np.zeros((ends[-1],) * 2))
+    for beta, own_terms, equations in parts:
+        own = np.concatenate([np.zeros(0, dtype=int), *(columns[term.name] for term in own_terms)])
+        total.gram[np.ix_(own, own)] += beta * equations.gram
+        total.observed[own] += equations.observed
+        total.noise[np.ix_(own, own)] += equations.noise
+
+    mean = np.zeros(ends[-1])
+    start = most_probable(fitted, total, mean)
+    alone = {term.name: start[columns[term.name]] for term in fitted}
+    if borrowed := borrowed_means(by_name, alone, types, states[0][0]):
+        for name, coefficients in borrowed.items():
+            mean[columns[name]] = coefficients
+        start = most_probable(fitted, total, mean)
+    return [
+        replace(term, form=Splines(term.basis, start[columns[term.name]], mean[columns[term.name]]))
+        if term.name in columns
+        else term
+        for term in terms
+    ]

@@ -1,0 +1,146 @@
+"""A first guess from the target's own frames, with no sampling and no theory.
+
+Under a Boltzmann distribution, any smooth function ψ of the positions has ``⟨∇²ψ − ∇βU · ∇ψ⟩ = 0``. With the splines'
+features φ as the ψ, and ``βU = βU₀ + δ · φ``, that is a linear system for the change δ of the coefficients:
+
+    G δ = b,        G = ⟨∇φ ∇φᵀ⟩,        b = ⟨∇²φ − ∇βU₀ · ∇φ⟩
+
+This is the score matching of Hyvärinen, J. Mach. Learn. Res. 6, 695 (2005), and the generalised Yvon-Born-Green
+equation of Mullinax and Noid, Phys. Rev. Lett. 103, 198104 (2009). The noise of b has about the covariance ``κ G + H``,
+where κ is the mean square of a force's component and ``H = ⟨∇²φ ∇²φᵀ⟩`` over single groups.
+"""
+
+from collections.abc import Callable, Iterator, Sequence
+from itertools import accumulate, pairwise
+from typing import NamedTuple
+
+import numpy as np
+from scipy import linalg
+
+from ..arrays import Array
+from ..geometry.configurations import Configurations
+from ..geometry.derivatives import Derivatives
+from ..geometry.system import System
+from ..targets.snapshots import Snapshots
+from .smoothness import HYPERPRIOR_MEAN
+from .term import Term
+
+POINTS = 1000  # of the table from which a term's slopes are looked up
+PAIRS_IN_ALL, PAIRS_AT_ONCE = 2.5e6, 1.5e5  # in the frames that are used, which bounds the time; and the memory
+CORRELATION = 2.0  # frames that are worth one independent one
+
+
+class Probe(NamedTuple):
+    """A term as it acts in the frames.
+
+    Attributes:
+        x: Even points over all its values.
+        energies: βU₀ there.
+        derivatives: Of the variable in each group; and of a weight by which the group's energy is multiplied, if any.
+    """
+
+    term: Term
+    x: Array
+    energies: Array
+    derivatives: Callable[[Configurations], tuple[Derivatives, Derivatives | None]]
+
+
+class Equations(NamedTuple):
+    """``G``, ``b`` and the noise of b. Each is summed over the frames."""
+
+    gram: Array
+    observed: Array
+    noise: Array
+
+
+class _Tables:
+    """A term's splines, with βU₀ as a last column; and their first and second derivatives."""
+
+    def __init__(self, probe: Probe) -> None:
+        x, self._step = probe.x, probe.x[1] - probe.x[0]
+        splines = probe.term.basis.matrix(x) if probe.term.fitted else np.zeros((len(x), 0))
+        self._x, self.values = x, np.column_stack([splines, probe.energies])
+        ends = (self.values[-2], self.values[1]) if probe.term.variable.periodic else None
+        before, after = ends or (2 * self.values[0] - self.values[1], 2 * self.values[-1] - self.values[-2])
+        padded = np.vstack([before, self.values, after])
+        self.slopes = (padded[2:] - padded[:-2]) / (2 * self._step)
+        self.curvatures = np.diff(padded, 2, axis=0) / self._step**2
+
+    def apply(self, variable: Derivatives, weight: Derivatives | None) -> tuple[Array, Array, Array]:
+        """Return the gradients of ``Σ w f(x)`` for each column f, their Laplacians, and the part H of the noise."""
+        rows = np.clip(np.rint((variable.values - self._x[0]) / self._step), 0, len(self._x) - 1).astype(int)
+
+        def by_row(values: Array) -> Array:
+            return np.bincount(rows, values, len(self._x))
+
+        # ∇²(w f) = w f″ |∇x|² + f′ (w ∇²x + 2 ∇w · ∇x) + f ∇²w
+        w = weight.values if weight else np.ones(len(rows))
+        of_curvature = w * variable.dot(variable)
+        of_slope = w * variable.laplacians + (2 * variable.dot(weight) if weight else 0)
+        laplacians = by_row(of_curvature) @ self.curvatures + by_row(of_slope) @ self.slopes
+        gradients = variable.gradients.T @ (w[:, None] * self.slopes[rows] if weight else self.slopes[rows])
+        roughness = self.curvatures.T @ (by_row(of_curvature**2)[:, None] * self.curvatures)
+        if weight:
+            laplacians += by_row(weight.laplacians) @ self.values
+            gradients += weight.gradients.T @ self.values[rows]
+            roughness += self.values.T @ (by_row(weight.laplacians**2)[:, None] * self.values)
+        return gradients, laplacians, roughness
+
+
+def batches(snapshots: Snapshots, system: System, reach: float, blur: float = 0.0) -> Iterator[Configurations]:
+    """Yield as many of the frames as time allows, a few at once. ``blur`` is a random shift of every particle."""
+    rng, in_plane = np.random.default_rng(0), np.arange(3) < system.box.dimensions
+    box, fixed = next(snapshots.frames(1))
+    pairs = len(Configurations(system, [(box, box.from_fixed(fixed))], reach).pairs[0]) + 5 * len(system.kinds)
+    frames = [
+        (box, box.from_fixed(fixed) + blur * in_plane * rng.standard_normal(fixed.T.shape))
+        for box, fixed in snapshots.frames(int(PAIRS_IN_ALL / pairs) + 1)
+    ]
+    at_once = int(PAIRS_AT_ONCE / pairs) + 1
+    for first in range(0, len(frames), at_once):
+        yield Configurations(system, frames[first : first + at_once], reach)
+
+
+def score_equations(probes: Sequence[Probe], frames: Iterator[Configurations]) -> Equations:
+    """Return the equations for the coefficients of the probes' terms, one after another."""
+    tables = [_Tables(probe) for probe in probes]
+    ends = list(accumulate((table.values.shape[1] - 1 for table in tables), initial=0))
+    columns = [np.arange(*pair) for pair in pairwise(ends)]
+    gram, roughness = np.zeros((2, ends[-1], ends[-1]))
+    observed = np.zeros(ends[-1])
+    squared_force, coordinates = 0.0, 0
+    for batch in frames:
+        # A particle feels only some of the terms, so G is summed type by type.
+        kinds = np.repeat(batch.kinds, 3)
+        rows_of_types = [np.flatnonzero(kinds == kind) for kind in range(kinds.max() + 1)]
+        felt: list[list[tuple[Array, Array]]] = [[] for _ in rows_of_types]
+        energy_gradient = np.zeros(len(kinds))
+        for probe, table, own in zip(probes, tables, columns, strict=True):
+            variable, weight = probe.derivatives(batch)
+            gradients, laplacians, own_roughness = table.apply(variable, weight)
+            energy_gradient += gradients[:, -1]
+            observed[own] += laplacians[:-1]
+            roughness[np.ix_(own, own)] += own_roughness[:-1, :-1]
+            for kind in np.flatnonzero(np.bincount(kinds[variable.gradients.indices[::3]])):
+                felt[kind].append((own, gradients[rows_of_types[kind], :-1]))
+        for rows, parts in zip(rows_of_types, felt, strict=True):
+            if parts:
+                own, gradients = np.concatenate([part[0] for part in parts]), np.hstack([part[1] for part in parts])
+                gram[np.ix_(own, own)] += gradients.T @ gradients
+                observed[own] -= energy_gradient[rows] @ gradients
+        squared_force += float(energy_gradient @ energy_gradient)
+        coordinates += len(batch.kinds) * batch.dimensions
+    return Equations(gram, observed, CORRELATION * (squared_force / coordinates * gram + roughness))
+
+
+def most_probable(terms: Sequence[Term], equations: Equations, prior_mean: Array) -> Array:
+    """Return the coefficients ``m + K G (G K G + N)⁻¹ (b + G (start − m))`` under the terms' usual prior K."""
+    start = np.concatenate([term.form.start for term in terms])
+    prior = linalg.block_diag(*[term.basis.prior(HYPERPRIOR_MEAN) for term in terms])
+    gram, observed, noise = equations
+    marginal = gram @ prior @ gram + noise
+    scale = 1 / np.sqrt(np.diag(marginal) + 1e-300)
+    scaled = marginal * scale * scale[:, None] + 1e-12 * np.eye(len(scale))
+    return prior_mean + prior @ (
+        gram @ (scale * np.linalg.solve(scaled, scale * (observed + gram @ (start - prior_mean))))
+    )
