@@ -11,6 +11,7 @@ from scipy.interpolate import CubicSpline
 from ..arrays import Array, frozen
 from ..formats.figures import colour, new_axes
 from ..geometry.variables import Variable, variable_of
+from .bonded_formulas import FOR_GEOMETRIES
 
 LISTED_EVERY = 5  # one in so many points is written to a CSV file
 
@@ -24,6 +25,7 @@ class BondedPotential:
         x: A fine, even grid of lengths, or of degrees with trans at ±180.
         target_error, model_error: The two parts of `u_err`. A constant does not matter, and is not in them.
         span: Where the data are. Outside, u rises steadily.
+        formula: Its "name" and "parameters", if the term has one.
     """
 
     name: str
@@ -32,6 +34,7 @@ class BondedPotential:
     target_error: Any = 0.0
     model_error: Any = 0.0
     span: Any = (-np.inf, np.inf)
+    formula: dict[str, Any] | None = None
 
     def __post_init__(self) -> None:
         names = ("x", "u", "target_error", "model_error")
@@ -88,7 +91,14 @@ class BondedPotential:
         """Return this potential with its lengths and energies multiplied."""
         length = length if self.variable.is_length else 1.0
         errors = {name: energy * getattr(self, name) for name in ("u", "target_error", "model_error")}
-        return replace(self, x=length * self.x, span=tuple(length * end for end in self.span), **errors)
+        formula = None
+        if self.formula and self.formula["name"] in FOR_GEOMETRIES:
+            given = self.formula["parameters"]
+            converted = {"k": given["k"] * energy / length**2, "x0": given["x0"] * length}
+            formula = self.formula | {"parameters": given | converted}
+        return replace(
+            self, x=length * self.x, span=tuple(length * end for end in self.span), formula=formula, **errors
+        )
 
     def plot(self, ax: Any = None) -> Any:
         """Draw u(x) where the data are, with a band of two standard deviations, and return the axes."""

@@ -1,6 +1,7 @@
 """Build the bonded terms, from their distributions or from fixed tables."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -9,7 +10,7 @@ from ..arrays import Array
 from ..errors import InputError
 from ..geometry.bins import Bins
 from ..geometry.variables import variable_of
-from ..targets.distribution import Distribution, noise_level
+from ..targets.distribution import MOST_BINS, Distribution, noise_level
 from ..targets.target import Target
 from .arc_basis import arc_inversion
 from .bonded_basis import boltzmann_inversion
@@ -32,6 +33,7 @@ class BondedData(NamedTuple):
         measured: It is the target's. Otherwise it is that which a fixed table would give if it acted alone.
         beta: The model's kT over the state's.
         unknown: Marks the bins beyond the end of a histogram that was cut short. Their shares are only a guess.
+        most_bins: Where data are thin, the first guess and the plots merge bins until the data span this many.
     """
 
     bins: Bins
@@ -40,6 +42,23 @@ class BondedData(NamedTuple):
     measured: bool
     beta: float
     unknown: Array | None = None
+    most_bins: int = MOST_BINS
+
+    @property
+    def merged(self) -> int:
+        """How many bins make one of `coarse_bins`. An angle's fill its domain exactly."""
+        merged = max(-(-int(np.ptp(np.flatnonzero(self.shares))) // self.most_bins), 1)
+        while not self.bins.variable.is_length and self.bins.count % merged:
+            merged -= 1
+        return merged
+
+    @property
+    def coarse_bins(self) -> Bins:
+        return replace(self.bins, width=self.merged * self.bins.width, count=-(-self.bins.count // self.merged))
+
+    def coarse(self, values: Array) -> Array:
+        """Add up values, given by bin on their last axis, over each of `coarse_bins`."""
+        return np.add.reduceat(values, np.arange(0, self.bins.count, self.merged), axis=-1)
 
 
 def _boltzmann_distribution(target: Target, name: str, fixed: Curve, beta: float) -> Distribution:
@@ -80,7 +99,8 @@ def bonded_data(target: Target, name: str, fixed: Curve | None, beta: float) -> 
 def bonded_term(name: str, states: Sequence[BondedData], fixed: Mapping[str, Curve | None]) -> Term:
     """Build one term from its distribution in the hottest state, whose range is the widest."""
     hottest = min(states, key=lambda data: data.beta)
-    histogram = hottest.bins, hottest.shares, noise_level(hottest.shares)
+    shares = hottest.coarse(hottest.shares)
+    histogram = hottest.coarse_bins, shares, noise_level(shares)
     on_arc = arc_inversion(*histogram) if variable_of(name).one_well else None
     basis = (on_arc or boltzmann_inversion(*histogram)).scaled(1 / hottest.beta)
     if name in fixed:

@@ -14,17 +14,20 @@ from ..geometry.growth import excluded_counts
 from ..geometry.pairs import Pair, pair_index, pair_labels, pair_products, type_pairs
 from ..geometry.shells import Shells
 from ..geometry.system import System
-from ..geometry.variables import BOND, listing_order
+from ..geometry.variables import BOND, BONDED, listing_order, variable_of
 from ..liquid.ornstein_zernike import HIGHEST_K, Structure
 from ..setting.choice import setting_of
 from ..setting.setting import Setting
 from ..targets.target import Target
+from .bonded_formulas import FOR_GEOMETRIES, with_bonded_form
 from .bonded_terms import BondedData, bonded_data, bonded_term
+from .core_terms import core_term, intervals_of
+from .frames_guess import started_from_frames
 from .model import Model
-from .pair_terms import PairData, PairOptions, pair_term
+from .pair_terms import PairData, PairOptions, pair_term, with_form
 from .state import State
 from .stiff_bonds import LEAST_WIDTH, rigid_bonds, spring
-from .term import Curve
+from .term import Curve, Term
 
 COARSE_THEORY = 0.5  # of the wave numbers that the theory should have
 
@@ -37,7 +40,7 @@ class Design:
         r_cut: For all pairs, or by pair, where "*" is the rest; None chooses.
         reference: The background of some pairs.
         fixed: The curve at which each of some terms is kept. None keeps a reference, or else the first guess.
-        form: A name or a formula, for all pairs or by pair.
+        form: A name or a formula, for all pairs or by term. A kind, such as "bond", names all its terms.
     """
 
     r_cut: float | Mapping[Pair, float] | None = None
@@ -78,6 +81,23 @@ def _by_pair(types: Sequence[str], given: Any) -> dict[int, Any]:
     return {} if given is None else dict.fromkeys(range(len(pair_labels(types))), given)
 
 
+def _split_forms(form: Any, bonded: Sequence[str]) -> tuple[Any, dict[str, Any]]:
+    """Return the forms of the pairs as they were given, and those of the bonded terms by name and by kind."""
+    if isinstance(form, str) and form in FOR_GEOMETRIES:
+        form = {
+            variable_of(name).name: form for name in bonded if variable_of(name).geometry in FOR_GEOMETRIES[form]
+        } or form
+    if not isinstance(form, Mapping):
+        return form, {}
+    of_bonded = {key: value for key, value in form.items() if str(key).partition(":")[0] in BONDED}
+    known = {*bonded, *(variable_of(name).name for name in bonded)}
+    if unknown := [key for key in of_bonded if key not in known]:
+        raise InputError(
+            f"There is no {unknown[0]} to give a form. The bonded terms are: {', '.join(bonded) or 'none'}."
+        )
+    return {key: value for key, value in form.items() if key not in of_bonded}, of_bonded
+
+
 def _pairs_of(target: Target, types: Sequence[str]) -> list[int]:
     """Return the model's index of each of a target's pairs."""
     return [pair_index(types, (target.types[a], target.types[b])) for a, b in type_pairs(len(target.types))]
@@ -116,7 +136,7 @@ class _Draft(NamedTuple):
     """A state before there is a model. ``pairs`` holds its data by the model's index of each pair."""
 
     setting: Setting
-    structure: Structure
+    structure: Structure | None
     system: System
     pairs: dict[int, PairData]
     bonded: dict[str, BondedData]
@@ -135,7 +155,10 @@ def _draft(
     r_cut = max(cutoffs.values())
     if not isinstance(system, System):
         system = setting.system(r_cut, particles=system)
-    bonded = {name: bonded_data(target, name, fixed.get(name), beta) for name in system.groups}
+    bonded = {
+        name: bonded_data(target, name, fixed.get(name), beta)._replace(most_bins=setting.bonded_bins(name))
+        for name in system.groups
+    }
     for name, data in bonded.items():
         if data.unknown is not None:
             low, high = data.bins.centres[~data.unknown][[0, -1]]
@@ -143,14 +166,43 @@ def _draft(
                 f"The table of {name} is cut short. Outside {low:.4g} to {high:.4g} it is taken as unknown."
             )
     structure = setting.structure(r_cut, _excluded_g(system, bonded, survey.shells))
-    if structure.k[-1] * survey.sizes.min() < COARSE_THEORY * HIGHEST_K:
+    if structure and structure.k[-1] * survey.sizes.min() < COARSE_THEORY * HIGHEST_K:
         survey.notes.append(
             f"The liquid theory has only {len(structure.k)} wave numbers for this range and these types. The first "
             "guess is rougher for it, and so is any correction from the model's box to the target's."
         )
     guesses = setting.first_guess(structure, survey.shells.covering(r_cut))
-    pairs = {pair: PairData(survey, index, guesses[index], beta) for index, pair in enumerate(cutoffs)}
+    pairs = {
+        pair: PairData(survey, index, None if guesses is None else guesses[index], beta)
+        for index, pair in enumerate(cutoffs)
+    }
     return _Draft(setting, structure, system, pairs, bonded)
+
+
+def _listed(names: Sequence[str], most: int = 12) -> str:
+    return ", ".join(names[:most]) + (f" and {len(names) - most} more" if len(names) > most else "")
+
+
+def _terms_from_frames(
+    drafts: Sequence[_Draft], types: Sequence[str], options: Sequence[PairOptions], others: Sequence[Term], kT: float
+) -> list[Term]:
+    """Start every pair as a core, and then all terms together from the frames."""
+    data = {
+        label: [draft.pairs[pair] for draft in drafts if pair in draft.pairs]
+        for pair, label in enumerate(pair_labels(types))
+    }
+    intervals = intervals_of(data, [own.r_cut for own in options])
+    pairs = list(map(core_term, data, data.values(), options, intervals))
+    if unmet := [label for label, count, own in zip(data, intervals, options, strict=True) if not (count or own.fixed)]:
+        drafts[0].setting.survey.notes.append(
+            f"These pairs never meet within the cutoff, or are all excluded: {_listed(unmet)}. Each keeps a plain core "
+            "of the size that the other pairs suggest, with a wide band."
+        )
+    terms = started_from_frames(
+        [*pairs, *others], types, kT, [(draft.setting.survey, draft.bonded) for draft in drafts]
+    )
+    formed = [with_form(term, data[term.name][0], own, kT) for term, own in zip(terms, options, strict=False)]
+    return formed + terms[len(formed) :]
 
 
 def build_states(targets: Sequence[Target], design: Design, systems: Sequence[System | int | None]) -> list[State]:
@@ -165,8 +217,9 @@ def build_states(targets: Sequence[Target], design: Design, systems: Sequence[Sy
     fixed_bonded = {str(name): curve for name, curve in design.fixed.items() if name in bonded}
     fixed_pairs = _by_pair(types, {name: curve for name, curve in design.fixed.items() if name not in bonded})
     references = _by_pair(types, design.reference) | {pair: curve for pair, curve in fixed_pairs.items() if curve}
-    forms = _by_pair(types, design.form)
-    if not isinstance(design.form, Mapping):  # one form for all means all that are not fixed
+    pair_forms, bonded_forms = _split_forms(design.form, bonded)
+    forms = _by_pair(types, pair_forms)
+    if not isinstance(pair_forms, Mapping):  # one form for all means all that are not fixed
         forms = {pair: form for pair, form in forms.items() if pair not in fixed_pairs}
 
     settings = [setting_of(target) for target in targets]
@@ -182,12 +235,21 @@ def build_states(targets: Sequence[Target], design: Design, systems: Sequence[Sy
         own_cutoffs = {pair: cutoffs[pair] for pair in _pairs_of(setting.target, types)}
         drafts.append(_draft(setting, system, own_cutoffs, fixed_bonded, kT))
 
-    terms = []
-    for pair, label in enumerate(pair_labels(types)):
-        options = PairOptions(cutoffs[pair], references.get(pair), pair in fixed_pairs, forms.get(pair, "spline"))
-        terms.append(pair_term(label, [draft.pairs[pair] for draft in drafts if pair in draft.pairs], options, kT))
-    for name in bonded:
-        if data := [draft.bonded[name] for draft in drafts if name in draft.bonded]:
-            terms.append(bonded_term(name, data, fixed_bonded))
+    options = [
+        PairOptions(cutoffs[pair], references.get(pair), pair in fixed_pairs, forms.get(pair, "spline"))
+        for pair in range(len(cutoffs))
+    ]
+    bonded_states = {name: [draft.bonded[name] for draft in drafts if name in draft.bonded] for name in bonded}
+    others = [bonded_term(name, data, fixed_bonded) for name, data in bonded_states.items() if data]
+    if any(draft.structure is None for draft in drafts):
+        terms = _terms_from_frames(drafts, types, options, others, kT)
+    else:
+        terms = [
+            pair_term(label, [draft.pairs[pair] for draft in drafts if pair in draft.pairs], options[pair], kT)
+            for pair, label in enumerate(pair_labels(types))
+        ] + others
+    for index, term in enumerate(terms[len(options) :], len(options)):
+        of_kind = bonded_forms.get(term.variable.name, "spline") if term.fitted else "spline"
+        terms[index] = with_bonded_form(term, bonded_forms.get(term.name, of_kind), bonded_states[term.name][0], kT)
     model = Model(types, kT, terms)
     return [State(model, draft.setting, draft.structure, draft.system, draft.bonded) for draft in drafts]

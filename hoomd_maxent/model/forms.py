@@ -13,10 +13,11 @@ LONGEST_CORE_STEP = 1.5  # kT, for a coefficient where counts are too rare to di
 
 @dataclass(frozen=True, eq=False)
 class Splines:
-    """The parameters are the basis's own coefficients."""
+    """The parameters are the basis's own coefficients. ``mean`` is that of their prior."""
 
     basis: Basis
     start: Array
+    mean: Array | float = 0.0
     name = "spline"
     names = ()
 
@@ -35,7 +36,7 @@ class Splines:
         return np.eye(len(theta))
 
     def prior_mean(self, theta: Array) -> Array:
-        return np.zeros_like(theta)
+        return np.zeros_like(theta) + self.mean
 
     def prior_covariance(self, theta: Array, hyperparameters: Array) -> Array:
         return self.basis.prior(hyperparameters)

@@ -1,7 +1,8 @@
 """A formula as the form of a pair term: a curved surface inside the space of its splines."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import partial
+from types import MappingProxyType
 
 import numpy as np
 from scipy import optimize
@@ -10,6 +11,7 @@ from ..arrays import Array
 from ..errors import InputError
 from .formula import Formula
 from .pair_basis import PairBasis, tamed
+from .term import Basis
 
 DIFFERENCE = 1e-5  # of a parameter's scale, for derivatives
 VAGUE = 10.0  # kT: the prior lets each parameter move u by this much in one step, which is no limit at all
@@ -18,9 +20,14 @@ CURVED = 0.5  # a step is halved until u departs from its tangent by less than t
 
 
 class FormulaForm:
-    """The parameters are the formula's. They start from a fit to ``u``, a first guess of βu at ``r``."""
+    """The parameters are the formula's. They start from a fit to ``u``, a first guess of βu at ``r``.
 
-    def __init__(self, formula: Formula, basis: PairBasis, kT: float, r: Array, u: Array, weights: Array) -> None:
+    ``constants`` are parameters that are reported, but not fitted.
+    """
+
+    constants: Mapping[str, int] = MappingProxyType({})
+
+    def __init__(self, formula: Formula, basis: Basis, kT: float, r: Array, u: Array, weights: Array) -> None:
         self.formula = formula
         self.name = formula.name
         self.names = tuple(formula.start)
@@ -28,7 +35,7 @@ class FormulaForm:
         self._kT = kT
         self._r = r
         self._root_weights = np.sqrt(weights / weights.sum())
-        self._projection = basis.projection(r, weights)
+        self._projection = self._projection_onto_splines(weights)
         self._low, self._high = np.transpose([formula.bounds.get(name, (-np.inf, np.inf)) for name in self.names])
         given = np.array(list(formula.start.values()))
         self._scales = np.where(given != 0, np.abs(given), 1.0)
@@ -40,6 +47,10 @@ class FormulaForm:
 
         self.start = optimize.least_squares(misfit, given, bounds=(self._low, self._high), x_scale=self._scales).x
 
+    def _projection_onto_splines(self, weights: Array) -> Array:
+        assert isinstance(self._basis, PairBasis)
+        return self._basis.projection(self._r, weights)
+
     def _require_sound(self, theta: Array) -> None:
         try:
             u = self._energies(self._r, theta)
@@ -50,13 +61,15 @@ class FormulaForm:
         if u.shape != self._r.shape or not np.isfinite(u).all():
             raise InputError(f"The {self.name} is not finite at its starting values. Choose others.")
 
+    def _evaluate(self, x: Array, theta: Array) -> Array:
+        parameters = dict(zip(self.names, theta.tolist(), strict=True))
+        with np.errstate(all="ignore"):
+            return np.asarray(self.formula.function(x, **parameters), dtype=float) / self._kT
+
     def _energies(self, r: Array, theta: Array) -> Array:
         """Return βu, zero at the cutoff, with no regard for the core."""
-        parameters = dict(zip(self.names, theta.tolist(), strict=True))
-        r_cut = self._basis.knots[-1]
-        with np.errstate(all="ignore"):
-            u = np.asarray(self.formula.function(np.r_[r, r_cut], **parameters), dtype=float)
-        return (u[:-1] - u[-1]) / self._kT
+        u = self._evaluate(np.r_[r, self._basis.knots[-1]], theta)
+        return u[:-1] - u[-1]
 
     def _derivatives(self, function: Callable[[Array], Array], theta: Array) -> Array:
         """Return central differences, which turn one-sided at a bound."""

@@ -3,9 +3,10 @@
 from collections.abc import Iterator, Sequence
 from functools import cached_property
 from itertools import accumulate, pairwise
+from typing import Any
 
 import numpy as np
-from scipy import linalg
+from scipy import sparse
 
 from ..arrays import Array
 from ..geometry.variables import PAIR
@@ -64,9 +65,12 @@ class Model:
     def coefficients(self, theta: Array) -> Array:
         return np.concatenate([form.coefficients(part) for form, part in self._forms_with(theta)])
 
-    def jacobian(self, theta: Array) -> Array:
-        """Return the derivatives of the coefficients, shape (coefficients, parameters)."""
-        return linalg.block_diag(*[form.jacobian(part) for form, part in self._forms_with(theta)])
+    def jacobian(self, theta: Array) -> Any:
+        """Return the derivatives of the coefficients, as a sparse matrix of shape (coefficients, parameters)."""
+        if not any(term.form.names for term in self.terms):
+            return sparse.eye_array(self.size, format="csr")
+        blocks = [sparse.coo_array(form.jacobian(part)) for form, part in self._forms_with(theta) if part.size]
+        return sparse.block_diag(blocks, format="csr")
 
     def prior_mean(self, theta: Array) -> Array:
         """Return the parameters' prior mean, for a step from ``theta``."""
@@ -91,10 +95,3 @@ class Model:
     def energies(self, term: Term, theta: Array, x: Array) -> Array:
         """Return one term's βu at ``x``."""
         return term.at(x)(theta[self.slots[term.name]])
-
-    def gradient(self, term: Term, theta: Array, x: Array) -> Array:
-        """Return one term's ∂βu/∂θ, shape (x, all parameters)."""
-        slot = self.slots[term.name]
-        gradient = np.zeros((len(x), len(theta)))
-        gradient[:, slot] = term.form.gradient(theta[slot], x)
-        return gradient

@@ -10,10 +10,11 @@ from ..arrays import Array
 from ..errors import InputError
 from ..geometry.bins import Bins
 from ..geometry.layout import Layout
-from ..geometry.pairs import pair_index, pair_products, type_pairs
+from ..geometry.pairs import pair_index, type_pairs
 from ..geometry.shells import EDGE_SLACK, Shells
 from ..geometry.system import System
 from ..liquid.ornstein_zernike import Structure
+from ..setting.outlines import Outline
 from ..setting.setting import Setting
 from .bonded_histogram import BondedHistogram
 from .bonded_terms import BondedData
@@ -25,6 +26,8 @@ from .table import Table, TermTable, bonded_grid
 from .term import Term
 
 STEPS_PER_SIZE = 500  # of the sampled table; the steps' bias falls as their square, to under 0.002 kT here
+ALL_STEPS, FEWEST_STEPS = 18_000, 160  # per size: the tables of many pairs share the first, to stay in the cache
+MOST_SCORED = 2500  # points over all terms
 SOFTEST_THEORY = 1e-4  # of the Poisson response: the least that theory may claim
 
 
@@ -35,7 +38,7 @@ class State:
     fixed part, so the features' response to the state's `coefficients` c is minus their covariance.
 
     Args:
-        structure: The bulk structure that the target implies.
+        structure: The bulk structure that the target implies, or None if it is no uniform liquid.
         bonded: The target's distribution of each of the system's bonded terms.
 
     Attributes:
@@ -48,7 +51,12 @@ class State:
     """
 
     def __init__(
-        self, model: Model, setting: Setting, structure: Structure, system: System, bonded: Mapping[str, BondedData]
+        self,
+        model: Model,
+        setting: Setting,
+        structure: Structure | None,
+        system: System,
+        bonded: Mapping[str, BondedData],
     ) -> None:
         self.model = model
         self.setting = setting
@@ -72,7 +80,8 @@ class State:
         bins += [data.bins for data in bonded.values()]
         self.layout = Layout(tuple(bins), charged=system.charges is not None)
 
-        steps_per_shell = int(np.ceil(self.shells.width * STEPS_PER_SIZE / survey.sizes.min()))
+        steps_per_size = np.clip(ALL_STEPS / len(self.pairs), FEWEST_STEPS, STEPS_PER_SIZE)
+        steps_per_shell = int(np.ceil(self.shells.width * steps_per_size / survey.sizes.min()))
         self._grids = [node_positions(self.shells, steps_per_shell)] * len(self.pairs)
         self._grids += [bonded_grid(data.bins) for data in bonded.values()]
         self._energies = [term.at(x) for term, x in zip(self.terms, self._grids, strict=True)]
@@ -88,7 +97,17 @@ class State:
 
     @cached_property
     def _pair_densities(self) -> Array:
-        return pair_products(self.system.numbers) / self.system.box.volume
+        return self.setting.pair_densities(self.system)
+
+    @property
+    def liquid(self) -> Structure:
+        """The ``structure``, for what only a uniform liquid has."""
+        assert self.structure is not None
+        return self.structure
+
+    @cached_property
+    def outlines(self) -> list[Outline]:
+        return self.setting.outlines(self.system)
 
     def _pair_histograms(self) -> list[PairHistogram]:
         couplings = self.target.couplings
@@ -104,6 +123,7 @@ class State:
                 pair_density=self._pair_densities[pair],
                 couplings=couplings,
                 first_table=first_table,
+                levels_off=self.structure is not None,
             )
             for pair, term in enumerate(self.pairs)
         ]
@@ -121,7 +141,7 @@ class State:
         return self.histograms[self.terms.index(term)]
 
     def ideal(self, shells: Shells) -> Array:
-        """Return the system's pair counts at g = 1 (normalised by N²), shape (pairs, shells)."""
+        """Return the system's pair counts where the survey's g is 1, shape (pairs, shells)."""
         return np.outer(self._pair_densities, shells.volumes)
 
     @property
@@ -179,9 +199,16 @@ class State:
         return design
 
     @cached_property
+    def scored_by_term(self) -> list[Array]:
+        """For each fitted term, the rows that give βu at the points by which errors and steps are summarised."""
+        rows = [histogram.scored for histogram in self.fitted]
+        every = -(-sum(map(len, rows)) // MOST_SCORED)
+        return [own[::every] for own in rows]
+
+    @cached_property
     def scored(self) -> Array:
-        """The rows that turn coefficients into βu at the points by which errors and steps are summarised."""
-        return linalg.block_diag(*[histogram.scored for histogram in self.fitted])
+        """Those rows of all terms, acting on all the state's coefficients."""
+        return linalg.block_diag(*self.scored_by_term)
 
     # The features' fluctuations, as far as they are known without sampling
 
@@ -204,9 +231,11 @@ class State:
 
     @cached_property
     def theoretical_covariance(self) -> Array:
-        """The features' covariance by HNC theory for the pairs, and for each other term as if it were alone."""
+        """The features' covariance by HNC theory for a liquid's pairs, and for each other term as if it were alone."""
         blocks = []
-        if self.pair_size:
+        if self.structure is None:
+            blocks.append(self.poisson[: self.pair_size, : self.pair_size])
+        elif self.pair_size:
             shells, response = self.hnc_response()
             blocks.append(-self.pair_features(np.moveaxis(response, -1, 0) * self.ideal(shells)))
         blocks += [histogram.isolated_covariance for histogram in self.fitted if histogram.term not in self.pairs]
@@ -218,8 +247,8 @@ class State:
 
     def hnc_response(self) -> tuple[Shells, Array]:
         """Return long shells, and on them ``∂g/∂c`` of the target's fluid, shape (pairs, shells, pair features)."""
-        shells = self.shells.covering(self.structure.reach)
-        g = 1 + self.structure.indirect(shells)
+        shells = self.shells.covering(self.liquid.reach)
+        g = 1 + self.liquid.indirect(shells)
         known = min(shells.count, self.survey.shells.count)
         g[:, :known] = self.survey.g[:, :known]
-        return shells, self.structure.response(g, shells, self.pair_design(shells))
+        return shells, self.liquid.response(g, shells, self.pair_design(shells))

@@ -84,6 +84,7 @@ class Term:
 
     ``shield`` is added to any form; see `pair_terms.coulomb_shield`. ``hard_core`` is a radius, or 0.
     ``wall`` is the least that the energy rises inside the first knot, where no data could keep a hole from opening.
+    ``doubt`` is the standard deviation of a term that is fixed because there are no data at all.
     """
 
     name: str
@@ -93,6 +94,7 @@ class Term:
     shield: Curve = np.zeros_like
     hard_core: float = 0.0
     wall: Curve = np.zeros_like
+    doubt: Curve = np.zeros_like
 
     @property
     def fitted(self) -> bool:
