@@ -16,7 +16,6 @@ from .sampled import noise_of_difference
 WHITE_RATIO = 3.5  # counting noise falls with r; noise that is this much larger far out is not counting noise
 FILLED_G = 0.3  # the noise is read from the shells above this
 CHECKED_RANGE = 8.0  # sizes; the check counts no farther, or to twice the cutoff
-TOLERATED = 0.01  # in g: at its peak beyond the cutoff, in rms within
 NOISE_WINDOW = 11  # shells over which the scatter of blocks is averaged
 
 
@@ -68,7 +67,7 @@ class BoxCounts:
         state, counts = self._state, self._counts
         filled = self._g > np.minimum(FILLED_G, self._g.max(axis=1, keepdims=True) / 2)
         over_poisson = noise / np.sqrt(np.maximum(counts, 1e-300))
-        self.level = mean_square(over_poisson[filled])
+        self.level = mean_square(over_poisson[filled]) if filled.any() else 1.0
         white = _rounding(state.target.values) ** 2 / 12
         near, _, far = np.array_split(over_poisson.T[filled.T], 3)
         if self.blocks is None and len(near) > 20 and mean_square(far) > WHITE_RATIO * mean_square(near):
@@ -82,6 +81,8 @@ class BoxCounts:
         normalisation = state.pair_features(counts * state.survey.doubt[:, None])
         box_size = state.pair_features(counts * ((state.box_factor - 1) / 2))
         self.systematic = np.outer(normalisation, normalisation) + np.outer(box_size, box_size)
+        if state.survey.counts is not None:  # where data are thin, a whole spline may have no counts at all
+            independent = independent + self.level**2
         self.systematic += state.gram(state.layout.join(independent))[np.ix_(self.rows, self.rows)]
 
     def compare(self, check: CheckAverages) -> Comparison:
@@ -108,7 +109,7 @@ class BoxCounts:
             kind=RDF.kind,
             slow=np.sqrt(slow_noise**2 + only_in_blocks) / counts_per_g,
             beyond=np.array([r >= term.basis.knots[-1] for term in state.pairs]),
-            tolerated=TOLERATED,
+            tolerated=state.setting.tolerated,
         )
 
 

@@ -32,7 +32,7 @@ class BulkModel:
         counted = self.shells.count
         g = counts[:, :counted] / state.ideal(self.shells)
         if state.target.exclusions:
-            return np.pad(g, ((0, 0), (0, self.long_shells.count - counted)), constant_values=1), state.structure
+            return np.pad(g, ((0, 0), (0, self.long_shells.count - counted)), constant_values=1), state.liquid
         g = open_box(g, self.shells, state.system.numbers, state.survey.fluid, 10 * MODEL_NOISE)
         structure = extend(g, self.shells, state.survey.fluid, MODEL_NOISE)
         tail = 1 + structure.indirect(self.long_shells)[:, counted:]

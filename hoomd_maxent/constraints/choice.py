@@ -4,12 +4,21 @@ from collections.abc import Callable
 
 from ..model.bonded_histogram import BondedHistogram
 from ..model.state import State
-from ..targets.pair_curves import CountedRDF, MeasuredRDF, PairCurves, RoughPartials, StructureFactors, TrackedRDF
+from ..targets.pair_curves import (
+    CountedRDF,
+    MeasuredRDF,
+    OwnCounts,
+    PairCurves,
+    RoughPartials,
+    StructureFactors,
+    TrackedRDF,
+)
 from .box_counts import BoxCounts
 from .bulk_model import BulkModel
 from .constraint import Comparison, Constraint
 from .distributions import DISTRIBUTION, BondedCounts
 from .measured import Measured
+from .outlines import GYRATION, PROFILE
 from .pressure import PRESSURE, Pressure
 from .quantity import RDF, STRUCTURE_FACTOR, Quantity
 from .sampled import Counts, SampledCounts
@@ -17,10 +26,13 @@ from .series import Series, radial_distributions, structure_factors
 from .totals import TOTAL, total_series
 from .tracks import track_series
 
-QUANTITIES = {quantity.kind: quantity for quantity in (RDF, STRUCTURE_FACTOR, DISTRIBUTION, TOTAL, PRESSURE)}
+QUANTITIES = {
+    quantity.kind: quantity for quantity in (RDF, STRUCTURE_FACTOR, DISTRIBUTION, TOTAL, PRESSURE, GYRATION, PROFILE)
+}
 # The measurements that each kind of pair curves brings.
 SERIES: dict[type[PairCurves], Callable[[BulkModel], list[Series]]] = {
     CountedRDF: lambda bulk: [],
+    OwnCounts: lambda bulk: [],
     MeasuredRDF: radial_distributions,
     TrackedRDF: track_series,
     StructureFactors: structure_factors,

@@ -46,7 +46,7 @@ class BondedCounts:
         self.rows = state.rows(histogram.term.name)
         self.features = histogram.expected @ design
         self.blocks: Array | None = None
-        self.level = groups * noise_level(shares)
+        self.level = groups * noise_level(histogram.data.coarse(shares))
         if blocks is not None and len(blocks) >= FEWEST_BLOCKS:
             filled = shares > FILLED * shares.max()
             self.blocks = groups * blocks @ design
@@ -60,22 +60,22 @@ class BondedCounts:
 
     def compare(self, check: CheckAverages) -> Comparison:
         histogram = self._histogram
-        bins = histogram.data.bins
-        variances = self.level * (histogram.expected + self.level)
-        noise, slow = noise_of_difference(
-            check.frames, histogram.read(check.quick), histogram.read(check.slow), variances
-        )
+        bins, coarse = histogram.data.coarse_bins, histogram.data.coarse
+        expected = coarse(histogram.expected)
+        quick, slow = coarse(histogram.read(check.quick)), coarse(histogram.read(check.slow))
+        noise, slow = noise_of_difference(check.frames, quick, slow, self.level * (expected + self.level))
         unit_area = self._groups * np.diff(bins.edges)[None]
-        target = histogram.expected / unit_area
-        model = histogram.read(check.averages.counts) / unit_area
-        if not self._known.all():  # only the shape of what is known can be compared
-            target = target * model[:, self._known].sum() / target[:, self._known].sum()
+        target = expected / unit_area
+        model = coarse(histogram.read(check.averages.counts)) / unit_area
+        known = coarse((~self._known).astype(int)) == 0
+        if not known.all():  # only the shape of what is known can be compared
+            target = target * model[:, known].sum() / target[:, known].sum()
         return Comparison(
             x=bins.centres,
             target=target,
             model=model,
             noise=noise / unit_area,
-            used=self._known & (np.maximum(target, model) > SEEN * target.max()),
+            used=known & (np.maximum(target, model) > SEEN * target.max()),
             kind=DISTRIBUTION.kind,
             name=histogram.term.name,
             slow=slow / unit_area,

@@ -14,12 +14,14 @@ class Plot(NamedTuple):
     x_label: From the comparison and the units to the label of its x.
     unfitted: What the target is called in the legend if it was not fitted. None then leaves the curve out.
     from_zero: x starts at zero, and the curves end near the middle of the panel. Otherwise they are peaks.
+    first_page: The first such curve is always on the report's first page.
     """
 
     y_label: str
     x_label: Callable[[Comparison, Units], str]
     unfitted: str | None = None
     from_zero: bool = True
+    first_page: bool = False
 
 
 class Sheet(NamedTuple):

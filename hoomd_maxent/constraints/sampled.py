@@ -13,7 +13,7 @@ from ..model.averages import Averages, CheckAverages
 from ..model.state import State
 from .block_noise import variance_of_mean
 from .constraint import Comparison, Residual
-from .sampling_noise import sampling_covariance
+from .sampling_noise import sampling_covariance, steady_covariance
 
 RARE = 0.05  # counts per frame: such a bin may stay empty by chance
 TEMPERATURE_ERROR = 2e-3  # relative: what a finite time step and a thermostat usually leave
@@ -61,13 +61,7 @@ class SampledCounts:
         noise = linalg.block_diag(*[part.systematic for part in self._parts])
         if self._rows.size:
             noise = noise + self._level * unseen
-            noise = noise + sampling_covariance(
-                averages.covariance[own],
-                averages.asymptotic_covariance[own],
-                state.dirichlet_form[own],
-                self._level,
-                self._blocks,
-            )
+            noise = noise + self._sampling_noise(averages)
             noise = noise + self._temperature_noise(averages, theta, noise)
         features = state.features(averages.counts)
         return Residual(
@@ -77,6 +71,14 @@ class SampledCounts:
             weight=state.target.weight or 1.0,
             extra_noise=unseen * averages.shell_time / averages.frames,
         )
+
+    def _sampling_noise(self, averages: Averages) -> Array:
+        state, own = self._state, np.ix_(self._rows, self._rows)
+        covariance = averages.covariance[own]
+        if state.setting.redundant:
+            return steady_covariance(covariance, state.poisson[own], self._level, self._blocks)
+        asymptotic = averages.asymptotic_covariance[own]
+        return sampling_covariance(covariance, asymptotic, state.dirichlet_form[own], self._level, self._blocks)
 
     def _unseen_covariance(self, frame: Array) -> Array:
         """Return what one frame's covariance misses, where the model lacks rare counts that the target has."""

@@ -10,6 +10,7 @@ from scipy import linalg, optimize
 from ..arrays import Array
 from .block_noise import variance_of_mean
 
+POISSON_SHARE = 0.02
 TREND_WEIGHT = 8.0  # blocks' worth of trust in the trend over modes, against one mode's own scatter
 # A mode's log variance is linear in 1 and in the logs of its correlation times in the model and under diffusion.
 # Without blocks the coefficients are those of molecular dynamics with a frame every few collisions.
@@ -60,3 +61,16 @@ def sampling_covariance(
         variances = _variances_from_blocks(blocks @ to_modes, level, regressors)
     from_modes = covariance @ to_modes * np.sqrt(variances / model_times)
     return from_modes @ between_modes @ from_modes.T
+
+
+def steady_covariance(covariance: Array, poisson: Array, level: float, blocks: Array | None) -> Array:
+    """Return ``level (C + ε Poisson)``, plus the scatter of the blocks, which holds the target's slow modes.
+
+    This serves where terms are redundant. Their modes are then ill defined, and a noise that followed them would move
+    the answer at every step. The share ε keeps terms from growing against each other to fit the last detail.
+    """
+    noise = level * (covariance + POISSON_SHARE * poisson)
+    if blocks is None:
+        return noise
+    centred = blocks - blocks.mean(axis=0)
+    return noise + centred.T @ centred / (len(blocks) * (len(blocks) - 1))

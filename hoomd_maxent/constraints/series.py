@@ -108,7 +108,7 @@ def _only(pair: int, by_pair: Array, points: int) -> Array:
 
 def _typical_s(bulk: BulkModel, pair: int, k: Array) -> Array:
     """Return ``√(S_aa S_bb)``, the scale of a partial's errors."""
-    structure = bulk.state.structure
+    structure = bulk.state.liquid
     a, b = type_pairs(len(bulk.state.target.types))[pair]
     return np.interp(k, structure.k, np.sqrt(structure.s[:, a, a] * structure.s[:, b, b]))
 

@@ -91,6 +91,8 @@ class Walker:
     def prepare(self, table: Table, sweeps: int) -> None:
         """Relax the configuration under ``table``, tune the step, and settle the kind of move."""
         end = self.sweeps + sweeps
+        if self.system.starts is not None and not self._placed:
+            self.place(self.system.starts[self.rng.integers(len(self.system.starts))])
         if moves_singly(self.system):
             self._equilibrate_singly(table, sweeps // 2)
         elif not self._placed:
@@ -100,11 +102,8 @@ class Walker:
             self.tune(force=True)
 
     def _start_molecules(self, table: Table, steps: int) -> None:
-        """Take a frame of the target's own run, or else grow the molecules and ease their overlaps."""
+        """Grow the molecules, and ease their overlaps."""
         system = self.system
-        if system.starts is not None:
-            self.place(system.starts[self.rng.integers(len(system.starts))])
-            return
         distributions = [term.boltzmann(self.box.dimensions) for term in table.bonded]
         grown = grow(system, distributions, self.box.from_fixed(self.positions), self.rng)
         if has_rings(len(system.kinds), all_of(system.groups, BOND)):
