@@ -56,9 +56,10 @@ class Block:
 
     @property
     def misfit_noise(self) -> float:
-        """The `misfit` that sampling alone would give."""
+        """The `misfit` that sampling alone would give: the model's, and the target's where its data are thin."""
         mu = self._target_counts
-        return float(np.sqrt(GUESSED_TIME * mu.size / self.frames / mu.sum()))
+        inverse_frames = 1 / self.frames + 1 / self.state.setting.frames_worth(self.state.system)
+        return float(np.sqrt(GUESSED_TIME * mu.size * inverse_frames / mu.sum()))
 
 
 class Recorder:

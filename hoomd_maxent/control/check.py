@@ -23,6 +23,12 @@ class Check(Recorder):
         super().__init__(state, SETTLING)
         self._squares: Array | float = 0.0
         self._stretches: list[Array] = []  # each of shape (walkers, bins); the last may be unfinished
+        self._outlines: list[list[Array]] = [[] for _ in state.outlines]
+
+    def watch(self, positions: Array) -> None:
+        """Take the outlines of one configuration, which is in fixed point."""
+        for outline, seen in zip(self._state.outlines, self._outlines, strict=True):
+            seen.append(outline.measure(positions))
 
     def _keep(self, counts: Array) -> None:
         self._squares = self._squares + np.square(counts, dtype=float).sum(axis=(0, 1))
@@ -50,12 +56,20 @@ class Check(Recorder):
         quick = one_frame * averages.shell_time
         slow, batches = self._slow_variance(quick)
         frames = 1 / (1 / averages.frames + 1 / max(fitted_frames, averages.frames))
-        return CheckAverages(averages, quick, slow, frames, batches)
+        return CheckAverages(
+            averages, quick, slow, frames, batches, [np.array(seen) for seen in self._outlines if seen]
+        )
 
     def record(self) -> Record:
-        return super().record() | {"squares": self._squares, "stretches": np.array(self._stretches)}
+        outlines = [np.array(seen) for seen in self._outlines]
+        return super().record() | {
+            "squares": self._squares,
+            "stretches": np.array(self._stretches),
+            "outlines": outlines,
+        }
 
     def restore(self, record: Record) -> None:
         super().restore(record)
         self._squares = record["squares"]
         self._stretches = list(record["stretches"])
+        self._outlines = [list(seen) for seen in record.get("outlines", ())]

@@ -1,7 +1,9 @@
 """More equations than parameters: do they agree, and how are they weighted if they do not?"""
 
+from typing import Any
+
 import numpy as np
-from scipy import optimize
+from scipy import optimize, sparse
 
 from ..arrays import Array
 from .equations import Equations
@@ -46,7 +48,7 @@ class _SpareEquations:
         return float(max(together, worst_hard))
 
 
-def weighted_projection(equations: Equations) -> tuple[Array, bool]:
+def weighted_projection(equations: Equations) -> tuple[Any, bool]:
     """Return the matrix that leaves one equation for each parameter, and whether that is a compromise.
 
     Equations that agree are weighted by their noise, as in generalised least squares. Where they do not, slack is
@@ -54,7 +56,7 @@ def weighted_projection(equations: Equations) -> tuple[Array, bool]:
     """
     rows, parameters = equations.response.shape
     if rows <= parameters:
-        return np.eye(rows), False
+        return sparse.eye_array(rows, format="csr"), False
     noise = equations.noise
     whiten = whitening(noise)
     spare = _SpareEquations(equations, whiten)

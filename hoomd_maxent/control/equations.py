@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy import linalg
+from scipy import linalg, sparse
 
 from ..arrays import Array
 from ..constraints.constraint import Constraint
@@ -60,7 +60,7 @@ def state_equations(
     """
     residuals = [constraint.residual(averages, theta) for constraint in constraints]
     values = np.concatenate([residual.values for residual in residuals])
-    a = np.vstack([residual.by_features for residual in residuals])
+    a = sparse.csr_array(np.vstack([residual.by_features for residual in residuals]))  # mostly an identity
     d = np.vstack([np.broadcast_to(residual.by_coefficients, residual.by_features.shape) for residual in residuals])
     extra_noise = [np.broadcast_to(residual.extra_noise, residual.target_noise.shape) for residual in residuals]
     a_c = a @ averages.covariance

@@ -13,7 +13,8 @@ from ..model.averages import Averages
 from .compromise import weighted_projection
 from .equations import Equations, linearise
 from .fit import Errors, Fit
-from .posterior import Posterior, whitening
+from .large_posterior import LargePosterior
+from .posterior import MANY_EQUATIONS, Posterior, whitening
 
 ESTIMATE = Schema(
     "theta",
@@ -61,10 +62,10 @@ class Estimate:
         offset = theta - self.theta
         return replace(self, theta=theta, covariance=self.covariance + np.outer(offset, offset))
 
-    def errors(self, gradient: Array) -> tuple[Array, Array]:
-        """Return the target's and the model's part of ``u_err = √(bᵀ V b)``, for each row ``b = ∂u/∂θ``."""
-        total = np.sum(gradient @ self.covariance * gradient, axis=1)
-        target = np.sum(gradient @ self.target_covariance * gradient, axis=1)
+    def errors(self, gradient: Array, slot: slice = slice(None)) -> tuple[Array, Array]:
+        """Return the target's and the model's part of ``u_err = √(bᵀ V b)``, for each row ``b = ∂u/∂θ[slot]``."""
+        total = np.sum(gradient @ self.covariance[slot, slot] * gradient, axis=1)
+        target = np.sum(gradient @ self.target_covariance[slot, slot] * gradient, axis=1)
         target = np.clip(target, 0, np.maximum(total, 0))
         return np.sqrt(target), np.sqrt(np.maximum(total - target, 0))
 
@@ -124,9 +125,8 @@ def estimate(
     observed = projection @ equations.observed + response @ (theta - prior_mean)
 
     def posterior_given(values: Array, row_noise: Array) -> Posterior:
-        return Posterior(
-            partial(model.prior_covariance, theta), response, values, projection @ row_noise @ projection.T
-        )
+        kind = Posterior if len(values) < MANY_EQUATIONS else LargePosterior
+        return kind(partial(model.prior_covariance, theta), response, values, projection @ row_noise @ projection.T)
 
     posterior = posterior_given(observed, noise)
     draws = [hyperparameters]
@@ -143,8 +143,11 @@ def estimate(
     # Endless sweeps would leave the target's noise alone.
     _, target_covariance = posterior_given(response @ offset, equations.target_noise + 1e-6 * noise).moments(draws)
 
-    whiten = whitening(projection @ noise @ projection.T) @ projection
-    gain = fit.scored(theta) @ covariance @ (whiten @ equations.response).T @ whiten  # ∂βu / ∂observed
+    variance_shares = [1.0]
+    if len(averages) > 1:
+        whiten = whitening(projection @ noise @ projection.T) @ projection
+        gain = fit.scored(theta) @ covariance @ (whiten @ equations.response).T @ whiten  # ∂βu / ∂observed
+        variance_shares = _variance_shares(equations, gain)
     all_frames = sum(state.frames for state in averages)
     return Estimate(
         theta=prior_mean + offset,
@@ -152,7 +155,7 @@ def estimate(
         target_covariance=target_covariance,
         hyperparameters=hyperparameters,
         compromise=compromise,
-        variance_shares=_variance_shares(equations, gain),
+        variance_shares=variance_shares,
         longest_time=max(state.longest_time / state.frames for state in averages) * all_frames,
         misfit=_misfit(equations),
     )

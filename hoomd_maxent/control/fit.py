@@ -27,6 +27,7 @@ class Fit:
     constraints: A list for each of ``states``.
     shells, checked_shells: How far each state must count its pairs, while it is fitted and in the check.
     frames_per_parameter: Those that are needed before the constraints' noise can be trusted.
+    redundant: As `Setting.redundant`, of any state.
     """
 
     def __init__(self, states: Sequence[State]) -> None:
@@ -36,6 +37,7 @@ class Fit:
         self.shells = [_widest(one.shells for one in of_state) for of_state in self.constraints]
         self.checked_shells = [_widest(one.checked_shells for one in of_state) for of_state in self.constraints]
         self.frames_per_parameter = max(one.frames_per_parameter for of_state in self.constraints for one in of_state)
+        self.redundant = any(state.setting.redundant for state in states)
         self._scored = np.vstack([self.on_model(state, state.scored) for state in states])
 
     @property

@@ -17,7 +17,7 @@ from .estimate import Estimate
 from .fit import Fit
 from .newton import NewtonController
 from .pi import PI, PIController
-from .stopping import CHEAP, NEGLIGIBLE, StoppingRule
+from .stopping import CHEAP, MOLECULAR, NEGLIGIBLE, StoppingRule
 
 SHORTEST_CHECK, CHECK_SHARE, LONGEST_CHECK = 1500, 0.15, 8000  # frames, and their share of the inversion's
 SHORT_SHARE = 0.3  # of a short inversion's frames, unless more is cheap: a longer check only sees its noise
@@ -70,7 +70,8 @@ class Inversion:
             self.budget = require_whole("The number of sweeps", sweeps, 1, limits.SWEEPS)
         rule = StoppingRule(
             tolerance=None if tolerance is None else require_positive("The tolerance", tolerance) / fit.model.kT,
-            negligible=negligible,
+            negligible=max(negligible, MOLECULAR * any(state.system.groups for state in fit.states)),
+            from_target=fit.redundant,
             parameters=len(fit.model.start),
             coefficients=fit.model.size,
             frames_per_parameter=fit.frames_per_parameter,

@@ -12,14 +12,18 @@ from .blocks import BLOCK, Block, Recorder
 from .estimate import Estimate, estimate
 from .fit import Fit
 from .pooling import BAD_MISFIT, WORSE, pool, still_useful
+from .posterior import MANY_EQUATIONS
 from .trust_region import levenberg_step
 
 FIRST_BLOCK = 96  # frames over all walkers; theory stands in for the covariance this early
+FRAMES_PER_COEFFICIENT = 3  # in the first block of a large model
 SHORTEST_WALK = 12  # frames per walker in one block
 LONGEST_STEP = 0.4  # kT; the response is far from linear beyond
+OVERSHOT, SHORTEST_STEP = 4.0, 0.05  # the radius is divided by the first after an overshoot, down to the second
 LEAST_SKIP, SKIPPED_SHARE, MOST_SKIP = 8, 0.04, 50  # frames that are discarded after a step, and their share of a block
 FAR_OFF = 0.3  # in place of `BAD_MISFIT` where the counts come from a rough transform, which no potential need match
 PROGRESS = 0.93  # a misfit below this share of the best so far is progress
+MET = 2.0  # times the target's noise: a misfit below this is as good as none
 LEAST_SHARE = 0.25  # of an even share of a block's frames, for a state that adds little to the error
 
 
@@ -50,8 +54,10 @@ class NewtonController:
         self.fit = fit
         self.theta = self.best_theta = fit.model.start
         self.block_frames = FIRST_BLOCK * n_states
+        if fit.model.size >= MANY_EQUATIONS:  # a step is dear, and few frames would miss most of the slow modes
+            self.block_frames = FRAMES_PER_COEFFICIENT * fit.model.size
         self.shares = [1 / n_states] * n_states
-        self.radius = LONGEST_STEP
+        self.radius = LONGEST_STEP / (OVERSHOT if fit.redundant else 1)
         self.blocks: list[list[Block]] = [[] for _ in fit.states]
         self.recorders = [Recorder(state, skip=2 * LEAST_SKIP) for state in fit.states]
         self.estimate: Estimate | None = None
@@ -143,9 +149,16 @@ class NewtonController:
         self.failed = outcome is None
         if outcome is None:
             return
+        before = self.estimate.misfit if self.estimate else np.inf
         self.estimate, averages = outcome
-        changes = np.abs(self.fit.scored(self.theta) @ (self.estimate.theta - self.theta))
+        if self.fit.redundant and self.estimate.misfit > max(before, MET):
+            # A system that can change its shape answers slowly, so the last step is still taking effect.
+            self.radius = max(self.radius / OVERSHOT, SHORTEST_STEP)
+        gradient = self.fit.scored(self.theta)
+        changes = np.abs(gradient @ (self.estimate.theta - self.theta))
         self.step = float(changes.mean())
+        if self.fit.redundant:  # a change that the data cannot see is none
+            changes = changes - 2 * self.estimate.errors(gradient)[0]
         self.limited = bool(changes.max() > self.radius)
         self.theta = self._towards(self.estimate.theta, averages)
         self.shares = optimal_allocation(
@@ -162,7 +175,11 @@ class NewtonController:
         if np.abs(gradient @ step).max() > self.radius:
             hessian = fit.quadratic_form(theta, [state_averages.covariance for state_averages in averages])
             metric = fit.quadratic_form(theta, [state.poisson for state in fit.states])
-            step = levenberg_step(step, hessian, metric, gradient, self.radius, free=~fit.model.at_bound(theta))
+            damped = levenberg_step(step, hessian, metric, gradient, self.radius, free=~fit.model.at_bound(theta))
+            # Damping holds back the modes that the counts do not feel. Where only the prior sets them, they must
+            # move too, once the data are met.
+            rest = (step - damped) * (fit.redundant and self.estimate is not None and self.estimate.misfit < MET)
+            step = damped + rest * self.radius / max(np.abs(gradient @ rest).max(), self.radius)
         return fit.model.after_step(theta, step)
 
     def retreat(self) -> None:

@@ -5,6 +5,7 @@ inferred from the evidence p(y | η), as by MacKay, Neural Comput. 4, 415 (1992)
 """
 
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 
 import numpy as np
 from scipy import linalg, optimize
@@ -23,6 +24,10 @@ Prior = Callable[[Array], Sequence[Array]]  # from the hyperparameters to the di
 def whitening(covariance: Array) -> Array:
     """Return a matrix W with ``W covariance Wᵀ = 1``. It makes errors independent, and of unit size."""
     scale = 1 / np.sqrt(np.diag(covariance))
+    if len(scale) >= MANY_EQUATIONS:  # Cholesky's factor is far quicker, where rounding lets it exist
+        with suppress(np.linalg.LinAlgError):
+            factor = np.linalg.cholesky(covariance * np.outer(scale, scale) + 1e-13 * np.eye(len(scale)))
+            return linalg.lapack.dtrtri(factor, lower=1)[0] * scale
     eigenvalues, vectors = np.linalg.eigh(covariance * np.outer(scale, scale))
     return (vectors / np.sqrt(np.maximum(eigenvalues, 1e-13))).T * scale
 

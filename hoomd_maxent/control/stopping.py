@@ -12,11 +12,13 @@ from .fit import Errors
 
 ENOUGH = 0.5  # the model's error over the target's: endless sweeps would then gain another 11%
 NEGLIGIBLE = 0.004  # kT: a model error that is not worth reducing, however good the target
+MOLECULAR = 0.008  # kT: the same for molecules, whose sweeps are dearer and whose modes are slower
 SLOW_ENOUGH = 0.015  # kT: the same for HPMC, which is a hundred times slower
 FORMULA_SHARE = 0.4  # of that, at least, for a formula: its few parameters are read to more digits than a table
 NOISE_STEPS = 3.0  # a step within this many model errors is mostly noise
 FEWEST_FRAMES = 600  # before the error itself is trusted, however few the parameters
 RELAXATIONS = 40  # of the slowest mode; a shorter run underrates its correlation time, and with it the error
+FEWEST_RELAXATIONS, UNDERRATED = 4, 3.0  # a run of this many may underrate its error by this factor
 LONGEST_WAIT = 60_000  # frames that are spent on those at most
 CHEAP = 1.5e6  # particles times frames: a second of the kernel, which is worth even a small gain
 SLOW_GROWTH, FAST_GROWTH = 1.25, 2.0  # of blocks, while steps are mostly signal and once they are mostly noise
@@ -44,6 +46,7 @@ class StoppingRule:
         parameters, coefficients: How many the model has. A formula has fewer of the first.
         frames_per_parameter: Those that the constraints need before their noise can be trusted.
         particles: The mean number in a state's model.
+        from_target: The model starts from the target's own frames, so it need not find its structure.
     """
 
     tolerance: float | None
@@ -52,6 +55,7 @@ class StoppingRule:
     coefficients: int
     frames_per_parameter: int
     particles: float
+    from_target: bool = False
 
     def model_error_wanted(self, target_error: float) -> float:
         """Return ``max(σ_target / 2, negligible)``, or with a tolerance ``√(tolerance² − σ_target²)``."""
@@ -68,6 +72,9 @@ class StoppingRule:
         for_accuracy = frames * (errors.model / self.model_error_wanted(errors.target)) ** 2
         for_covariance = max(self.frames_per_parameter * self.parameters, FEWEST_FRAMES)
         for_slowest_mode = min(RELAXATIONS * longest_time, LONGEST_WAIT)
+        if self.from_target:  # a model error that is far below the one wanted may be underrated without harm
+            enough = max(UNDERRATED**2 * for_accuracy, FEWEST_RELAXATIONS * longest_time)
+            for_slowest_mode = min(for_slowest_mode, enough)
         while_cheap = 0.0
         if self.tolerance is None:
             one_second = CHEAP / self.particles * (NEGLIGIBLE / self.negligible) ** 2

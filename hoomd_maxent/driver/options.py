@@ -142,7 +142,8 @@ READING = (
 TERMS = (
     Option("r_cut", NAMED_NUMBERS, "u is zero from here on. Default: from the data.", "[PAIR=]R",
            partial(read.by_pair, convert=partial(read.number, "--r-cut"))),
-    Option("form", NAMED, "spline (the default), lj, mie, morse or yukawa.", "[PAIR=]NAME", read.by_pair),
+    Option("form", NAMED, "spline (the default); lj, mie, morse or yukawa; harmonic, cosine or periodic.",
+           "[TERM=]NAME", read.by_pair),
     Option("fix", NAMED_PATHS, "Keep a term at a table, or else at its first guess.", "TERM[=FILE]", read.assignments),
     Option("reference", PATH, "A background potential: columns of r and u, or a result.", "FILE|DIR"),
 )

@@ -43,7 +43,7 @@ class Run:
     """An inversion with its samplers. Everything that decides the next step is in `record`.
 
     ``make_sampler`` is given the stage and a state's index. The check has samplers of its own, which start afresh;
-    but rings and long chains go on from where the inversion left them, because fresh ones would not be relaxed.
+    but a system that remembers its start goes on from where the inversion left it, far from the target's frames.
     Every thread and rank has a walker in every state, so that none waits however the frames are shared out.
     """
 
@@ -78,7 +78,7 @@ class Run:
         self.walkers = []
         for index, (state, table) in enumerate(zip(states, inversion.tables, strict=True)):
             sampler = self._make_sampler(self.stage, index)
-            if relaxed and state.system.entangles:
+            if relaxed and state.system.remembers_start:
                 sampler.place(relaxed[index])
             if self.stage == "invert":
                 half_budget = inversion.budget // walker_count // len(states) // 2
@@ -116,6 +116,9 @@ class Run:
 
         updates = controller.updates
         inversion.observe(index, np.array(counts), sum(sweeps))
+        if self.stage == "check" and not settling and state.outlines:
+            for positions in walkers.sampler.positions():
+                inversion.checks[index].watch(positions)
         walkers.untuned += frames
         if controller.updates > updates:
             self._end_block()

@@ -9,6 +9,7 @@ from threadpoolctl import threadpool_limits
 
 from ..control.fit import Fit
 from ..control.inversion import Inversion
+from ..control.posterior import MANY_EQUATIONS
 from ..errors import InputError
 from ..formats.gsd_writer import TrajectoryWriter
 from ..model.building import Design, build_states
@@ -113,8 +114,9 @@ def _run(
     ]
     for note in inversion.fit.notes if progress else ():
         print(f"Note: {note}", file=sys.stderr)
-    finish(run, settings["ranks"] * by_stage["invert"].threads, save, writers, progress)
-    result = conclude(inversion, settings, [walkers.sampler.positions()[0] for walkers in run.walkers])
+    with threadpool_limits(settings["threads"] if inversion.fit.model.size >= MANY_EQUATIONS else 1):
+        finish(run, settings["ranks"] * by_stage["invert"].threads, save, writers, progress)
+        result = conclude(inversion, settings, [walkers.sampler.positions()[0] for walkers in run.walkers])
     if files.folder and files.checkpoint:
         result.save(files.folder, overwrite=True)
         files.checkpoint.unlink()
