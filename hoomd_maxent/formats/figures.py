@@ -35,9 +35,9 @@ def colour(pair: int) -> str:
     return COLOURS[pair % len(COLOURS)]
 
 
-def length_label(units: Units, reciprocal: bool = False) -> str:
+def length_label(units: Units, name: str = "r", reciprocal: bool = False) -> str:
     unit = SYMBOLS.get(units.length or "", units.length or "length unit")
-    return f"k (1/{unit})" if reciprocal else f"r ({unit})"
+    return f"k (1/{unit})" if reciprocal else f"{name} ({unit})"
 
 
 def legend(ax: Any, place: str = "upper right") -> None:

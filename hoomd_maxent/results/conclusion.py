@@ -8,6 +8,7 @@ import numpy as np
 from scipy import linalg
 
 from ..arrays import Array
+from ..constraints.outlines import compare_outlines
 from ..control.estimate import Estimate, estimate
 from ..control.fit import Fit
 from ..control.inversion import HISTORY, Inversion
@@ -53,7 +54,8 @@ def conclude(inversion: Inversion, settings: dict[str, Any], positions: Sequence
     jacobian = fit.model.jacobian(theta)
     covariance = jacobian @ best.covariance @ jacobian.T
     states = [_state(fit, index, theta, covariance, each, positions) for index, each in enumerate(outcomes)]
-    evidence = _evidence(inversion, states, theta, best, of_check if checked else None)
+    drifted = any(compare_outlines(state, outcome)[1] for state, outcome in zip(fit.states, outcomes, strict=True))
+    evidence = _evidence(inversion, states, theta, best, of_check if checked else None, drifted)
     history = {name: np.array([entry.get(name, np.nan) for entry in inversion.history]) for name in HISTORY}
     history["distance"] = np.array([fit.distances(each, theta).mean() for each in history.pop("theta")])
     from_target, model = evidence.errors
@@ -111,7 +113,8 @@ def _state(
     state = fit.states[index]
     own = state.beta**2 * covariance[np.ix_(state.columns, state.columns)]
     comparisons = [comparison for each in fit.constraints[index] for comparison in each.compare(checked, theta)]
-    integrals, compressibility = kirkwood_buff(state, checked, own)
+    comparisons += compare_outlines(state, checked)[0]
+    integrals, compressibility = kirkwood_buff(state, checked, own) if state.structure else ({}, None)
     return StateResult(
         state.target,
         comparisons,
@@ -124,7 +127,7 @@ def _state(
 
 def _configuration(state: State, positions: Array) -> Configuration:
     """Number the types as the model does, which may have more than this state."""
-    system, types = state.system, state.model.types
+    (system, positions), types = state.setting.for_export(state.system, positions), state.model.types
     places = np.array([types.index(name) for name in state.target.types])
     masses = np.ones(len(types))
     masses[places] = state.target.type_masses
@@ -138,8 +141,9 @@ def _configuration(state: State, positions: Array) -> Configuration:
 def _term_errors(fit: Fit, best: Estimate) -> dict[str, float]:
     """Return each fitted term's mean error."""
     from_target, from_model = best.errors(fit.scored(best.theta))
-    names = [histogram.term.name for state in fit.states for histogram in state.fitted for _ in histogram.scored]
-    rows = {name: np.equal(names, name) for name in dict.fromkeys(names)}
+    by_term = [both for state in fit.states for both in zip(state.fitted, state.scored_by_term, strict=True)]
+    names = np.array([histogram.term.name for histogram, points in by_term for _ in points])
+    rows = {name: names == name for name in dict.fromkeys(names.tolist())}
     return {name: float(np.hypot(from_target[own].mean(), from_model[own].mean())) for name, own in rows.items()}
 
 
@@ -176,7 +180,12 @@ def _notes_on_size(fit: Fit) -> list[str]:
 
 
 def _evidence(
-    inversion: Inversion, states: Sequence[StateResult], theta: Array, best: Estimate, of_check: Estimate | None
+    inversion: Inversion,
+    states: Sequence[StateResult],
+    theta: Array,
+    best: Estimate,
+    of_check: Estimate | None,
+    drifted: bool,
 ) -> Evidence:
     """``of_check`` is what the check alone would make of θ."""
     fit, loop = inversion.fit, inversion.loop
@@ -189,8 +198,10 @@ def _evidence(
             for comparison in compared
         ]
     symptoms = set(inversion.symptoms)
-    if any(map(_cavitates, states)):
+    if any(state.structure and _cavitates(outcome) for state, outcome in zip(fit.states, states, strict=True)):
         symptoms.add("separated")
+    if drifted:
+        symptoms.add("drifted")
     progress = Progress(
         sweeps=inversion.sweeps,
         updates=inversion.controller.updates,

@@ -1,5 +1,6 @@
 """The fitted model as users get it: tabulated, with errors, and in their unit of energy."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,10 +10,11 @@ from ..control.estimate import Estimate
 from ..control.fit import Fit
 from ..model.bonded_histogram import BondedHistogram
 from ..model.bonded_potential import BondedPotential
+from ..model.formula_form import FormulaForm
 from ..model.potential import Potential
 from ..model.state import State
 from ..model.table import bonded_grid
-from ..model.term import Term
+from ..model.term import Curve, Term
 from ..units import Units
 from .thermodynamics import Measurement
 
@@ -21,41 +23,53 @@ def _widest(fit: Fit) -> State:
     return max(fit.states, key=lambda state: (state.r_cut, -state.shells.width))
 
 
-def _bonded_view(fit: Fit, term: Term) -> tuple[Array, Array]:
-    """Return a bonded term's grid, and its splines there less their mean where the data are."""
+def _bonded_view(fit: Fit, term: Term, functions: Curve) -> tuple[Array, Array]:
+    """Return a bonded term's grid, and ``functions`` there less their mean where the data are."""
     state = min((state for state in fit.states if term in state.terms), key=lambda state: state.beta)
     histogram = state.histogram(term)
     assert isinstance(histogram, BondedHistogram)
     bins, shares = histogram.data.bins, histogram.data.shares
     x = bonded_grid(bins)[::2]
-    return x, term.basis.matrix(x) - np.average(
-        term.basis.matrix(bins.centres), axis=0, weights=shares > shares.max() / 20
-    )
+    return x, functions(x) - np.average(functions(bins.centres), axis=0, weights=shares > shares.max() / 20)
+
+
+def _formula(term: Term, theta: Array) -> dict[str, Any] | None:
+    """Return the name and the parameters of a term's formula, if it has one. ``theta`` is its own part."""
+    if not isinstance(term.form, FormulaForm):
+        return None
+    fitted = dict(zip(term.form.names, theta.tolist(), strict=True))
+    return {"name": term.form.name, "parameters": fitted | dict(term.form.constants)}
 
 
 def _bonded(fit: Fit, term: Term, theta: Array, best: Estimate) -> BondedPotential:
-    model, (x, matrix) = fit.model, _bonded_view(fit, term)
-    u, gradient = model.energies(term, theta, x), np.zeros((len(x), len(theta)))
-    gradient[:, model.slots[term.name]] = matrix[:, : len(term.form.start)]
-    from_target, own = best.errors(gradient)
+    slot, kT = fit.model.slots[term.name], fit.model.kT
+    x, gradient = _bonded_view(fit, term, partial(term.form.gradient, theta[slot]))
+    u = fit.model.energies(term, theta, x)
+    from_target, from_model = best.errors(gradient, slot)
     span = tuple(term.basis.knots[[0, -1]].tolist())
-    return BondedPotential(term.name, x, (u - u.min()) * model.kT, from_target * model.kT, own * model.kT, span)
+    formula = _formula(term, theta[slot])
+    return BondedPotential(term.name, x, (u - u.min()) * kT, from_target * kT, from_model * kT, span, formula)
+
+
+def _pair_errors(fit: Fit, term: Term, theta: Array, best: Estimate, r: Array) -> tuple[Array, Array]:
+    slot = fit.model.slots[term.name]
+    from_target, from_model = best.errors(term.form.gradient(theta[slot], r), slot)
+    return np.hypot(from_target, term.doubt(r)), from_model
 
 
 def potential(fit: Fit, theta: Array, best: Estimate) -> Potential:
     model, targets = fit.model, [state.target for state in fit.states]
     r = np.linspace(0, model.r_cut, len(_widest(fit).table(theta).pairs.r))
     u = np.array([model.energies(term, theta, r) for term in model.pairs])
-    errors = np.array([best.errors(model.gradient(term, theta, r)) for term in model.pairs]) * model.kT
+    errors = np.array([_pair_errors(fit, term, theta, best, r) for term in model.pairs]) * model.kT
     charges = {name: value for target in targets for name, value in (target.charge or {}).items()}
     stated = (
         next(filter(None, (getattr(each.units, what) for each in targets)), None) for what in ("length", "energy")
     )
     formulas = {}
     for term in model.pairs:
-        if names := term.form.names:
-            values = dict(zip(names, theta[model.slots[term.name]].tolist(), strict=True))
-            formulas[term.name] = {"name": term.form.name, "parameters": values, "r_cut": float(term.basis.knots[-1])}
+        if formula := _formula(term, theta[model.slots[term.name]]):
+            formulas[term.name] = formula | {"r_cut": float(term.basis.knots[-1])}
     return Potential(
         r,
         (u - u[:, -1:]) * model.kT,
@@ -76,12 +90,13 @@ def potential(fit: Fit, theta: Array, best: Estimate) -> Potential:
 
 def splines(fit: Fit) -> dict[str, Any]:
     """Return the fields of a `Result` that say where its coefficients act."""
-    r = _widest(fit).shells.centres
+    widest = _widest(fit)
+    r = widest.shells.split(widest.survey.merged).centres
     return {
         "_rows": r[r < fit.model.r_cut * (1 + 1e-9)],
         "_knots": [term.basis.knots if term.fitted else None for term in fit.model.pairs],
         "_bonded_splines": {
-            term.name: _bonded_view(fit, term)[1]
+            term.name: _bonded_view(fit, term, term.basis.matrix)[1]
             for term in fit.model.terms
             if term.fitted and term not in fit.model.pairs
         },
@@ -98,4 +113,6 @@ def parameters(fit: Fit, theta: Array, best: Estimate) -> dict[str, Any]:
                 name: Measurement(float(theta[i]), float(errors[i])) for name, i in zip(names, own, strict=True)
             }
             places += own
+        if isinstance(term.form, FormulaForm):
+            found[term.name] |= {name: Measurement(value, 0.0) for name, value in term.form.constants.items()}
     return {"parameters": found, "parameter_covariance": best.covariance[np.ix_(places, places)]}

@@ -17,7 +17,7 @@ from .thermodynamics import Measurement
 
 VERDICT = Schema("findings", "summary", "compromise")
 UNITS = Schema("length", "energy")
-BONDED_POTENTIAL = Schema("name", "x", "u", "target_error", "model_error", "span")
+BONDED_POTENTIAL = Schema("name", "x", "u", "target_error", "model_error", "span", "formula")
 POTENTIAL = Schema(
     "r", "u", "types", "kT", "target_error", "model_error", "r_min", "hard_core", "exclusions", "charges",
     "bjerrum_length", "formulas",
@@ -63,6 +63,7 @@ def state_from(record: Record) -> StateResult:
         configuration = Configuration(Box(*box), Topology(**TOPOLOGY.attributes(topology)), positions)
     stored = STATE_FIGURES.attributes(record)
     figures: Record = measurements_from({name: stored[name] for name in FIGURES if stored.get(name)})
+    figures.setdefault("two_body_entropy", None)
     return StateResult(
         target=Target.from_stored(record["target"]),
         comparisons=[Comparison(**COMPARISON.attributes(comparison)) for comparison in record["comparisons"]],

@@ -101,20 +101,26 @@ def _history(history: dict[str, Any], upper: Any, lower: Any) -> None:
 def _term_panels(potential: Potential) -> Iterator[Panel]:
     for term in potential.terms.values():
         error = float(np.median(term.u_err[term.within_data()[1]])) / potential.kT
-        yield Panel(partial(_term, potential, term), error + PAIRS_FIRST * isinstance(term, PairPotential))
+        fitted = term.model_error.any()
+        yield Panel(partial(_term, potential, term), fitted * (error + PAIRS_FIRST * isinstance(term, PairPotential)))
 
 
 def _data_panels(states: Sequence[StateResult]) -> Iterator[Panel]:
     for number, state in enumerate(states, 1):
         place = f"state {number}, " if len(states) > 1 else ""
+        shown_kinds = set()
         for comparison in state.distinct_comparisons:
             quantity = quantity_of(comparison)
             if quantity.plot and (comparison.fitted or quantity.plot.unfitted):
                 misses = np.sum(comparison.used * (comparison.model - comparison.target) ** 2, axis=1)
                 noises = np.sum(comparison.used * comparison.noise**2, axis=1) + 1e-300
+                leads = quantity.plot.first_page and comparison.kind not in shown_kinds
+                shown_kinds.add(comparison.kind)
                 for row, label in enumerate(quantity.curve_labels(comparison, state.target.pairs)):
+                    if not comparison.target[row].any():  # a pair that never meets
+                        continue
                     draw = partial(_curve, comparison, quantity.plot, row, plain(place + label), state.target.units)
-                    yield Panel(draw, float(misses[row] / noises[row]) * comparison.fitted)
+                    yield Panel(draw, np.inf if leads else float(misses[row] / noises[row]) * comparison.fitted)
 
 
 def _worst(panels: list[Panel], count: int) -> list[Panel]:
@@ -132,11 +138,15 @@ class Report:
         self._verdict = verdict
         terms, data = list(_term_panels(potential) if potential else ()), list(_data_panels(states))
         every, convergence = terms + data, Panel(partial(_history, history))
-        self._pages = [[*every, convergence]]
+        self._pages, self._behind = [[*every, convergence]], ""
         if len(every) > PAGE:
             shown = _worst(terms, max(PAGE // 2, PAGE - 1 - len(data)))
             self._pages = [[*shown, *_worst(data, PAGE - 1 - len(shown)), convergence]]
-            self._pages += [every[first : first + PAGE] for first in range(0, len(every), PAGE)][: MOST_PAGES - 1]
+            room = (MOST_PAGES - 1) * PAGE
+            behind = _worst(terms, max(room // 2, room - len(data)))
+            behind += _worst(data, room - len(behind))
+            self._pages += [behind[first : first + PAGE] for first in range(0, len(behind), PAGE)]
+            self._behind = "all" if len(behind) == len(every) else f"the worst {len(behind)} of {len(every)}"
 
     def __len__(self) -> int:
         return len(self._pages)
@@ -144,7 +154,7 @@ class Report:
     def _heading(self, page: int) -> str:
         if page > 1:
             return f"Page {page} of {len(self)}. Every curve is in the CSV files too."
-        others = " These are the least certain terms and the worst fits. The pages from report-2.png on have all."
+        others = f" These are the least certain terms and the worst fits. From report-2.png on come {self._behind}."
         return str(self._verdict) + others * (len(self) > 1)
 
     def draw(self, figure: Any, page: int = 1) -> Any:

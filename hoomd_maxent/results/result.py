@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from scipy import linalg
+from scipy import sparse
 
 from ..arrays import Array
 from ..constraints.constraint import Comparison
@@ -46,7 +46,7 @@ class Result:
         verdict: Print it. `converged` is its one-word form.
         mean_error: The potential's error averaged over r, in kT: "target", "model" and "total".
         term_errors: The total of each fitted term.
-        parameters: For each pair with a formula, each parameter's value and error.
+        parameters: For each term with a formula, each parameter's value and error.
         parameter_covariance: Of all those, in their order.
         history: Arrays of "sweeps", "seconds", "chi2" (against Poisson noise), "misfit" (against the target's
             noise), "target_error", "model_error" and "distance" (the mean
@@ -110,6 +110,14 @@ class Result:
         return self.states[0].distributions
 
     @property
+    def radii_of_gyration(self) -> dict[str, Comparison]:
+        return self.states[0].radii_of_gyration
+
+    @property
+    def profiles(self) -> dict[str, Comparison]:
+        return self.states[0].profiles
+
+    @property
     def energy(self) -> Measurement:
         return self.states[0].energy
 
@@ -118,7 +126,7 @@ class Result:
         return self.states[0].pressure
 
     @property
-    def two_body_entropy(self) -> Measurement:
+    def two_body_entropy(self) -> Measurement | None:
         return self.states[0].two_body_entropy
 
     @property
@@ -129,9 +137,9 @@ class Result:
     def kirkwood_buff(self) -> dict[str, Measurement]:
         return self.states[0].kirkwood_buff
 
-    def _matrix(self, r: Array) -> Array:
+    def _matrix(self, r: Array) -> Any:
         blocks = [np.zeros((len(r), 0)) if knots is None else PairBasis(knots, 1.0).matrix(r) for knots in self._knots]
-        return linalg.block_diag(*blocks)
+        return sparse.block_diag(list(map(sparse.coo_array, blocks)), format="csr")
 
     def covariance(self, r: Sequence[float] | Array) -> Array:
         """Return the covariance of u at the distances ``r``, with the pairs one after another on each axis."""
@@ -151,7 +159,10 @@ class Result:
             *((matrix @ part).T for matrix, part in zip(matrices, parts, strict=True)), strict=True
         ):
             changes = zip(self._bonded_splines, others, strict=True)
-            bonded = {name: replace(best.bonded[name], u=best.bonded[name].u + change) for name, change in changes}
+            bonded = {
+                name: replace(best.bonded[name], u=best.bonded[name].u + change, formula=None)
+                for name, change in changes
+            }
             found.append(
                 replace(best, u=best.u + pairs.reshape(best.u.shape), bonded=best.bonded | bonded, formulas={})
             )

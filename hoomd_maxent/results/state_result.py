@@ -7,6 +7,7 @@ import numpy as np
 
 from ..constraints.constraint import Comparison
 from ..formats.engines.force_field import Configuration
+from ..setting.outlines import GYRATION, PROFILE
 from ..targets.target import Target
 from .thermodynamics import Measurement
 
@@ -18,7 +19,8 @@ class StateResult:
     """Attributes:
     comparisons: Every data set beside the model of the check. The properties pick them by kind.
     energy, pressure, two_body_entropy, compressibility: Of the model, each a value and an error. The energy and
-        the entropy (in k_B) are per particle. A result of format version 1 has no compressibility.
+        the entropy (in k_B) are per particle. Only a uniform liquid has the last two, and a result of format version 1
+        has no compressibility.
     kirkwood_buff: Each pair's integral of g − 1, between molecules.
     configuration: The check's last.
     """
@@ -27,7 +29,7 @@ class StateResult:
     comparisons: list[Comparison]
     energy: Measurement
     pressure: Measurement
-    two_body_entropy: Measurement
+    two_body_entropy: Measurement | None
     compressibility: Measurement | None = None
     kirkwood_buff: dict[str, Measurement] = field(default_factory=dict)
     configuration: Configuration | None = None
@@ -57,6 +59,16 @@ class StateResult:
         return {each.name: each for each in self._of_kind("distribution")}
 
     @property
+    def radii_of_gyration(self) -> dict[str, Comparison]:
+        """Their distribution for each length of molecule, if the target is no uniform liquid."""
+        return {each.name: each for each in self._of_kind(GYRATION)}
+
+    @property
+    def profiles(self) -> dict[str, Comparison]:
+        """The density of all types and of each, across a slab or out from the middle of a droplet."""
+        return {each.name: each for each in self._of_kind(PROFILE)}
+
+    @property
     def fitted(self) -> list[Comparison]:
         """The comparisons with data that were fitted, as opposed to those that are only shown."""
         return [each for each in self.comparisons if each.fitted]
@@ -81,5 +93,9 @@ class StateResult:
                 for each in self.fitted
             ],
             **{name: value and value._asdict() for name, value in figures.items()},
+            "radius_of_gyration": {
+                name: {side: float(np.average(each.x, weights=getattr(each, side)[0])) for side in ("target", "model")}
+                for name, each in self.radii_of_gyration.items()
+            },
             "kirkwood_buff": {pair: value._asdict() for pair, value in self.kirkwood_buff.items()},
         }

@@ -1,6 +1,6 @@
 """Energy, pressure and two-body entropy of a state under the final potential."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -19,17 +19,17 @@ class Measurement(NamedTuple):
     error: float
 
 
-def thermodynamics(state: State, theta: Array, covariance: Array, averages: Averages) -> dict[str, Measurement]:
-    """Return the energy per particle, the pressure, and the two-body entropy per particle in k_B.
+def thermodynamics(state: State, theta: Array, covariance: Array, averages: Averages) -> dict[str, Any]:
+    """Return the energy per particle, the pressure, and a liquid's two-body entropy per particle in k_B.
 
     Errors count the ``covariance`` of the state's coefficients, at fixed structure, and the noise of ``averages``.
     """
-    found = {}
+    found: dict[str, Any] = {}
     for name, function in (("energy", mechanics.energy), ("pressure", mechanics.pressure)):
         each = function(state, theta, averages.counts)
         variance = each.by_coefficients @ covariance @ each.by_coefficients + each.variance(averages)
         found[name] = Measurement(float(each.value), float(np.sqrt(max(variance, 0))))
-    return found | {"two_body_entropy": _entropy(state, averages)}
+    return found | {"two_body_entropy": _entropy(state, averages) if state.structure else None}
 
 
 def _entropy(state: State, averages: Averages) -> Measurement:

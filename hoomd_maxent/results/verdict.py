@@ -29,6 +29,8 @@ SYMPTOMS = {
     "density; a glass has no equilibrium potential.",
     "separated": "The model is separating into two phases. If the target's box had too, the potential may still be "
     "right for that particle number, but it relaxes slowly and the error bar is too small. Prefer a one-phase state.",
+    "drifted": "The model drifts away from the target's structure: its density profile or its radius of gyration is "
+    "another, as the report shows. Pairs of this range do not hold that structure. Try a longer --r-cut.",
     "unfinished": "The run has not finished, so the potential is unchecked. Run more steps, with ChiSquare attached.",
 }
 # The same for a target that was counted in a trajectory, where they differ.
