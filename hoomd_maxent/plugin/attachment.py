@@ -73,6 +73,9 @@ class Attachment:
         counts = self.ranks.from_each_walker(None if frames[0] is None else np.array(frames, dtype=np.float32))
         self._clock, before = time.perf_counter(), self._clock
         inversion.seconds += self._clock - before
+        if inversion.stage == "check" and any(state.outlines for state in inversion.fit.states):
+            for walker, positions in enumerate(self.ranks.from_each_walker(self.coupling.positions())):
+                inversion.checks[walker % states].watch(positions)
         # The state that wants most comes last, so that no block ends before all have given their frames.
         for index in np.argsort(inversion.frames_wanted(self._walkers), kind="stable").tolist():
             inversion.observe(index, np.array(counts[index::states]), self._spent * self._walkers)

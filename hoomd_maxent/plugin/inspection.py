@@ -141,6 +141,8 @@ def _hoomd_rule(target: Target, n: int, groups: dict[str, Array], ties: dict[str
 def _check_density(box: Any, target: Target, numbers: Array) -> None:
     if box.dimensions != target.dimensions:
         raise InputError(f"The simulation is {box.dimensions}D and the target {target.dimensions}D. Make them agree.")
+    if target.snapshots and target.snapshots.isolated:
+        return
     if np.any(np.abs(numbers - target.densities * box.volume) > DENSITY_SLACK * numbers + 0.5):
         raise InputError(
             f"The simulation's densities are {(numbers / box.volume).round(6).tolist()}, and the target's "

@@ -85,6 +85,7 @@ def _with_kinds(target: Target, bonded: bool | Sequence[str]) -> Target:
     return target.replace(
         topology=replace(target.topology, groups=groups, listed_pairs=listed) if groups or listed is not None else None,
         distributions=distributions,
+        snapshots=target.snapshots,
         check=False,
     )
 
