@@ -3,6 +3,9 @@
 They follow the atoms' bonds. Places that are equivalent share a term. A term is left out if those before it already
 fix its value, as three bonds fix the angles of a triangle: that is, if its row of Wilson's matrix B = ∂x/∂r lies
 in the span of theirs.
+
+Independent terms cannot tell that an angle closes as its bonds stretch. Where that matters, a bond across the angle is
+added, as by Urey and Bradley.
 """
 
 from collections import Counter
@@ -30,6 +33,7 @@ CONFINED = (
 TESTED = 8  # shapes in which independence is tested
 FARTHEST_ATOMS = 12  # bonds: atoms of two beads that are further apart say nothing of their equivalence
 EXCLUDED_BONDS = 3
+COUPLED, SIGNIFICANT = 0.2, 5.0  # the share of a span's variance that the coupling changes, and its standard errors
 
 Members = tuple[int, ...]
 
@@ -136,6 +140,20 @@ class _Chooser:
                 if flat and self._nearly_straight([members]) <= OFTEN:
                     yield members
 
+    def _is_coupled(self, angles: list[Members]) -> bool:
+        """Whether the distance between an angle's ends varies otherwise than if its bonds and it were independent."""
+        first = self._values("bond", [members[:2] for members in angles])
+        second = self._values("bond", [members[1:] for members in angles])
+        bends = self._values("angle", angles)
+
+        def variance_of_span(a: Array, b: Array, angle: Array) -> float:
+            return float(np.var(np.sqrt(a**2 + b**2 - 2 * a * b * np.cos(np.radians(angle)))))
+
+        shuffled = np.random.default_rng(0).permutation
+        independent = variance_of_span(shuffled(first), shuffled(second), shuffled(bends))
+        change = abs(independent / (variance_of_span(first, second, bends) + 1e-300) - 1)
+        return bool(bends.std() < CONFINED / 2 and change > max(COUPLED, SIGNIFICANT / np.sqrt(len(bends))))
+
     def choose(self) -> None:
         neighbours = self._neighbours
         self.terms += [("bond", *found) for found in self._classes(map(tuple, self.bonds.tolist())).items()]
@@ -156,6 +174,9 @@ class _Chooser:
                 alignment = np.abs(np.mean(np.exp(1j * np.radians(self._values("dihedral", groups)))))
                 one_well = alignment > np.exp(-(np.radians(CONFINED) ** 2) / 2)
                 self._offer("improper" if one_well else "dihedral", place, groups)
+        for kind, place, groups in list(self.terms):
+            if kind == "angle" and self._is_coupled(groups):
+                self.terms.append(("bond", ("across", place), [(a, c) for a, _, c in groups]))
 
 
 class TermNames:
