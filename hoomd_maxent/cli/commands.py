@@ -109,7 +109,9 @@ def map_(trajectory: Path, out: Path, **options: Any) -> None:
 @click.option(
     "--format",
     "format_",
-    type=click.Choice(["lammps", "lammps-input", "gromacs", "votca", "hoomd", "hoomd-input"]),
+    type=click.Choice(
+        ["lammps", "lammps-input", "gromacs", "gromacs-input", "openmm", "votca", "hoomd", "hoomd-input"]
+    ),
     required=True,
 )
 @click.option(

@@ -18,6 +18,7 @@ from ..formats.figures import legend, length_label, new_axes
 from ..geometry.pairs import Pair, pair_index, pair_labels
 from ..geometry.shells import Shells
 from ..units import Units
+from .bonded_formulas import FOR_GEOMETRIES
 from .bonded_potential import BondedPotential
 from .formula import STANDARD
 from .pair_potential import PairPotential, frame_pairs
@@ -208,7 +209,7 @@ class Potential:
             r_cut=self.r_cut,
             energies=lambda pair, r: self._pair_terms[pair].for_engines(r),
             style=self._standard_style(),
-            bonded=[BondedCurve(name, term, *term.x[[0, -1]]) for name, term in self.bonded.items()],
+            bonded=[_curve(name, term) for name, term in self.bonded.items()],
             exclusions=tuple(self.exclusions),
             charges=self.charges,
             coulomb=self.kT * (self.bjerrum_length or 0),
@@ -230,6 +231,13 @@ class Potential:
         ax.set(xlabel=length_label(self.units), ylabel=f"u(r) ({self.energy_label})")
         legend(ax)
         return ax
+
+
+def _curve(name: str, term: BondedPotential) -> BondedCurve:
+    curve = BondedCurve(name, term, *term.x[[0, -1]])
+    if term.formula and term.formula["name"] in FOR_GEOMETRIES:
+        return curve._replace(formula=term.formula["name"], parameters=term.formula["parameters"])
+    return curve
 
 
 def _scaled(formula: dict[str, Any], length: float, energy: float) -> dict[str, Any]:

@@ -1,9 +1,10 @@
-"""Random molecules have one energy in the kernel, in LAMMPS and in HOOMD, whichever pairs they exclude."""
+"""Random molecules have one energy in the kernel, in LAMMPS, HOOMD and OpenMM, whichever pairs they exclude."""
 
 import runpy
 from dataclasses import replace
 from itertools import combinations
 
+import engines
 import numpy as np
 import pytest
 from known import MIXTURE, distances, run
@@ -86,6 +87,14 @@ def test_hoomd(hoomd, seed, tmp_path):
     simulation.run(0)
     assert sum(force.energy for force in simulation.operations.integrator.forces) == pytest.approx(energy, abs=0.2)
     simulation.run(200)
+
+
+@pytest.mark.parametrize("seed", range(11))
+def test_openmm(seed, tmp_path):
+    potential, topology, walker, energy = random_model(seed)
+    start = Configuration(walker.box, topology, walker.box.from_fixed(walker.positions))
+    potential.write(tmp_path, "openmm", configuration=start)
+    assert engines.openmm(tmp_path, potential, trial=False) == pytest.approx(energy, abs=0.1)
 
 
 def test_pasted_lines_keep_the_user_s_numbers_names_and_exclusions(tmp_path):

@@ -7,7 +7,7 @@ from typing import NamedTuple
 from ...errors import InputError, require_choice
 from ...units import Units
 from ..archive import make_folder, replacing
-from . import gromacs, hoomd, hoomd_input, lammps, lammps_input
+from . import gromacs, gromacs_input, hoomd, hoomd_input, lammps, lammps_input, openmm
 from .force_field import Files, ForceField
 
 
@@ -35,6 +35,8 @@ WRITERS = {
     "lammps": Writer(lammps.write_table),
     "lammps-input": Writer(lammps_input.write_input, _real_or_metal, folder=True),
     "gromacs": Writer(gromacs.write_gromacs, _molar),
+    "gromacs-input": Writer(gromacs_input.write_input, _molar, folder=True),
+    "openmm": Writer(openmm.write_input, _molar, folder=True),
     "votca": Writer(gromacs.write_votca, _molar),
     "hoomd": Writer(hoomd.write_hoomd),
     "hoomd-input": Writer(hoomd_input.write_input, folder=True),
@@ -61,4 +63,6 @@ def export(writer: Writer, field: ForceField, path: Path, overwrite: bool) -> st
     with replacing(*files) as temporary:
         for name, text in zip(temporary, files.values(), strict=True):
             name.write_text(text, encoding="ascii")
+            if text.startswith("#!"):
+                name.chmod(name.stat().st_mode | 0o111)
     return lines

@@ -12,28 +12,37 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...arrays import Array
+from ...errors import InputError
 from ...geometry.box import Box
-from ...geometry.connectivity import all_of, pairs_up_to, split_by
+from ...geometry.connectivity import all_of, made_whole, pairs_up_to, spanning_levels, split_by
 from ...geometry.exclusions import ALONG_BONDS, keys_of, pairs_of
 from ...geometry.pairs import type_pairs
 from ...geometry.topology import Topology
 from ...geometry.variables import BOND, variable_of
-from ...units import Units
+from ...units import ENERGIES, Units
 
 POINTS = 4000  # HOOMD interpolates linearly; this many keep its error under 0.001 kT
 BONDED_POINTS = 1800
 TABLE_KINDS = {"length": "bond", "bend": "angle", "torsion": "dihedral"}  # for each geometry of a variable
 
+COULOMB_RANGE = 2.8  # spacings between charges, for the real-space part of an Ewald sum
+MOLAR = Units("nm", "kJ/mol")
+
 Files = dict[Path, str]
 
 
 class BondedCurve(NamedTuple):
-    """``energies`` takes lengths or degrees, and is meant for use from ``low`` to ``high``."""
+    """``energies`` takes lengths or degrees, and is meant for use from ``low`` to ``high``.
+
+    ``formula`` names a standard one of `model.bonded_formulas`, which has these ``parameters``.
+    """
 
     term: str
     energies: Callable[[Array], Array]
     low: float
     high: float
+    formula: str | None = None
+    parameters: Mapping[str, float] = {}
 
     @property
     def kind(self) -> str:
@@ -44,6 +53,11 @@ class BondedCurve(NamedTuple):
     def type(self) -> str:
         """Its name among the tables of that kind."""
         return self.term.removeprefix(f"{self.kind}:")
+
+    @property
+    def x0(self) -> float:
+        """The formula's rest length, or its angle in radians."""
+        return self.parameters["x0"] if self.kind == "bond" else float(np.radians(self.parameters["x0"]))
 
 
 class Configuration(NamedTuple):
@@ -56,6 +70,26 @@ class Configuration(NamedTuple):
     def scaled(self, length: float) -> "Configuration":
         box = replace(self.box, Lx=length * self.box.Lx, Ly=length * self.box.Ly, Lz=length * self.box.Lz)
         return Configuration(box, self.topology, length * self.positions)
+
+    @property
+    def masses(self) -> Array:
+        """Each type's, or 1 where none is known."""
+        return np.ones(len(self.topology.types)) if self.topology.masses is None else self.topology.masses
+
+    @property
+    def whole(self) -> Array:
+        """The positions with every molecule in one piece."""
+        levels = spanning_levels(len(self.positions), all_of(self.topology.groups, BOND))
+        return made_whole(self.box, self.positions, levels)
+
+    @property
+    def reduced_vectors(self) -> Array:
+        """The vectors of the same lattice as rows, with the least tilts, as GROMACS and OpenMM demand."""
+        a, b, c = self.box.matrix.T.copy()
+        c -= np.rint(c[1] / b[1]) * b
+        c -= np.rint(c[0] / a[0]) * a
+        b -= np.rint(b[0] / a[0]) * a
+        return np.array([a, b, c])
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,6 +120,33 @@ class ForceField:
 
     def of_kind(self, kind: str) -> list[BondedCurve]:
         return [curve for curve in self.bonded if curve.kind == kind]
+
+    def formula_of(self, kind: str) -> str | None:
+        """Return the formula that all tables of a kind have, if they do."""
+        formulas = {curve.formula for curve in self.of_kind(kind)}
+        return formulas.pop() if len(formulas) == 1 else None
+
+    def pair_range(self) -> tuple[float, float]:
+        """Return how far pairs reach, with the real-space part of any Coulomb sum, and the spacing between charges."""
+        if self.charges is None or self.configuration is None:
+            return self.r_cut, self.r_cut / COULOMB_RANGE
+        box, topology, _ = self.configuration
+        spacing = (box.volume / (topology.numbers @ (self.charges != 0))) ** (1 / 3)
+        return max(self.r_cut, min(COULOMB_RANGE * spacing, 0.999 * box.half)), spacing
+
+    def molar_configuration(self, engine: str) -> Configuration:
+        """Return the configuration for an engine that knows only three dimensions, nm and kJ/mol."""
+        assert self.configuration is not None
+        if self.configuration.box.dimensions == 2:
+            raise InputError(f"{engine} cannot run a model in two dimensions. Export it to LAMMPS or HOOMD.")
+        if self.units.length not in (None, MOLAR.length) or self.units.energy not in (None, MOLAR.energy):
+            raise InputError(f"{engine} works in nm and kJ/mol only. Leave --length-unit and --energy-unit out.")
+        return self.configuration
+
+    @property
+    def kelvin(self) -> float:
+        """The temperature. An energy without a unit is taken to be in kJ/mol."""
+        return self.kT * ENERGIES[self.units.energy or "kJ/mol"] / ENERGIES["K"]
 
     @cached_property
     def excluded(self) -> Array:

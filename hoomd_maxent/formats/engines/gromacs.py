@@ -8,9 +8,9 @@ import numpy as np
 from ...arrays import Array
 from ...geometry.pairs import pair_labels
 from ...geometry.variables import label_of_term
-from ...units import Units
 from .force_field import (
     BONDED_POINTS,
+    MOLAR,
     TABLE_KINDS,
     BondedCurve,
     Files,
@@ -40,6 +40,13 @@ def _bonded_grid(curve: BondedCurve) -> Array:
         return np.linspace(curve.low, curve.high, BONDED_POINTS + 1).round(12)
     spacing = 10 ** np.floor(np.log10((curve.high - curve.low) / 500))
     return np.round(spacing * np.arange(int(curve.high / spacing) + 2), 12)
+
+
+def bonded_table(field: ForceField, curve: BondedCurve) -> str:
+    """Return the file that ``mdrun -tableb`` reads."""
+    x = _bonded_grid(curve)
+    u = curve.energies(x)
+    return field.title + rows(x, u, slopes_down(x, u))
 
 
 def _table_numbers(names: list[str], kind: str) -> list[int]:
@@ -81,7 +88,7 @@ def write_gromacs(field: ForceField, path: Path) -> tuple[Files, str]:
         lines += f"energygrps = {' '.join(groups)}\nenergygrp-table = {' '.join(names)}\n"
         files[path] = field.title + rows(r, *[zeros] * 6)  # mdrun wants this one too
     if field.charges is not None:
-        dielectric = Units("nm", "kJ/mol").coulomb_constant() / field.coulomb
+        dielectric = MOLAR.coulomb_constant() / field.coulomb
         lines += (
             _charge_lines(field, "; {}")
             + f"coulombtype = PME\nrcoulomb = {field.r_cut:.8g}\nepsilon-r = {dielectric:.8g}\n"
@@ -91,9 +98,7 @@ def write_gromacs(field: ForceField, path: Path) -> tuple[Files, str]:
         curves = field.of_kind(kind)
         names = safe_names([curve.type for curve in curves])
         for number, curve, name in zip(_table_numbers(names, kind), curves, names, strict=True):
-            x = _bonded_grid(curve)
-            u = curve.energies(x)
-            files[sibling(path, f"{kind[0]}{number}")] = field.title + rows(x, u, slopes_down(x, u))
+            files[sibling(path, f"{kind[0]}{number}")] = bonded_table(field, curve)
             lines += (
                 f"; {kind} {name}: function 8, table {number}, k = 1. Pass _{kind[0]}{number} with mdrun -tableb.\n"
             )

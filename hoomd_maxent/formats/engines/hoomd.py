@@ -8,11 +8,17 @@ import numpy as np
 
 from ...arrays import Array
 from ...geometry.exclusions import LISTED, USUAL_RULES, rule_for
-from .force_field import BONDED_POINTS, POINTS, Files, ForceField, commented, slopes_down
+from .force_field import BONDED_POINTS, POINTS, BondedCurve, Files, ForceField, commented, slopes_down
 
 FORMAT_VERSION = 1
 TABULATED = ("bond", "angle", "dihedral")  # the bonded forces of which HOOMD has a `Table`
 STYLES = {"lj": "LJ", "mie": "Mie", "morse": "Morse", "yukawa": "Yukawa"}
+BONDED_STYLES = {  # by kind and formula
+    ("bond", "harmonic"): "Harmonic",
+    ("angle", "harmonic"): "Harmonic",
+    ("angle", "cosine"): "CosineSquared",
+    ("dihedral", "periodic"): "Periodic",
+}
 MESH_SPACING = 0.3  # of the spacing between particles, for PPPM of order 6
 
 LOAD = "import json, pathlib\n\nsaved = json.loads(pathlib.Path({path!r}).read_text())\n"
@@ -32,6 +38,11 @@ BONDED = """for kind, terms in saved["bonded"].items():
     for name, params in terms.items():
         forces[-1].params[name] = params
 """
+BONDED_FORMULAS = """for kind, (style, terms) in saved["bonded_formulas"].items():
+    forces.append(getattr(getattr(hoomd.md, kind), style)())
+    for name, params in terms.items():
+        forces[-1].params[name] = params
+"""
 CHARGES = """charges = saved["charges"]  # by type: give these to the snapshot's particles
 forces += hoomd.md.long_range.pppm.make_pppm_coulomb_forces(nlist, saved["resolution"], 6, saved["r_cut"])
 """
@@ -42,6 +53,13 @@ def bonded_params(kind: str, x: Array, u: Array) -> dict[str, Any]:
     if kind == "bond":
         return {"r_min": float(x[0]), "r_max": float(x[-1]), "U": u.tolist(), "F": slopes_down(x, u).tolist()}
     return {"U": u.tolist(), "tau": slopes_down(np.radians(x), u).tolist()}
+
+
+def _formula_params(curve: BondedCurve) -> dict[str, float]:
+    k = curve.parameters["k"]
+    if curve.formula == "periodic":  # HOOMD's has a factor of one half
+        return {"k": 2 * k, "d": 1, "n": int(curve.parameters["n"]), "phi0": curve.x0 % (2 * np.pi)}
+    return {"k": k, "r0" if curve.kind == "bond" else "t0": curve.x0}
 
 
 def _rule(field: ForceField) -> tuple[str, ...] | None:
@@ -77,8 +95,14 @@ def tables_and_lines(field: ForceField) -> tuple[dict[str, Any], str]:
         content |= {"width": BONDED_POINTS + 1, "bonded": {}}
         lines += BONDED
     for curve in field.bonded:
-        x = np.linspace(curve.low, curve.high, BONDED_POINTS + 1)
-        content["bonded"].setdefault(curve.kind, {})[curve.type] = bonded_params(curve.kind, x, curve.energies(x))
+        if style := BONDED_STYLES.get((curve.kind, field.formula_of(curve.kind) or "")):
+            _, terms = content.setdefault("bonded_formulas", {}).setdefault(curve.kind, (style, {}))
+            terms[curve.type] = _formula_params(curve)
+        else:
+            x = np.linspace(curve.low, curve.high, BONDED_POINTS + 1)
+            content["bonded"].setdefault(curve.kind, {})[curve.type] = bonded_params(curve.kind, x, curve.energies(x))
+    if "bonded_formulas" in content:
+        lines += BONDED_FORMULAS
     if field.charges is not None:
         side = len(field.configuration.positions) ** (1 / 3) if field.configuration else 10.0
         content["charges"] = dict(zip(field.types, (field.charges * np.sqrt(field.coulomb)).tolist(), strict=True))

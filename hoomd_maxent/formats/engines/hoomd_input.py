@@ -8,9 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ...geometry.connectivity import all_of, made_whole, spanning_levels
 from ...geometry.exclusions import ENDS, pairs_of
-from ...geometry.variables import BOND
 from .force_field import Files, ForceField
 from .hoomd import tables_and_lines
 from .time_step import safe_time_step
@@ -66,8 +64,7 @@ def _snapshot(field: ForceField, content: dict[str, Any]) -> dict[str, Any]:
     box, topology, positions = field.configuration
     n = len(positions)
     inside = box.shortest(positions) * (1 - 1e-12)
-    whole = made_whole(box, inside, spanning_levels(n, all_of(topology.groups, BOND)))
-    masses = np.ones(len(field.types)) if topology.masses is None else topology.masses
+    whole, masses = field.configuration.whole, field.configuration.masses
     charges = np.array([content.get("charges", {}).get(name, 0.0) for name in field.types])
     particles = {
         "types": field.types,
@@ -78,7 +75,7 @@ def _snapshot(field: ForceField, content: dict[str, Any]) -> dict[str, Any]:
         "charge": charges[topology.kinds].tolist(),
     }
     sections: dict[str, Any] = {"particles": particles}
-    for kind in content.get("bonded", ()):
+    for kind in dict.fromkeys(curve.kind for curve in field.bonded):
         groups = [field.groups_of(curve) for curve in field.of_kind(kind)]
         sections[f"{kind}s"] = {
             "types": [curve.type for curve in field.of_kind(kind)],

@@ -24,16 +24,12 @@ OWN_POINTS = 20_000  # of LAMMPS's own table in r², which is coarse at small r
 STYLES = {"lj": "lj/cut", "mie": "mie/cut", "morse": "morse", "yukawa": "yukawa"}
 UNIT_STYLES = {Units("angstrom", "kcal/mol"): "real", Units("angstrom", "eV"): "metal"}
 KSPACE_ACCURACY = 5e-5  # over the force between two charges at their mean spacing
-COULOMB_RANGE = 2.8  # spacings
-
-
-def pair_range(field: ForceField) -> tuple[float, float]:
-    """Return how far pairs reach, with the real-space part of any Coulomb sum, and the spacing between charges."""
-    if field.charges is None or field.configuration is None:
-        return field.r_cut, field.r_cut / COULOMB_RANGE
-    box, topology, _ = field.configuration
-    spacing = (box.volume / (topology.numbers @ (field.charges != 0))) ** (1 / 3)
-    return max(field.r_cut, min(COULOMB_RANGE * spacing, box.half)), spacing
+# The styles that every build has, by kind and formula. LAMMPS's harmonic forms lack the factor of one half.
+BONDED_STYLES = {
+    ("bond", "harmonic"): "harmonic",
+    ("angle", "harmonic"): "harmonic",
+    ("angle", "cosine"): "cosine/squared",
+}
 
 
 def pair_lines(field: ForceField, name: str, numbers: Sequence[int]) -> str:
@@ -48,7 +44,7 @@ def pair_lines(field: ForceField, name: str, numbers: Sequence[int]) -> str:
         ]
     lines, prefix = f"pair_style {style} {settings}\n", ""
     if field.charges is not None:
-        reach, spacing = pair_range(field)
+        reach, spacing = field.pair_range()
         dielectric = (field.units.coulomb_constant() if field.units in UNIT_STYLES else 1.0) / field.coulomb
         # LAMMPS measures its accuracy by two unit charges at unit distance, in a vacuum.
         accuracy = KSPACE_ACCURACY * np.abs(field.charges[field.charges != 0]).min() ** 2 / (dielectric * spacing**2)
@@ -87,14 +83,19 @@ def table_text(field: ForceField) -> str:
 
 def bonded_lines(field: ForceField, kind: str, name: str, numbers: Sequence[int], empty_type: int = 0) -> str:
     """Return the style and coefficients of one kind of table. Any ``empty_type`` is a further one, without energy."""
-    style, prefix, ending = f"table spline {BONDED_POINTS}", "", ""
-    if empty_type:
-        style, prefix, ending = f"hybrid {style} zero", "table ", f"{kind}_coeff {empty_type} zero\n"
+    style, settings = "table", f" spline {BONDED_POINTS}"
+    coefficients = [f"{name} {section}" for section in _sections(field, kind)]
+    if own := BONDED_STYLES.get((kind, field.formula_of(kind) or "")):
+        style, settings = own, ""
+        coefficients = [f"{curve.parameters['k'] / 2!r} {curve.parameters['x0']!r}" for curve in field.of_kind(kind)]
     if not numbers:
         return f"{kind}_style zero\n{kind}_coeff {empty_type}\n" if empty_type else ""
-    sections = zip(numbers, _sections(field, kind), strict=True)
-    coefficients = "".join(f"{kind}_coeff {number} {prefix}{name} {section}\n" for number, section in sections)
-    return f"{kind}_style {style}\n{coefficients}{ending}"
+    lines, prefix = f"{kind}_style {style}{settings}\n", ""
+    if empty_type:
+        lines, prefix = f"{kind}_style hybrid {style}{settings} zero\n{kind}_coeff {empty_type} zero\n", f"{style} "
+    return lines + "".join(
+        f"{kind}_coeff {n} {prefix}{words}\n" for n, words in zip(numbers, coefficients, strict=True)
+    )
 
 
 def special_bonds(excluded: Sequence[bool]) -> str:

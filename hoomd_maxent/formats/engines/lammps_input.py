@@ -6,14 +6,15 @@ from typing import NamedTuple
 import numpy as np
 
 from ...arrays import Array
-from ...geometry.connectivity import NO_PAIRS, all_of, made_whole, spanning_levels
+from ...geometry.connectivity import NO_PAIRS
 from ...geometry.exclusions import keys_of, pairs_of
 from ...geometry.variables import BOND
-from ...units import ENERGIES
 from .force_field import TABLE_KINDS, Configuration, Files, ForceField, rows, safe_names
-from .lammps import UNIT_STYLES, bonded_lines, pair_lines, pair_range, special_bonds, table_text
+from .lammps import UNIT_STYLES, bonded_lines, pair_lines, special_bonds, table_text
+from .time_step import safe_time_step
 
-SETUP, TABLES, DATA = "setup.lammps", "potential.table", "system.data"
+SETUP, RUN, TABLES, DATA = "setup.lammps", "run.lammps", "potential.table", "system.data"
+TIME_UNITS = {"lj": 1.0, "real": 48.88821, "metal": 0.01018051}  # length × √(mass / energy), in the style's own unit
 SKIN = 0.13  # of the cutoff
 ATOM_STYLES = {  # by whether there are bonds, and charges
     (False, False): "atomic",
@@ -63,8 +64,7 @@ def _terms(field: ForceField, n: int) -> _Terms:
 def _atoms(field: ForceField, configuration: Configuration, molecular: bool) -> str:
     """Molecules are written whole, by their image flags."""
     box, topology, positions = configuration
-    whole = made_whole(box, positions, spanning_levels(len(positions), all_of(topology.groups, BOND)))
-    images = np.rint((whole - positions) @ box.inverse.T).astype(int)
+    images = np.rint((configuration.whole - positions) @ box.inverse.T).astype(int)
     molecules = [topology.molecules() + 1] if molecular else []
     charges = [] if field.charges is None else [field.charges[topology.kinds]]
     numbers = np.arange(1, len(positions) + 1)
@@ -72,10 +72,9 @@ def _atoms(field: ForceField, configuration: Configuration, molecular: bool) -> 
 
 
 def _data(field: ForceField, configuration: Configuration, terms: _Terms, style: str) -> str:
-    box, topology, positions = configuration
+    box, _, positions = configuration
     head = f"Written by hoomd-maxent\n\n{len(positions)} atoms\n{len(field.types)} atom types\n"
-    masses = np.ones(len(field.types)) if topology.masses is None else topology.masses
-    named = zip(masses.tolist(), safe_names(field.types), strict=True)
+    named = zip(configuration.masses.tolist(), safe_names(field.types), strict=True)
     body = "\nMasses\n\n" + "".join(f"{n} {mass:.8g} # {name}\n" for n, (mass, name) in enumerate(named, 1))
     body += f"\nAtoms # {style}\n\n{_atoms(field, configuration, molecular=bool(terms.types))}"
     for kind, listed in terms.listed.items():
@@ -104,13 +103,13 @@ def _ghost_range(field: ForceField, configuration: Configuration, terms: _Terms)
 
 
 def write_input(field: ForceField, folder: Path) -> tuple[Files, str]:
-    """A folder with a script to include, the tables, and a configuration in equilibrium."""
+    """A folder with a script to include, a short run, the tables, and a configuration in equilibrium."""
     configuration = field.configuration
     assert configuration is not None
     terms = _terms(field, len(configuration.positions))
     style = ATOM_STYLES[bool(terms.types), field.charges is not None]
     units = UNIT_STYLES.get(field.units, "lj")
-    temperature = field.kT * (1 if units == "lj" else ENERGIES[field.units.energy or ""] / ENERGIES["K"])
+    temperature = field.kT if units == "lj" else field.kelvin
     skin = SKIN * field.r_cut
 
     script = f"{field.title}units {units}\ndimension {configuration.box.dimensions}\natom_style {style}\n"
@@ -124,12 +123,17 @@ def write_input(field: ForceField, folder: Path) -> tuple[Files, str]:
     for number, i, j in terms.late_bonds.tolist():
         script += f"create_bonds single/bond {number} {i + 1} {j + 1} special no\n"
     script += f"neighbor {skin:.4g} bin\nneigh_modify every 1 delay 0 check yes\n"
-    if (reach := _ghost_range(field, configuration, terms)) > pair_range(field)[0]:
+    if (reach := _ghost_range(field, configuration, terms)) > field.pair_range()[0]:
         script += f"comm_modify cutoff {reach + skin:.4g}\n"
     script += f"variable temperature equal {temperature:.10g}\nvelocity all create {temperature:.10g} 1 dist gaussian\n"
+    script += f"timestep {TIME_UNITS[units] * safe_time_step(field):.2g}\n"
 
-    advice = f"include {SETUP}\n# Run in that folder. Add a time step, a thermostat at ${{temperature}}, and run.\n"
+    run = f"include {SETUP}\nfix move all nvt temp ${{temperature}} ${{temperature}} $(100*dt)\n"
     if configuration.box.dimensions == 2:
-        advice += "fix flat all enforce2d  # after the thermostat\n"
-    data = _data(field, configuration, terms, style)
-    return {folder / SETUP: script, folder / TABLES: table_text(field), folder / DATA: data}, advice
+        run += "fix flat all enforce2d\n"
+    run += "thermo 100\nrun 1000\n"
+    files = {SETUP: script, RUN: run, TABLES: table_text(field), DATA: _data(field, configuration, terms, style)}
+    advice = (
+        f"include {SETUP}\n# In that folder, `lmp -in {RUN}` includes it, adds a thermostat and makes a short run.\n"
+    )
+    return {folder / name: text for name, text in files.items()}, advice

@@ -17,12 +17,20 @@ def _stiffness(x: Array, u: Array, kT: float) -> float:
     return max(float(np.percentile(curvature[u < u.min() + HIGHEST_REACHED * kT], 95)), 0.0)
 
 
+def _coulomb(field: ForceField, pair: int, r: Array) -> Array:
+    """Return a pair's Coulomb energy, which presses opposite charges up their cores. It is level within those."""
+    if field.charges is None:
+        return np.zeros_like(r)
+    strength = field.coulomb * np.prod(field.charges[list(field.pairs[pair])])
+    return strength / np.maximum(r, field.r_cut / 5)
+
+
 def safe_time_step(field: ForceField) -> float:
     """Return it in ``length × √(mass / energy)`` of the field's own units."""
-    masses = field.configuration.topology.masses if field.configuration else None
-    lightest = 1.0 if masses is None else masses.min()
+    lightest = field.configuration.masses.min() if field.configuration else 1.0
     r = np.linspace(0, field.r_cut, 400)[1:-1]
-    pair_stiffness = max(_stiffness(r, field.energies(pair, r), field.kT) for pair in range(len(field.pairs)))
+    pair_energies = [field.energies(pair, r) + _coulomb(field, pair, r) for pair in range(len(field.pairs))]
+    pair_stiffness = max(_stiffness(r, u, field.kT) for u in pair_energies)
     squared_frequencies = [2 * pair_stiffness / lightest]
     arm = min(((curve.low + curve.high) / 2 for curve in field.of_kind("bond")), default=field.r_cut)
     for curve in field.bonded:
