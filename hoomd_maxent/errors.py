@@ -2,10 +2,48 @@
 
 import math
 import numbers
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+# A flag, and the value after it where that is plainly one: a number, a range, a placeholder or a known word.
+_FLAG = re.compile(
+    r"(?<![^\s(])--(?P<name>[a-z][a-zA-Z]*(?:-[a-z]+)*)(?![\w/-]|\.\w)"
+    r"(?: (?P<value>\S+=\S*\w|\d+:[\d:]*|\d+\b|(?:none|pi|lj|hpmc|geometry|molecule|inner|outer|centre)\b))?"
+)
+
+
+def with_keywords(message: str) -> str:
+    """Spell a message's flags as Python's keywords.
+
+    >>> with_keywords("Give --r-cut, or leave frames out with --frames 10:.")
+    'Give r_cut, or leave frames out with frames="10:".'
+    """
+
+    def keyword(flag: re.Match[str]) -> str:
+        name, value = flag["name"].replace("-", "_"), flag["value"]
+        return name if value is None else f"{name}={value}" if value.isdigit() else f'{name}="{value}"'
+
+    return _FLAG.sub(keyword, message)
 
 
 class InputError(ValueError):
-    """An argument or a file cannot be used. The message names the cause and the cure."""
+    """An argument or a file cannot be used. The message names the cause and the cure, by Python's keywords."""
+
+    _names_flags = False
+
+    def __str__(self) -> str:
+        return super().__str__() if self._names_flags else with_keywords(super().__str__())
+
+
+@contextmanager
+def naming_flags() -> Iterator[None]:
+    """Within this, errors name the command line's flags."""
+    InputError._names_flags = True
+    try:
+        yield
+    finally:
+        InputError._names_flags = False
 
 
 def require_positive(name: str, value: float) -> float:
