@@ -10,6 +10,7 @@ from ..model.given import Reference
 from ..results.result import Result
 from ..targets.target import Target
 from .job import Job
+from .progress import Callback
 from .read_job import read_job
 from .solve import solve
 
@@ -34,6 +35,7 @@ def invert(
     overwrite: bool = False,
     trajectory: str | PathLike[str] | None = None,
     progress: bool = False,
+    callback: Callback | None = None,
     comm: Any = None,
     **changes: Any,
 ) -> Result:
@@ -49,7 +51,7 @@ def invert(
         reference: The background u⁽⁰⁾, towards which the prior pulls: a `Potential`, a function of r, a
             mapping from pairs to functions, a file of r and u, or a result's folder.
         form: ``"spline"``, ``"lj"``, ``"mie"``, ``"morse"``, ``"yukawa"``, a `Formula` or a function with defaults;
-            or a mapping from pairs to those.
+            or a mapping from terms to those. Bonded terms take ``"harmonic"``, ``"cosine"`` or ``"periodic"``.
         fix: Terms that are not fitted. A mapping gives each a file, a function, rows of x and u, or a `Potential`.
             A bare name keeps a pair's reference, or else the first guess.
         model_particles: The model's size, or each state's. None chooses it.
@@ -60,11 +62,20 @@ def invert(
         resume: Carry on from the checkpoint in ``out``, if there is one.
         overwrite: Replace what ``out`` and ``trajectory`` hold.
         trajectory: A GSD file for the configurations of the check. Further states get -2, -3 added to its name.
-        progress: Show notes and a progress bar on standard error.
+        progress: Show notes and a progress bar on standard error. Notes always go to the logger ``hoomd_maxent``.
+        callback: Called with a `Progress` about once a second, or more often. If it returns true, the inversion ends
+            there, and its potential is checked and judged as usual.
         comm: An mpi4py communicator. Every rank calls this function, runs walkers and gets the result;
             the first one writes.
         changes: Any option of the command line, or argument of `Target`, such as ``pressure`` or ``charge``. They
             apply to every state.
+
+    Returns:
+        The `Result`, whether or not the run converged. Look at its ``verdict``.
+
+    Raises:
+        InputError: An argument or a file cannot be used.
+        KeyboardInterrupt: On Ctrl-C, once any checkpoint is saved.
 
     Every keyword also takes the words of the command line, as in ``fix=["A-A=table.dat"]``. One that is left at its
     default yields to a job file.
@@ -88,5 +99,6 @@ def invert(
         overwrite=overwrite,
         trajectory=trajectory,
         progress=progress,
+        callback=callback,
     )
     return solve(lambda: Job(**read_job(target, **asked.options(), **changes)), comm)

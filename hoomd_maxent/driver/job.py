@@ -10,6 +10,7 @@ from ..control.pi import PI
 from ..errors import require_whole
 from ..geometry.pairs import Pair
 from ..targets.target import Target
+from .progress import Callback
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,6 +36,7 @@ class Job:
     trajectory: str | PathLike[str] | None = None
     progress: bool = False
     names: Mapping[str, str] | None = None
+    callback: Callback | None = None
 
     @property
     def targets(self) -> list[Target]:

@@ -1,5 +1,6 @@
 """From a `Job` to its `Result`."""
 
+import logging
 import sys
 from collections.abc import Callable
 from pathlib import Path
@@ -10,7 +11,7 @@ from threadpoolctl import threadpool_limits
 from ..control.fit import Fit
 from ..control.inversion import Inversion
 from ..control.posterior import MANY_EQUATIONS
-from ..errors import InputError
+from ..errors import InputError, with_keywords
 from ..formats.gsd_writer import TrajectoryWriter
 from ..model.building import Design, build_states
 from ..model.given import fixed_curves, reference_curves
@@ -24,6 +25,8 @@ from .job import Job
 from .progress import deferred_interrupts, finish
 from .run import Run
 from .run_files import CHECKPOINT_FILE, RunFiles
+
+LOG = logging.getLogger("hoomd_maxent")
 
 
 def solve(read: Callable[[], Job], comm: Any = None) -> Result:
@@ -80,6 +83,13 @@ def _model_settings(job: Job, fit: Fit) -> dict[str, Any]:
     }
 
 
+def _tell(notes: list[str], aloud: bool) -> None:
+    for note in notes:
+        LOG.info(with_keywords(note))
+        if aloud:
+            print(f"Note: {note}", file=sys.stderr)
+
+
 def _run(
     inversion: Inversion, settings: dict[str, Any], files: RunFiles, group: MPIGroup | None, job: Job, from_frames: bool
 ) -> Result:
@@ -112,11 +122,12 @@ def _run(
         TrajectoryWriter(path, state.system, state.target.types, files.resuming)
         for path, state in zip(files.trajectories, states, strict=False)
     ]
-    for note in inversion.fit.notes if progress else ():
-        print(f"Note: {note}", file=sys.stderr)
+    _tell(inversion.fit.notes, progress)
     with threadpool_limits(settings["threads"] if inversion.fit.model.size >= MANY_EQUATIONS else 1):
-        finish(run, settings["ranks"] * by_stage["invert"].threads, save, writers, progress)
+        finish(run, settings["ranks"] * by_stage["invert"].threads, save, writers, progress, job.callback)
         result = conclude(inversion, settings, [walkers.sampler.positions()[0] for walkers in run.walkers])
+    _tell([note for note in result.notes if note not in inversion.fit.notes], progress)
+    LOG.info(with_keywords(str(result.verdict)))
     if files.folder and files.checkpoint:
         result.save(files.folder, overwrite=True)
         files.checkpoint.unlink()
