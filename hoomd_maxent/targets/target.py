@@ -22,6 +22,7 @@ from .distribution import Distribution
 from .from_files import target_arguments
 from .pair_curves import CountedRDF, RoughPartials
 from .plausibility import check_target
+from .plotting import plot_data
 from .snapshots import Snapshots
 from .thermodynamic_state import ThermodynamicState, read_pressure
 from .totals import Total, swing_of
@@ -283,6 +284,10 @@ class Target:
         if "pressure" in changes:
             superseded["pressure_error"] = None
         return Target(**self.arguments() | superseded | changes)
+
+    def plot(self, ax: Any = None) -> Any:
+        """Draw g(r), S(k) or the totals on matplotlib axes, or on new ones, and return those."""
+        return plot_data(self.data, self.pairs, self.units, ax)
 
     def fingerprint(self) -> str:
         """Return a digest of the data and the state, which tells one target from another."""
