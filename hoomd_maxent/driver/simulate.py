@@ -1,24 +1,88 @@
 """The forward problem: plain Metropolis sampling under a known potential."""
 
+from dataclasses import replace
+from os import PathLike
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from .. import limits
+from ..arrays import Array
 from ..errors import InputError, require_choice, require_positive, require_whole
+from ..formats.gsd_writer import TrajectoryWriter
+from ..geometry.bins import Bins
 from ..geometry.box import Box
 from ..geometry.pairs import like_pair_share, pair_products
 from ..geometry.shells import Shells
 from ..geometry.system import System, kinds_of
+from ..geometry.topology import Topology
 from ..model.potential import Potential
+from ..model.table import Table, TermTable, bonded_grid
 from ..sampling.sampler import SINGLE_STRIDE, EmbeddedSampler, usable_cores
 from ..targets.composition import Density, read_charges, read_densities
+from ..targets.distribution import Distribution
 from ..targets.target import Target
 
 BLOCKS = 10
-EQUILIBRATION = 2000  # sweeps a walker
+EQUILIBRATION, MOLECULAR_EQUILIBRATION = 2000, 10_000  # sweeps a walker
 STEPS = 2000  # of the table, at least
+BONDED_BINS = 360
 CHUNK = 200  # frames held at once
+
+
+def _particles(
+    potential: Potential, density: Density, particles: int, topology: Topology | None
+) -> tuple[Topology, float]:
+    """Return the particles to simulate, and their whole density."""
+    names, densities = read_densities(density)
+    if topology is not None:
+        if unknown := [name for name in topology.groups if name not in potential.bonded]:
+            raise InputError(f"The topology has {unknown[0]}, which the potential lacks. Add it to `bonded`.")
+        return topology.ordered(potential.types).resized(particles), densities.sum()
+    if potential.bonded:
+        raise InputError("This is a model of molecules. Give their topology, such as result.target.topology.")
+    if len(names) != len(potential.types):
+        raise InputError(f"Give one density for each of {', '.join(potential.types)}.")
+    if set(names) == set(potential.types):
+        densities = densities[[names.index(name) for name in potential.types]]
+    numbers = np.maximum(np.rint(particles * densities / densities.sum()), 2)
+    return Topology(potential.types, kinds_of(numbers)), densities.sum()
+
+
+def _system(potential: Potential, topology: Topology, box: Box) -> System:
+    system = System(box, topology.kinds, topology.groups, topology.excluded(potential.exclusions))
+    if potential.charges is None:
+        return system
+    read_charges(_valences(potential) or {}, potential.types, system.numbers, box.dimensions)
+    return replace(system, charges=potential.charges * np.sqrt(potential.bjerrum_length or 0))
+
+
+def _valences(potential: Potential) -> dict[str, float] | None:
+    return None if potential.charges is None else dict(zip(potential.types, potential.charges.tolist(), strict=True))
+
+
+def _bonded_table(potential: Potential, name: str, dimensions: int) -> TermTable:
+    term = potential.bonded[name]
+    bins = Bins(term.variable, term.x[0], np.ptp(term.x) / BONDED_BINS, BONDED_BINS, dimensions)
+    x = bonded_grid(bins)
+    return TermTable(term.variable, bins, x, term(x) / potential.kT)
+
+
+def _block_means(
+    sampler: EmbeddedSampler, table: Table, shells: Shells, frames: int, writer: TrajectoryWriter | None, saved: int
+) -> Array:
+    """Return the mean frame of each block."""
+    threads = len(sampler.walkers)
+    length = max(frames // (BLOCKS * threads), 1)
+    chunk = max(frames // saved, 1) if writer else CHUNK
+    sums: list[Any] = [0.0] * BLOCKS
+    for step, (block, number) in enumerate(np.ndindex(BLOCKS, -(-length // chunk))):
+        for counts, _ in sampler.sample(table, shells, min(chunk, length - number * chunk)):
+            sums[block] = sums[block] + counts.sum(axis=0, dtype=float)
+        if writer:
+            writer.write(step * threads, sampler.positions())
+    return np.array(sums) / (length * threads)
 
 
 def simulate(
@@ -26,56 +90,69 @@ def simulate(
     density: Density,
     particles: int,
     *,
+    topology: Topology | None = None,
     frames: int = 10_000,
     r_max: float | None = None,
     shell_width: float | None = None,
     dimensions: int = 3,
     seed: int = 0,
     threads: int | None = None,
+    trajectory: str | PathLike[str] | None = None,
+    saved: int = 200,
 ) -> Target:
-    """Sample a fluid at the potential's kT, and return its g(r) with block errors.
+    """Sample a fluid at the potential's kT.
 
-    ``frames`` is summed over threads. ``r_max`` defaults to half the box, and ``shell_width`` to 1/250 of the cutoff.
+    Args:
+        potential: With its bonded terms, exclusions and charges.
+        density: The particles in a unit of volume, or a mapping with each type's. Of molecules only the sum is used.
+        particles: About how many to simulate.
+        topology: The molecules, if there are any. They are copied, in their proportions.
+        frames: How many to count, summed over threads.
+        r_max: How far to count. None is half the box.
+        shell_width: None is 1/250 of the cutoff.
+        dimensions: 2 or 3.
+        seed, threads: The same seed and number of threads give the same result. None uses all cores.
+        trajectory: A GSD file to write, or to replace.
+        saved: About how many of the frames go into it.
+
+    Returns:
+        A `Target` with g(r), any bonded distributions, and their blocks.
+
+    Raises:
+        InputError: An argument cannot be used, or the box is too small for the range.
     """
     require_choice("The number of dimensions", dimensions, (2, 3))
     require_whole("The number of particles", particles, limits.FEWEST_PARTICLES, limits.MODEL_PARTICLES)
     require_whole("The number of frames", frames, BLOCKS, limits.SWEEPS)
+    require_whole("The number of saved frames", saved, 1, limits.SWEEPS)
     threads = usable_cores() if threads is None else require_whole("The number of threads", threads, 1, limits.THREADS)
-    names, densities = read_densities(density)
-    if len(names) != len(potential.types):
-        raise InputError(f"Give one density for each of {', '.join(potential.types)}.")
-    if set(names) == set(potential.types):
-        densities = densities[[names.index(name) for name in potential.types]]
-    numbers = np.maximum(np.rint(particles * densities / densities.sum()), 2)
-    box = Box.cube(numbers.sum() / densities.sum(), dimensions)
+    topology, whole_density = _particles(potential, density, particles, topology)
+    box = Box.cube(len(topology.kinds) / whole_density, dimensions)
     unit = Shells(require_positive("The shell width", shell_width or potential.r_cut / 250), 0, 0.0, dimensions)
     near, shells = unit.covering(potential.r_cut), unit.within(r_max or box.half)
     if max(near.reach, shells.reach) > box.half + unit.width / 1000:
         raise InputError(f"The range is beyond half the box, {box.half:.5g}. Use more particles.")
-    if potential.bonded:
-        raise InputError("simulate makes fluids of single particles. Export a model of molecules to LAMMPS or HOOMD.")
-    table, charges = potential.table(near, -(-STEPS // near.count)), dict[str, Any]()
-    if potential.charges is not None:
-        charges = {"charge": dict(zip(potential.types, potential.charges.tolist(), strict=True))}
-        read_charges(charges["charge"], potential.types, numbers, dimensions)
-        charges |= {"bjerrum_length": potential.bjerrum_length}
-    scaled = potential.charges * np.sqrt(potential.bjerrum_length or 0) if charges else None
-    system, layout = System(box, kinds_of(numbers), charges=scaled), table.layout(bool(charges))
+
+    system = _system(potential, topology, box)
+    bonded = [_bonded_table(potential, name, dimensions) for name in topology.groups]
+    table = Table.of(potential.table(near, -(-STEPS // near.count)).pairs, bonded)
     sampler = EmbeddedSampler(system, np.random.SeedSequence(seed).spawn(threads), "auto", SINGLE_STRIDE)
-    sampler.prepare(table, EQUILIBRATION)
-    length = max(frames // (BLOCKS * threads), 1)
-    blocks = np.zeros((BLOCKS, layout.n_pairs, shells.count))
-    for block in blocks:
-        for done in range(0, length, CHUNK):
-            for counts, _ in sampler.sample(table, shells, min(CHUNK, length - done)):
-                block += layout.pairs(counts.sum(axis=0, dtype=float))
-    blocks /= (
-        length * threads * np.outer(pair_products(numbers) * like_pair_share(numbers) / box.volume, shells.volumes)
-    )
+    sampler.prepare(table, MOLECULAR_EQUILIBRATION if bonded else EQUILIBRATION)
+    writer = TrajectoryWriter(Path(trajectory), system, potential.types, False, topology.masses) if trajectory else None
+    blocks = _block_means(sampler, table, shells, frames, writer, saved)
+
+    layout, numbers = table.layout(charged=system.charges is not None), system.numbers
+    g = layout.pairs(blocks) / np.outer(pair_products(numbers) * like_pair_share(numbers) / box.volume, shells.volumes)
+    molecules: dict[str, Any] = {}
+    if bonded:
+        molecules = {"topology": topology, "exclusions": potential.exclusions, "distributions": {}}
+    for index, name in enumerate(topology.groups, layout.n_pairs):
+        counts = layout.counts(blocks, index)
+        molecules["distributions"][name] = Distribution(layout.bins[index].centres, counts.mean(axis=0), counts)
     return Target(
         shells.centres,
-        blocks.mean(axis=0),
-        blocks=blocks,
+        g.mean(axis=0),
+        blocks=g,
         density=dict(zip(potential.types, (numbers / box.volume).tolist(), strict=True)),
         kT=potential.kT,
         particles=int(numbers.sum()),
@@ -84,6 +161,8 @@ def simulate(
         binned=True,
         length_unit=potential.units.length,
         energy_unit=potential.units.energy,
+        charge=_valences(potential),
+        bjerrum_length=None if potential.charges is None else potential.bjerrum_length,
         check=False,
-        **charges,
+        **molecules,
     )

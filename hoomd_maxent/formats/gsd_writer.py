@@ -26,7 +26,10 @@ def set_terms(frame: gsd.hoomd.Frame, groups: Mapping[str, Array]) -> None:
 class TrajectoryWriter:
     """Appends frames. When ``resuming``, steps that the file already has are not written twice."""
 
-    def __init__(self, path: Path, system: System, types: Sequence[str], resuming: bool) -> None:
+    def __init__(
+        self, path: Path, system: System, types: Sequence[str], resuming: bool, masses: Array | None = None
+    ) -> None:
+        self._masses = masses
         self.path, self._system, self._types, self.last_step = path, system, list(types), -1
         try:
             with gsd.hoomd.open(path, "a" if resuming and path.exists() and path.stat().st_size else "w") as file:
@@ -40,6 +43,8 @@ class TrajectoryWriter:
         frame.particles.N, frame.particles.typeid, frame.particles.types = len(system.kinds), system.kinds, self._types
         # Single precision must not round a position onto the box's face.
         frame.particles.position = system.box.from_fixed(np.clip(positions, -(2**31) + 512, 2**31 - 512))
+        if self._masses is not None:
+            frame.particles.mass = self._masses[system.kinds]
         set_terms(frame, system.groups)
         return frame
 
