@@ -10,38 +10,58 @@ from .version import __version__ as __version__
 
 if TYPE_CHECKING:
     from . import theory
+    from .constraints.constraint import Comparison
     from .control.pi import PI
     from .driver.invert import invert
     from .driver.map_trajectory import map_trajectory
+    from .driver.progress import Progress
     from .driver.read_job import read_job
     from .driver.simulate import simulate
+    from .driver.tutorials import write_example
     from .errors import InputError
+    from .formats.engines.force_field import Configuration
+    from .geometry.box import Box
     from .geometry.counting import shell_difference
     from .geometry.topology import Topology
     from .model.bonded_potential import BondedPotential
     from .model.formula import Formula
+    from .model.pair_potential import PairPotential
     from .model.potential import Potential
     from .plugin.actions import ChiSquare as ChiSquare
     from .plugin.actions import MaxEnt as MaxEnt
     from .results.comparison import compare
-    from .results.history import read_history
+    from .results.history import History, read_history
     from .results.result import Result
+    from .results.state_result import StateResult
+    from .results.thermodynamics import Measurement
+    from .results.verdict import Verdict
     from .targets.distribution import Distribution
     from .targets.target import Target
     from .targets.totals import Total
+    from .units import Units
 
 # MaxEnt and ChiSquare are public too, but `import *` must work without HOOMD.
 __all__ = [
     "PI",
     "BondedPotential",
+    "Box",
+    "Comparison",
+    "Configuration",
     "Distribution",
     "Formula",
+    "History",
     "InputError",
+    "Measurement",
+    "PairPotential",
     "Potential",
+    "Progress",
     "Result",
+    "StateResult",
     "Target",
     "Topology",
     "Total",
+    "Units",
+    "Verdict",
     "compare",
     "invert",
     "map_trajectory",
@@ -50,28 +70,40 @@ __all__ = [
     "shell_difference",
     "simulate",
     "theory",
+    "write_example",
 ]
 
 _HOMES = {
     "BondedPotential": "model.bonded_potential",
+    "Box": "geometry.box",
     "ChiSquare": "plugin.actions",
+    "Comparison": "constraints.constraint",
+    "Configuration": "formats.engines.force_field",
     "Distribution": "targets.distribution",
     "Formula": "model.formula",
+    "History": "results.history",
     "InputError": "errors",
     "MaxEnt": "plugin.actions",
+    "Measurement": "results.thermodynamics",
     "PI": "control.pi",
+    "PairPotential": "model.pair_potential",
     "Potential": "model.potential",
+    "Progress": "driver.progress",
     "Result": "results.result",
+    "StateResult": "results.state_result",
     "Target": "targets.target",
     "Topology": "geometry.topology",
     "Total": "targets.totals",
+    "Units": "units",
+    "Verdict": "results.verdict",
     "compare": "results.comparison",
     "invert": "driver.invert",
-    "read_history": "results.history",
     "map_trajectory": "driver.map_trajectory",
+    "read_history": "results.history",
     "read_job": "driver.read_job",
     "shell_difference": "geometry.counting",
     "simulate": "driver.simulate",
+    "write_example": "driver.tutorials",
 }
 
 

@@ -23,9 +23,9 @@ from ..driver.options import (
     UNITS,
     values_of,
 )
-from ..errors import InputError
+from ..errors import InputError, naming_flags
 from ..version import __version__
-from .flags import flag, flags, given
+from .flags import ByTopic, flag, flags, given
 
 BAD_INPUT, NOT_CONVERGED, INTERRUPTED = 2, 3, 130
 
@@ -33,10 +33,10 @@ BAD_INPUT, NOT_CONVERGED, INTERRUPTED = 2, 3, 130
 @click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110})
 @click.version_option(__version__)
 def commands() -> None:
-    """Find the pair potential behind a liquid's g(r) or S(k), with an error bar."""
+    """Find the potential behind a liquid's structure, with an error bar. To try it, start with `example`."""
 
 
-@commands.command()
+@commands.command(cls=ByTopic)
 @click.argument("target", nargs=-1, required=True)
 @flags(*STATE, *UNITS, *KNOWLEDGE, *TERMS, *READING, MODEL_PARTICLES, *RUNNING)
 def invert(target: tuple[str, ...], **options: Any) -> int:
@@ -92,6 +92,21 @@ def rdf(file: Path, distributions: bool, **options: Any) -> None:
     write_csv(sys.stdout, header, curves)
 
 
+@commands.command()
+@click.argument("name", required=False)
+@click.option("--out", type=Path, default=Path(), metavar="DIR", help="Where to put them. Default: here.")
+@flag(OPTIONS["overwrite"])
+def example(name: str | None, out: Path, overwrite: bool) -> None:
+    """Write the files of the tutorial NAME. Without a name, list them."""
+    from ..driver.tutorials import EXAMPLES, write_example
+
+    if name is None:
+        click.echo("\n".join(f"{each:12} {EXAMPLES[each].description}" for each in EXAMPLES))
+        return
+    paths = write_example(name, out, overwrite=overwrite)
+    click.echo(f"Wrote {', '.join(map(str, paths))}: {EXAMPLES[name].description}.", err=True)
+
+
 @commands.command("map")
 @click.argument("trajectory", type=Path)
 @flags(OPTIONS["topology"], *MAPPING, OPTIONS["frames"], OPTIONS["overwrite"])
@@ -120,7 +135,7 @@ def map_(trajectory: Path, out: Path, **options: Any) -> None:
 @click.option("--state", type=int, default=1, help="Whose configuration and kT to use, from 1.")
 @flags(*UNITS, OPTIONS["overwrite"])
 def export(folder: Path, format_: str, out: Path, **options: Any) -> None:
-    """Write the potential in DIR as tables, and print the lines that load them."""
+    """Write the potential in DIR as tables or as a folder that runs, and print the lines that load it."""
     from ..results.result import Result
 
     result = Result.load(folder)
@@ -169,6 +184,7 @@ def _skip_last_collection() -> None:
         gc.freeze()
 
 
+@naming_flags()
 def main() -> None:
     """Run a command, turning every fault of the input into one message and exit status 2."""
     # The libraries' objects live to the end. Searching them for cycles, often and again at exit, slows a short run.

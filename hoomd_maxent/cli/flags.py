@@ -5,7 +5,18 @@ from typing import Any
 
 import click
 
-from ..driver.options import Option
+from ..driver.options import TOPICS, Option
+
+
+class ByTopic(click.Command):
+    """A command whose help lists its options by the kind of job that needs them, each on one line."""
+
+    def format_options(self, context: click.Context, formatter: click.HelpFormatter) -> None:
+        lines = {each.name: each.get_help_record(context) for each in self.params}
+        formatter.width = max(formatter.width, 120)
+        for topic, names in TOPICS.items():
+            with formatter.section(topic):
+                formatter.write_dl([line for name in names.split() if (line := lines[name])], col_max=32)
 
 
 def flag(option: Option, parameter: str | None = None) -> Callable[[Any], Any]:
@@ -15,7 +26,8 @@ def flag(option: Option, parameter: str | None = None) -> Callable[[Any], Any]:
         settings["is_flag"] = True
     else:
         settings["type"] = click.Choice(option.choices) if option.choices else option.syntax.word
-        settings |= {"metavar": option.metavar, "multiple": option.syntax.repeats, "nargs": option.count}
+        metavar = option.metavar or {float: "X", int: "N"}.get(settings["type"])
+        settings |= {"metavar": metavar, "multiple": option.syntax.repeats, "nargs": option.count}
     return click.option(option.flag, parameter or option.name, **settings)
 
 

@@ -166,6 +166,7 @@ RUNNING = (
     Option("overwrite", SWITCH, "Replace existing output."),
     Option("quiet", SWITCH, "No notes and no progress bar."),
     Option("progress", PYTHON_ONLY),
+    Option("callback", PYTHON_ONLY),
     Option("names", PYTHON_ONLY),  # what the user's own files call each term, for exports
 )
 OF_A_TOTAL = (
@@ -176,6 +177,19 @@ OF_A_TOTAL = (
     Option("form_factor", Syntax((dict,), None)),
     Option("scale_error", NUMBER),
 )
+# How the help of `invert` groups the flags.
+TOPICS = {
+    "Every job": "out kT temperature length_unit energy_unit r_cut",
+    "A table of g(r)": "density particles dimensions normalization pair columns r_marks shell_width no_check",
+    "A trajectory": "topology frames types r_max",
+    "Molecules and beads": "map map_ignore map_centre bonds exclude distribution",
+    "Scattering": "structure_factor minus_one compressibility",
+    "A microscope's tracks": "pixel_size position_error window",
+    "Ions": "charge bjerrum_length dielectric",
+    "The model": "form fix reference pressure pressure_error pressure_unit model_particles",
+    "The run": "sweeps tolerance seed threads trajectory resume overwrite quiet",
+    "The method": "controller engine moves pi_coefficients phase_sweeps no_safeguards",
+}
 # fmt: on
 
 
