@@ -25,6 +25,7 @@ if TYPE_CHECKING:
     from .geometry.topology import Topology
     from .model.bonded_potential import BondedPotential
     from .model.formula import Formula
+    from .model.many_body_potential import ManyBodyPotential
     from .model.pair_potential import PairPotential
     from .model.potential import Potential
     from .plugin.actions import ChiSquare as ChiSquare
@@ -51,6 +52,7 @@ __all__ = [
     "Formula",
     "History",
     "InputError",
+    "ManyBodyPotential",
     "Measurement",
     "PairPotential",
     "Potential",
@@ -83,6 +85,7 @@ _HOMES = {
     "Formula": "model.formula",
     "History": "results.history",
     "InputError": "errors",
+    "ManyBodyPotential": "model.many_body_potential",
     "MaxEnt": "plugin.actions",
     "Measurement": "results.thermodynamics",
     "PI": "control.pi",

@@ -52,11 +52,14 @@ def kernel_for(potential, topology, box, seed=0, parts=10, **options):
     """Return a walker and its table."""
     charges = None if potential.charges is None else potential.charges * np.sqrt(potential.bjerrum_length)
     system = System(box, topology.kinds, topology.groups, topology.excluded(potential.exclusions), charges)
+    system = replace(system, many_body=potential.types if potential.many_body else ())
     table = potential.table(Shells(potential.r_cut / 100, 100, 0.0, box.dimensions), parts)
     bonded = tuple(
         TermTable(term.variable, BINS[term.kind], term.x, term.u / potential.kT) for term in potential.bonded.values()
     )
-    return Walker(system, seed, **options), Table.of(table.pairs, bonded)
+    return Walker(system, seed, **options), replace(
+        Table.of(table.pairs, bonded), many_body=potential.many_body_tables()
+    )
 
 
 def write_chains(path, density, kT, frames, seed=0):

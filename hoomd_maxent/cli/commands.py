@@ -13,6 +13,7 @@ import click
 
 from ..driver.options import (
     KNOWLEDGE,
+    MANY_BODY,
     MAPPING,
     MODEL_PARTICLES,
     OPTIONS,
@@ -38,7 +39,7 @@ def commands() -> None:
 
 @commands.command(cls=ByTopic)
 @click.argument("target", nargs=-1, required=True)
-@flags(*STATE, *UNITS, *KNOWLEDGE, *TERMS, *READING, MODEL_PARTICLES, *RUNNING)
+@flags(*STATE, *UNITS, *KNOWLEDGE, *TERMS, *READING, *MANY_BODY, MODEL_PARTICLES, *RUNNING)
 def invert(target: tuple[str, ...], **options: Any) -> int:
     """Find the potential of TARGET.
 

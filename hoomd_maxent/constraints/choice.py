@@ -3,6 +3,7 @@
 from collections.abc import Callable
 
 from ..model.bonded_histogram import BondedHistogram
+from ..model.many_body_terms import ManyBodyHistogram
 from ..model.state import State
 from ..targets.pair_curves import (
     CountedRDF,
@@ -17,6 +18,7 @@ from .box_counts import BoxCounts
 from .bulk_model import BulkModel
 from .constraint import Comparison, Constraint
 from .distributions import DISTRIBUTION, BondedCounts
+from .many_body import SURROUNDINGS, ManyBodyTargetCounts
 from .measured import Measured
 from .outlines import GYRATION, PROFILE
 from .pressure import PRESSURE, Pressure
@@ -27,7 +29,8 @@ from .totals import TOTAL, total_series
 from .tracks import track_series
 
 QUANTITIES = {
-    quantity.kind: quantity for quantity in (RDF, STRUCTURE_FACTOR, DISTRIBUTION, TOTAL, PRESSURE, GYRATION, PROFILE)
+    quantity.kind: quantity
+    for quantity in (RDF, STRUCTURE_FACTOR, DISTRIBUTION, SURROUNDINGS, TOTAL, PRESSURE, GYRATION, PROFILE)
 }
 # The measurements that each kind of pair curves brings.
 SERIES: dict[type[PairCurves], Callable[[BulkModel], list[Series]]] = {
@@ -54,19 +57,20 @@ def constraints_of(state: State) -> list[Constraint]:
     target = state.target
     curves = target.data.curves
     constraints: list[Constraint] = []
-    bonded = [
+    others: list[Counts] = [
         BondedCounts(state, histogram)
         for histogram in state.histograms
         if isinstance(histogram, BondedHistogram) and histogram.data.measured
     ]
+    others += [ManyBodyTargetCounts(state, each) for each in state.histograms if isinstance(each, ManyBodyHistogram)]
     if isinstance(curves, CountedRDF):
         pairs = BoxCounts(state)
-        constraints.append(SampledCounts(state, [pairs, *(part for part in bonded if _sampled_together(part, pairs))]))
-        bonded = [part for part in bonded if not _sampled_together(part, pairs)]
+        constraints.append(SampledCounts(state, [pairs, *(part for part in others if _sampled_together(part, pairs))]))
+        others = [part for part in others if not _sampled_together(part, pairs)]
     bulk = BulkModel(state)
     if series := SERIES[type(curves)](bulk) + total_series(bulk):
         constraints.append(Measured(bulk, series))
-    constraints += [SampledCounts(state, [part]) for part in bonded]
+    constraints += [SampledCounts(state, [part]) for part in others]
     if target.pressure is not None:
         constraints.append(Pressure(state, target.pressure))
     return constraints

@@ -75,7 +75,7 @@ class SampledCounts:
     def _sampling_noise(self, averages: Averages) -> Array:
         state, own = self._state, np.ix_(self._rows, self._rows)
         covariance = averages.covariance[own]
-        if state.setting.redundant:
+        if state.redundant:
             return steady_covariance(covariance, state.poisson[own], self._level, self._blocks)
         asymptotic = averages.asymptotic_covariance[own]
         return sampling_covariance(covariance, asymptotic, state.dirichlet_form[own], self._level, self._blocks)

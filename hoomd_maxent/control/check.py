@@ -13,6 +13,7 @@ from .pooling import pool
 SETTLING = 100  # frames that each walker discards
 STRETCH = 50  # frames whose sum is kept, for the noise of slow modes
 BATCHES = 8  # into which the stretches of all walkers are merged
+KEPT_POSITIONS, KEPT = 30_000, (24, 200)  # particles times configurations that are kept; and bounds on the latter
 SMOOTHING = 15  # bins over which the share of slow noise is averaged
 
 
@@ -24,9 +25,16 @@ class Check(Recorder):
         self._squares: Array | float = 0.0
         self._stretches: list[Array] = []  # each of shape (walkers, bins); the last may be unfinished
         self._outlines: list[list[Array]] = [[] for _ in state.outlines]
+        self.configurations: list[Array] = []
+        self._watched, self._every = 0, 1
 
     def watch(self, positions: Array) -> None:
-        """Take the outlines of one configuration, which is in fixed point."""
+        """Take the outlines of one configuration, which is in fixed point, and keep a few such from all over."""
+        if self._watched % self._every == 0:
+            self.configurations.append(positions)
+        self._watched += 1
+        if len(self.configurations) > np.clip(KEPT_POSITIONS // positions.shape[1], *KEPT):
+            self.configurations, self._every = self.configurations[::2], 2 * self._every
         for outline, seen in zip(self._state.outlines, self._outlines, strict=True):
             seen.append(outline.measure(positions))
 
@@ -66,6 +74,8 @@ class Check(Recorder):
             "squares": self._squares,
             "stretches": np.array(self._stretches),
             "outlines": outlines,
+            "configurations": np.array(self.configurations),
+            "watched": [self._watched, self._every],
         }
 
     def restore(self, record: Record) -> None:
@@ -73,3 +83,5 @@ class Check(Recorder):
         self._squares = record["squares"]
         self._stretches = list(record["stretches"])
         self._outlines = [list(seen) for seen in record.get("outlines", ())]
+        self.configurations = list(record.get("configurations", ()))
+        self._watched, self._every = record.get("watched", (0, 1))

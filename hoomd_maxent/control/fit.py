@@ -37,7 +37,7 @@ class Fit:
         self.shells = [_widest(one.shells for one in of_state) for of_state in self.constraints]
         self.checked_shells = [_widest(one.checked_shells for one in of_state) for of_state in self.constraints]
         self.frames_per_parameter = max(one.frames_per_parameter for of_state in self.constraints for one in of_state)
-        self.redundant = any(state.setting.redundant for state in states)
+        self.redundant = any(state.redundant for state in states)
         self._scored = np.vstack([self.on_model(state, state.scored) for state in states])
 
     @property

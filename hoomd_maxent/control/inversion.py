@@ -70,7 +70,9 @@ class Inversion:
             self.budget = require_whole("The number of sweeps", sweeps, 1, limits.SWEEPS)
         rule = StoppingRule(
             tolerance=None if tolerance is None else require_positive("The tolerance", tolerance) / fit.model.kT,
-            negligible=max(negligible, MOLECULAR * any(state.system.groups for state in fit.states)),
+            negligible=max(
+                negligible, MOLECULAR * any(state.system.groups or state.system.many_body for state in fit.states)
+            ),
             from_target=fit.redundant,
             parameters=len(fit.model.start),
             coefficients=fit.model.size,

@@ -66,7 +66,9 @@ def check_engine(states: Sequence[State], engine: str, moves: str, ranks: int) -
         if (moves == "hybrid" or not moves_singly(state.system)) and any(term.hard_core for term in state.pairs):
             raise InputError("The target has a hard core, which hybrid moves cannot sample. Leave --moves out.")
         if (moves == "single" or engine == "hpmc") and not moves_singly(state.system):
-            raise InputError("Bonds and charges need the kernel's hybrid moves. Leave --moves and --engine out.")
+            raise InputError(
+                "Bonds, charges and many-body terms need the kernel's hybrid moves. Leave --moves and --engine out."
+            )
     if engine == "hpmc":
         require_hoomd(InputError)
         if ranks > 1:

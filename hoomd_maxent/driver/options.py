@@ -104,7 +104,7 @@ KNOWLEDGE = (
     Option("no_check", SWITCH, "Go on even if the target looks like another function, or impossible."),
     Option("weight", replace(NUMBER, word=None)),
     Option("total", Syntax((list,), None)),
-    *(Option(name, PYTHON_ONLY) for name in ("check", "totals", "binned", "masses", "snapshots", "notes")),
+    *(Option(name, PYTHON_ONLY) for name in ("check", "totals", "binned", "masses", "snapshots", "many_body", "notes")),
     *(Option(name, PYTHON_ONLY, sources=(CURVES, TARGET)) for name in ("x", "values", "errors", "blocks")),
 )
 MAPPING = (
@@ -147,6 +147,12 @@ TERMS = (
     Option("fix", NAMED_PATHS, "Keep a term at a table, or else at its first guess.", "TERM[=FILE]", read.assignments),
     Option("reference", PATH, "A background potential: columns of r and u, or a result.", "FILE|DIR"),
 )
+MANY_BODY = (
+    Option("local_density", NAMED, "Fit a function of the neighbours within these radii.", "[A:B=]R1,R2",
+           sources=(TRAJECTORY,)),
+    Option("three_body", replace(LIST, toml=(int, float, str, list)),
+           "Fit a function of the angle between two neighbours.", "RC[,DECAY]", sources=(TRAJECTORY,)),
+)
 MODEL_PARTICLES = Option("model_particles", WHOLE, "The model's size. Default: chosen.")
 RUNNING = (
     Option("out", PATH, "The folder for the result.", "DIR"),
@@ -181,7 +187,7 @@ OF_A_TOTAL = (
 TOPICS = {
     "Every job": "out kT temperature length_unit energy_unit r_cut",
     "A table of g(r)": "density particles dimensions normalization pair columns r_marks shell_width no_check",
-    "A trajectory": "topology frames types r_max",
+    "A trajectory": "topology frames types r_max local_density three_body",
     "Molecules and beads": "map map_ignore map_centre bonds exclude distribution",
     "Scattering": "structure_factor minus_one compressibility",
     "A microscope's tracks": "pixel_size position_error window",
@@ -197,7 +203,7 @@ def by_name(*options: Option) -> dict[str, Option]:
     return {option.name: option for option in options}
 
 
-TARGET_OPTIONS = by_name(*STATE, *UNITS, *KNOWLEDGE, *READING)
+TARGET_OPTIONS = by_name(*STATE, *UNITS, *KNOWLEDGE, *READING, *MANY_BODY)
 STATE_OPTIONS = TARGET_OPTIONS | by_name(Option("target", replace(NAMED_PATHS, word=None)), MODEL_PARTICLES)
 RUN_OPTIONS = by_name(*TERMS, *RUNNING)
 OPTIONS = STATE_OPTIONS | RUN_OPTIONS

@@ -116,7 +116,7 @@ class Run:
 
         updates = controller.updates
         inversion.observe(index, np.array(counts), sum(sweeps))
-        if self.stage == "check" and not settling and state.outlines:
+        if self.stage == "check" and not settling and state.target.snapshots:
             for positions in walkers.sampler.positions():
                 inversion.checks[index].watch(positions)
         walkers.untuned += frames

@@ -17,6 +17,7 @@ from ..geometry.pairs import like_pair_share, pair_products
 from ..geometry.shells import Shells
 from ..geometry.system import System, kinds_of
 from ..geometry.topology import Topology
+from ..geometry.variables import variable_of
 from ..model.potential import Potential
 from ..model.table import Table, TermTable, bonded_grid
 from ..sampling.sampler import SINGLE_STRIDE, EmbeddedSampler, usable_cores
@@ -52,6 +53,7 @@ def _particles(
 
 def _system(potential: Potential, topology: Topology, box: Box) -> System:
     system = System(box, topology.kinds, topology.groups, topology.excluded(potential.exclusions))
+    system = replace(system, many_body=potential.types if potential.many_body else ())
     if potential.charges is None:
         return system
     read_charges(_valences(potential) or {}, potential.types, system.numbers, box.dimensions)
@@ -64,9 +66,9 @@ def _valences(potential: Potential) -> dict[str, float] | None:
 
 def _bonded_table(potential: Potential, name: str, dimensions: int) -> TermTable:
     term = potential.bonded[name]
-    bins = Bins(term.variable, term.x[0], np.ptp(term.x) / BONDED_BINS, BONDED_BINS, dimensions)
+    bins = Bins(variable_of(name), term.x[0], np.ptp(term.x) / BONDED_BINS, BONDED_BINS, dimensions)
     x = bonded_grid(bins)
-    return TermTable(term.variable, bins, x, term(x) / potential.kT)
+    return TermTable(bins.variable, bins, x, term(x) / potential.kT)
 
 
 def _block_means(
@@ -130,12 +132,14 @@ def simulate(
     box = Box.cube(len(topology.kinds) / whole_density, dimensions)
     unit = Shells(require_positive("The shell width", shell_width or potential.r_cut / 250), 0, 0.0, dimensions)
     near, shells = unit.covering(potential.r_cut), unit.within(r_max or box.half)
-    if max(near.reach, shells.reach) > box.half + unit.width / 1000:
+    reaches = [near.reach, shells.reach, *(term.variable.reach for term in potential.many_body.values())]
+    if max(reaches) > box.half + unit.width / 1000:
         raise InputError(f"The range is beyond half the box, {box.half:.5g}. Use more particles.")
 
     system = _system(potential, topology, box)
     bonded = [_bonded_table(potential, name, dimensions) for name in topology.groups]
     table = Table.of(potential.table(near, -(-STEPS // near.count)).pairs, bonded)
+    table = replace(table, many_body=potential.many_body_tables())
     sampler = EmbeddedSampler(system, np.random.SeedSequence(seed).spawn(threads), "auto", SINGLE_STRIDE)
     sampler.prepare(table, MOLECULAR_EQUILIBRATION if bonded else EQUILIBRATION)
     writer = TrajectoryWriter(Path(trajectory), system, potential.types, False, topology.masses) if trajectory else None

@@ -57,7 +57,10 @@ def target_arguments(kind: str, options: Options) -> dict[str, Any]:
         if option is None:
             continue
         if option.sources and kind not in option.sources:
-            raise InputError(f"{option.flag} does not apply to {kind}. Leave it out.")
+            cure = (
+                "Give the file of a trajectory, or leave it out" if option.sources == (TRAJECTORY,) else "Leave it out"
+            )
+            raise InputError(f"{option.flag} does not apply to {kind}. {cure}.")
         arguments[option.keyword or name] = value
     if arguments.pop("no_check", False):
         arguments["check"] = False

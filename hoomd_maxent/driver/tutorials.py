@@ -40,7 +40,7 @@ def _write_columns(path: Path, header: str, *columns: Array) -> None:
 
 
 def _transform(box: Target, k: Array) -> Array:
-    """Return each pair's ``h(k) = ∫ 4π r² (g − 1) sin(kr) / kr dr``, with its last third levelled and faded."""
+    """Return each pair's ``h(k) = ∫ 4π r² (g − 1) sin(kr) / kr dr``, with the tail of g levelled and faded."""
     r, tail = box.x, box.x > 2 / 3 * box.x[-1]
     h = box.values / box.values[:, tail].mean(axis=1, keepdims=True) - 1
     fading = np.cos(np.pi / 2 * np.clip(3 * r / r[-1] - 2, 0, 1)) ** 2
@@ -54,7 +54,7 @@ def _with_noise(values: Array, error: float, seed: int = 0) -> tuple[Array, Arra
 def _chain(
     types: tuple[str, ...], kinds: list[int], curves: dict[str, Any]
 ) -> tuple[Topology, dict[str, BondedPotential]]:
-    """Return one linear molecule with each term all along it, and those terms. ``curves`` hold a range and a function."""
+    """Return a chain with each term all along it, and those terms. ``curves`` hold a range and a function."""
     groups, bonded = {}, {}
     for name, (low, high, energy) in curves.items():
         groups[name] = np.lib.stride_tricks.sliding_window_view(np.arange(len(kinds)), variable_of(name).members)

@@ -46,4 +46,4 @@ def legend(ax: Any, place: str = "upper right") -> None:
 
 
 def variable_label(variable: Variable, units: Units) -> str:
-    return length_label(units) if variable.is_length else "degrees"
+    return length_label(units) if variable.is_length else variable.label

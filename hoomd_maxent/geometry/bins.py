@@ -5,14 +5,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import Array
-from .variables import Variable
+from .variables import GroupVariable
 
 
 @dataclass(frozen=True)
 class Bins:
     """``count`` bins of one ``width``. Those at the ends of the variable's domain may be cut short."""
 
-    variable: Variable
+    variable: GroupVariable
     start: float
     width: float
     count: int

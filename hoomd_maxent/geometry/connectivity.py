@@ -8,7 +8,7 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from ..arrays import Array
-from .variables import BOND, Variable, variable_of
+from .variables import BOND, GroupVariable, variable_of
 
 NO_PAIRS = np.empty((0, 2), dtype=np.int64)
 LONG_CHAIN = 12  # particles: the shape of a larger molecule relaxes more slowly than the liquid around it
@@ -21,7 +21,7 @@ def adjacency(pairs: Any, n: int) -> Any:
     return ((one_way + one_way.T) > 0).astype(np.int64)
 
 
-def all_of(groups: Mapping[str, Array], variable: Variable) -> Array:
+def all_of(groups: Mapping[str, Array], variable: GroupVariable) -> Array:
     """Return the groups of every term of one variable."""
     rows = [rows for name, rows in groups.items() if variable_of(name) == variable]
     return np.concatenate([np.empty((0, variable.members), dtype=np.int32), *rows])

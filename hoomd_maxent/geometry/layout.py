@@ -8,6 +8,7 @@ import numpy as np
 
 from ..arrays import Array
 from .bins import Bins
+from .environment import EnvironmentBins
 from .shells import Shells
 
 
@@ -19,7 +20,7 @@ class Layout:
     term that is no pair. The pairs' shells come last, so that a frame may reach further than their terms do.
     """
 
-    bins: tuple[Bins | Shells, ...]
+    bins: tuple[Bins | EnvironmentBins | Shells, ...]
     charged: bool = False
 
     @cached_property

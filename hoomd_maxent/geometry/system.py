@@ -21,6 +21,7 @@ class System:
         charges: Each type's valence times the root of the Bjerrum length, so that βu = q q′ / r; or None.
         starts: Configurations to start from, in fixed point, shape (frames, 3, N); or None to grow them.
         neighbour_distance: That between near particles, where they do not fill the box; or None.
+        many_body: The types' names, if terms of the particles' surroundings act; else nothing.
     """
 
     box: Box
@@ -30,6 +31,7 @@ class System:
     charges: Array | None = None
     starts: Array | None = None
     neighbour_distance: float | None = None
+    many_body: tuple[str, ...] = ()
 
     @cached_property
     def numbers(self) -> Array:

@@ -13,15 +13,14 @@ from ..errors import InputError
 from .box import Box
 
 
-class Variable(ABC):
-    """A number that a few particles define.
+class Variable:
+    """A number that some particles define.
 
     Attributes:
         name: The first part of its terms' names, as in ``"bond:CC"``.
-        members: How many particles define it.
-        geometry: Which of `kernel.bonded.GEOMETRIES` gives its value and its force in the kernel.
         domain: Its lowest and highest value.
-        is_length: It is a length, in the user's unit. Otherwise it is in degrees.
+        is_length: It is a length, in the user's unit.
+        label: What a plot calls it, if it is no length.
         periodic: The two ends of the domain are the same place.
         one_well: Although it is periodic, it keeps to one part of its circle.
         level_ends: By symmetry, the force vanishes at the ends of the domain.
@@ -29,10 +28,9 @@ class Variable(ABC):
     """
 
     name: str
-    members: int
-    geometry: str
     domain: tuple[float, float]
     is_length: bool
+    label = "degrees"
     periodic = False
     one_well = False
     level_ends = False
@@ -46,6 +44,25 @@ class Variable(ABC):
 
     def __hash__(self) -> int:
         return hash(type(self))
+
+    def wrapped(self, x: Array) -> Array:
+        """Bring the values of a periodic variable into its domain."""
+        if not self.periodic:
+            return x
+        low, high = self.domain
+        return (x - low) % (high - low) + low
+
+
+class GroupVariable(Variable, ABC):
+    """A variable of a few given particles: a length, or else an angle in degrees. `environment` has the other kind.
+
+    Attributes:
+        members: How many particles define it.
+        geometry: Which of `kernel.bonded.GEOMETRIES` gives its value and its force in the kernel.
+    """
+
+    members: int
+    geometry: str
 
     @abstractmethod
     def of_links(self, links: Array) -> Array:
@@ -80,15 +97,8 @@ class Variable(ABC):
         members = np.asarray(positions, dtype=float)[groups]
         return self.of_links(box.shortest(np.diff(members, axis=1)))
 
-    def wrapped(self, x: Array) -> Array:
-        """Bring the values of a periodic variable into its domain."""
-        if not self.periodic:
-            return x
-        low, high = self.domain
-        return (x - low) % (high - low) + low
 
-
-class Distance(Variable):
+class Distance(GroupVariable):
     """``r = |r₂ − r₁|``."""
 
     members = 2
@@ -136,7 +146,7 @@ class Bond(Distance):
     name = "bond"
 
 
-class Angular(Variable):
+class Angular(GroupVariable):
     """A variable in degrees. It does not change when the box is scaled, so it has no virial."""
 
     is_length = False
@@ -215,10 +225,10 @@ class Improper(Dihedral):
 PAIR = PairDistance()
 BOND = Bond()
 # By name, in the order in which their terms are listed.
-BONDED: dict[str, Variable] = {variable.name: variable for variable in (BOND, Angle(), Dihedral(), Improper())}
+BONDED: dict[str, GroupVariable] = {variable.name: variable for variable in (BOND, Angle(), Dihedral(), Improper())}
 
 
-def variable_of(term: str) -> Variable:
+def variable_of(term: str) -> GroupVariable:
     """Return the variable of a bonded term, from a name such as ``"bond:CC"``."""
     kind, _, label = term.partition(":")
     if kind not in BONDED or not label or not label.isprintable():

@@ -40,7 +40,7 @@ class Bonded(NamedTuple):
 
 
 @inlined
-def _link(positions: Array, i: int, j: int, m: Metric) -> Vector:
+def link(positions: Array, i: int, j: int, m: Metric) -> Vector:
     a = np.float32(np.int32(positions[0, j] - positions[0, i]))
     b = np.float32(np.int32(positions[1, j] - positions[1, i]))
     c = np.float32(np.int32(positions[2, j] - positions[2, i]))
@@ -58,7 +58,7 @@ def _cross(a: Vector, b: Vector) -> Vector:
 
 
 @inlined
-def _arctan2(y: Any, x: Any) -> Any:
+def arctan2(y: Any, x: Any) -> Any:
     ratio = min(abs(x), abs(y)) / (max(abs(x), abs(y)) + TINY)
     series = np.float32(0)
     for coefficient in ARCTAN:
@@ -96,23 +96,23 @@ def add_bonded_forces(positions: Array, bonded: Bonded, forces: Array, frame: Ar
         term, table, energy = bonded.terms[index], bonded.tables[index], 0.0
         for row in range(np.uint64(term.first), np.uint64(term.end)):
             i, j, k, m = groups[row, 0], groups[row, 1], groups[row, 2], groups[row, 3]
-            first = _link(positions, i, j, metric)
+            first = link(positions, i, j, metric)
             if term.geometry == LENGTH:
                 length = np.sqrt(_dot(first, first)) + TINY
                 u, slope = _look_up(length, term, table, frame)
                 _pull(forces, i, j, first, slope / length)
             elif term.geometry == BEND:
-                second = _link(positions, j, k, metric)
+                second = link(positions, j, k, metric)
                 normal = _cross(first, second)
                 sine = np.sqrt(_dot(normal, normal))
-                u, slope = _look_up(_arctan2(sine, -_dot(first, second)), term, table, frame)
+                u, slope = _look_up(arctan2(sine, -_dot(first, second)), term, table, frame)
                 _pull(forces, i, j, _cross(normal, first), slope / (sine * _dot(first, first) + TINY))
                 _pull(forces, k, j, _cross(normal, second), slope / (sine * _dot(second, second) + TINY))
             elif term.geometry == TORSION:
-                second, third = _link(positions, j, k, metric), _link(positions, k, m, metric)
+                second, third = link(positions, j, k, metric), link(positions, k, m, metric)
                 near, far, axis2 = _cross(first, second), _cross(second, third), _dot(second, second)
                 axis = np.sqrt(axis2)
-                u, slope = _look_up(_arctan2(axis * _dot(first, far), _dot(near, far)), term, table, frame)
+                u, slope = _look_up(arctan2(axis * _dot(first, far), _dot(near, far)), term, table, frame)
                 on_near, on_far = slope * axis / (_dot(near, near) + TINY), -slope * axis / (_dot(far, far) + TINY)
                 _pull(forces, i, j, near, on_near)
                 _pull(forces, m, k, far, on_far)

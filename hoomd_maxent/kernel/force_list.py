@@ -11,17 +11,24 @@ from numba.extending import overload
 from ..arrays import Array
 from .bonded import Bonded, add_bonded_forces
 from .compilation import OPTIONS
+from .many_body import Density, ThreeBody, add_density_forces, add_three_body_forces
 from .mesh import Mesh, add_mesh_forces
 
 # Each takes positions, its force, the array of forces to add to, and a frame's head to count into unless that is
 # empty. It returns its energy, and the part of that which belongs to the Coulomb sum.
-EVALUATORS: dict[type, Any] = {Bonded: add_bonded_forces, Mesh: add_mesh_forces}
+EVALUATORS: dict[type, Any] = {
+    Bonded: add_bonded_forces,
+    Mesh: add_mesh_forces,
+    Density: add_density_forces,
+    ThreeBody: add_three_body_forces,
+}
 
 
 class Forces(NamedTuple):
-    """The ``slow`` ones act together with the smooth part of the pair force, and the ``fast`` ones in inner steps."""
+    """The ``slow`` and ``stiff`` ones act with those parts of the pair force, and the ``fast`` ones in inner steps."""
 
     slow: tuple[Any, ...]
+    stiff: tuple[Any, ...]
     fast: tuple[Any, ...]
 
 

@@ -5,7 +5,8 @@ and is tested again against the same random number; only when every chance fails
 samples the Boltzmann distribution whatever the time step, and wastes almost no force evaluations.
 
 Forces act on three time scales (RESPA): the smooth part of the pairs' and the slow forces once in an outer step, the
-stiff part of the pairs' every step, and the fast forces several times a step. Masses and kT are one.
+stiff part of the pairs' and the stiff forces every step, and the fast forces several times a step. Masses and kT are
+one.
 
 ``exclusions`` is None for a system that lacks them, and then no code is made for them.
 """
@@ -95,15 +96,16 @@ def _copy_point(source: Point, into: Point) -> None:
 
 @compiled
 def _outer_step(
-    point: Point, fast: Any, tables: PairTables, labels: Array, near: NearPairs, dynamics: Dynamics
+    point: Point, forces: Forces, tables: PairTables, labels: Array, near: NearPairs, dynamics: Dynamics
 ) -> None:
     """Move on until the smooth forces are due. The last half kicks wait for those, which list the near pairs anew."""
-    vectors = point.vectors
+    vectors, fast = point.vectors, forces.fast
     time_step = dynamics.time_step
     _kick(vectors, SMOOTH, dynamics.steps * time_step / 2)
     for step in range(dynamics.steps):
         if step:
             stiff_forces(point.positions, tables, labels, near, vectors[STIFF])
+            add_forces(point.positions, forces.stiff, vectors[STIFF], point.head[:0])
         _kick(vectors, STIFF, time_step if step else time_step / 2)
         for inner in range(dynamics.inner):
             share = 0.5 if dynamics.inner % 2 else 1 - OUTER_KICK if inner % 2 else OUTER_KICK
@@ -140,14 +142,15 @@ def move_all(
         failed = True
         for chance in range(CHANCES):
             there.head.fill(0)
-            pair_energy = slow_energy = slow_coulomb = 0.0
+            pair_energy = stiff_energy = slow_energy = slow_coulomb = 0.0
             for left in range(0 if resting else dynamics.outer_steps - 1, -1, -1):
                 if not resting:
-                    _outer_step(there, forces.fast, tables, work.labels, near, dynamics)
+                    _outer_step(there, forces, tables, work.labels, near, dynamics)
                 counts = there.counts[:0] if left else there.counts  # only the trajectory's end is counted
                 head = there.head[:0] if left else there.head
                 pair_energy = smooth_forces(moving, exclusions, tables, work, near, vectors[SMOOTH], counts)
                 stiff_forces(there.positions, tables, work.labels, near, vectors[STIFF])
+                stiff_energy, _ = add_forces(there.positions, forces.stiff, vectors[STIFF], head)
                 slow_energy, slow_coulomb = add_forces(there.positions, forces.slow, vectors[SMOOTH], head)
                 if not resting:
                     _kick(vectors, STIFF, dynamics.time_step / 2)
@@ -155,7 +158,7 @@ def move_all(
             trajectories += not resting
             vectors[FAST].fill(0)
             fast_energy, fast_coulomb = add_forces(there.positions, forces.fast, vectors[FAST], there.head)
-            new_energy = pair_energy + slow_energy + fast_energy
+            new_energy = pair_energy + stiff_energy + slow_energy + fast_energy
             if tables.coulomb.size:
                 there.head[0] = slow_coulomb + fast_coulomb + weighted_sum(there.counts, tables.coulomb)
             if resting or new_energy + _kinetic(vectors) < ceiling:

@@ -8,7 +8,7 @@ from scipy.interpolate import BSpline
 
 from ..arrays import Array
 from ..geometry.bins import Bins
-from ..geometry.variables import Variable
+from ..geometry.variables import GroupVariable
 from .smoothness import matern
 
 VISITED = 1e-3  # of the peak: the potential is fitted wherever the distribution exceeds this
@@ -35,7 +35,7 @@ class BondedBasis:
         pinned: The spline that is left out. A term's total count is fixed, so its constant is not determined.
     """
 
-    variable: Variable
+    variable: GroupVariable
     knots: Array
     guess: Array
     pinned: int = 0

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..errors import InputError
-from ..geometry.variables import Variable
+from ..geometry.variables import GroupVariable
 from .bonded_terms import BondedData
 from .formula import Formula
 from .formula_form import FormulaForm
@@ -19,7 +19,7 @@ MULTIPLICITIES = range(1, 7)
 FOR_GEOMETRIES = {"harmonic": ("length", "bend", "torsion"), "cosine": ("bend",), "periodic": ("torsion",)}
 
 
-def harmonic(variable: Variable, x: Array, k: float, x0: float) -> Array:
+def harmonic(variable: GroupVariable, x: Array, k: float, x0: float) -> Array:
     """Return ``k (x − x₀)² / 2``."""
     offset = variable.wrapped(x - x0)
     return k / 2 * (offset if variable.is_length else np.radians(offset)) ** 2
@@ -36,7 +36,7 @@ def periodic(n: int, x: Array, k: float, x0: float) -> Array:
 
 
 def _standard(
-    name: str, variable: Variable, x: Array, u: Array, weights: Array, kT: float
+    name: str, variable: GroupVariable, x: Array, u: Array, weights: Array, kT: float
 ) -> tuple[Formula, dict[str, int]]:
     """Return a formula that starts near the energies ``u``, and its whole-numbered parameters, which stay fixed."""
     if name == "periodic":
@@ -93,10 +93,10 @@ def with_bonded_form(term: Term, form: Any, data: BondedData, kT: float) -> Term
     u = term.form.at(x)(term.form.start)
     whole: dict[str, int] = {}
     if isinstance(form, str):
-        choices = [name for name, geometries in FOR_GEOMETRIES.items() if term.variable.geometry in geometries]
+        choices = [name for name, geometries in FOR_GEOMETRIES.items() if data.bins.variable.geometry in geometries]
         if form not in choices:
             raise InputError(f"{term.name} cannot have the form {form!r}. Choose from spline, {', '.join(choices)}.")
-        formula, whole = _standard(form, term.variable, x, u * kT, weights, kT)
+        formula, whole = _standard(form, data.bins.variable, x, u * kT, weights, kT)
     else:
         formula = form if isinstance(form, Formula) else Formula(form)
         if formula.name in FOR_GEOMETRIES:

@@ -34,7 +34,7 @@ class BondedHistogram(Histogram):
 
     @property
     def bin_length(self) -> float:
-        return self.term.variable.displacement(self.data.bins.width, self.bond_length)
+        return self.data.bins.variable.displacement(self.data.bins.width, self.bond_length)
 
     def fluctuating_part(self, values: Array, counts: Array) -> Array:
         return values - counts @ values / counts.sum()

@@ -107,5 +107,6 @@ class BondedPotential:
         u, band = self.u[shown], 2 * self.u_err[shown]
         ax.fill_between(x, u - band, u + band, color=colour(0), alpha=0.25, linewidth=0)
         ax.plot(x, u, color=colour(0))
-        ax.set(xlim=(x[0], x[-1]), ylim=(-0.05 * u.max() - 1e-9, 1.1 * u.max() + 1e-9))
+        height = max(np.ptp(u), 8 * np.median(band), 1e-9)
+        ax.set(xlim=(x[0], x[-1]), ylim=(min(u.min(), 0) - 0.05 * height, u.max() + 0.1 * height))
         return ax

@@ -1,7 +1,7 @@
 """From targets and options to a model and its states."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -23,6 +23,7 @@ from .bonded_formulas import FOR_GEOMETRIES, with_bonded_form
 from .bonded_terms import BondedData, bonded_data, bonded_term
 from .core_terms import core_term, intervals_of
 from .frames_guess import started_from_frames
+from .many_body_terms import can_be_fitted, many_body_term
 from .model import Model
 from .pair_terms import PairData, PairOptions, pair_term, with_form
 from .state import State
@@ -155,6 +156,8 @@ def _draft(
     r_cut = max(cutoffs.values())
     if not isinstance(system, System):
         system = setting.system(r_cut, particles=system)
+    if target.many_body:
+        system = replace(system, many_body=target.types)
     bonded = {
         name: bonded_data(target, name, fixed.get(name), beta)._replace(most_bins=setting.bonded_bins(name))
         for name in system.groups
@@ -183,16 +186,39 @@ def _listed(names: Sequence[str], most: int = 12) -> str:
     return ", ".join(names[:most]) + (f" and {len(names) - most} more" if len(names) > most else "")
 
 
+def _many_body_terms(drafts: Sequence[_Draft]) -> list[Term]:
+    """Each acts wherever its types are, so every such state must have counted it, with the same radii."""
+    targets = [draft.setting.target for draft in drafts]
+    terms = []
+    for name in dict.fromkeys(name for target in targets for name in target.many_body or ()):
+        counted = [target.many_body[name] for target in targets if name in (target.many_body or ())]  # type: ignore[index]
+        variable = counted[0].bins.variable
+        needing = sum(set(variable.types) <= set(target.types) for target in targets)
+        if len(counted) < needing or any(each.bins.variable != variable for each in counted):
+            raise InputError(f"The states differ in {name}. Give each a trajectory, and all the same radii.")
+        if any(map(can_be_fitted, counted)):
+            terms.append(many_body_term(name, counted))
+        else:
+            drafts[0].setting.survey.notes.append(f"{name} is left out: hardly any neighbours lie within its radius.")
+    if not terms and any(target.many_body for target in targets):
+        raise InputError("Hardly any neighbours lie within the many-body radius. Give a longer one, in the unit of r.")
+    return terms
+
+
 def _terms_from_frames(
     drafts: Sequence[_Draft], types: Sequence[str], options: Sequence[PairOptions], others: Sequence[Term], kT: float
 ) -> list[Term]:
-    """Start every pair as a core, and then all terms together from the frames."""
+    """Start every pair from theory or else as a core, and then all terms together from the frames."""
     data = {
         label: [draft.pairs[pair] for draft in drafts if pair in draft.pairs]
         for pair, label in enumerate(pair_labels(types))
     }
     intervals = intervals_of(data, [own.r_cut for own in options])
-    pairs = list(map(core_term, data, data.values(), options, intervals))
+    if all(draft.structure for draft in drafts):
+        splines = [own if own.fixed else own._replace(form="spline") for own in options]
+        pairs = [pair_term(name, data[name], own, kT) for name, own in zip(data, splines, strict=True)]
+    else:
+        pairs = list(map(core_term, data, data.values(), options, intervals))
     if unmet := [label for label, count, own in zip(data, intervals, options, strict=True) if not (count or own.fixed)]:
         drafts[0].setting.survey.notes.append(
             f"These pairs never meet within the cutoff, or are all excluded: {_listed(unmet)}. Each keeps a plain core "
@@ -241,14 +267,15 @@ def build_states(targets: Sequence[Target], design: Design, systems: Sequence[Sy
     ]
     bonded_states = {name: [draft.bonded[name] for draft in drafts if name in draft.bonded] for name in bonded}
     others = [bonded_term(name, data, fixed_bonded) for name, data in bonded_states.items() if data]
-    if any(draft.structure is None for draft in drafts):
-        terms = _terms_from_frames(drafts, types, options, others, kT)
+    many_body = _many_body_terms(drafts)
+    if many_body or any(draft.structure is None for draft in drafts):
+        terms = _terms_from_frames(drafts, types, options, others + many_body, kT)
     else:
         terms = [
             pair_term(label, [draft.pairs[pair] for draft in drafts if pair in draft.pairs], options[pair], kT)
             for pair, label in enumerate(pair_labels(types))
         ] + others
-    for index, term in enumerate(terms[len(options) :], len(options)):
+    for index, term in enumerate(terms[len(options) : len(options) + len(others)], len(options)):
         of_kind = bonded_forms.get(term.variable.name, "spline") if term.fitted else "spline"
         terms[index] = with_bonded_form(term, bonded_forms.get(term.name, of_kind), bonded_states[term.name][0], kT)
     model = Model(types, kT, terms)

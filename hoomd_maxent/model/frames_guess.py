@@ -19,6 +19,7 @@ from ..targets.target import Target
 from .bonded_terms import BondedData, bonded_term
 from .borrowing import borrowed_means
 from .forms import Splines
+from .many_body_terms import ManyBodyBasis, many_body_grid
 from .pair_table import inverse_distance
 from .score_matching import POINTS, Equations, Probe, batches, most_probable, score_equations
 from .stiff_bonds import LEAST_WIDTH, rigid_bonds
@@ -39,6 +40,13 @@ def _bonded_derivatives(name: str, frames: Configurations) -> tuple[Derivatives,
     members, links = frames.listed(frames.system.groups[name])
     period = float(np.ptp(variable.domain)) if variable.periodic else 0.0
     return of_groups(variable.of_links, links, members, len(frames.kinds), frames.dimensions, period), None
+
+
+def _many_body_derivatives(
+    basis: ManyBodyBasis, types: tuple[str, ...], frames: Configurations
+) -> tuple[Derivatives, Derivatives | None]:
+    variable, weight = basis.bins.variable.derivatives(frames, types)
+    return variable, weight and Derivatives(*(part / basis.bins.unit for part in weight))
 
 
 def _rough_term(target: Target, name: str, rows: Array) -> tuple[Term, Bins]:
@@ -76,6 +84,17 @@ def _state_equations(
         term, bins = (terms[name], bonded[name].bins) if name in bonded else _rough_term(target, name, rows)
         x = bonded_grid(bins)[::4]
         probes.append(Probe(term, x, beta * term.at(x)(term.form.start), partial(_bonded_derivatives, name)))
+
+    for name in (name for name in target.many_body or () if name in terms):
+        term = terms[name]
+        assert isinstance(term.basis, ManyBodyBasis)
+        x = many_body_grid(term.basis.bins)[::4]
+        probes.append(
+            Probe(
+                term, x, beta * term.at(x)(term.form.start), partial(_many_body_derivatives, term.basis, target.types)
+            )
+        )
+        reach = max(reach, term.basis.bins.variable.reach)
 
     # A rigid bond is given the width of the spring that stands for it.
     blur = LEAST_WIDTH * min(rigid.values()) / np.sqrt(2) if rigid else 0.0

@@ -16,7 +16,7 @@ from ..arrays import Array
 from ..errors import InputError
 from ..formats.potential_tables import read_potential_table
 from ..geometry.pairs import Pair, pair_index, pair_labels
-from ..geometry.variables import BONDED, PAIR, Variable, variable_of
+from ..geometry.variables import BONDED, PAIR, GroupVariable, variable_of
 from ..targets.target import Target
 from .building import bonded_names, shared_types
 from .potential import Potential
@@ -25,7 +25,7 @@ from .term import Curve
 Reference = Potential | Callable[[Array], Array] | Mapping[Pair, Callable[[Array], Array]]
 
 
-def tabulated(x: Array, u: Array, variable: Variable = PAIR) -> Curve:
+def tabulated(x: Array, u: Array, variable: GroupVariable = PAIR) -> Curve:
     """Return a table as a curve. It rises past its ends, except that a pair's is level beyond its last."""
     if variable.periodic:
         low, high = variable.domain
@@ -72,7 +72,7 @@ def reference_curves(reference: Reference | None, targets: Sequence[Target]) -> 
     return {pair: partial(_in_kT, u, targets[0].kT) for pair, u in curves.items()}
 
 
-def _fixed_curve(name: str, variable: Variable, given: Any, target: Target) -> Curve:
+def _fixed_curve(name: str, variable: GroupVariable, given: Any, target: Target) -> Curve:
     """Return u of one term, in the user's unit, from a `Potential`, a file, a function, or rows of x and u."""
     if isinstance(given, Potential):
         known = _in_units_of(given, target)
@@ -89,7 +89,7 @@ def _fixed_curve(name: str, variable: Variable, given: Any, target: Target) -> C
     return tabulated(x, u, variable)
 
 
-def _terms_named(key: Pair, targets: Sequence[Target]) -> dict[str, Variable]:
+def _terms_named(key: Pair, targets: Sequence[Target]) -> dict[str, GroupVariable]:
     """Return the terms that a key of ``fix`` names. A kind, such as "bond", names all its terms."""
     bonded = bonded_names(targets)
     named = {name: variable_of(name) for name in bonded if key in (name, variable_of(name).name)}

@@ -9,6 +9,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..geometry.layout import Layout
+from ..geometry.variables import GroupVariable
 from .table import Table
 from .term import Term
 
@@ -30,7 +31,7 @@ class Resolved(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Histogram(ABC):
-    """There is a kind for each way of counting: `pair_histogram` and `bonded_histogram`.
+    """There is a kind for each way of counting: `pair_histogram`, `bonded_histogram` and `many_body_terms`.
 
     Attributes:
         index: The term's place in ``layout``, and in the state's table.
@@ -71,6 +72,16 @@ class Histogram(ABC):
     @abstractmethod
     def on_bins(self, values: Array, counts: Array) -> Array:
         """Average values on the steps of `resolved`, which hold these counts, over each bin."""
+
+    def energies(self, frame: Array, x: Array, u: Array) -> Array:
+        """Return what one count adds to the energy on each step of `resolved`. ``u`` may have several columns."""
+        return (u[1:] + u[:-1]) / 2
+
+    def virials(self, frame: Array, x: Array, u: Array) -> Array:
+        """Return the same for the virial: ``−u′(x) dx / d ln L``, which for a length is ``−r u′(r)``."""
+        assert isinstance(self.term.variable, GroupVariable)
+        middles = (x[1:] + x[:-1]) / 2
+        return -(np.diff(u, axis=0).T * self.term.variable.dilation(middles) / np.diff(x)).T
 
     def read(self, frames: Array) -> Array:
         """Pick its counts out of frames."""

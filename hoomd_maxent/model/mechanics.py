@@ -1,20 +1,21 @@
 """A state's energy and pressure, as sums over its mean histograms."""
 
 from collections.abc import Callable
+from operator import attrgetter
 from typing import NamedTuple
 
 import numpy as np
 
 from ..arrays import Array
-from ..geometry.variables import Variable
 from .averages import Averages
+from .histogram import Histogram
 from .state import State
 
 RIDGE = 1e-4  # of the Poisson covariance: keeps the regression on the features defined where bins are empty
 CONTACT_SHELLS, CONTACT_STEPS = 3, 8  # at least, over which g is extrapolated to a hard core
 
-# From a variable, the edges of steps and βu there, to what one count on each step adds.
-Summand = Callable[[Variable, Array, Array], Array]
+# From a histogram to its `Histogram.energies` or its `Histogram.virials`.
+Summand = Callable[[Histogram], Callable[[Array, Array, Array], Array]]
 
 
 class Observable(NamedTuple):
@@ -75,23 +76,13 @@ def _sum_over_terms(state: State, theta: Array, frame: Array, summand: Summand) 
     for histogram in state.histograms:
         term = histogram.term
         steps = histogram.resolved(frame, table)
-        per_count = summand(term.variable, steps.x, steps.u)
+        per_count = summand(histogram)(frame, steps.x, steps.u)
         value += steps.counts @ per_count
         histogram.read(weights)[:] = histogram.on_bins(per_count + steps.coulomb, steps.counts)
         if term.fitted:
-            per_spline = summand(term.variable, steps.x, term.basis.matrix(steps.x))
+            per_spline = summand(histogram)(frame, steps.x, term.basis.matrix(steps.x))
             by_coefficients[state.rows(term.name)] = steps.counts @ per_spline
     return Observable(float(value), by_coefficients, *regress_on_features(state, frame, weights))
-
-
-def _energy(variable: Variable, x: Array, u: Array) -> Array:
-    return (u[1:] + u[:-1]) / 2
-
-
-def _virial(variable: Variable, x: Array, u: Array) -> Array:
-    """``−u′(x) dx / d ln L``, which for a length is ``−r u′(r)``."""
-    middles = (x[1:] + x[:-1]) / 2
-    return -(np.diff(u, axis=0).T * variable.dilation(middles) / np.diff(x)).T
 
 
 def _collision_virial(state: State, theta: Array, frame: Array, pair: int) -> float:
@@ -108,7 +99,7 @@ def _collision_virial(state: State, theta: Array, frame: Array, pair: int) -> fl
 
 def energy(state: State, theta: Array, counts: Array) -> Observable:
     """Return the potential energy per particle, with each bonded term counted from its lowest."""
-    total = _sum_over_terms(state, theta, state.layout.within_terms(counts), _energy)
+    total = _sum_over_terms(state, theta, state.layout.within_terms(counts), attrgetter("energies"))
     return total.scaled(state.target.kT / state.system.numbers.sum())
 
 
@@ -120,5 +111,5 @@ def pressure(state: State, theta: Array, counts: Array) -> Observable:
     for pair, term in enumerate(state.pairs):
         if term.hard_core:
             kinetic += _collision_virial(state, theta, frame, pair)
-    virial = _sum_over_terms(state, theta, frame, _virial)
+    virial = _sum_over_terms(state, theta, frame, attrgetter("virials"))
     return virial.scaled(state.target.kT / box.dimensions / box.volume, offset=kinetic)

@@ -9,7 +9,8 @@ import numpy as np
 from scipy import sparse
 
 from ..arrays import Array
-from ..geometry.variables import PAIR
+from ..geometry.environment import Environment
+from ..geometry.variables import BONDED, PAIR
 from .smoothness import HYPERPRIOR_MEAN
 from .term import Form, Term
 
@@ -41,6 +42,14 @@ class Model:
     @cached_property
     def pairs(self) -> list[Term]:
         return [term for term in self.terms if term.variable == PAIR]
+
+    @property
+    def bonded(self) -> list[Term]:
+        return [term for term in self.terms if term.variable.name in BONDED]
+
+    @property
+    def many_body(self) -> list[Term]:
+        return [term for term in self.terms if isinstance(term.variable, Environment)]
 
     def term(self, name: str) -> Term:
         return next(term for term in self.terms if term.name == name)

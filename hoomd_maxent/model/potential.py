@@ -13,19 +13,22 @@ from numpy.typing import ArrayLike
 from ..arrays import Array, frozen
 from ..errors import InputError, require_positive
 from ..formats.engines.export import export, writer_for
-from ..formats.engines.force_field import BondedCurve, Configuration, ForceField
+from ..formats.engines.force_field import BondedCurve, Configuration, ForceField, ManyBodyCurve
 from ..formats.figures import legend, length_label, new_axes
+from ..geometry.environment import EnvironmentBins
 from ..geometry.pairs import Pair, pair_index, pair_labels
 from ..geometry.shells import Shells
 from ..units import Units
 from .bonded_formulas import FOR_GEOMETRIES
 from .bonded_potential import BondedPotential
 from .formula import STANDARD
+from .many_body_potential import ManyBodyPotential
+from .many_body_terms import many_body_grid
 from .pair_potential import PairPotential, frame_pairs
 from .pair_table import PairTable
-from .table import Table
+from .table import ManyBodyTable, Table
 
-FUNCTION_POINTS = 4001
+FUNCTION_POINTS, MANY_BODY_BINS = 4001, 180
 WALL = 100.0  # kT: never reached, and low enough for tables to stay well scaled
 
 
@@ -42,6 +45,7 @@ class Potential:
         bonded: A `BondedPotential` for each term, by its name. ``exclusions`` are the pairs that then feel no u(r).
         charges, bjerrum_length: Each type's valence z, or None. u is then what is added to ``kT ℓ z z′ / r``.
         formulas: For each pair that has one, its "name", "parameters" and "r_cut".
+        many_body: A `ManyBodyPotential` for each local-density or three-body term, by its name.
 
     Example:
         >>> r = np.linspace(0, 2, 201)
@@ -63,6 +67,7 @@ class Potential:
     charges: Any = None
     bjerrum_length: float | None = None
     formulas: dict[str, dict[str, Any]] = field(default_factory=dict)
+    many_body: dict[str, ManyBodyPotential] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         r, u, count = frozen(self.r), np.atleast_2d(self.u), len(pair_labels(self.types))
@@ -129,7 +134,7 @@ class Potential:
     @property
     def terms(self) -> dict[str, PairPotential | BondedPotential]:
         """Every term by name, pairs first. Each is called with its x, and has ``x``, ``u``, ``u_err`` and `plot`."""
-        return {term.name: term for term in self._pair_terms} | self.bonded
+        return {term.name: term for term in self._pair_terms} | self.bonded | self.many_body
 
     def _term(self, pair: Pair) -> PairPotential:
         return self._pair_terms[pair_index(self.types, pair)]
@@ -157,6 +162,7 @@ class Potential:
             self,
             units=units,
             bonded={name: term.scaled(x, e) for name, term in self.bonded.items()},
+            many_body={name: term.scaled(x, e) for name, term in self.many_body.items()},
             bjerrum_length=self.bjerrum_length and x * self.bjerrum_length,
             formulas={pair: _scaled(each, x, e) for pair, each in self.formulas.items() if each["name"] in STANDARD},
             **lengths | energies,
@@ -171,6 +177,15 @@ class Potential:
         edges = shells.split(parts).edges
         nodes = np.array([self(np.maximum(edges, core), pair) for pair, core in enumerate(self.hard_core)])
         return Table.of(PairTable(shells, parts, nodes / self.kT, self.r_cut, self.hard_core))
+
+    def many_body_tables(self) -> tuple[ManyBodyTable, ...]:
+        """Return those of the many-body terms."""
+        tables = []
+        for term in self.many_body.values():
+            bins = EnvironmentBins(term.variable, term.x[-1] / MANY_BODY_BINS, MANY_BODY_BINS)
+            x = many_body_grid(bins)
+            tables.append(ManyBodyTable(bins, x, term(x) / self.kT))
+        return tuple(tables)
 
     def write(
         self,
@@ -215,6 +230,10 @@ class Potential:
             coulomb=self.kT * (self.bjerrum_length or 0),
             configuration=configuration,
             names=names,
+            many_body=[
+                ManyBodyCurve(term.variable, term, term.x[-1], term.weight, term.span)
+                for term in self.many_body.values()
+            ],
         )
 
     @property

@@ -121,7 +121,7 @@ def score_equations(probes: Sequence[Probe], frames: Iterator[Configurations]) -
             energy_gradient += gradients[:, -1]
             observed[own] += laplacians[:-1]
             roughness[np.ix_(own, own)] += own_roughness[:-1, :-1]
-            for kind in np.flatnonzero(np.bincount(kinds[variable.gradients.indices[::3]])):
+            for kind in np.flatnonzero(np.bincount(kinds[variable.gradients.indices])):
                 felt[kind].append((own, gradients[rows_of_types[kind], :-1]))
         for rows, parts in zip(rows_of_types, felt, strict=True):
             if parts:

@@ -9,20 +9,23 @@ from scipy import linalg
 from ..arrays import Array
 from ..errors import InputError
 from ..geometry.bins import Bins
+from ..geometry.environment import EnvironmentBins
 from ..geometry.layout import Layout
 from ..geometry.pairs import pair_index, type_pairs
 from ..geometry.shells import EDGE_SLACK, Shells
 from ..geometry.system import System
+from ..geometry.variables import GroupVariable
 from ..liquid.ornstein_zernike import Structure
 from ..setting.outlines import Outline
 from ..setting.setting import Setting
 from .bonded_histogram import BondedHistogram
 from .bonded_terms import BondedData
 from .histogram import Histogram
+from .many_body_terms import ManyBodyHistogram, in_unit_of, many_body_grid
 from .model import Model
 from .pair_histogram import PairHistogram
 from .pair_table import node_positions
-from .table import Table, TermTable, bonded_grid
+from .table import ManyBodyTable, Table, TermTable, bonded_grid
 from .term import Term
 
 STEPS_PER_SIZE = 500  # of the sampled table; the steps' bias falls as their square, to under 0.002 kT here
@@ -44,6 +47,7 @@ class State:
     Attributes:
         terms: Those of the model that act in this state, pairs first. ``layout`` and tables follow their order.
         histograms: One for each term. ``fitted`` are those of the terms that are not fixed.
+        redundant: Its terms can stand in for each other; see `Setting.redundant`.
         beta: The model's kT over this state's.
         shells: Those that the pair potentials reach. ``g`` is the target's on them.
         box_factor: What the target's g is multiplied by, for the size of the model's box.
@@ -68,7 +72,11 @@ class State:
 
         named_pairs = [(target.types[a], target.types[b]) for a, b in type_pairs(len(target.types))]
         self.pairs = [model.pairs[pair_index(model.types, pair)] for pair in named_pairs]
-        self.terms = [*self.pairs, *(model.term(name) for name in bonded)]
+        fitted_names = {term.name for term in model.terms}
+        counted = (target.many_body or {}).items()
+        many_body = {name: in_unit_of(model.term(name), data) for name, data in counted if name in fitted_names}
+        self.terms = [*self.pairs, *map(model.term, bonded), *map(model.term, many_body)]
+        self.redundant = setting.redundant or bool(many_body)
         self.r_cut = float(max(term.basis.knots[-1] for term in self.pairs))
         self.shells = survey.shells.covering(self.r_cut)
         if self.shells.reach > system.box.half + EDGE_SLACK * self.shells.width:
@@ -76,19 +84,24 @@ class State:
                 f"The range {self.shells.reach:.5g} is beyond half the model's box, {system.box.half:.5g}. "
                 "Use a shorter cutoff or more particles."
             )
-        bins: list[Bins | Shells] = [self.shells] * len(self.pairs)
+        bins: list[Bins | EnvironmentBins | Shells] = [self.shells] * len(self.pairs)
         bins += [data.bins for data in bonded.values()]
+        bins += [counts.bins for counts in many_body.values()]
         self.layout = Layout(tuple(bins), charged=system.charges is not None)
 
         steps_per_size = np.clip(ALL_STEPS / len(self.pairs), FEWEST_STEPS, STEPS_PER_SIZE)
         steps_per_shell = int(np.ceil(self.shells.width * steps_per_size / survey.sizes.min()))
         self._grids = [node_positions(self.shells, steps_per_shell)] * len(self.pairs)
         self._grids += [bonded_grid(data.bins) for data in bonded.values()]
+        self._grids += [many_body_grid(counts.bins) for counts in many_body.values()]
         self._energies = [term.at(x) for term, x in zip(self.terms, self._grids, strict=True)]
 
         self.g = survey.g[:, : self.shells.count]
         self.box_factor = setting.box_factor(structure, system)
         self.histograms: list[Histogram] = [*self._pair_histograms(), *self._bonded_histograms(bonded)]
+        for index, counts in enumerate(many_body.values(), len(self.histograms)):
+            centres = system.numbers[target.types.index(counts.bins.variable.centre)]
+            self.histograms.append(ManyBodyHistogram.of(self.terms[index], self.layout, index, counts, centres))
         self.fitted = [histogram for histogram in self.histograms if histogram.term.fitted]
         if not self.fitted:
             raise InputError("No pair is to be fitted, and no other term. Leave at least one of each state free.")
@@ -157,13 +170,17 @@ class State:
 
     def table(self, theta: Array) -> Table:
         """Return the table that a sampler uses."""
-        tables = []
+        tables, many_body = [], []
         for term, bins, x, energies in zip(self.terms, self.layout.bins, self._grids, self._energies, strict=True):
             nodes = self.beta * energies(theta[self.model.slots[term.name]])
             if term in self.pairs:
                 nodes = nodes - nodes[-1]  # zero at the cutoff
-            tables.append(TermTable(term.variable, bins, x, nodes, term.hard_core))
-        return Table(tuple(tables), self.r_cut)
+            if isinstance(bins, EnvironmentBins):
+                many_body.append(ManyBodyTable(bins, x, nodes))
+            else:
+                assert isinstance(term.variable, GroupVariable)
+                tables.append(TermTable(term.variable, bins, x, nodes, term.hard_core))
+        return Table(tuple(tables), self.r_cut, tuple(many_body))
 
     def added(self, table: Table, present: Collection[str]) -> Table:
         """Return a table less the references of the pairs named as ``present``, which a simulation has."""

@@ -8,9 +8,10 @@ import numpy as np
 
 from ..arrays import Array
 from ..geometry.bins import Bins
+from ..geometry.environment import Environment, EnvironmentBins
 from ..geometry.layout import Layout
 from ..geometry.shells import Shells
-from ..geometry.variables import BONDED, PAIR, Variable
+from ..geometry.variables import BONDED, PAIR, GroupVariable
 from .pair_table import PairTable
 
 BONDED_STEPS = 3600  # a bonded table is interpolated linearly, to well under 0.001 kT
@@ -32,7 +33,7 @@ class TermTable:
         hard_core: A radius, or 0.
     """
 
-    variable: Variable
+    variable: GroupVariable
     bins: Bins | Shells | None
     x: Array
     nodes: Array
@@ -45,11 +46,28 @@ class TermTable:
 
 
 @dataclass(frozen=True, eq=False)
+class ManyBodyTable:
+    """A many-body term's βu for each count of its ``bins``, at the even points ``x`` from zero."""
+
+    bins: EnvironmentBins
+    x: Array
+    nodes: Array
+
+    @property
+    def variable(self) -> Environment:
+        return self.bins.variable
+
+
+@dataclass(frozen=True, eq=False)
 class Table:
-    """The ``terms`` of one state: its pairs, which end at ``r_cut``, then the rest in the order of its groups."""
+    """The ``terms`` of one state: its pairs, which end at ``r_cut``, then the rest in the order of its groups.
+
+    In a frame, those of ``many_body`` follow them.
+    """
 
     terms: tuple[TermTable, ...]
     r_cut: float
+    many_body: tuple[ManyBodyTable, ...] = ()
 
     @classmethod
     def of(cls, pairs: PairTable, others: Sequence[TermTable] = ()) -> "Table":
@@ -80,7 +98,8 @@ class Table:
 
     def layout(self, charged: bool) -> Layout:
         """Return how the frames under this table are laid out."""
-        return Layout(tuple(term.bins for term in self.terms if term.bins), charged)
+        counted = [term.bins for term in self.terms if term.bins]
+        return Layout((*counted, *(term.bins for term in self.many_body)), charged)
 
     def with_pairs(self, nodes: Array) -> "Table":
         """Return this table with other energies of the pairs."""

@@ -72,6 +72,8 @@ def _with_kinds(target: Target, bonded: bool | Sequence[str]) -> Target:
     kinds = list(TABULATED) if bonded is True else [bonded] if isinstance(bonded, str) else list(bonded or ())
     if set(kinds) - set(TABULATED) or (kinds and target.topology is None):
         raise InputError(f"`bonded` needs a target with a topology, and is True or some of {', '.join(TABULATED)}.")
+    if target.many_body:
+        raise InputError(f"HOOMD has no force for {next(iter(target.many_body))}. Fit it with hoomd_maxent.invert.")
     if target.topology is None:
         return target
     # A bond that stands for a constraint is a constraint again in HOOMD.

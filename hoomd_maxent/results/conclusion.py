@@ -23,6 +23,7 @@ from ..model.smoothness import HYPERPRIOR_MEAN
 from ..model.state import State
 from ..theory import shell_volumes
 from . import potentials
+from .beyond_pairs import many_body_notes
 from .kirkwood_buff import kirkwood_buff
 from .result import Result
 from .state_result import StateResult
@@ -59,16 +60,21 @@ def conclude(inversion: Inversion, settings: dict[str, Any], positions: Sequence
     history = {name: np.array([entry.get(name, np.nan) for entry in inversion.history]) for name in HISTORY}
     history["distance"] = np.array([fit.distances(each, theta).mean() for each in history.pop("theta")])
     from_target, model = evidence.errors
+    verdict = judge(evidence) if controller.yields_potential else Verdict({"no-potential": NO_POTENTIAL}, "")
+    notes = fit.notes + _notes_on_size(fit)
+    if checked and verdict.findings.keys() <= {"cutoff", "drifted"}:
+        for state, check in zip(fit.states, inversion.checks, strict=True):
+            notes += many_body_notes(state, check.configurations)
     return Result(
         states=states,
-        verdict=judge(evidence) if controller.yields_potential else Verdict({"no-potential": NO_POTENTIAL}, ""),
+        verdict=verdict,
         mean_error={"target": from_target, "model": model, "total": float(np.hypot(from_target, model))},
         term_errors=evidence.term_errors,
         sweeps=int(inversion.sweeps),
         check_sweeps=int(inversion.check_sweeps),
         seconds=inversion.seconds,
         settings=settings,
-        notes=fit.notes + _notes_on_size(fit),
+        notes=notes,
         history=history,
         _potential=potentials.potential(fit, theta, best) if controller.yields_potential else None,
         _covariance=covariance * fit.model.kT**2,

@@ -8,9 +8,12 @@ import numpy as np
 from ..arrays import Array
 from ..control.estimate import Estimate
 from ..control.fit import Fit
+from ..geometry.environment import Environment
 from ..model.bonded_histogram import BondedHistogram
 from ..model.bonded_potential import BondedPotential
 from ..model.formula_form import FormulaForm
+from ..model.many_body_potential import ManyBodyPotential
+from ..model.many_body_terms import ManyBodyBasis, many_body_grid
 from ..model.potential import Potential
 from ..model.state import State
 from ..model.table import bonded_grid
@@ -51,6 +54,22 @@ def _bonded(fit: Fit, term: Term, theta: Array, best: Estimate) -> BondedPotenti
     return BondedPotential(term.name, x, (u - u.min()) * kT, from_target * kT, from_model * kT, span, formula)
 
 
+def _many_body_view(term: Term) -> tuple[Array, Array, float]:
+    """Return a many-body term's grid, its splines there for a weight of one, and the weight that it was counted in."""
+    assert isinstance(term.basis, ManyBodyBasis)
+    x, unit = many_body_grid(term.basis.bins)[::2], term.basis.bins.unit
+    return x, term.basis.matrix(x) / unit, unit
+
+
+def _many_body(fit: Fit, term: Term, theta: Array, best: Estimate) -> ManyBodyPotential:
+    assert isinstance(term.variable, Environment)
+    x, splines, unit = _many_body_view(term)
+    u = fit.model.energies(term, theta, x) / unit
+    u, from_target, from_model = fit.model.kT * np.array([u, *best.errors(splines, fit.model.slots[term.name])])
+    span = tuple(term.basis.knots[[0, -1]].tolist())
+    return ManyBodyPotential(term.name, x, u, from_target, from_model, span, surroundings=term.variable, weight=unit)
+
+
 def _pair_errors(fit: Fit, term: Term, theta: Array, best: Estimate, r: Array) -> tuple[Array, Array]:
     slot = fit.model.slots[term.name]
     from_target, from_model = best.errors(term.form.gradient(theta[slot], r), slot)
@@ -80,7 +99,8 @@ def potential(fit: Fit, theta: Array, best: Estimate) -> Potential:
         r_min=[term.basis.knots[0] for term in model.pairs],
         hard_core=[term.hard_core for term in model.pairs],
         units=Units(*stated),
-        bonded={term.name: _bonded(fit, term, theta, best) for term in model.terms if term not in model.pairs},
+        bonded={term.name: _bonded(fit, term, theta, best) for term in model.bonded},
+        many_body={term.name: _many_body(fit, term, theta, best) for term in model.many_body},
         exclusions=next(filter(None, (target.exclusions for target in targets)), ()),
         charges=[charges.get(name, 0.0) for name in model.types] if charges else None,
         bjerrum_length=next((t.bjerrum_length * t.kT / model.kT for t in targets if t.bjerrum_length), None),
@@ -96,10 +116,9 @@ def splines(fit: Fit) -> dict[str, Any]:
         "_rows": r[r < fit.model.r_cut * (1 + 1e-9)],
         "_knots": [term.basis.knots if term.fitted else None for term in fit.model.pairs],
         "_bonded_splines": {
-            term.name: _bonded_view(fit, term, term.basis.matrix)[1]
-            for term in fit.model.terms
-            if term.fitted and term not in fit.model.pairs
-        },
+            term.name: _bonded_view(fit, term, term.basis.matrix)[1] for term in fit.model.bonded if term.fitted
+        }
+        | {term.name: _many_body_view(term)[1] for term in fit.model.many_body},
     }
 
 

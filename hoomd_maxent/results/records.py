@@ -6,8 +6,10 @@ from ..constraints.constraint import Comparison
 from ..formats.engines.force_field import Configuration
 from ..formats.schema import Record, Schema
 from ..geometry.box import Box
+from ..geometry.environment import environment_from, environment_record
 from ..geometry.topology import Topology
 from ..model.bonded_potential import BondedPotential
+from ..model.many_body_potential import ManyBodyPotential
 from ..model.potential import Potential
 from ..targets.records import TOPOLOGY
 from ..targets.target import Target
@@ -18,6 +20,7 @@ from .thermodynamics import Measurement
 VERDICT = Schema("findings", "summary", "compromise")
 UNITS = Schema("length", "energy")
 BONDED_POTENTIAL = Schema("name", "x", "u", "target_error", "model_error", "span", "formula")
+MANY_BODY_POTENTIAL = Schema("name", "x", "u", "target_error", "model_error", "span", "weight")
 POTENTIAL = Schema(
     "r", "u", "types", "kT", "target_error", "model_error", "r_min", "hard_core", "exclusions", "charges",
     "bjerrum_length", "formulas",
@@ -30,6 +33,10 @@ def potential_record(potential: Potential) -> Record:
     record = POTENTIAL.record(potential)
     record["units"] = UNITS.record(potential.units)
     record["bonded"] = {name: BONDED_POTENTIAL.record(term) for name, term in potential.bonded.items()}
+    record["many_body"] = {
+        name: MANY_BODY_POTENTIAL.record(term) | {"variable": environment_record(term.variable)}
+        for name, term in potential.many_body.items()
+    }
     return record
 
 
@@ -38,7 +45,11 @@ def potential_from(record: Record) -> Potential:
     bonded = {}
     for name, term in record.get("bonded", {}).items():
         bonded[name] = BondedPotential(**BONDED_POTENTIAL.attributes(term))
-    return Potential(**POTENTIAL.attributes(record), units=units, bonded=bonded)
+    many_body = {
+        name: ManyBodyPotential(**MANY_BODY_POTENTIAL.attributes(term), surroundings=environment_from(term["variable"]))
+        for name, term in record.get("many_body", {}).items()
+    }
+    return Potential(**POTENTIAL.attributes(record), units=units, bonded=bonded, many_body=many_body)
 
 
 def measurements_from(record: Record) -> dict[str, Measurement]:

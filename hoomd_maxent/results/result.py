@@ -110,6 +110,10 @@ class Result:
         return self.states[0].distributions
 
     @property
+    def surroundings(self) -> dict[str, Comparison]:
+        return self.states[0].surroundings
+
+    @property
     def radii_of_gyration(self) -> dict[str, Comparison]:
         return self.states[0].radii_of_gyration
 
@@ -158,14 +162,10 @@ class Result:
         for pairs, *others in zip(
             *((matrix @ part).T for matrix, part in zip(matrices, parts, strict=True)), strict=True
         ):
-            changes = zip(self._bonded_splines, others, strict=True)
-            bonded = {
-                name: replace(best.bonded[name], u=best.bonded[name].u + change, formula=None)
-                for name, change in changes
-            }
-            found.append(
-                replace(best, u=best.u + pairs.reshape(best.u.shape), bonded=best.bonded | bonded, formulas={})
-            )
+            changes = dict(zip(self._bonded_splines, others, strict=True))
+            u = best.u + pairs.reshape(best.u.shape)
+            bonded, many_body = _changed(best.bonded, changes), _changed(best.many_body, changes)
+            found.append(replace(best, u=u, bonded=bonded, many_body=many_body, formulas={}))
         return found
 
     def _report(self) -> Report:
@@ -255,6 +255,14 @@ class Result:
             parameters={term: records.measurements_from(values) for term, values in parameters.items()},
             **RESULT.attributes(record),
         )
+
+
+def _changed(terms: dict[str, Any], changes: dict[str, Array]) -> dict[str, Any]:
+    """Return the terms with ``changes`` added to their u."""
+    return terms | {
+        name: replace(terms[name], u=terms[name].u + changes[name], formula=None)
+        for name in changes.keys() & terms.keys()
+    }
 
 
 def prepare_folder(folder: str | PathLike[str], overwrite: bool) -> Path:

@@ -5,12 +5,17 @@ from typing import Any, NamedTuple
 
 from ..arrays import Array
 from ..constraints.choice import QUANTITIES, quantity_of
-from ..geometry.variables import PAIR
+from ..geometry.variables import BONDED, PAIR
 from ..model.potential import Potential
 from .state_result import StateResult
 
-PAIR_FILE, BONDED_FILE = "potential.csv", "bonded.csv"
-NAMES = (PAIR_FILE, BONDED_FILE, *(quantity.sheet.file for quantity in QUANTITIES.values() if quantity.sheet))
+PAIR_FILE, BONDED_FILE, MANY_BODY_FILE = "potential.csv", "bonded.csv", "many_body.csv"
+NAMES = (
+    PAIR_FILE,
+    BONDED_FILE,
+    MANY_BODY_FILE,
+    *(quantity.sheet.file for quantity in QUANTITIES.values() if quantity.sheet),
+)
 
 
 class Rows(NamedTuple):
@@ -24,7 +29,7 @@ def sheets(potential: Potential | None, shell_centres: Array, states: Sequence[S
     """Return the files that have something to say. With several states, curves get a first column `state`."""
     files = {PAIR_FILE: Rows(("pair", "r", "u", "u_err"), [])}
     for name, term in potential.terms.items() if potential else ():
-        file = PAIR_FILE if term.variable == PAIR else BONDED_FILE
+        file = PAIR_FILE if term.variable == PAIR else BONDED_FILE if term.variable.name in BONDED else MANY_BODY_FILE
         files.setdefault(file, Rows(("term", "x", "u", "u_err"), [])).curves.append((name, *term.listed(shell_centres)))
     for number, state in enumerate(states, 1):
         for comparison in state.distinct_comparisons:

@@ -59,6 +59,11 @@ class StateResult:
         return {each.name: each for each in self._of_kind("distribution")}
 
     @property
+    def surroundings(self) -> dict[str, Comparison]:
+        """The distribution of each many-body term's variable, weighted as the term is, for one centre."""
+        return {each.name: each for each in self._of_kind("surroundings")}
+
+    @property
     def radii_of_gyration(self) -> dict[str, Comparison]:
         """Their distribution for each length of molecule, if the target is no uniform liquid."""
         return {each.name: each for each in self._of_kind(GYRATION)}
@@ -83,7 +88,7 @@ class StateResult:
 
     def summary(self) -> dict[str, Any]:
         plain = self.target.arguments().items()
-        hidden = ("topology", "distributions", "totals", "snapshots")
+        hidden = ("topology", "distributions", "totals", "snapshots", "many_body")
         figures = {name: getattr(self, name) for name in FIGURES}
         return {
             "target": {name: value for name, value in plain if name not in hidden and np.ndim(value) == 0},

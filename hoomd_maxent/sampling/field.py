@@ -17,6 +17,7 @@ from ..kernel.near import FINER
 from ..model.pair_table import PairTable
 from ..model.table import Table, TermTable
 from .ewald import ACCURACY, Ewald
+from .many_body import many_body_forces
 from .splitting import CROWD_SHELLS, choose_split, split_forces
 
 
@@ -32,7 +33,7 @@ class Field(PairSearch):
     def __init__(self, system: System, accuracy: float = ACCURACY) -> None:
         super().__init__(system.kinds, len(system.numbers), system.excluded)
         self.system = system
-        self.forces = Forces(slow=(), fast=())
+        self.forces = Forces(slow=(), stiff=(), fast=())
         self.frequency = 0.0
         self._accuracy = accuracy
         self._ewald: Ewald | None = None
@@ -64,7 +65,8 @@ class Field(PairSearch):
             bonded += self._ewald.corrections()
         if bonded:
             fast.append(_bonded(bonded, self.layout(table), self.search(self.table.grid).metric))
-        self.forces = Forces(tuple(slow), tuple(fast))
+        stiff = many_body_forces(self.system, table.many_body, self.layout(table), self.exclusions)
+        self.forces = Forces(tuple(slow), stiff, tuple(fast))
 
     def crowd(self, positions: Array) -> Array:
         """Count a configuration's pairs for `split`."""

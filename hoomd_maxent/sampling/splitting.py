@@ -48,7 +48,7 @@ def choose_split(system: System, table: PairTable, crowd: Array, time_step: floa
     counts, r = np.repeat(crowd, 4, axis=1) / 4, table.r_cut * (np.arange(4 * CROWD_SHELLS) + 0.5) / (4 * CROWD_SHELLS)
     within, box, n = np.cumsum(counts.sum(axis=0)), system.box, len(system.kinds)
     plasma = np.sqrt(0.0 if system.charges is None else 4 * np.pi * system.numbers @ system.charges**2 / box.volume)
-    least = USUAL_ERROR if system.groups else 0.0
+    least = USUAL_ERROR if system.groups or system.many_body else 0.0
     allowed, choices = SMOOTH_SHARE * max(_energy_errors(table, counts, r, time_step).sum(), least), []
     for steps in (each for each in range(1, trajectory_steps + 1) if trajectory_steps % each == 0):
         # The smooth part has the table's own coarse steps, which add an error too.

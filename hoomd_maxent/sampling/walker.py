@@ -34,7 +34,7 @@ MOVES = ("auto", "single", "hybrid")
 
 def moves_singly(system: System) -> bool:
     """Whether single moves can sample a system. They know only of pairs."""
-    return not system.groups and system.charges is None
+    return not (system.groups or system.many_body) and system.charges is None
 
 
 class Walker:

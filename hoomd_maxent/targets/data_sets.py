@@ -10,6 +10,7 @@ from ..arrays import Array, frozen
 from ..errors import InputError, require_choice, require_finite
 from .constituents import Constituents
 from .distribution import Distribution
+from .many_body import ManyBodyCounts
 from .pair_curves import (
     CountedRDF,
     MeasuredRDF,
@@ -31,12 +32,14 @@ class DataSets:
     """Attributes:
     distributions: Of bonded terms, by name; or None.
     totals: Diffraction samples, or None. ``total_weights`` holds `Total.weights` of each.
+    many_body: The distributions of many-body terms, by name; or None.
     """
 
     curves: PairCurves
     distributions: dict[str, Distribution] | None
     totals: tuple[Total, ...] | None
     total_weights: list[Array]
+    many_body: dict[str, ManyBodyCounts] | None = None
 
 
 def _kind_of_curves(structure_factor: bool, particles: int | None, position_error: float | None) -> type[PairCurves]:
@@ -67,6 +70,7 @@ def read_data_sets(
     position_error: float | None,
     distributions: Mapping[str, Distribution] | None,
     totals: Sequence[Total] | None,
+    many_body: Mapping[str, ManyBodyCounts] | None,
 ) -> DataSets:
     """Check these arguments of `Target`, against each other and against its other parts."""
     require_choice("The normalization", normalization, NORMALIZATIONS)
@@ -96,4 +100,10 @@ def read_data_sets(
     curves = kind(
         **arrays, binned=binned, normalization=normalization, position_error=position_error, dimensions=state.dimensions
     )
-    return DataSets(curves, dict(distributions) if distributions else None, tuple(totals) if totals else None, weights)
+    return DataSets(
+        curves,
+        dict(distributions) if distributions else None,
+        tuple(totals) if totals else None,
+        weights,
+        dict(many_body) if many_body else None,
+    )

@@ -12,6 +12,7 @@ from .. import limits
 from ..arrays import Array
 from ..errors import InputError, require_positive, require_whole
 from ..formats.trajectories.trajectory import Trajectory
+from ..geometry.environment import Environment
 from ..geometry.exclusions import excluded_pairs, read_exclusions
 from ..geometry.pairs import like_pair_share, pair_labels, pair_products
 from ..geometry.shells import Shells
@@ -20,6 +21,7 @@ from .block_sums import BlockSums
 from .bonded_counter import BondedCounter
 from .composition import read_densities
 from .distribution import Distribution
+from .many_body import ManyBodyCounter, ManyBodyCounts
 from .molecules import charges_of, masses_of, topology_of
 from .pair_counter import PairCounter
 from .snapshots import Keeper, Snapshots
@@ -28,6 +30,11 @@ from .uniformity import why_unlike_liquid
 
 BLOCKS = 10
 RANGE, RESOLUTION = 6.0, 100  # defaults, in and per nearest-neighbour distance
+
+
+def type_names(trajectory: Trajectory) -> list[str]:
+    """LAMMPS only numbers its types, and a single one is called A."""
+    return ["A"] if trajectory.types == ["1"] else trajectory.types
 
 
 @dataclass(eq=False)
@@ -44,11 +51,11 @@ class Counted:
     distributions: dict[str, Distribution]
     notes: list[str]
     snapshots: Snapshots
+    many_body: dict[str, ManyBodyCounts]
 
     @property
     def types(self) -> list[str]:
-        """The types' names. LAMMPS only numbers its types, and a single one is called A."""
-        return ["A"] if self.trajectory.types == ["1"] else self.trajectory.types
+        return type_names(self.trajectory)
 
     def _topology(self, with_bonds: bool) -> Topology | None:
         """Return what a model needs of it: nothing of a simple fluid's but its masses."""
@@ -103,6 +110,7 @@ class Counted:
             "length_unit": self.trajectory.length_unit,
             "notes": self.notes,
             "snapshots": self._judged_snapshots(),
+            "many_body": self.many_body,
         }
         if topology is None and len(kinds) == len(atoms.types):
             usual["masses"] = masses_of(atoms, kinds, self.types)
@@ -146,7 +154,11 @@ def require_fittable(trajectory: Trajectory) -> None:
 
 
 def count_trajectory(
-    trajectory: Trajectory, r_max: float | None, width: float | None, exclusions: Sequence[str] | None
+    trajectory: Trajectory,
+    r_max: float | None,
+    width: float | None,
+    exclusions: Sequence[str] | None,
+    many_body: Sequence[Environment] = (),
 ) -> Counted:
     """Count a trajectory on even shells, leaving out the bonded pairs that ``exclusions`` names.
 
@@ -159,7 +171,7 @@ def count_trajectory(
     rule = set(read_exclusions(exclusions))
     if "bond" in rule:
         rule |= atoms.ties.keys() & {"constraint", "body"}
-    return count_on(trajectory, default_shells(trajectory, r_max, width), tuple(rule))
+    return count_on(trajectory, default_shells(trajectory, r_max, width), tuple(rule), many_body)
 
 
 def _frames_of(trajectory: Trajectory) -> Any:
@@ -204,7 +216,9 @@ def _drift_notes(trajectory: Trajectory, segments: Segments) -> list[str]:
     ]
 
 
-def count_on(trajectory: Trajectory, shells: Shells, exclusions: Sequence[str]) -> Counted:
+def count_on(
+    trajectory: Trajectory, shells: Shells, exclusions: Sequence[str], many_body: Sequence[Environment] = ()
+) -> Counted:
     """Count a trajectory on given shells, dropping those that the box ever fails to hold."""
     atoms, first, length = trajectory.atoms, trajectory.first, len(trajectory.indices)
     rule = read_exclusions(exclusions)
@@ -214,6 +228,7 @@ def count_on(trajectory: Trajectory, shells: Shells, exclusions: Sequence[str]) 
     g, segments = BlockSums(n_blocks, (len(labels), shells.count)), Segments(length, len(labels), shells.count)
     # A topology with more terms than can be fitted is an atomistic one, whose g(r) may still be wanted.
     bonded = BondedCounter(atoms.groups if len(atoms.groups) <= limits.BONDED_TERMS else {}, first, n_blocks)
+    surroundings = ManyBodyCounter(many_body, type_names(trajectory), first, excluded, n_blocks)
     particles = int(np.sum(first.kinds >= 0))
     keeper = Keeper(length, particles)
     numbers, density, swapped = np.zeros(len(trajectory.types)), 0.0, False
@@ -230,6 +245,7 @@ def count_on(trajectory: Trajectory, shells: Shells, exclusions: Sequence[str]) 
         g.add(block, _normalised(counts, count.numbers, box.volume, shells), swing)
         segments.add(index, counts, box.volume)
         bonded.add(block, snapshot, swing)
+        surroundings.add(block, snapshot, swing)
         numbers += count.numbers
         density += 1 / box.volume
         swapped = swapped or not np.array_equal(snapshot.kinds, first.kinds)
@@ -260,5 +276,15 @@ def count_on(trajectory: Trajectory, shells: Shells, exclusions: Sequence[str]) 
     rule = rule if excluded.size else ()
     volume = length / density
     return Counted(
-        trajectory, shells, g.mean, g.blocks, numbers, volume, rule, bonded.distributions(), notes, snapshots
+        trajectory,
+        shells,
+        g.mean,
+        g.blocks,
+        numbers,
+        volume,
+        rule,
+        bonded.distributions(),
+        notes,
+        snapshots,
+        surroundings.counts(),
     )

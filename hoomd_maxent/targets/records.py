@@ -9,8 +9,10 @@ import numpy as np
 
 from ..arrays import Array
 from ..formats.schema import Record, Schema
+from ..geometry.environment import EnvironmentBins, environment_from, environment_record
 from ..geometry.topology import Topology
 from .distribution import Distribution
+from .many_body import ManyBodyCounts
 from .snapshots import Snapshots
 from .totals import Total
 
@@ -19,6 +21,7 @@ SNAPSHOTS = Schema(
     "edges", "positions", "slowest", "independent", "counted", "boxes", "spacing", "unlike_liquid", "isolated"
 )
 DISTRIBUTION = Schema("x", "p", "blocks")
+ENVIRONMENT_BINS, MANY_BODY = Schema("width", "steps", "unit"), Schema("counts", "blocks")
 TOTAL = Schema("k", "values", "errors", "form", "scattering_length", "form_factor", "scale_error", "name")
 # The digest takes the keys in this order. Every record has the first kind; the second are there only if given.
 USUAL_KEYS = (
@@ -27,7 +30,7 @@ USUAL_KEYS = (
 )  # fmt: skip
 OPTIONAL_KEYS = (
     "topology", "distributions", "charge", "bjerrum_length", "pressure", "pressure_error", "totals",
-    "position_error", "weight",
+    "position_error", "weight", "many_body",
 )  # fmt: skip
 UNDIGESTED_KEYS = ("masses", "snapshots")  # they are optional too, and are no data
 _DERIVED_KEYS = ("density", "length_unit", "energy_unit")
@@ -47,6 +50,16 @@ def arguments_from_attributes(attributes: Mapping[str, Any]) -> dict[str, Any]:
     return arguments
 
 
+def _many_body_record(data: ManyBodyCounts) -> Record:
+    variable = {"variable": environment_record(data.bins.variable)}
+    return variable | ENVIRONMENT_BINS.record(data.bins) | MANY_BODY.record(data)
+
+
+def _many_body_from(record: Record) -> ManyBodyCounts:
+    bins = EnvironmentBins(environment_from(record["variable"]), **ENVIRONMENT_BINS.attributes(record))
+    return ManyBodyCounts(bins, **MANY_BODY.attributes(record))
+
+
 def _optional_part(arguments: Mapping[str, Any]) -> Record:
     record = {key: arguments[key] for key in OPTIONAL_KEYS if key in arguments}
     if "topology" in record:
@@ -55,6 +68,8 @@ def _optional_part(arguments: Mapping[str, Any]) -> Record:
         record["distributions"] = {term: DISTRIBUTION.record(one) for term, one in record["distributions"].items()}
     if "totals" in record:
         record["totals"] = [TOTAL.record(total) for total in record["totals"]]
+    if "many_body" in record:
+        record["many_body"] = list(map(_many_body_record, record["many_body"].values()))
     return record
 
 
@@ -85,6 +100,7 @@ def arguments_from(record: Record) -> dict[str, Any]:
     distributions = record.get("distributions", {}).items()
     arguments["distributions"] = {term: Distribution(**DISTRIBUTION.attributes(one)) for term, one in distributions}
     arguments["totals"] = [Total(**TOTAL.attributes(total)) for total in record.get("totals", ())]
+    arguments["many_body"] = {one.bins.variable.term: one for one in map(_many_body_from, record.get("many_body", ()))}
     return arguments
 
 

@@ -20,6 +20,7 @@ from .constituents import Constituents, read_constituents
 from .data_sets import DataSets, read_data_sets
 from .distribution import Distribution
 from .from_files import target_arguments
+from .many_body import ManyBodyCounts, requested_variables
 from .pair_curves import CountedRDF, RoughPartials
 from .plausibility import check_target
 from .plotting import plot_data
@@ -78,6 +79,7 @@ class Target:
         position_error: The data come from tracked positions with this standard deviation along each axis.
         weight: How much this state counts, a particle, where several cannot all be met. None is 1.
         masses: Each type's, by its name. They are only passed on to exports. None takes the topology's.
+        many_body: What `from_trajectory` counted for many-body terms, which are then fitted too.
         snapshots: What `from_trajectory` keeps of the run: some frames, and whether they are a uniform liquid.
         notes: What a reader assumed; they are passed on to the result.
         check: Refuse data that look like another function, or impossible at this density.
@@ -120,6 +122,7 @@ class Target:
     position_error = _FromPart[float | None]("data.curves.position_error")
     distributions = _FromPart[dict[str, Distribution] | None]("data.distributions")
     totals = _FromPart[tuple[Total, ...] | None]("data.totals")
+    many_body = _FromPart[dict[str, ManyBodyCounts] | None]("data.many_body")
     total_weights = _FromPart[list[Array]]("data.total_weights")
 
     def __init__(
@@ -154,6 +157,7 @@ class Target:
         position_error: float | None = None,
         weight: float | None = None,
         masses: Mapping[str, float] | None = None,
+        many_body: Mapping[str, ManyBodyCounts] | None = None,
         snapshots: Snapshots | None = None,
         notes: Sequence[str] = (),
         check: bool = True,
@@ -203,6 +207,7 @@ class Target:
             position_error=position_error,
             distributions=distributions,
             totals=totals,
+            many_body=many_body,
         )
         notes = [*notes, *(note for total in totals or () for note in total.notes if note not in notes)]
         vars(self).update(state=state, system=system, data=data, snapshots=snapshots, notes=tuple(notes))
@@ -343,6 +348,8 @@ class Target:
         map_ignore: Sequence[str] = (),
         map_centre: str | None = None,
         bonds: Path | Sequence[Path] = (),
+        local_density: Any = None,
+        three_body: Any = None,
         **arguments: Any,
     ) -> "Target":
         """Stream a trajectory into g(r), and any bonded distributions, with block errors.
@@ -354,7 +361,7 @@ class Target:
         The other arguments, ``kT`` among them, are the constructor's.
         """
         from ..formats.trajectories.trajectory import open_trajectory
-        from .from_trajectory import count_trajectory, require_fittable
+        from .from_trajectory import count_trajectory, require_fittable, type_names
         from .uniformity import isolate_lone_molecule
 
         thermal_energy(arguments.get("kT"), arguments.get("temperature"), arguments.get("energy_unit"))
@@ -366,7 +373,8 @@ class Target:
         require_fittable(trajectory)
         box = trajectory.first.box
         reach = min(r_max(box.half), box.unique_range) if callable(r_max) else r_max
-        counted = count_trajectory(trajectory, reach, shell_width, exclusions)
+        many_body = requested_variables(type_names(trajectory), local_density, three_body)
+        counted = count_trajectory(trajectory, reach, shell_width, exclusions, many_body)
         with_bonds = bool(counted.exclusions or topology or trajectory.mapped or trajectory.vacuum)
         return cls(**counted.target_arguments(arguments, with_bonds))
 

@@ -12,11 +12,15 @@ from .force_field import Files, ForceField
 
 
 class Writer(NamedTuple):
-    """``units`` gives the engine's own for the result's. A ``folder`` writer is given a folder, not a file."""
+    """``units`` gives the engine's own for the result's. A ``folder`` writer is given a folder, not a file.
+
+    ``many_body`` says that the engine has those terms.
+    """
 
     write: Callable[[ForceField, Path], tuple[Files, str]]
     units: Callable[[Units], Units] = lambda stated: stated
     folder: bool = False
+    many_body: bool = False
 
 
 def _molar(stated: Units) -> Units:
@@ -32,11 +36,11 @@ def _real_or_metal(stated: Units) -> Units:
 
 
 WRITERS = {
-    "lammps": Writer(lammps.write_table),
-    "lammps-input": Writer(lammps_input.write_input, _real_or_metal, folder=True),
+    "lammps": Writer(lammps.write_table, many_body=True),
+    "lammps-input": Writer(lammps_input.write_input, _real_or_metal, folder=True, many_body=True),
     "gromacs": Writer(gromacs.write_gromacs, _molar),
     "gromacs-input": Writer(gromacs_input.write_input, _molar, folder=True),
-    "openmm": Writer(openmm.write_input, _molar, folder=True),
+    "openmm": Writer(openmm.write_input, _molar, folder=True, many_body=True),
     "votca": Writer(gromacs.write_votca, _molar),
     "hoomd": Writer(hoomd.write_hoomd),
     "hoomd-input": Writer(hoomd_input.write_input, folder=True),
@@ -54,6 +58,9 @@ def export(writer: Writer, field: ForceField, path: Path, overwrite: bool) -> st
         raise InputError(f"{path} is a folder. Name the file to write.")
     if writer.folder and field.configuration is None:
         raise InputError("A whole input needs a configuration, which a potential alone lacks. Use Result.write.")
+    if field.many_body and not writer.many_body:
+        term = field.many_body[0].variable.term
+        raise InputError(f"That engine has no force for {term}. Export the model to LAMMPS or OpenMM.")
     files, lines = writer.write(field, path)
     for name in files:
         if name.exists() and not overwrite:

@@ -15,6 +15,7 @@ from ...arrays import Array
 from ...errors import InputError
 from ...geometry.box import Box
 from ...geometry.connectivity import all_of, made_whole, pairs_up_to, spanning_levels, split_by
+from ...geometry.environment import Environment
 from ...geometry.exclusions import ALONG_BONDS, keys_of, pairs_of
 from ...geometry.pairs import type_pairs
 from ...geometry.topology import Topology
@@ -58,6 +59,16 @@ class BondedCurve(NamedTuple):
     def x0(self) -> float:
         """The formula's rest length, or its angle in radians."""
         return self.parameters["x0"] if self.kind == "bond" else float(np.radians(self.parameters["x0"]))
+
+
+class ManyBodyCurve(NamedTuple):
+    """``energies`` takes x from zero to ``high``. The data lie in ``span``, and a typical group has this ``weight``."""
+
+    variable: Environment
+    energies: Callable[[Array], Array]
+    high: float
+    weight: float
+    span: tuple[float, float]
 
 
 class Configuration(NamedTuple):
@@ -113,6 +124,7 @@ class ForceField:
     coulomb: float
     configuration: Configuration | None
     names: Mapping[str, str]
+    many_body: Sequence[ManyBodyCurve] = ()
 
     @property
     def pairs(self) -> list[tuple[int, int]]:

@@ -19,6 +19,7 @@ from .force_field import (
     safe_names,
     slopes_down,
 )
+from .lammps_many_body import Style, many_body_styles
 
 OWN_POINTS = 20_000  # of LAMMPS's own table in r², which is coarse at small r
 STYLES = {"lj": "lj/cut", "mie": "mie/cut", "morse": "morse", "yukawa": "yukawa"}
@@ -32,7 +33,7 @@ BONDED_STYLES = {
 }
 
 
-def pair_lines(field: ForceField, name: str, numbers: Sequence[int]) -> str:
+def pair_lines(field: ForceField, name: str, numbers: Sequence[int], many_body: Sequence[Style]) -> str:
     """Use LAMMPS's own style where it has one. Its Yukawa has one κ for all pairs. ``numbers`` are the types'."""
     style, settings = "table", f"linear {OWN_POINTS}"
     coefficients, ending = [f"{name} {label}" for label in field.labels("-")], ""
@@ -42,14 +43,19 @@ def pair_lines(field: ForceField, name: str, numbers: Sequence[int]) -> str:
         coefficients = [
             " ".join(repr(value) for key, value in each.items() if key != "kappa") for each in field.style[1]
         ]
-    lines, prefix = f"pair_style {style} {settings}\n", ""
+    overlays = [(each.name, f"{each.name} {each.arguments}") for each in many_body]
     if field.charges is not None:
         reach, spacing = field.pair_range()
         dielectric = (field.units.coulomb_constant() if field.units in UNIT_STYLES else 1.0) / field.coulomb
         # LAMMPS measures its accuracy by two unit charges at unit distance, in a vacuum.
         accuracy = KSPACE_ACCURACY * np.abs(field.charges[field.charges != 0]).min() ** 2 / (dielectric * spacing**2)
-        lines = f"pair_style hybrid/overlay {style} {settings} coul/long {reach:.8g}\npair_coeff * * coul/long\n"
-        prefix, ending = f"{style} ", f"{ending}dielectric {dielectric:.10g}\nkspace_style pppm {accuracy:.3g}\n"
+        overlays.append((f"coul/long {reach:.8g}", "coul/long"))
+        ending += f"dielectric {dielectric:.10g}\nkspace_style pppm {accuracy:.3g}\n"
+    lines, prefix = f"pair_style {style} {settings}\n", ""
+    if overlays:
+        lines = f"pair_style hybrid/overlay {style} {settings} {' '.join(words for words, _ in overlays)}\n"
+        lines += "".join(f"pair_coeff * * {words}\n" for _, words in overlays)
+        prefix = f"{style} "
     for (a, b), words in zip(field.pairs, coefficients, strict=True):
         lines += f"pair_coeff {min(numbers[a], numbers[b])} {max(numbers[a], numbers[b])} {prefix}{words}\n"
     return lines + ending
@@ -141,7 +147,13 @@ def write_table(field: ForceField, path: Path) -> tuple[Files, str]:
     lines = commented(remarks) + _exclusion_lines(field)
     if field.charges is not None:
         lines += "".join(f"set type {n} charge {z!r}\n" for n, z in zip(numbers, field.charges.tolist(), strict=True))
-    lines += pair_lines(field, name, numbers)
+    # An entry of sw/angle/table names a further file, and cannot quote it.
+    stem = re.sub(r"[^\w+-]", "_", path.stem, flags=re.ASCII)
+    styles = many_body_styles(field, stem, numbers)
+    files |= {path.with_name(stem + suffix): text for style in styles for suffix, text in style.files.items()}
+    if styles:
+        lines += commented(["Run LAMMPS in the folder of these files."])
+    lines += pair_lines(field, name, numbers, styles)
     for kind in TABLE_KINDS.values():
         lines += bonded_lines(field, kind, name, _own_numbers([curve.type for curve in field.of_kind(kind)]))
     return files, lines

@@ -11,9 +11,11 @@ from ...geometry.exclusions import keys_of, pairs_of
 from ...geometry.variables import BOND
 from .force_field import TABLE_KINDS, Configuration, Files, ForceField, rows, safe_names
 from .lammps import UNIT_STYLES, bonded_lines, pair_lines, special_bonds, table_text
+from .lammps_many_body import many_body_styles
 from .time_step import safe_time_step
 
 SETUP, RUN, TABLES, DATA = "setup.lammps", "run.lammps", "potential.table", "system.data"
+MANY_BODY = "many_body"  # the stem of those terms' files
 TIME_UNITS = {"lj": 1.0, "real": 48.88821, "metal": 0.01018051}  # length × √(mass / energy), in the style's own unit
 SKIN = 0.13  # of the cutoff
 ATOM_STYLES = {  # by whether there are bonds, and charges
@@ -116,7 +118,9 @@ def write_input(field: ForceField, folder: Path) -> tuple[Files, str]:
     if terms.types:
         script += special_bonds(terms.excluded)
     room = f" extra/bond/per/atom {np.bincount(terms.late_bonds[:, 1:].ravel()).max()}" if terms.late_bonds.size else ""
-    script += f"read_data {DATA}{room}\n" + pair_lines(field, TABLES, range(1, len(field.types) + 1))
+    type_numbers = range(1, len(field.types) + 1)
+    many_body = many_body_styles(field, MANY_BODY, type_numbers)
+    script += f"read_data {DATA}{room}\n" + pair_lines(field, TABLES, type_numbers, many_body)
     for kind in TABLE_KINDS.values():
         numbers = range(1, len(field.of_kind(kind)) + 1)
         script += bonded_lines(field, kind, TABLES, numbers, terms.empty_type if kind == "bond" else 0)
@@ -133,6 +137,7 @@ def write_input(field: ForceField, folder: Path) -> tuple[Files, str]:
         run += "fix flat all enforce2d\n"
     run += "thermo 100\nrun 1000\n"
     files = {SETUP: script, RUN: run, TABLES: table_text(field), DATA: _data(field, configuration, terms, style)}
+    files |= {MANY_BODY + suffix: text for each in many_body for suffix, text in each.files.items()}
     advice = (
         f"include {SETUP}\n# In that folder, `lmp -in {RUN}` includes it, adds a thermostat and makes a short run.\n"
     )

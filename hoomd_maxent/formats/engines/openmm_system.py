@@ -10,11 +10,14 @@ from xml.etree.ElementTree import Element, SubElement
 import numpy as np
 
 from ...arrays import Array
+from ...errors import InputError
+from ...geometry.environment import LocalDensity, TripletAngle
 from ...geometry.exclusions import pairs_of
-from .force_field import BONDED_POINTS, MOLAR, BondedCurve, Configuration, ForceField
+from .force_field import BONDED_POINTS, MOLAR, BondedCurve, Configuration, ForceField, ManyBodyCurve
 
 PAIR_POINTS = 1500  # OpenMM's splines are cubic
 CUTOFF_PERIODIC, PME = 2, 4  # OpenMM's numbers for the methods of its two non-bonded forces
+OF_PARTICLE, OVER_PAIRS, ONE_CENTRE = 0, 1, 1  # and for kinds of sum
 EWALD_TOLERANCE = 2e-5
 FORMULAS = {
     "lj": "4*epsilon*((sigma/{r})^12 - (sigma/{r})^6)",
@@ -52,6 +55,12 @@ def add_box(parent: Element, configuration: Configuration) -> None:
     vectors = node(parent, "PeriodicBoxVectors")
     for name, (x, y, z) in zip("ABC", configuration.reduced_vectors.tolist(), strict=True):
         node(vectors, name, x=x, y=y, z=z)
+
+
+def _cutoff(field: ForceField) -> float:
+    """On a GPU, all forces that share a neighbour list must have one cutoff."""
+    densities = [term.variable.reach for term in field.many_body if isinstance(term.variable, LocalDensity)]
+    return max([field.pair_range()[0], *densities])
 
 
 def _members(groups: Array, **parameters: Any) -> Iterator[dict[str, Any]]:
@@ -94,7 +103,7 @@ def _add_pairs(forces: Element, field: ForceField, kinds: Array, excluded: Array
     functions = node(None, "Functions")
     force = node(
         forces, "Force", type="CustomNonbondedForce", name="pairs", version=2, forceGroup=0,
-        energy=_pair_energy(functions, field), method=CUTOFF_PERIODIC, cutoff=field.pair_range()[0],
+        energy=_pair_energy(functions, field), method=CUTOFF_PERIODIC, cutoff=_cutoff(field),
         useSwitchingFunction=0, switchingDistance=-1, useLongRangeCorrection=0,
     )  # fmt: skip
     listing(force, "PerParticleParameters", "Parameter", [{"name": "type"}])
@@ -109,7 +118,7 @@ def _add_charges(forces: Element, field: ForceField, valences: Array, excluded: 
     """OpenMM has no dielectric constant, so the charges are scaled by its root."""
     force = node(
         forces, "Force", type="NonbondedForce", name="charges", version=2, forceGroup=0, recipForceGroup=-1,
-        method=PME, cutoff=field.pair_range()[0], ewaldTolerance=EWALD_TOLERANCE, rfDielectric=1,
+        method=PME, cutoff=_cutoff(field), ewaldTolerance=EWALD_TOLERANCE, rfDielectric=1,
         dispersionCorrection=0, useSwitchingFunction=0, switchingDistance=-1,
         **dict.fromkeys(("alpha", "nx", "ny", "nz", "ljAlpha", "ljnx", "ljny", "ljnz"), 0),
     )  # fmt: skip
@@ -152,6 +161,63 @@ def _add_bonded(forces: Element, curve: BondedCurve, groups: Array) -> None:
     force.append(functions)
 
 
+def _add_density(forces: Element, field: ForceField, curve: ManyBodyCurve, kinds: Array, excluded: Array) -> None:
+    """The generalised Born force has just this shape: a sum over pairs, and then a function of it."""
+    variable = curve.variable
+    assert isinstance(variable, LocalDensity)
+    force = node(
+        forces, "Force", type="CustomGBForce", name=variable.term, version=2, forceGroup=0, method=CUTOFF_PERIODIC,
+        cutoff=_cutoff(field),
+    )  # fmt: skip
+    listing(force, "PerParticleParameters", "Parameter", [{"name": "centre"}, {"name": "neighbour"}])
+    s = f"s = min(max((r^2 - {variable.inner**2})/{variable.outer**2 - variable.inner**2}, 0), 1)"
+    weight = f"neighbour2*(1 - 3*s^2 + 2*s^3); {s}"
+    listing(force, "ComputedValues", "Value", [{"name": "rho", "expression": weight, "type": OVER_PAIRS}])
+    listing(force, "EnergyTerms", "Term", [{"expression": "centre*F(rho)", "type": OF_PARTICLE}])
+    centre, neighbour = map(field.types.index, variable.types)
+    roles = ({"param1": int(kind == centre), "param2": int(kind == neighbour)} for kind in kinds.tolist())
+    listing(force, "Particles", "Particle", roles)
+    listing(force, "Exclusions", "Exclusion", _members(excluded))
+    for tag in ("GlobalParameters", "EnergyParameterDerivatives"):
+        listing(force, tag)
+    rho = np.linspace(-0.1 * curve.high, 2 * curve.high, BONDED_POINTS + 1)
+    _function(
+        node(force, "Functions"),
+        "F",
+        "Continuous1D",
+        curve.energies(rho),
+        min=rho[0],
+        max=rho[-1],
+        periodic=0,
+        version=2,
+    )
+
+
+def _add_three_body(forces: Element, field: ForceField, curve: ManyBodyCurve, kinds: Array, excluded: Array) -> None:
+    variable = curve.variable
+    assert isinstance(variable, TripletAngle)
+    if excluded.size:
+        raise InputError(
+            f"OpenMM would leave out of {variable.term} each triplet whose two neighbours exclude each other, which "
+            "the model does not. Export it to LAMMPS."
+        )
+    weights = " + ".join(f"{variable.decay}/min(distance(p1,{end}) - {variable.r_cut}, -1e-9)" for end in ("p2", "p3"))
+    force = node(
+        forces, "Force", type="CustomManyParticleForce", name=variable.term, version=1, forceGroup=0, particlesPerSet=3,
+        energy=f"f(angle(p2,p1,p3))*exp({weights})", method=CUTOFF_PERIODIC, permutationMode=ONE_CENTRE,
+        cutoff=variable.r_cut,
+    )  # fmt: skip
+    listing(force, "Particles", "Particle", ({"type": kind} for kind in kinds.tolist()))
+    listing(force, "TypeFilters", "Filter", [{"index": 0, "types": field.types.index(variable.centre)}])
+    for tag in ("PerParticleParameters", "GlobalParameters", "Exclusions"):
+        listing(force, tag)
+    f = curve.energies(np.linspace(0, 180, BONDED_POINTS + 1))
+    _function(node(force, "Functions"), "f", "Continuous1D", f, min=0, max=np.pi, periodic=0, version=2)
+
+
+MANY_BODY_FORCES = {LocalDensity.name: _add_density, TripletAngle.name: _add_three_body}
+
+
 def system_element(field: ForceField, configuration: Configuration) -> Element:
     kinds = configuration.topology.kinds
     system = node(None, "System", type="System", version=1, openmmVersion="8.0")
@@ -165,4 +231,6 @@ def system_element(field: ForceField, configuration: Configuration) -> Element:
     for curve in field.bonded:
         if len(groups := field.groups_of(curve)):
             _add_bonded(forces, curve, groups)
+    for term in field.many_body:
+        MANY_BODY_FORCES[term.variable.name](forces, field, term, kinds, excluded)
     return system

@@ -37,5 +37,9 @@ def safe_time_step(field: ForceField) -> float:
         x = np.linspace(curve.low, curve.high, 400)
         stiffness = _stiffness(x, curve.energies(x), field.kT)
         squared_frequencies.append(stiffness * variable_of(curve.term).inverse_mass(arm) / lightest)
+    for term in field.many_body:
+        x = np.linspace(*term.span, 200)
+        stiffness = _stiffness(x, term.weight * term.energies(x), field.kT)
+        squared_frequencies.append(stiffness * term.variable.inverse_mass(sum(term.span) / 2) / lightest)
     by_travel = TRAVEL * field.r_cut * np.sqrt(lightest / field.kT)
     return float(f"{min(PHASE / np.sqrt(max(squared_frequencies) + 1e-300), by_travel):.2g}")

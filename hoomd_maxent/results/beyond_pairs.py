@@ -1,0 +1,84 @@
+"""Whether a model of pairs has the trajectory's angles between neighbours, and its local densities."""
+
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+
+from ..arrays import Array
+from ..geometry.box import Box
+from ..geometry.configurations import Configurations
+from ..geometry.environment import Environment, LocalDensity, TripletAngle
+from ..geometry.pairs import pair_products
+from ..geometry.system import System
+from ..model.state import State
+
+FEWEST_FRAMES = 12
+BINS = 7  # each holds as much of the target as any other
+SIGNIFICANT, MOVED = 5.0, 0.012  # standard errors of the largest gap; and the least share of the counts that has moved
+SHELL_END = 1.7  # times the first peak's r: the first shell ends within this
+THREE_BODY_RADIUS, DENSITY_RADII = 1.25, (0.7, 1.0)  # times the end of the first shell
+MOST_ARMS = 25  # neighbours of one centre, beyond which the angles are too dear to count
+
+
+def _first_shell(state: State) -> float:
+    """Return the first minimum of the g(r) of all types together."""
+    r = state.survey.shells.centres
+    g = np.average(state.survey.g, axis=0, weights=pair_products(state.system.numbers))
+    smooth = np.convolve(g, np.ones(5) / 5, mode="same")
+    near = r < SHELL_END * state.survey.sizes.max()
+    peak = r[np.argmax(smooth * near)]
+    after = (r >= peak) & (r < SHELL_END * peak)
+    return float(r[after][np.argmin(smooth[after])])
+
+
+def _measured(variable: Environment, system: System, frames: Iterable[tuple[Box, Array]]) -> list[tuple[Array, Array]]:
+    """Return x and w in each frame, with all particles taken for one type."""
+    alike = System(system.box, np.zeros_like(system.kinds), excluded=system.excluded)
+    stacks = (Configurations(alike, [(box, box.from_fixed(fixed))], variable.reach) for box, fixed in frames)
+    return [variable.measure(stack, (variable.centre,)) for stack in stacks]
+
+
+def _moved_share(target: Sequence[tuple[Array, Array]], model: Sequence[tuple[Array, Array]]) -> float:
+    """Return the share of the weights that lies in other bins in the model, or zero if noise could explain that."""
+    x, weights = map(np.concatenate, zip(*target, strict=True))
+    if not weights.any():
+        return 0.0
+    edges = np.quantile(x, np.arange(1, BINS) / BINS, weights=weights, method="inverted_cdf")
+    means, variances = [], []
+    for frames in (target, model):
+        counts = np.array([np.bincount(np.searchsorted(edges, x), weights, BINS) for x, weights in frames])
+        shares = counts / np.maximum(counts.sum(axis=1, keepdims=True), 1e-300)
+        means.append(shares.mean(axis=0))
+        variances.append(shares.var(axis=0, ddof=1) / len(shares))
+    gaps = np.abs(means[0] - means[1])
+    return float(gaps.sum() / 2) if np.any(gaps > SIGNIFICANT * np.sqrt(sum(variances))) else 0.0
+
+
+def many_body_notes(state: State, configurations: Sequence[Array]) -> list[str]:
+    """Set some of the check's ``configurations``, in fixed point, beside the target's frames."""
+    snapshots, system = state.target.snapshots, state.system
+    if not (snapshots and snapshots.molecules) or snapshots.isolated or state.target.many_body:
+        return []
+    frames = list(snapshots.frames(len(configurations)))
+    if len(frames) < FEWEST_FRAMES:
+        return []
+    molecules = snapshots.molecules
+    of_target = System(frames[0][0], molecules.kinds, excluded=molecules.excluded(state.target.exclusions or ()))
+    shell = min(_first_shell(state), min(system.box.half, frames[0][0].half) / THREE_BODY_RADIUS)
+    r_cut, inner, outer = (float(f"{factor * shell:.2g}") for factor in (THREE_BODY_RADIUS, *DENSITY_RADII))
+    probes = [
+        ("local densities", f"--local-density {inner:g},{outer:g}", LocalDensity("", "", inner, outer)),
+        ("angles between neighbours", f"--three-body {r_cut:g}", TripletAngle("", shell, shell / 6)),
+    ]
+    notes = []
+    for words, option, variable in probes:
+        target = _measured(variable, of_target, frames)
+        moved = _moved_share(target, _measured(variable, system, ((system.box, each) for each in configurations)))
+        if moved > MOVED:
+            notes.append(
+                f"The model's {words} differ from the trajectory's beyond the noise: {moved:.0%} of them lie "
+                f"elsewhere. Pairs cannot mend that. If it matters, try {option}."
+            )
+        if not variable.weighted and target[0][0].mean() > MOST_ARMS:
+            break
+    return notes

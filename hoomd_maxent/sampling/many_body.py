@@ -1,0 +1,93 @@
+"""Many-body terms, as the kernel's arguments."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Array
+from ..geometry.environment import LocalDensity, TripletAngle
+from ..geometry.layout import Layout
+from ..geometry.pair_search import search_for
+from ..geometry.shells import Shells
+from ..geometry.system import System
+from ..kernel.cells import Exclusions, allocate
+from ..kernel.many_body import TERM, Density, Neighbours, ThreeBody
+from ..model.table import ManyBodyTable
+from ..theory import shell_volumes
+
+COSINE_STEPS = 2000
+ROOM, LEAST_ROOM = 3.0, 30  # times the pairs that evenly spaced particles would have; and more for each particle
+
+
+def _neighbours(system: System, reach: float, exclusions: Exclusions | None) -> Neighbours:
+    """The search takes all particles for one type."""
+    n, dimensions = len(system.kinds), system.box.dimensions
+    within = shell_volumes(np.array([0, reach / system.spacing]), dimensions)[0]
+    room = int(n * min(ROOM * within / 2 + LEAST_ROOM, n / 2))
+    return Neighbours(
+        kinds=np.ascontiguousarray(system.kinds, dtype=np.int32),
+        pair_of=np.zeros((1, len(system.numbers)), dtype=np.int32),
+        exclusions=exclusions or Exclusions(np.zeros(0, np.int64), np.zeros(0, np.uint32), np.zeros(0, np.int32)),
+        search=search_for(system.box, Shells(reach, 1, 0.0, dimensions), n),
+        work=allocate(n, 1),
+        pairs=np.zeros((room, 2), dtype=np.uint32),
+        links=np.zeros((room, 4), dtype=np.float32),
+    )
+
+
+def _steps(nodes: Sequence[Array]) -> Array:
+    return np.array([np.column_stack([u[:-1], np.diff(u)]) for u in nodes], dtype=np.float32)
+
+
+def _density(terms: Sequence[tuple[int, Any]], types: Sequence[str], near: Neighbours) -> Density:
+    records = [
+        (
+            types.index(table.variable.centre), types.index(table.variable.neighbour),
+            table.variable.inner, table.variable.outer,
+            first_bin, table.bins.steps, 1 / table.bins.width, 1 / table.x[1], 1.0,
+        )
+        for first_bin, table in terms
+    ]  # fmt: skip
+    scratch = np.zeros((len(near.kinds), 2), dtype=np.float32)
+    return Density(near, np.array(records, dtype=TERM), _steps([table.nodes for _, table in terms]), scratch)
+
+
+def _three_body(terms: Sequence[tuple[int, Any]], types: Sequence[str], near: Neighbours) -> ThreeBody:
+    """The kernel works in radians. All types share the radius and the decay; one without a term gets zeros."""
+    degrees = np.degrees(np.arccos(np.linspace(-1, 1, COSINE_STEPS + 1)))
+    by_centre = {table.variable.centre: (first_bin, table) for first_bin, table in terms}
+    records, nodes = [], []
+    for name in types:
+        first_bin, table = by_centre.get(name, terms[0])
+        present, variable, bins = name in by_centre, table.variable, table.bins
+        scales = np.degrees(1) / bins.width, COSINE_STEPS / 2, present / bins.unit
+        records.append((0, 0, variable.decay, variable.r_cut, first_bin, bins.steps, *scales))
+        nodes.append(present * np.interp(degrees, table.x, table.nodes) / bins.unit)
+    arms = 2 * len(near.pairs)
+    return ThreeBody(
+        near,
+        np.array(records, dtype=TERM),
+        _steps(nodes),
+        starts=np.zeros(len(near.kinds) + 2, dtype=np.int64),
+        ends=np.zeros(arms, dtype=np.uint32),
+        arms=np.zeros((arms, 6), dtype=np.float32),
+        sums=np.zeros((arms, 4), dtype=np.float32),
+    )
+
+
+PACKERS = {LocalDensity: _density, TripletAngle: _three_body}
+
+
+def many_body_forces(
+    system: System, tables: Sequence[ManyBodyTable], layout: Layout, exclusions: Exclusions | None
+) -> tuple[Any, ...]:
+    """Return a force for each kind of variable that the tables have."""
+    forces = []
+    for kind, pack in PACKERS.items():
+        own = [table for table in tables if isinstance(table.variable, kind)]
+        if own:
+            near = _neighbours(system, max(table.variable.reach for table in own), exclusions)
+            first_bins = [layout.in_head[layout.bins.index(table.bins)].start for table in own]
+            forces.append(pack(list(zip(first_bins, own, strict=True)), system.many_body, near))
+    return tuple(forces)
