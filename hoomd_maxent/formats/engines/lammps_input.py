@@ -120,7 +120,9 @@ def write_input(field: ForceField, folder: Path) -> tuple[Files, str]:
     room = f" extra/bond/per/atom {np.bincount(terms.late_bonds[:, 1:].ravel()).max()}" if terms.late_bonds.size else ""
     type_numbers = range(1, len(field.types) + 1)
     many_body = many_body_styles(field, MANY_BODY, type_numbers)
-    script += f"read_data {DATA}{room}\n" + pair_lines(field, TABLES, type_numbers, many_body)
+    pair_style, _, coefficients = pair_lines(field, TABLES, type_numbers, many_body).partition("\n")
+    # The local/density of LAMMPS 2025 frees a pointer that it never set. Before the data are read, that is still zero.
+    script += f"{pair_style}\nread_data {DATA}{room}\n{coefficients}"
     for kind in TABLE_KINDS.values():
         numbers = range(1, len(field.of_kind(kind)) + 1)
         script += bonded_lines(field, kind, TABLES, numbers, terms.empty_type if kind == "bond" else 0)
