@@ -84,3 +84,14 @@ def excluded_counts(system: System, terms: Sequence[Odds], shells: Shells) -> Ar
     return np.array([np.histogram(apart[:, pairs == p], shells.edges)[0] for p in range(pair_of.max() + 1)]) / (
         2 * rounds
     )
+
+
+def excluded_counts_in_starts(system: System, shells: Shells) -> Array:
+    """Return the same, as the system's own starting frames have it."""
+    assert system.starts is not None
+    ends, box = np.column_stack(np.divmod(system.excluded, len(system.kinds))), system.box
+    pair_of = pair_matrix(len(system.numbers))
+    pairs = pair_of[tuple(system.kinds[ends.T])]
+    apart = np.array([BOND.measure(box, box.from_fixed(fixed), ends) for fixed in system.starts])
+    counts = [np.histogram(apart[:, pairs == pair], shells.edges)[0] for pair in range(pair_of.max() + 1)]
+    return np.array(counts) / (2 * len(system.starts))

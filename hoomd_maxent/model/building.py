@@ -10,7 +10,7 @@ from .. import limits
 from ..arrays import Array
 from ..errors import InputError, require_positive, require_whole
 from ..geometry.connectivity import all_of, molecule_labels
-from ..geometry.growth import excluded_counts
+from ..geometry.growth import excluded_counts, excluded_counts_in_starts
 from ..geometry.pairs import Pair, pair_index, pair_labels, pair_products, type_pairs
 from ..geometry.shells import Shells
 from ..geometry.system import System
@@ -125,12 +125,15 @@ def _excluded_g(system: System, bonded: Mapping[str, BondedData], shells: Shells
     """Return the g(r) of the excluded pairs, or None unless the system's own bonds say where they all are."""
     if not system.excluded.size or system.kinds.min() < 0:
         return None
+    ideal = np.outer(pair_products(system.numbers) / system.box.volume, shells.volumes)
+    if system.starts is not None:
+        return excluded_counts_in_starts(system, shells) / ideal
     molecules = molecule_labels(len(system.kinds), {"": all_of(system.groups, BOND)})
     i, j = np.divmod(system.excluded, len(system.kinds))
     if np.any(molecules[i] != molecules[j]):
         return None
     counts = excluded_counts(system, [(data.bins, data.shares) for data in bonded.values()], shells)
-    return counts / np.outer(pair_products(system.numbers) / system.box.volume, shells.volumes)
+    return counts / ideal
 
 
 class _Draft(NamedTuple):
@@ -184,6 +187,12 @@ def _draft(
 
 def _listed(names: Sequence[str], most: int = 12) -> str:
     return ", ".join(names[:most]) + (f" and {len(names) - most} more" if len(names) > most else "")
+
+
+def _has_molecular_frames(draft: _Draft) -> bool:
+    """Theory and Boltzmann inversion are poor guides to molecules, so their frames are asked instead."""
+    snapshots = draft.setting.target.snapshots
+    return bool(draft.system.groups and snapshots and snapshots.molecules)
 
 
 def _many_body_terms(drafts: Sequence[_Draft]) -> list[Term]:
@@ -268,7 +277,7 @@ def build_states(targets: Sequence[Target], design: Design, systems: Sequence[Sy
     bonded_states = {name: [draft.bonded[name] for draft in drafts if name in draft.bonded] for name in bonded}
     others = [bonded_term(name, data, fixed_bonded) for name, data in bonded_states.items() if data]
     many_body = _many_body_terms(drafts)
-    if many_body or any(draft.structure is None for draft in drafts):
+    if many_body or any(draft.structure is None for draft in drafts) or all(map(_has_molecular_frames, drafts)):
         terms = _terms_from_frames(drafts, types, options, others + many_body, kT)
     else:
         terms = [

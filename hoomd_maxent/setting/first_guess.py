@@ -11,6 +11,8 @@ from ..liquid.ornstein_zernike import Structure
 from ..theory import low_density_potential
 from .survey import Survey
 
+SANE_GAMMA = 8.0  # where g has passed 0.5. The sites of stiff molecules have a nearly singular S(k), and γ may run wild
+
 
 def hnc_inversion(survey: Survey, structure: Structure, shells: Shells) -> Array:
     """Return ``βu = −ln g + γ + B``: the HNC inversion, with a bridge function B around steep cores.
@@ -18,6 +20,8 @@ def hnc_inversion(survey: Survey, structure: Structure, shells: Shells) -> Array
     With charges it is the short-range part.
     """
     gamma = structure.indirect(shells)
+    if survey.target.exclusions and np.abs(gamma[survey.g[:, : shells.count] > 0.5]).max(initial=0.0) > SANE_GAMMA:
+        gamma = np.zeros_like(gamma)
     guess = low_density_potential(survey.g[:, : shells.count]) + gamma
     for pair, (g, size) in enumerate(zip(survey.g, survey.sizes, strict=True)):
         if has_steep_core(survey.shells.centres, g, size) and gamma.any():
