@@ -30,7 +30,12 @@ def _known(name: str | None, table: dict[str, float], what: str) -> str | None:
 
 @dataclass(frozen=True)
 class Units:
-    """The units of lengths and energies. None means reduced or unstated."""
+    """The units of lengths and energies. None means reduced or unstated.
+
+    Attributes:
+        length: "angstrom", "nm", "pm" or "um".
+        energy: "kJ/mol", "kcal/mol", "eV", "meV" or "K".
+    """
 
     length: str | None = None
     energy: str | None = None

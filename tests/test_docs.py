@@ -6,19 +6,19 @@ import re
 import shlex
 import shutil
 import sys
+from functools import partial
 from importlib import import_module
 from pathlib import Path
-from types import SimpleNamespace
 
-import gsd.hoomd
 import numpy as np
 import pytest
-from known import ROOT, TRUTH, assert_recovers, cli, run, write_columns
-from molecular import assert_no_warning
+from known import ROOT, TRUTH, assert_recovers, assert_refused, cli, run
 
 import hoomd_maxent as maxent
+from hoomd_maxent.driver.tutorials import EXAMPLES
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+TUTORIALS = sorted(ROOT.glob("docs/tutorials/*.md"))
 WITH_DOCTESTS = [path for path in sorted(ROOT.glob("hoomd_maxent/**/*.py")) if ">>>" in path.read_text("utf-8")]
 
 
@@ -27,55 +27,36 @@ def blocks(page):
     return [(language, code) for language, code in found if language == "python" or "hoomd-maxent " in code]
 
 
-def frames_of(path):
-    with gsd.hoomd.open(path) as file:
-        return [(float(frame.configuration.box[0]), frame.particles.position) for frame in file[:300]]
+def run_page(page, statuses):
+    """Run a page's commands and its Python as they are written. Return the names that the Python made."""
+    for name, text in re.findall(r"```toml (\S+)\n(.*?)```", page.read_text("utf-8"), re.DOTALL):
+        Path(name).write_text(text)
+    names = {}
+    for language, code in blocks(page):
+        if language == "python":
+            exec(code, names)
+        for command in re.findall(r"(?:^|bin/)hoomd-maxent (.*)", code, re.MULTILINE) if language == "sh" else ():
+            outcome = cli(*shlex.split(command))
+            assert outcome.status in statuses, outcome.err
+        for script in re.findall(r"^python (\S+)$", code, re.MULTILINE):
+            run(sys.executable, script)
+    return names
 
 
-def files_of_molecules(given):
-    """Each bead of the known chains becomes two atoms."""
-    dump, apart = "", np.tile([[0.05, 0, 0], [-0.05, 0, 0]], (216, 1))
-    for step, (side, beads) in enumerate(frames_of(given.fixture("chain_file")[0])):
-        atoms = list(enumerate((np.repeat(beads, 2, axis=0) + apart) % side))
-        dump += f"ITEM: TIMESTEP\n{step}\nITEM: NUMBER OF ATOMS\n432\nITEM: BOX BOUNDS pp pp pp\n" + f"0 {side}\n" * 3
-        dump += "ITEM: ATOMS id type x y z\n" + "".join(f"{i + 1} 1 {x} {y} {z}\n" for i, (x, y, z) in atoms)
-    Path("atoms.lammpstrj").write_text(dump)
-    data = "chains\n\n432 atoms\n1 atom types\n" + "".join(f"0 {side} {axis}lo {axis}hi\n" for axis in "xyz")
-    rows = "".join(f"{i + 1} {i // 8 + 1} 1 {x} {y} {z}\n" for i, (x, y, z) in atoms)
-    Path("atoms.data").write_text(f"{data}\nMasses\n\n1 0.5\n\nAtoms # molecular\n\n{rows}")
-    bead = "<cg_bead><name>{}</name><type>A</type><mapping>m</mapping><beads>{} {}</beads></cg_bead>"
-    beads = "".join(bead.format(name, 2 * i + 1, 2 * i + 2) for i, name in enumerate("abcd"))
-    Path("beads.xml").write_text(
-        f"<cg_molecule><name>chain</name><topology><cg_beads>{beads}</cg_beads><cg_bonded>"
-        "<bond><name>b</name><beads>a b b c c d</beads></bond><angle><name>a</name><beads>a b c b c d</beads></angle>"
-        "</cg_bonded></topology><maps><map><name>m</name><weights>1 1</weights></map></maps></cg_molecule>"
-    )
+@pytest.fixture(scope="module", autouse=True)
+def examples_made_once(tmp_path_factory):
+    made = {}
 
+    def copy(name, write, folder):
+        if name not in made:
+            made[name] = tmp_path_factory.mktemp(name)
+            write(made[name])
+        shutil.copytree(made[name], folder, dirs_exist_ok=True)
 
-def files_of_maps(given):
-    files_of_molecules(given)
-    Path("beads.ndx").write_text("".join(f"[ A ]\n{2 * i + 1} {2 * i + 2}\n" for i in range(4)))
-
-
-def files_of_states(given):
-    warm = maxent.simulate(TRUTH.at_kT(2.0), 0.6, 216, frames=1000, shell_width=0.02, threads=2)
-    write_columns("warm.dat", warm.x, warm.values[0])
-
-
-def files_of_ions(given):
-    write_columns("salt.dat", given.target.x, *np.tile(given.target.values, (3, 1)))
-
-
-def files_of_experiments(given):
-    for name, length in (("natural.txt", 10.3), ("enriched.txt", 2.8)):
-        write_columns(name, given.k, ((length + 9.6) / 2) ** 2 / 100 * 0.6 * given.h, 0.003 + 0 * given.k)
-    rows = [np.c_[10 * beads, np.full(216, number)] for number, (_, beads) in enumerate(frames_of("liquid.gsd"))]
-    np.savetxt("tracks.csv", np.concatenate(rows), "%.3f", ",", header="x,y,z,frame", comments="")
-
-
-OWN_FILES = {
-    name.removeprefix("files_of_"): item for name, item in dict(globals()).items() if name.startswith("files_of_")
-}
+    with pytest.MonkeyPatch.context() as patch:
+        for name, example in EXAMPLES.items():
+            patch.setitem(EXAMPLES, name, example._replace(write=partial(copy, name, example.write)))
+        yield
 
 
 @pytest.mark.parametrize("path", WITH_DOCTESTS, ids=lambda path: path.stem)
@@ -84,40 +65,50 @@ def test_docstrings(path):
     assert outcome.attempted and not outcome.failed
 
 
-@pytest.mark.parametrize(
-    "page",
-    [pytest.param(p, id=p.stem, marks=[pytest.mark.hoomd] * (p.stem == "hoomd")) for p in PAGES if blocks(p)],
-)
-def test_pages(page, target, target_file, result_folder, tmp_path, monkeypatch, request):
-    """Each runs among the files that it speaks of, with the default bound on the sweeps cut short."""
+def with_commands(pages):
+    marked = [pytest.param(p, id=p.stem, marks=[pytest.mark.hoomd] * (p.stem == "hoomd")) for p in pages if blocks(p)]
+    return pytest.mark.parametrize("page", marked)
+
+
+@with_commands(PAGES)
+def test_pages(page, tmp_path, monkeypatch):
+    """Each runs in an empty folder, with the default bound on the sweeps cut short."""
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr("hoomd_maxent.control.inversion.PATIENT_MOVES", 3e6)
-    for name in ("rdf.dat", "aa.dat", "ab.dat", "bb.dat"):
-        shutil.copy(target_file, name)
-    shutil.copytree(result_folder, "result")
-    shutil.copy("result/check.gsd", "liquid.gsd")
-    r, k = target.x, np.arange(2, 25, 0.1)
-    h = (4 * np.pi * r**2 * 0.02 * (target.values[0] - 1) * np.minimum(r[-1] - r, 1)) @ np.sinc(np.outer(r, k) / np.pi)
-    write_columns("sk.dat", k, 1 + 0.6 * h)
-    for name, text in re.findall(r"```toml (\S+)\n(.*?)```", page.read_text("utf-8"), re.DOTALL):
-        Path(name).write_text(text)
-    if page.stem in OWN_FILES:
-        OWN_FILES[page.stem](SimpleNamespace(target=target, k=k, h=h, fixture=request.getfixturevalue))
-    names = {}
-    for language, code in blocks(page):
-        if language == "python":
-            exec(code, names)
-        for command in re.findall(r"(?:^|bin/)hoomd-maxent (.*)", code, re.MULTILINE) if language == "sh" else ():
-            outcome = cli(*shlex.split(command))
-            assert outcome.status in (0, 3), outcome.err
-    scripts = re.findall(r"```lammps\n(.*?)```", page.read_text("utf-8"), re.DOTALL)
-    for script in scripts if shutil.which("lmp") else ():
-        assert_no_warning(run("lmp", "-log", "none", input=script, cwd="model"))
+    names = run_page(page, statuses=(0, 3))
     if "result" in names:
         assert_recovers(names["result"], TRUTH, 0.3, 0.1)
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
+@with_commands(TUTORIALS)
+def test_tutorials(page, tmp_path, monkeypatch):
+    """Each converges, and finds the well that its page states."""
+    monkeypatch.chdir(tmp_path)
+    run_page(page, statuses=(0,))
+    result = maxent.Result.load("result")
+    assert result.converged, result.verdict
+    for depth, r in re.findall(r"well\s(?:is|of)\s([\d.]+).*? at (?:r = )?(\d+\.\d+)", page.read_text("utf-8")):
+        assert result.potential(float(r)) == pytest.approx(-float(depth), rel=0.2)
+
+
+def test_an_example_replaces_no_other_file(tmp_path):
+    (tmp_path / "rdf.dat").write_text("mine")
+    assert_refused(cli("example", "fluid", "--out", tmp_path), "rdf.dat", "--overwrite")
+    assert [path.read_text() for path in tmp_path.iterdir()] == ["mine"]
+
+
+def test_the_reference_has_every_public_name():
+    listed = re.findall(r":: hoomd_maxent\.(\w+)", (ROOT / "docs" / "reference.md").read_text("utf-8"))
+    assert sorted(listed) == sorted([*maxent.__all__, "MaxEnt", "ChiSquare"])
+
+
+def test_every_key_of_the_summary_is_described(result):
+    table = (ROOT / "docs" / "summary.md").read_text("utf-8")
+    described = re.findall(r"`(\w+)`", " ".join(re.findall(r"^\| (.*?) \|", table, re.MULTILINE)))
+    assert sorted(described) == sorted([*result.summary(), "states"])
+
+
+@pytest.mark.parametrize("page", PAGES + TUTORIALS, ids=lambda page: page.stem)
 def test_links(page):
     for name, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
         path = page.parent / name if name else page

@@ -65,6 +65,7 @@ class Comparison:
 
     @property
     def misfit(self) -> float:
+        """The root mean square of model less target, over the fitted points."""
         return self.rms(self.model - self.target)
 
     @property

@@ -24,9 +24,19 @@ def map_trajectory(
     bonds: Name | Sequence[Name] = (),
     overwrite: bool = False,
 ) -> list[str]:
-    """Write the beads to ``out``: GSD with their topology, XTC or a LAMMPS dump, by its suffix. Return the notes.
+    """Write the beads of an atomistic run.
 
-    The other arguments are those of `Target.from_trajectory`.
+    Args:
+        path: The atoms' trajectory.
+        out: GSD with the beads' topology, XTC or a LAMMPS dump, by its suffix.
+        map, topology, frames, map_ignore, map_centre, bonds: As for `Target.from_trajectory`.
+        overwrite: Replace ``out``.
+
+    Returns:
+        Notes on which map went to which molecule, and on the bonded terms.
+
+    Raises:
+        InputError: A file cannot be read, or the map does not fit.
     """
     if not map:
         raise InputError("There is no map. Give one with --map, such as --map molecule.")

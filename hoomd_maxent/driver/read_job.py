@@ -118,9 +118,17 @@ def _fixed(fix: Mapping[Any, Any], targets: Sequence[Target]) -> dict[Any, Any]:
 
 
 def read_job(source: Any, **options: Any) -> dict[str, Any]:
-    """Return the arguments of `invert` for a job file, VOTCA's ``settings.xml``, any file of a target, or `Target`s.
+    """Read a job, without running it.
 
-    ``options`` are those of the command line, with underscores, or arguments of `Target`. They win over a job's own.
+    Args:
+        source: A job file, VOTCA's ``settings.xml``, any file of a target, or one or several of `Target`.
+        options: Those of the command line, with underscores, or arguments of `Target`. They win over a job's own.
+
+    Returns:
+        The arguments of `invert` by name, the ``target`` among them.
+
+    Raises:
+        InputError: A file or an option cannot be used.
     """
     targets, run = _targets_and_options(source, options)
     shared_types(targets)

@@ -12,7 +12,12 @@ FIXED_POINT = 2.0**32
 
 @dataclass(frozen=True)
 class Box:
-    """Edge lengths and tilt factors. The box is centred on the origin, and ``Lz = 0`` means 2D."""
+    """A periodic box that is centred on the origin, in HOOMD's convention.
+
+    Attributes:
+        Lx, Ly, Lz: Its edges. ``Lz = 0`` means 2D.
+        xy, xz, yz: Its tilt factors.
+    """
 
     Lx: float
     Ly: float
@@ -42,6 +47,7 @@ class Box:
 
     @property
     def volume(self) -> float:
+        """The volume, or in 2D the area."""
         return float(np.prod(np.diag(self.matrix)))
 
     @cached_property

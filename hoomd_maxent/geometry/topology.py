@@ -54,6 +54,7 @@ class Topology:
 
     @property
     def numbers(self) -> Array:
+        """The particles of each type."""
         return np.bincount(self.kinds, minlength=len(self.types))
 
     def excluded(self, rule: Sequence[str]) -> Array:

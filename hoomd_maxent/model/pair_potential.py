@@ -19,7 +19,13 @@ STRAIGHT_WALL = 4.0  # decay lengths inside it, from where that wall is straight
 
 @dataclass(frozen=True, eq=False, repr=False)
 class PairPotential:
-    """It is used like a `BondedPotential`, and its attributes are those of `Potential` for pair number ``index``."""
+    """One pair's u(r) with its error, as in `Potential.terms`. Call it with distances.
+
+    Attributes:
+        name, index: Such as ``"A-B"``, and its row in `Potential`.
+        x, u: A fine grid of r, and u there.
+        target_error, model_error, r_min, hard_core, kT: As in `Potential`, for this pair.
+    """
 
     name: str
     index: int

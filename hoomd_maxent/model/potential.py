@@ -39,6 +39,7 @@ class Potential:
     Attributes:
         r: A fine grid from 0 to the cutoff.
         u: Shape (pairs, r); it is zero at the cutoff.
+        types, kT, units: The types' names, the thermal energy, and the `Units`.
         target_error, model_error: The two parts of `u_err`: what would remain after endless sweeps, and the rest.
         r_min: For each pair, where the data begin. Further in, u is a smooth repulsive continuation.
         hard_core: Each pair's hard diameter, or 0.
@@ -107,6 +108,7 @@ class Potential:
 
     @property
     def r_cut(self) -> float:
+        """The longest of the pairs' cutoffs."""
         return float(self.r[-1])
 
     @property
@@ -198,10 +200,22 @@ class Potential:
         configuration: Configuration | None = None,
         names: Mapping[str, str] | None = None,
     ) -> str:
-        """Write tables for "lammps", "gromacs", "votca" or "hoomd"; return the lines to paste into its input.
+        """Write tables for an engine, or a folder that it runs.
 
-        `Result.write` supplies the ``configuration`` that "lammps-input" and "hoomd-input" need, and the ``names``
-        that a VOTCA job gives its terms.
+        Args:
+            path: The table, or the folder.
+            format: A table for "lammps", "gromacs", "votca" or "hoomd"; or a folder for "lammps-input",
+                "gromacs-input", "hoomd-input" or "openmm".
+            length_unit, energy_unit: Convert to these; see `Units`. None takes the engine's usual ones.
+            overwrite: Replace files that exist.
+            configuration: The particles, which a folder needs. `Result.write` supplies them.
+            names: What a VOTCA job calls its terms. `Result.write` supplies those too.
+
+        Returns:
+            The lines to paste into the engine's input.
+
+        Raises:
+            InputError: The engine lacks a term, or a file is in the way. Nothing is then written.
         """
         writer = writer_for(format)
         usual = writer.units(self.units)

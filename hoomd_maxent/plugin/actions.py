@@ -31,6 +31,7 @@ class MaxEnt(hoomd.custom.Action):
     the Action moves the particles itself. Pair potentials that the simulation has stay as a fixed background.
 
     Args:
+        target: One, or with ``partitions`` several.
         r_cut, controller, form, fix, sweeps, tolerance: As for `invert`.
         engine: ``"auto"``, or the one expected: ``"hpmc"``, ``"md"`` or ``"embedded"``.
         pairs: The type pairs to fit. None means all of the target's.
@@ -168,6 +169,9 @@ class ChiSquare(hoomd.custom.Action):
     """The outer loop of a `MaxEnt`: it sets the gains, and ends phases and the run.
 
     Wrap it in `hoomd.tune.CustomTuner`. Without it the gains never change, and the run does not stop by itself.
+
+    Args:
+        inversion: The `MaxEnt` to regulate.
     """
 
     def __init__(self, inversion: MaxEnt) -> None:

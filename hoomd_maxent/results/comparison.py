@@ -20,11 +20,19 @@ def compare(
     frames: slice = slice(None),
     topology: str | PathLike[str] | None = None,
 ) -> dict[str, float]:
-    """Count a trajectory on the target's shells, with its exclusions, and measure the difference.
+    """Count a trajectory on a target's shells, with its exclusions, and measure the difference.
 
-    Returns the paper's "chi_square" (near one for independent frames of the target's own fluid), the "rms"
-    difference of g, and per particle "poisson_relative_entropy", "multinomial_relative_entropy",
-    "two_body_entropy" and "target_two_body_entropy". Shells that the target leaves empty are not compared.
+    Args:
+        path, frames, topology: As for `Target.from_trajectory`.
+        target: Shells that it leaves empty are not compared.
+
+    Returns:
+        The number of "frames"; the paper's "chi_square", which is near one for independent frames of the target's
+        own fluid; the "rms" difference of g; and per particle, in k_B, "poisson_relative_entropy",
+        "multinomial_relative_entropy", "two_body_entropy" and "target_two_body_entropy".
+
+    Raises:
+        InputError: The file cannot be read, or has other types or dimensions.
     """
     trajectory = Trajectory(path, topology, frames)
     if set(target.types) <= set(trajectory.types):

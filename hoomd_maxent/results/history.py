@@ -18,7 +18,12 @@ SHOWN_TABLES = 12
 
 @dataclass(frozen=True, eq=False)
 class History:
-    """What `MaxEnt` logged. ``table`` has shape (steps, pairs, r)."""
+    """What `MaxEnt` logged.
+
+    Attributes:
+        steps, chi_square: The time steps, and the paper's χ² at each.
+        r, table: The distances, and the table there, shape (steps, pairs, r).
+    """
 
     steps: Array
     chi_square: Array
@@ -46,7 +51,11 @@ class History:
 
 
 def read_history(path: str | PathLike[str]) -> History:
-    """Read the quantities that a `hoomd.write.GSD` logged from `MaxEnt`."""
+    """Return the `History` that a `hoomd.write.GSD` logged from `MaxEnt` into the file at ``path``.
+
+    Raises:
+        InputError: The file is no GSD, or has no such log.
+    """
     if trajectory_format(Path(path)) != "GSD":
         raise InputError(f"{path} is not a GSD file. Give the file that hoomd.write.GSD wrote.")
     try:

@@ -46,6 +46,8 @@ class Result:
         verdict: Print it. `converged` is its one-word form.
         mean_error: The potential's error averaged over r, in kT: "target", "model" and "total".
         term_errors: The total of each fitted term.
+        sweeps, check_sweeps, seconds: The work of the inversion and of the check, and the time of both.
+        settings, notes: The run's options, and what was assumed.
         parameters: For each term with a formula, each parameter's value and error.
         parameter_covariance: Of all those, in their order.
         history: Arrays of "sweeps", "seconds", "chi2" (against Poisson noise), "misfit" (against the target's
@@ -76,6 +78,7 @@ class Result:
 
     @property
     def converged(self) -> bool:
+        """Whether the verdict has no finding."""
         return self.verdict.converged
 
     @property
@@ -85,60 +88,74 @@ class Result:
 
     @property
     def potential(self) -> Potential:
+        """The fitted `Potential`. A run at infinite gain has none, and raises `InputError`."""
         if self._potential is None:
             raise InputError(str(self.verdict))
         return self._potential
 
     @property
     def target(self) -> Target:
+        """The first state's `StateResult.target`."""
         return self.states[0].target
 
     @property
     def rdf(self) -> Comparison:
+        """The first state's `StateResult.rdf`."""
         return self.states[0].rdf
 
     @property
     def structure_factor(self) -> Comparison | None:
+        """The first state's `StateResult.structure_factor`."""
         return self.states[0].structure_factor
 
     @property
     def totals(self) -> dict[str, Comparison]:
+        """The first state's `StateResult.totals`."""
         return self.states[0].totals
 
     @property
     def distributions(self) -> dict[str, Comparison]:
+        """The first state's `StateResult.distributions`."""
         return self.states[0].distributions
 
     @property
     def surroundings(self) -> dict[str, Comparison]:
+        """The first state's `StateResult.surroundings`."""
         return self.states[0].surroundings
 
     @property
     def radii_of_gyration(self) -> dict[str, Comparison]:
+        """The first state's `StateResult.radii_of_gyration`."""
         return self.states[0].radii_of_gyration
 
     @property
     def profiles(self) -> dict[str, Comparison]:
+        """The first state's `StateResult.profiles`."""
         return self.states[0].profiles
 
     @property
     def energy(self) -> Measurement:
+        """The first state's `StateResult.energy`."""
         return self.states[0].energy
 
     @property
     def pressure(self) -> Measurement:
+        """The first state's `StateResult.pressure`."""
         return self.states[0].pressure
 
     @property
     def two_body_entropy(self) -> Measurement | None:
+        """The first state's `StateResult.two_body_entropy`."""
         return self.states[0].two_body_entropy
 
     @property
     def compressibility(self) -> Measurement | None:
+        """The first state's `StateResult.compressibility`."""
         return self.states[0].compressibility
 
     @property
     def kirkwood_buff(self) -> dict[str, Measurement]:
+        """The first state's `StateResult.kirkwood_buff`."""
         return self.states[0].kirkwood_buff
 
     def _matrix(self, r: Array) -> Any:
@@ -146,12 +163,15 @@ class Result:
         return sparse.block_diag(list(map(sparse.coo_array, blocks)), format="csr")
 
     def covariance(self, r: Sequence[float] | Array) -> Array:
-        """Return the covariance of u at the distances ``r``, with the pairs one after another on each axis."""
+        """Return the covariance of u at the distances ``r``, shape (pairs × r, pairs × r), pair after pair."""
         matrix = self._matrix(np.asarray(r, dtype=float))
         return matrix @ self._covariance[: matrix.shape[1], : matrix.shape[1]] @ matrix.T
 
     def draw(self, count: int, seed: int | None = None) -> list[Potential]:
-        """Return potentials that the data cannot tell from the best one, to carry the error into anything else."""
+        """Return ``count`` potentials that the data cannot tell from the best one, to carry the error into anything else.
+
+        The same ``seed`` gives the same ones.
+        """
         best, (values, vectors) = self.potential, np.linalg.eigh(self._covariance)
         draws = (
             vectors * np.sqrt(np.maximum(values, 0)) @ np.random.default_rng(seed).standard_normal((len(values), count))
@@ -172,7 +192,7 @@ class Result:
         return Report(self.states, self._potential, self.verdict, self.history)
 
     def plot(self, figure: Any = None, page: int = 1) -> Any:
-        """Draw a page of the report, and return its matplotlib figure."""
+        """Draw a ``page`` of the report, from 1, on a matplotlib ``figure`` or a new one, and return that."""
         return self._report().draw(figure, page)
 
     def write(self, path: str | PathLike[str], format: str = "lammps", *, state: int = 1, **options: Any) -> str:
@@ -214,7 +234,11 @@ class Result:
         }
 
     def save(self, folder: str | PathLike[str], overwrite: bool = False) -> None:
-        """Write the result's files into ``folder``: all of them, or none."""
+        """Write the result's files into ``folder``: all of them, or none.
+
+        Raises:
+            InputError: It cannot be written, or holds a result and ``overwrite`` is false.
+        """
         from matplotlib.figure import Figure
 
         folder, tables = prepare_folder(folder, overwrite), sheets.sheets(self._potential, self._rows, self.states)
@@ -244,7 +268,11 @@ class Result:
 
     @classmethod
     def load(cls, folder: str | PathLike[str]) -> "Result":
-        """Read a result that `save` or the command line wrote."""
+        """Read the result that `save` or the command line wrote into ``folder``, in this release or any earlier one.
+
+        Raises:
+            InputError: There is none, or it is damaged.
+        """
         path = Path(folder)
         record = read_archive(path if path.is_file() else path / RESULT_FILE, "result")
         parameters = record.get("parameters", {})

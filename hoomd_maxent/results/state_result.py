@@ -16,13 +16,16 @@ FIGURES = ("energy", "pressure", "two_body_entropy", "compressibility")
 
 @dataclass(frozen=True, eq=False, repr=False)
 class StateResult:
-    """Attributes:
-    comparisons: Every data set beside the model of the check. The properties pick them by kind.
-    energy, pressure, two_body_entropy, compressibility: Of the model, each a value and an error. The energy and
-        the entropy (in k_B) are per particle. Only a uniform liquid has the last two, and a result of format version 1
-        has no compressibility.
-    kirkwood_buff: Each pair's integral of g − 1, between molecules.
-    configuration: The check's last.
+    """What an inversion found at one state.
+
+    Attributes:
+        target: The state's `Target`.
+        comparisons: Every data set beside the model of the check, each a `Comparison`. The properties pick them.
+        energy, pressure: Of the model, each a `Measurement`: for one particle, and as energy over volume.
+        two_body_entropy, compressibility: In k_B for one particle, and as volume over energy. Only a uniform liquid
+            has them, and a result of format version 1 has no compressibility.
+        kirkwood_buff: Each pair's integral of g − 1, between molecules.
+        configuration: The check's last `Configuration`.
     """
 
     target: Target
@@ -52,10 +55,12 @@ class StateResult:
 
     @property
     def totals(self) -> dict[str, Comparison]:
+        """Each diffraction sample, by its name."""
         return {each.name: each for each in self._of_kind("total")}
 
     @property
     def distributions(self) -> dict[str, Comparison]:
+        """Each bonded term's, of unit area, by its name."""
         return {each.name: each for each in self._of_kind("distribution")}
 
     @property
@@ -87,6 +92,7 @@ class StateResult:
         return list(first.values())
 
     def summary(self) -> dict[str, Any]:
+        """Return this state's part of ``summary.json``."""
         plain = self.target.arguments().items()
         hidden = ("topology", "distributions", "totals", "snapshots", "many_body")
         figures = {name: getattr(self, name) for name in FIGURES}

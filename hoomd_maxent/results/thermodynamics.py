@@ -13,7 +13,12 @@ from ..theory import poisson_two_body_entropy
 
 
 class Measurement(NamedTuple):
-    """A value and one standard deviation."""
+    """A number with its error.
+
+    Attributes:
+        value: The number.
+        error: One standard deviation.
+    """
 
     value: float
     error: float

@@ -45,7 +45,13 @@ NO_POTENTIAL = "Infinite gain only minimises the misfit of g(r), and yields no p
 
 @dataclass(frozen=True)
 class Verdict:
-    """``findings`` maps the name of each fault to a sentence on it. There are none if the run converged."""
+    """Whether a result can be trusted. Printed, it is a few sentences.
+
+    Attributes:
+        findings: The name of each fault, with a sentence on it. There are none if the run converged.
+        summary: The sentences on the fit and on the error.
+        compromise: The constraints asked for more than any one potential gives.
+    """
 
     findings: dict[str, str]
     summary: str
@@ -53,6 +59,7 @@ class Verdict:
 
     @property
     def converged(self) -> bool:
+        """Whether there is no finding."""
         return not self.findings
 
     def __str__(self) -> str:

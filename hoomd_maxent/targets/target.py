@@ -84,6 +84,9 @@ class Target:
         notes: What a reader assumed; they are passed on to the result.
         check: Refuse data that look like another function, or impossible at this density.
 
+    Raises:
+        InputError: An argument cannot be used, or the check fails.
+
     Example:
         >>> import numpy as np
         >>> r = np.arange(0.01, 4, 0.02)
@@ -319,12 +322,19 @@ class Target:
         r_marks: str | None = None,
         **arguments: Any,
     ) -> "Target":
-        """Read a text file of any known format, or a mapping from pairs such as ``"A-B"`` to files.
+        """Read a text file of any known format.
 
-        ``select`` picks curves, and ``columns`` the columns of r, g and perhaps its error, by name or by number
-        from 1. ``frames`` picks among a LAMMPS file's blocks. ``shell_width`` rebins, conserving pair counts.
-        ``r_marks`` is "inner", "centre" or "outer": which point of its shell r is. The other arguments are the
-        constructor's, and ``topology`` and each of ``distributions`` may be a file.
+        Args:
+            source: The file, or a mapping from pairs such as ``"A-B"`` to files.
+            select: The curves to take, by name or by number from 1.
+            columns: Those of r, g and perhaps its error, in the same way.
+            frames: The blocks of a LAMMPS file to take.
+            shell_width: Rebin to this, conserving pair counts.
+            r_marks: Which point of its shell r is: "inner", "centre" or "outer".
+            arguments: The constructor's. ``topology`` and each of ``distributions`` may be a file.
+
+        Raises:
+            InputError: The file cannot be read, or holds another function.
         """
         return cls(**target_arguments(source, select, columns, frames, shell_width, r_marks, arguments))
 
@@ -352,13 +362,24 @@ class Target:
         three_body: Any = None,
         **arguments: Any,
     ) -> "Target":
-        """Stream a trajectory into g(r), and any bonded distributions, with block errors.
+        """Stream a trajectory into g(r) and any other distributions, with block errors.
 
-        Densities and particle numbers come from the file. ``r_max`` may be a function of half the box.
-        ``types`` keeps some types only. Each of ``map`` is ``[MOLECULE=]FILE``, or "molecule" or "residue" for a file;
-        ``map_ignore`` names molecules to leave out, ``map_centre`` is "mass" or "geometry", and ``bonds`` are files
-        of the beads' terms. ``exclusions`` default to those of the topology or the map, or else to bonded neighbours.
-        The other arguments, ``kT`` among them, are the constructor's.
+        Densities and particle numbers come from the file.
+
+        Args:
+            path, topology: The frames, and a file of their types and bonds if they lack those.
+            frames: Those to count.
+            r_max, shell_width: How far and how finely to count. ``r_max`` may be a function of half the box.
+            exclusions: As for the constructor. None takes the topology's or the map's, or else bonded neighbours.
+            types: Keep only these.
+            map: From atoms to beads. Each is ``[MOLECULE=]FILE``, or "molecule" or "residue" in place of the file.
+            map_ignore, map_centre, bonds: Molecules to leave out; "mass" or "geometry"; files of the beads' terms.
+            local_density: ``(R1, R2)``, or a mapping from ``"A:B"`` to those, to fit functions of the local density.
+            three_body: ``RC`` or ``(RC, DECAY)``, to fit a function of the angle between neighbours.
+            arguments: The constructor's, ``kT`` among them.
+
+        Raises:
+            InputError: A file cannot be read, a map does not fit, or a range is beyond half the box.
         """
         from ..formats.trajectories.trajectory import open_trajectory
         from .from_trajectory import count_trajectory, require_fittable, type_names
@@ -392,11 +413,18 @@ class Target:
         shell_width: float | None = None,
         **arguments: Any,
     ) -> "Target":
-        """Count a table of tracked positions, with columns named x, y, perhaps z, frame, and perhaps type.
+        """Count a table of tracked positions.
 
-        Positions are multiplied by ``pixel_size``. ``position_error`` is one standard deviation along an axis, after
-        that. ``window`` is its sizes, or its lowest and highest value along each axis, in the file's own unit; None
-        finds it from the data. The other arguments, ``kT`` among them, are the constructor's.
+        Args:
+            path: It has columns named x, y, perhaps z, frame, and perhaps type.
+            pixel_size: What positions are multiplied by: one number, or one for each axis.
+            position_error: One standard deviation along an axis, after that.
+            window: Its sizes, or its lowest and highest value along each axis, in the file's own unit. None finds it.
+            frames, types, r_max, shell_width: As for `from_trajectory`.
+            arguments: The constructor's, ``kT`` among them.
+
+        Raises:
+            InputError: The table cannot be read, or has too few frames.
         """
         from .from_tracks import track_arguments
 

@@ -72,7 +72,13 @@ class ManyBodyCurve(NamedTuple):
 
 
 class Configuration(NamedTuple):
-    """Particles to start from. ``positions`` lie in a box that is centred on the origin."""
+    """Particles to start from.
+
+    Attributes:
+        box: Their `Box`.
+        topology: Their types, masses and bonded terms, as a `Topology`.
+        positions: Within the box, shape (N, 3).
+    """
 
     box: Box
     topology: Topology
