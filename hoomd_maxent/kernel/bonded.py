@@ -1,4 +1,8 @@
-"""Bonds, angles and dihedrals: their forces, their energy and their histograms. Angles are in radians here."""
+"""Bonds, angles and dihedrals: their forces, their energy and their histograms. Angles are in radians here.
+
+Groups are taken a chunk at a time. Their links are gathered into rows of a scratch array. A loop that the compiler
+vectorises turns those into the variable x and its derivative by each link. Then the forces are scattered.
+"""
 
 from typing import Any, NamedTuple
 
@@ -9,7 +13,9 @@ from .cells import Metric
 from .compilation import compiled, inlined
 
 Vector = Any  # three single-precision numbers
-TINY = np.float32(1e-30)
+TINY, ONE = np.float32(1e-30), np.float32(1)
+CHUNK = 64
+LINKS, SLOPES, ROWS = 1, 10, 19  # the scratch has a row of x, then three for each link, and three for ∂x by each
 # arctan(x) / x as a polynomial in x², to 2·10⁻⁸ (Abramowitz and Stegun 4.4.49); the library's call is far slower.
 _SERIES = 0.0028662257, -0.0161657367, 0.0429096138, -0.07528964, 0.1065626393, -0.1420889944, 0.1999355085
 ARCTAN = tuple(map(np.float32, (*_SERIES, -0.3333314528, 1.0)))
@@ -37,6 +43,7 @@ class Bonded(NamedTuple):
     groups: Array
     tables: Array
     metric: Metric
+    scratch: Array
 
 
 @inlined
@@ -68,21 +75,84 @@ def arctan2(y: Any, x: Any) -> Any:
 
 
 @inlined
-def _pull(forces: Array, i: int, j: int, direction: Vector, size: Any) -> None:
-    """Add a force to particle ``i``, and its opposite to ``j``."""
-    for axis in range(3):
-        forces[axis, i] += size * direction[axis]
-        forces[axis, j] -= size * direction[axis]
+def _get(scratch: Array, row: int, k: int) -> Vector:
+    return scratch[row * CHUNK + k], scratch[(row + 1) * CHUNK + k], scratch[(row + 2) * CHUNK + k]
 
 
 @inlined
-def _look_up(x: Any, term: Any, table: Array, frame: Array) -> Any:
-    """Return βu and its slope, and count ``x`` if there is a frame."""
-    place = x * term.step_scale + term.step_shift
-    step = np.uint64(min(max(int(place), 0), len(table) - 1))
-    if frame.size and term.bins:
-        frame[term.first_bin + min(max(np.int64(x * term.bin_scale + term.bin_shift), 0), term.bins - 1)] += 1
-    return table[step, 0] + (place - np.float32(step)) * table[step, 1], table[step, 1] * term.step_scale
+def _put(scratch: Array, row: int, k: int, vector: Vector, factor: Any) -> None:
+    for axis in range(3):
+        scratch[(row + axis) * CHUNK + k] = factor * vector[axis]
+
+
+@compiled
+def _lengths(scratch: Array) -> None:
+    for k in range(CHUNK):
+        a = _get(scratch, LINKS, k)
+        length = np.sqrt(_dot(a, a)) + TINY
+        scratch[k] = length
+        _put(scratch, SLOPES, k, a, ONE / length)
+
+
+@compiled
+def _bends(scratch: Array) -> None:
+    for k in range(CHUNK):
+        a, b = _get(scratch, LINKS, k), _get(scratch, LINKS + 3, k)
+        normal = _cross(a, b)
+        sine = np.sqrt(_dot(normal, normal))
+        scratch[k] = arctan2(sine, -_dot(a, b))
+        _put(scratch, SLOPES, k, _cross(normal, a), ONE / (sine * _dot(a, a) + TINY))
+        _put(scratch, SLOPES + 3, k, _cross(normal, b), -ONE / (sine * _dot(b, b) + TINY))
+
+
+@compiled
+def _torsions(scratch: Array) -> None:
+    for k in range(CHUNK):
+        a, b, c = _get(scratch, LINKS, k), _get(scratch, LINKS + 3, k), _get(scratch, LINKS + 6, k)
+        near, far, axis2 = _cross(a, b), _cross(b, c), _dot(b, b) + TINY
+        axis = np.sqrt(axis2)
+        scratch[k] = arctan2(axis * _dot(a, far), _dot(near, far))
+        by_a, by_c = axis / (_dot(near, near) + TINY), axis / (_dot(far, far) + TINY)
+        of_near, of_far = by_a * _dot(a, b), by_c * _dot(c, b)
+        by_b = (
+            of_near * near[0] + of_far * far[0],
+            of_near * near[1] + of_far * far[1],
+            of_near * near[2] + of_far * far[2],
+        )
+        _put(scratch, SLOPES, k, near, by_a)
+        _put(scratch, SLOPES + 3, k, by_b, -ONE / axis2)
+        _put(scratch, SLOPES + 6, k, far, by_c)
+
+
+@inlined
+def _add(forces: Array, i: int, ahead: Vector, behind: Vector, slope: Any) -> None:
+    """A particle moves the link ahead of it one way, and that behind it the other."""
+    for axis in range(3):
+        forces[axis, i] += slope * (ahead[axis] - behind[axis])
+
+
+@inlined
+def _gather(positions: Array, groups: Array, links: int, metric: Metric, scratch: Array) -> None:
+    for k in range(len(groups)):
+        for place in range(links):
+            _put(scratch, LINKS + 3 * place, k, link(positions, groups[k, place], groups[k, place + 1], metric), ONE)
+
+
+@inlined
+def _scatter(forces: Array, groups: Array, links: int, term: Any, table: Array, scratch: Array) -> Any:
+    """Look up each group's βu and its slope, add its forces, and return the energy."""
+    energy, nothing = np.float32(0), (np.float32(0), np.float32(0), np.float32(0))
+    for k in range(len(groups)):
+        x = scratch[k] * term.step_scale + term.step_shift
+        step = np.uint64(min(max(int(x), 0), len(table) - 1))
+        energy += table[step, 0] + (x - np.float32(step)) * table[step, 1]
+        slope, behind = table[step, 1] * term.step_scale, nothing
+        for place in range(links):
+            ahead = _get(scratch, SLOPES + 3 * place, k)
+            _add(forces, groups[k, place], ahead, behind, slope)
+            behind = ahead
+        _add(forces, groups[k, links], nothing, behind, slope)
+    return energy
 
 
 @compiled
@@ -91,36 +161,28 @@ def add_bonded_forces(positions: Array, bonded: Bonded, forces: Array, frame: Ar
 
     Returns the energy, and the part of it that corrects the Ewald sum.
     """
-    groups, metric, total, coulomb = bonded.groups, bonded.metric, 0.0, 0.0
+    metric, scratch, total, coulomb = bonded.metric, bonded.scratch, 0.0, 0.0
     for index in range(len(bonded.terms)):
         term, table, energy = bonded.terms[index], bonded.tables[index], 0.0
-        for row in range(np.uint64(term.first), np.uint64(term.end)):
-            i, j, k, m = groups[row, 0], groups[row, 1], groups[row, 2], groups[row, 3]
-            first = link(positions, i, j, metric)
+        for first in range(term.first, term.end, CHUNK):
+            groups = bonded.groups[first : min(first + CHUNK, term.end)]
             if term.geometry == LENGTH:
-                length = np.sqrt(_dot(first, first)) + TINY
-                u, slope = _look_up(length, term, table, frame)
-                _pull(forces, i, j, first, slope / length)
+                _gather(positions, groups, 1, metric, scratch)
+                _lengths(scratch)
+                energy += _scatter(forces, groups, 1, term, table, scratch)
             elif term.geometry == BEND:
-                second = link(positions, j, k, metric)
-                normal = _cross(first, second)
-                sine = np.sqrt(_dot(normal, normal))
-                u, slope = _look_up(arctan2(sine, -_dot(first, second)), term, table, frame)
-                _pull(forces, i, j, _cross(normal, first), slope / (sine * _dot(first, first) + TINY))
-                _pull(forces, k, j, _cross(normal, second), slope / (sine * _dot(second, second) + TINY))
+                _gather(positions, groups, 2, metric, scratch)
+                _bends(scratch)
+                energy += _scatter(forces, groups, 2, term, table, scratch)
             elif term.geometry == TORSION:
-                second, third = link(positions, j, k, metric), link(positions, k, m, metric)
-                near, far, axis2 = _cross(first, second), _cross(second, third), _dot(second, second)
-                axis = np.sqrt(axis2)
-                u, slope = _look_up(arctan2(axis * _dot(first, far), _dot(near, far)), term, table, frame)
-                on_near, on_far = slope * axis / (_dot(near, near) + TINY), -slope * axis / (_dot(far, far) + TINY)
-                _pull(forces, i, j, near, on_near)
-                _pull(forces, m, k, far, on_far)
-                _pull(forces, k, j, near, on_near * _dot(first, second) / axis2)
-                _pull(forces, j, k, far, on_far * _dot(third, second) / axis2)
+                _gather(positions, groups, 3, metric, scratch)
+                _torsions(scratch)
+                energy += _scatter(forces, groups, 3, term, table, scratch)
             else:
                 raise ValueError("The kernel has no force for this geometry.")
-            energy += np.float64(u)
+            for k in range(len(groups) if frame.size and term.bins else 0):
+                place = np.int64(scratch[k] * term.bin_scale + term.bin_shift)
+                frame[term.first_bin + min(max(place, 0), term.bins - 1)] += 1
         total += energy
         coulomb += 0.0 if term.bins else energy
     return total, coulomb

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..arrays import Array
-from .bonded import TINY, arctan2, link
+from .bonded import ONE, TINY, arctan2, link
 from .cells import Exclusions, Particles, Search, Work, arrange, gather, leave_out
 from .compilation import compiled, inlined
 from .vectors import LANES, NEIGHBOUR, scan_with_slots
@@ -27,7 +27,6 @@ TERM = np.dtype(
         ("count_scale", np.float32),  # from a weight to what a frame counts
     ]
 )
-ONE = np.float32(1)
 FAINTEST = np.float32(-25)  # the least exponent of a weight: beyond it, single precision would slow to a crawl
 X, Y, Z, INVERSE, WEIGHT, RATE = range(6)  # the rows of `ThreeBody.arms`
 

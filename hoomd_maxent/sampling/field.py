@@ -9,7 +9,7 @@ from ..geometry.layout import Layout
 from ..geometry.pair_search import PairSearch, search_for
 from ..geometry.shells import Shells
 from ..geometry.system import System
-from ..kernel.bonded import GEOMETRIES, TERM, Bonded
+from ..kernel.bonded import CHUNK, GEOMETRIES, ROWS, TERM, Bonded
 from ..kernel.cells import Metric, Search
 from ..kernel.force_list import Forces
 from ..kernel.forces import PairTables, allocate_near
@@ -125,7 +125,8 @@ def _bonded(terms: Sequence[tuple[Array, TermTable]], layout: Layout, metric: Me
         first += len(groups)
     members = np.concatenate([np.pad(groups, ((0, 0), (0, 4 - groups.shape[1]))) for groups, _ in terms])
     tables = [np.column_stack([table.nodes[:-1], np.diff(table.nodes)]) for _, table in terms]
-    return Bonded(records, members.astype(np.uint32), np.array(tables, dtype=np.float32), metric)
+    scratch = np.ones(ROWS * CHUNK, dtype=np.float32)
+    return Bonded(records, members.astype(np.uint32), np.array(tables, dtype=np.float32), metric, scratch)
 
 
 def _frequency(terms: Sequence[tuple[Array, TermTable]], spacing: float) -> float:
