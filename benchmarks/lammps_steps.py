@@ -1,9 +1,10 @@
-"""A sweep of the kernel beside a step of LAMMPS, on one core, with the same tables: for molecules and for ions."""
+"""A sweep of the kernel beside a step of LAMMPS, on one core, with the same tables: molecules, ions, many-body terms."""
 
 import re
 import shutil
 import subprocess
 import time
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -14,6 +15,7 @@ from hoomd_maxent.formats.engines.force_field import Configuration
 from hoomd_maxent.formats.engines.lammps import KSPACE_ACCURACY
 from hoomd_maxent.geometry.bins import Bins
 from hoomd_maxent.geometry.box import Box
+from hoomd_maxent.geometry.environment import Environment, LocalDensity, TripletAngle
 from hoomd_maxent.geometry.shells import Shells
 from hoomd_maxent.geometry.system import System
 from hoomd_maxent.model.table import BONDED_STEPS, Table, TermTable
@@ -50,6 +52,13 @@ def salt(ions: int) -> Model:
     return potential, maxent.Topology(("Na", "Cl"), np.arange(ions) % 2), Box.cube(ions / 0.0314)
 
 
+def many_body(variable: Environment, x: np.ndarray, u: np.ndarray) -> Model:
+    """1000 soft spheres, with a term of their surroundings."""
+    terms = {variable.term: maxent.ManyBodyPotential(variable.term, x, u, span=x[[0, -1]], surroundings=variable)}
+    potential = maxent.Potential.from_function(lambda r: 4 * (r**-8 - r**-4), 2.0, many_body=terms)
+    return potential, maxent.Topology(("A",), np.zeros(1000)), Box.cube(1000 / 0.5)
+
+
 def fitted(folder: Path) -> Model:
     result = maxent.Result.load(folder)
     box, topology, _ = result.states[0].configuration
@@ -71,7 +80,8 @@ def side_by_side(model: Model, folder: Path) -> tuple[float, float]:
     """The kernel's time includes its histograms. LAMMPS takes half the kernel's step, so that it stays stable."""
     potential, topology, box = model
     charges = None if potential.charges is None else potential.charges * np.sqrt(potential.bjerrum_length)
-    walker = Walker(System(box, topology.kinds, topology.groups, topology.excluded(potential.exclusions), charges), 0)
+    system = System(box, topology.kinds, topology.groups, topology.excluded(potential.exclusions), charges)
+    walker = Walker(replace(system, many_body=potential.types if potential.many_body else ()), 0)
     bonded = tuple(
         TermTable(
             term.variable, Bins(term.variable, term.x[0], np.ptp(term.x) / 360, 360), term.x, term.u / potential.kT
@@ -79,6 +89,7 @@ def side_by_side(model: Model, folder: Path) -> tuple[float, float]:
         for term in potential.bonded.values()
     )
     table = Table.of(potential.table(Shells(potential.r_cut / 250, 250), 5).pairs, bonded)
+    table = replace(table, many_body=potential.many_body_tables())
     walker.prepare(table, 1500)
     start, times = Configuration(box, topology, box.from_fixed(walker.positions)), []
     for _ in range(REPEATS):
@@ -94,6 +105,11 @@ def report(folder: Path, results: list[Path]) -> None:
         print("LAMMPS skipped: lmp is not installed")
         return
     models = {"1200 beads in chains": chains(), "512 ions": salt(512), "5000 ions": salt(5000)}
+    rho, degrees = np.linspace(0, 20, 1801), np.linspace(0, 180, 1801)
+    models["a local density"] = many_body(LocalDensity("A", "A", 1.1, 1.6), rho, 0.1 * (rho - 4) ** 2)
+    if "sw/angle/table" in subprocess.run(["lmp", "-h"], capture_output=True, text=True).stdout:
+        tetrahedral = 100 * (np.cos(np.radians(degrees)) + 1 / 3) ** 2
+        models["a three-body term"] = many_body(TripletAngle("A", 1.8, 1.2), degrees, tetrahedral)
     for name, model in (models | {str(path): fitted(path) for path in results}).items():
         ours, theirs = side_by_side(model, folder)
         print(f"{name}: {ours * 1e3:.3f} ms a sweep; LAMMPS {theirs * 1e3:.3f} ms a step, {theirs / ours:.1f}× as long")

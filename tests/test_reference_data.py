@@ -16,7 +16,7 @@ from hoomd_maxent.geometry.pairs import like_pair_share, pair_products
 from hoomd_maxent.theory import shell_volumes
 
 CASES = """lj-triple-point aluminium lj-short lj-2d lj-bulk lj-sk first-try ternary chains three-states molten-salt
-isotopes microscope"""
+isotopes microscope melt slab one-chain sixteen-types"""
 ARGON = {"density": 0.02125, "temperature": 85, "energy_unit": "K"}
 
 
