@@ -1,4 +1,4 @@
-"""A sweep of the kernel beside a step of LAMMPS, on one core, with the same tables: molecules, ions, many-body terms."""
+"""A sweep of the kernel beside a step of LAMMPS, on one core, with the same tables, for each kind of force."""
 
 import re
 import shutil

@@ -23,7 +23,7 @@ class Derivatives(NamedTuple):
         return (self.gradients * other.gradients).sum(axis=1)
 
 
-def _as_matrix(by_member: Array, members: Array, n: int) -> Any:
+def as_matrix(by_member: Array, members: Array, n: int) -> Any:
     """Turn gradients of shape (groups, members, 3) into rows over all coordinates."""
     columns = 3 * members[..., None] + np.arange(3)
     rows = 3 * members.shape[1] * np.arange(len(members) + 1)
@@ -34,7 +34,7 @@ def of_distances(links: Array, members: Array, n: int, dimensions: int) -> Deriv
     """``∇r`` is a unit vector at each end, and ``∇²r = 2 (d − 1) / r``. ``links`` has shape (pairs, 3)."""
     r = np.maximum(np.sqrt(np.einsum("ij,ij->i", links, links)), 1e-30)
     unit = links / r[:, None]
-    return Derivatives(r, _as_matrix(np.stack([-unit, unit], axis=1), members, n), 2 * (dimensions - 1) / r)
+    return Derivatives(r, as_matrix(np.stack([-unit, unit], axis=1), members, n), 2 * (dimensions - 1) / r)
 
 
 def of_groups(
@@ -52,4 +52,4 @@ def of_groups(
             changes -= period * np.rint(changes / period)
         gradients[:, member, axis] = (changes[0] - changes[1]) / (2 * step)
         laplacians += changes.sum(axis=0) / step**2
-    return Derivatives(values, _as_matrix(gradients, members, n), laplacians)
+    return Derivatives(values, as_matrix(gradients, members, n), laplacians)

@@ -10,7 +10,7 @@ from scipy import sparse
 from ..arrays import Array
 from ..errors import InputError
 from .configurations import Configurations
-from .derivatives import Derivatives, of_distances, of_groups
+from .derivatives import Derivatives, as_matrix, of_distances
 from .variables import BONDED, Variable
 
 
@@ -59,7 +59,7 @@ class Environment(Variable, ABC):
     def _arms(self, frames: Configurations, types: tuple[str, ...]) -> tuple[Array, Array]:
         """Return each centre with each of its neighbours, sorted by the centre, and the links from the first."""
         members, links = frames.pairs
-        near = (np.einsum("ij,ij->i", links, links) < self.reach**2) & (frames.kinds[members] >= 0).all(axis=1)
+        near = np.einsum("ij,ij->i", links, links) < self.reach**2
         members, links = np.vstack([members[near], members[near, ::-1]]), np.vstack([links[near], -links[near]])
         own = np.flatnonzero(frames.kinds[members[:, 0]] == types.index(self.centre))
         own = own[np.argsort(members[own, 0], kind="stable")]
@@ -195,9 +195,29 @@ class TripletAngle(Environment):
     def derivatives(self, frames: Configurations, types: tuple[str, ...]) -> tuple[Derivatives, Derivatives]:
         members, links = self._triplets(frames, types)
         weights = self._weight(links)
-        matter = weights > 1e-5 * weights.max(initial=0.0)
-        groups = links[matter], members[matter], len(frames.kinds), frames.dimensions
-        return of_groups(BONDED["angle"].of_links, *groups), of_groups(self._weight, *groups)
+        matter = weights > 1e-4 * weights.max(initial=0.0)
+        members, links, w = members[matter], links[matter], weights[matter]
+        r = np.linalg.norm(links, axis=2)
+        arms = links * [[-1], [1]] / r[..., None]  # the unit vectors e from the centre
+        cosine = np.sum(arms[:, 0] * arms[:, 1], axis=1)
+        sine = np.sqrt(np.maximum(1 - cosine**2, 1e-6))
+        d = frames.dimensions
+
+        def spread(values: Array, at_ends: Array, laplacians: Array) -> Derivatives:
+            """The centre's gradient is minus the sum of the two ends'."""
+            gradients = np.stack([at_ends[:, 0], -at_ends.sum(axis=1), at_ends[:, 1]], axis=1)
+            return Derivatives(values, as_matrix(gradients, members, len(frames.kinds)), laplacians)
+
+        # ∇θ = (e cos θ − e′) / (r sin θ), and ∇²θ = 2 (d − 2) (cos θ (1/r² + 1/r′²) − 1/(r r′)) / sin θ, in radians
+        turning = (cosine[:, None, None] * arms - arms[:, ::-1]) / (r * sine[:, None])[..., None]
+        bending = 2 * (d - 2) * (cosine * np.sum(r**-2, axis=1) - 1 / r.prod(axis=1)) / sine
+        angle = spread(np.degrees(np.arctan2(sine, cosine)), np.degrees(turning), np.degrees(bending))
+
+        # With p = −decay / (r − r_cut)²: ∇w = w p e, and ∇²w = 2w (Σ (p² + dp/dr + (d − 1) p / r) + p p′ cos θ)
+        rate = -self.decay / (r - self.r_cut) ** 2
+        of_arms = np.sum(rate**2 - 2 * rate / (r - self.r_cut) + (d - 1) * rate / r, axis=1)
+        weight = spread(w, (w[:, None] * rate)[..., None] * arms, 2 * w * (of_arms + rate.prod(axis=1) * cosine))
+        return angle, weight
 
 
 ENVIRONMENTS: dict[str, Any] = {kind.name: kind for kind in (LocalDensity, TripletAngle)}

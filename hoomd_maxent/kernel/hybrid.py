@@ -32,7 +32,8 @@ class Dynamics(NamedTuple):
     """A trajectory is ``outer_steps`` outer steps of ``steps`` steps, each of ``inner`` inner steps.
 
     ``advance`` turns a velocity into one inner step's fixed-point displacement. ``memory`` is the share of the
-    velocity that a move keeps.
+    velocity that a move keeps. Each move's steps are shortened by a random share of up to ``jitter``: a trajectory
+    that always lasts a whole number of periods of a stiff bond would resonate with it.
     """
 
     advance: Array
@@ -42,6 +43,7 @@ class Dynamics(NamedTuple):
     inner: int
     memory: float
     dimensions: int
+    jitter: float
 
 
 class Point(NamedTuple):
@@ -54,10 +56,11 @@ class Point(NamedTuple):
 
 
 @compiled
-def _drift(positions: Array, velocities: Array, advance: Array) -> None:
+def _drift(positions: Array, velocities: Array, advance: Array, stretch: float) -> None:
     limit = np.float32(1 << 30)
     for axis in range(3):
-        a, b, c = advance[axis, 0], advance[axis, 1], advance[axis, 2]
+        factor = np.float32(stretch)
+        a, b, c = factor * advance[axis, 0], factor * advance[axis, 1], factor * advance[axis, 2]
         for i in range(positions.shape[1]):
             shift = a * velocities[0, i] + b * velocities[1, i] + c * velocities[2, i]
             positions[axis, i] += np.int32(shift if abs(shift) < limit else np.float32(0))
@@ -96,11 +99,11 @@ def _copy_point(source: Point, into: Point) -> None:
 
 @compiled
 def _outer_step(
-    point: Point, forces: Forces, tables: PairTables, labels: Array, near: NearPairs, dynamics: Dynamics
+    point: Point, forces: Forces, tables: PairTables, labels: Array, near: NearPairs, dynamics: Dynamics, stretch: float
 ) -> None:
     """Move on until the smooth forces are due. The last half kicks wait for those, which list the near pairs anew."""
     vectors, fast = point.vectors, forces.fast
-    time_step = dynamics.time_step
+    time_step = stretch * dynamics.time_step
     _kick(vectors, SMOOTH, dynamics.steps * time_step / 2)
     for step in range(dynamics.steps):
         if step:
@@ -111,7 +114,7 @@ def _outer_step(
             share = 0.5 if dynamics.inner % 2 else 1 - OUTER_KICK if inner % 2 else OUTER_KICK
             if len(fast):
                 _kick(vectors, FAST, share * time_step / dynamics.inner)
-            _drift(point.positions, vectors[VELOCITY], dynamics.advance)
+            _drift(point.positions, vectors[VELOCITY], dynamics.advance, stretch)
             if len(fast):
                 vectors[FAST].fill(0)
                 add_forces(point.positions, fast, vectors[FAST], point.head[:0])
@@ -131,12 +134,14 @@ def move_all(
     moving = Particles(there.positions, particles.kinds, particles.pair_of)
     vectors = there.vectors
     frame = trajectories = accepted = 0
-    energy = 0.0
+    energy, stretch = 0.0, 1.0
     ceiling = np.inf  # the highest total energy that the Metropolis test accepts
     resting = True  # a resting pass makes no step, and only evaluates `here`
     while resting or frame < len(record.frames):
         if not resting:
             _refresh(here.vectors[VELOCITY], dynamics, rng)
+            if dynamics.jitter:
+                stretch = 1 - dynamics.jitter * rng.random()
             ceiling = energy + _kinetic(here.vectors) + rng.standard_exponential()
         _copy_point(here, there)
         failed = True
@@ -145,7 +150,7 @@ def move_all(
             pair_energy = stiff_energy = slow_energy = slow_coulomb = 0.0
             for left in range(0 if resting else dynamics.outer_steps - 1, -1, -1):
                 if not resting:
-                    _outer_step(there, forces, tables, work.labels, near, dynamics)
+                    _outer_step(there, forces, tables, work.labels, near, dynamics, stretch)
                 counts = there.counts[:0] if left else there.counts  # only the trajectory's end is counted
                 head = there.head[:0] if left else there.head
                 pair_energy = smooth_forces(moving, exclusions, tables, work, near, vectors[SMOOTH], counts)
@@ -153,8 +158,8 @@ def move_all(
                 stiff_energy, _ = add_forces(there.positions, forces.stiff, vectors[STIFF], head)
                 slow_energy, slow_coulomb = add_forces(there.positions, forces.slow, vectors[SMOOTH], head)
                 if not resting:
-                    _kick(vectors, STIFF, dynamics.time_step / 2)
-                    _kick(vectors, SMOOTH, dynamics.steps * dynamics.time_step / 2)
+                    _kick(vectors, STIFF, stretch * dynamics.time_step / 2)
+                    _kick(vectors, SMOOTH, dynamics.steps * stretch * dynamics.time_step / 2)
             trajectories += not resting
             vectors[FAST].fill(0)
             fast_energy, fast_coulomb = add_forces(there.positions, forces.fast, vectors[FAST], there.head)

@@ -98,7 +98,8 @@ def _state_equations(
 
     # A rigid bond is given the width of the spring that stands for it.
     blur = LEAST_WIDTH * min(rigid.values()) / np.sqrt(2) if rigid else 0.0
-    equations = score_equations(probes, batches(snapshots, system, reach, blur))
+    triplets = any(data.bins.variable.weighted for data in (target.many_body or {}).values())
+    equations = score_equations(probes, batches(snapshots, system, reach, blur, triplets))
     return [probe.term for probe in probes if probe.term.fitted], equations
 
 

@@ -16,6 +16,7 @@ from ..formats.engines.export import export, writer_for
 from ..formats.engines.force_field import BondedCurve, Configuration, ForceField, ManyBodyCurve
 from ..formats.figures import legend, length_label, new_axes
 from ..geometry.environment import EnvironmentBins
+from ..geometry.environment_forces import ManyBodyTable
 from ..geometry.pairs import Pair, pair_index, pair_labels
 from ..geometry.shells import Shells
 from ..units import Units
@@ -26,7 +27,7 @@ from .many_body_potential import ManyBodyPotential
 from .many_body_terms import many_body_grid
 from .pair_potential import PairPotential, frame_pairs
 from .pair_table import PairTable
-from .table import ManyBodyTable, Table
+from .table import Table
 
 FUNCTION_POINTS, MANY_BODY_BINS = 4001, 180
 WALL = 100.0  # kT: never reached, and low enough for tables to stay well scaled

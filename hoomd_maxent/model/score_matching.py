@@ -27,6 +27,7 @@ from .term import Term
 
 POINTS = 1000  # of the table from which a term's slopes are looked up
 PAIRS_IN_ALL, PAIRS_AT_ONCE = 2.5e6, 1.5e5  # in the frames that are used, which bounds the time; and the memory
+TRIPLET_COST = 4  # times the time and the memory, with a three-body term
 CORRELATION = 2.0  # frames that are worth one independent one
 
 
@@ -87,11 +88,15 @@ class _Tables:
         return gradients, laplacians, roughness
 
 
-def batches(snapshots: Snapshots, system: System, reach: float, blur: float = 0.0) -> Iterator[Configurations]:
+def batches(
+    snapshots: Snapshots, system: System, reach: float, blur: float = 0.0, triplets: bool = False
+) -> Iterator[Configurations]:
     """Yield as many of the frames as time allows, a few at once. ``blur`` is a random shift of every particle."""
     rng, in_plane = np.random.default_rng(0), np.arange(3) < system.box.dimensions
     box, fixed = next(snapshots.frames(1))
     pairs = len(Configurations(system, [(box, box.from_fixed(fixed))], reach).pairs[0]) + 5 * len(system.kinds)
+    if triplets:
+        pairs *= TRIPLET_COST
     frames = [
         (box, box.from_fixed(fixed) + blur * in_plane * rng.standard_normal(fixed.T.shape))
         for box, fixed in snapshots.frames(int(PAIRS_IN_ALL / pairs) + 1)

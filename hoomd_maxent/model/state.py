@@ -10,6 +10,7 @@ from ..arrays import Array
 from ..errors import InputError
 from ..geometry.bins import Bins
 from ..geometry.environment import EnvironmentBins
+from ..geometry.environment_forces import ManyBodyTable
 from ..geometry.layout import Layout
 from ..geometry.pairs import pair_index, type_pairs
 from ..geometry.shells import EDGE_SLACK, Shells
@@ -25,7 +26,7 @@ from .many_body_terms import ManyBodyHistogram, in_unit_of, many_body_grid
 from .model import Model
 from .pair_histogram import PairHistogram
 from .pair_table import node_positions
-from .table import ManyBodyTable, Table, TermTable, bonded_grid
+from .table import Table, TermTable, bonded_grid
 from .term import Term
 
 STEPS_PER_SIZE = 500  # of the sampled table; the steps' bias falls as their square, to under 0.002 kT here

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..geometry.bins import Bins
-from ..geometry.environment import Environment, EnvironmentBins
+from ..geometry.environment_forces import ManyBodyTable
 from ..geometry.layout import Layout
 from ..geometry.shells import Shells
 from ..geometry.variables import BONDED, PAIR, GroupVariable
@@ -43,19 +43,6 @@ class TermTable:
         """Return the table's steps, and their weights ``Jacobian × exp(−βu)`` if the term were alone."""
         steps = Bins(self.variable, self.x[0], self.x[1] - self.x[0], len(self.x) - 1, dimensions)
         return steps, steps.volumes * np.exp(self.nodes.min() - self.nodes[1:])
-
-
-@dataclass(frozen=True, eq=False)
-class ManyBodyTable:
-    """A many-body term's βu for each count of its ``bins``, at the even points ``x`` from zero."""
-
-    bins: EnvironmentBins
-    x: Array
-    nodes: Array
-
-    @property
-    def variable(self) -> Environment:
-        return self.bins.variable
 
 
 @dataclass(frozen=True, eq=False)

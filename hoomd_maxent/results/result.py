@@ -163,7 +163,7 @@ class Result:
         return sparse.block_diag(list(map(sparse.coo_array, blocks)), format="csr")
 
     def covariance(self, r: Sequence[float] | Array) -> Array:
-        """Return the covariance of u at the distances ``r``, shape (pairs × r, pairs × r), pair after pair."""
+        """Return the covariance of u at the distances ``r``, with the pairs one after another on each axis."""
         matrix = self._matrix(np.asarray(r, dtype=float))
         return matrix @ self._covariance[: matrix.shape[1], : matrix.shape[1]] @ matrix.T
 

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..arrays import Array
+from ..geometry.environment_forces import many_body_forces
 from ..geometry.layout import Layout
 from ..geometry.pair_search import PairSearch, search_for
 from ..geometry.shells import Shells
@@ -17,7 +18,6 @@ from ..kernel.near import FINER
 from ..model.pair_table import PairTable
 from ..model.table import Table, TermTable
 from .ewald import ACCURACY, Ewald
-from .many_body import many_body_forces
 from .splitting import CROWD_SHELLS, choose_split, split_forces
 
 

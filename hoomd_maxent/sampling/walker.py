@@ -21,6 +21,10 @@ from .field import Field
 SINGLE_ACCEPTANCE = 0.3  # gives the largest displacement a sweep in dense liquids
 FIRST_CHANCE_ACCEPTANCE = 0.85  # a longer step spends more on extra chances than it gains
 TRAJECTORY_STEPS = 6  # time steps between frames
+# Molecules are stiff if `Field.frequency` times their spacing exceeds this. Their bonds then keep the steps short, and
+# shake under the slow forces whatever the step, so that the usual acceptance is out of reach.
+STIFF_FREQUENCY = 300.0
+STIFF_STEPS, STIFF_ACCEPTANCE, STIFF_JITTER = 12, 0.7, 0.5
 VELOCITY_MEMORY = 0.93  # from move to move; near critical damping for the long density waves that set the error
 LONGEST_TIME_STEP = 0.1  # of the spacing between particles, at unit thermal speed
 # `Field.frequency` times the time that one step, and one of a pair of inner steps, may take; and such pairs at most.
@@ -84,9 +88,17 @@ class Walker:
         self._placed = True
 
     @property
+    def _stiff(self) -> bool:
+        return self._field.frequency * self.system.spacing > STIFF_FREQUENCY
+
+    @property
+    def _trajectory_steps(self) -> int:
+        return STIFF_STEPS if self._stiff else TRAJECTORY_STEPS
+
+    @property
     def frame_sweeps(self) -> int:
         """The most sweeps that one frame can take."""
-        return TRAJECTORY_STEPS * hybrid.CHANCES + 1 if self.moves == "hybrid" else self.stride
+        return self._trajectory_steps * hybrid.CHANCES + 1 if self.moves == "hybrid" else self.stride
 
     def prepare(self, table: Table, sweeps: int) -> None:
         """Relax the configuration under ``table``, tune the step, and settle the kind of move."""
@@ -138,7 +150,8 @@ class Walker:
         if not self.tried or (self.tried < TUNING_SWEEPS and not force):
             return
         if self.moves == "hybrid":
-            excess = (self.accepted - FIRST_CHANCE_ACCEPTANCE * self.tried) / (self.tried + 4)
+            wanted = STIFF_ACCEPTANCE if self._stiff else FIRST_CHANCE_ACCEPTANCE
+            excess = (self.accepted - wanted * self.tried) / (self.tried + 4)
             self.time_step = min(
                 self.time_step * np.exp(excess if force or excess < -0.3 else excess / 2),
                 LONGEST_TIME_STEP * self.system.spacing,
@@ -161,7 +174,7 @@ class Walker:
             trajectories, accepted, *_ = self._hybrid(table, memory, record)
             self.tried += frames
             self.accepted += accepted
-            self.sweeps += trajectories * TRAJECTORY_STEPS + 1
+            self.sweeps += trajectories * self._trajectory_steps + 1
         else:
             self._single(table, record)
         if within_table:
@@ -204,7 +217,7 @@ class Walker:
         self._field.load(table)
         if self.crowd is None:
             self.crowd = self._field.crowd(self.positions)
-        self._field.split(self.crowd, float(self.time_step), TRAJECTORY_STEPS)
+        self._field.split(self.crowd, float(self.time_step), self._trajectory_steps)
 
     def _dynamics(self, memory: float) -> hybrid.Dynamics:
         """Choose the inner steps, so that the fastest vibration turns by little in each."""
@@ -214,11 +227,12 @@ class Walker:
         return hybrid.Dynamics(
             advance=(self.box.inverse * FIXED_POINT * time_step / inner).astype(np.float32),
             time_step=time_step,
-            outer_steps=TRAJECTORY_STEPS // self._field.steps,
+            outer_steps=self._trajectory_steps // self._field.steps,
             steps=self._field.steps,
             inner=inner,
             memory=memory,
             dimensions=self.box.dimensions,
+            jitter=STIFF_JITTER * self._stiff,
         )
 
     def _hybrid(self, table: Table, memory: float, record: Record) -> tuple[int, int, float, hybrid.Point]:

@@ -228,7 +228,8 @@ def count_on(
     g, segments = BlockSums(n_blocks, (len(labels), shells.count)), Segments(length, len(labels), shells.count)
     # A topology with more terms than can be fitted is an atomistic one, whose g(r) may still be wanted.
     bonded = BondedCounter(atoms.groups if len(atoms.groups) <= limits.BONDED_TERMS else {}, first, n_blocks)
-    surroundings = ManyBodyCounter(many_body, type_names(trajectory), first, excluded, n_blocks)
+    spacing = _neighbour_distance(trajectory)
+    surroundings = ManyBodyCounter(many_body, type_names(trajectory), first, spacing, excluded, n_blocks)
     particles = int(np.sum(first.kinds >= 0))
     keeper = Keeper(length, particles)
     numbers, density, swapped = np.zeros(len(trajectory.types)), 0.0, False
@@ -268,7 +269,7 @@ def count_on(
         slowest=slowest,
         independent=independent,
         counted=length,
-        spacing=_neighbour_distance(trajectory),
+        spacing=spacing,
         isolated=trajectory.vacuum is not None,
     )
     if not swapped and particles <= limits.MODEL_PARTICLES:

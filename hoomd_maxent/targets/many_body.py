@@ -12,12 +12,16 @@ from ..errors import InputError, require_whole
 from ..formats.trajectories.trajectory import Snapshot
 from ..geometry.configurations import Configurations
 from ..geometry.environment import Environment, EnvironmentBins, LocalDensity, TripletAngle
+from ..geometry.environment_forces import count_surroundings
+from ..geometry.pair_search import PairSearch
 from ..geometry.system import System
 from .block_sums import BlockSums
+from .pair_counter import excluded_among
 
 USUAL_DECAY = 2 / 3  # of the three-body radius
 ANGLE_BINS, DENSITY_BINS = 180, 600
 COUNTED_DENSITY = (1.6, 4.0)  # densities are counted to the first times the first frame's highest, plus the second
+FAINTEST = 1e-15  # a weight below this is as good as none
 MOST_NEIGHBOURS = 60  # of one centre, on average, for the three-body term. Its cost goes as their square
 
 
@@ -68,30 +72,44 @@ def requested_variables(types: Sequence[str], local_density: Any, three_body: An
 
 
 class ManyBodyCounter:
-    """``excluded`` holds the keys of the pairs that are no neighbours. Bins are chosen from the ``first`` frame."""
+    """``excluded`` holds the keys of the pairs that are no neighbours. Bins are chosen from the ``first`` frame.
+
+    ``spacing`` is the usual distance to the nearest neighbour.
+    """
 
     def __init__(
-        self, variables: Sequence[Environment], types: Sequence[str], first: Snapshot, excluded: Array, blocks: int
+        self,
+        variables: Sequence[Environment],
+        types: Sequence[str],
+        first: Snapshot,
+        spacing: float,
+        excluded: Array,
+        blocks: int,
     ) -> None:
-        self._types, self._excluded = tuple(types), excluded
+        self._types, self._spacing, self._excluded = tuple(types), spacing, excluded
         self._reach = max((variable.reach for variable in variables), default=0.0)
-        self._bins = [self._bins_of(variable, self._frame(first)) for variable in variables]
+        self._bins = [self._bins_of(variable, first) for variable in variables]
         self._sums = [BlockSums(blocks, (bins.steps,)) for bins in self._bins]
 
-    def _frame(self, snapshot: Snapshot) -> Configurations:
+    def _system(self, snapshot: Snapshot) -> tuple[System, Array]:
+        """Return the particles that count, and their positions."""
         box, positions, kinds = snapshot
         if self._reach > box.half:
             raise InputError(
                 f"A many-body term reaches to {self._reach:.5g}, which is beyond half the box, {box.half:.5g}. Give "
                 "a shorter radius, in the trajectory's unit of length."
             )
-        system = System(box, kinds, excluded=self._excluded)
-        return Configurations(system, [(box, np.asarray(positions, dtype=float))], self._reach)
+        kept = kinds >= 0
+        i, j = excluded_among(kept, self._excluded)
+        system = System(
+            box, kinds[kept], excluded=i * kept.sum() + j, neighbour_distance=self._spacing, many_body=self._types
+        )
+        return system, np.asarray(positions[kept], dtype=float)
 
-    def _bins_of(self, variable: Environment, frame: Configurations) -> EnvironmentBins:
-        if variable.weighted and 2 * np.sum(
-            np.linalg.norm(frame.pairs[1], axis=1) < variable.reach
-        ) > MOST_NEIGHBOURS * len(frame.kinds):
+    def _bins_of(self, variable: Environment, first: Snapshot) -> EnvironmentBins:
+        system, positions = self._system(first)
+        frame = Configurations(system, [(system.box, positions)], variable.reach)
+        if variable.weighted and 2 * len(frame.pairs[0]) > MOST_NEIGHBOURS * len(positions):
             raise InputError(
                 f"Over {MOST_NEIGHBOURS} neighbours lie within the radius of --three-body, {variable.reach:.5g}. Give "
                 "one that ends a little beyond the first shell."
@@ -101,16 +119,18 @@ class ManyBodyCounter:
             highest = COUNTED_DENSITY[0] * values.max(initial=0.0) + COUNTED_DENSITY[1]
             return EnvironmentBins(variable, float(highest / DENSITY_BINS), DENSITY_BINS)
         # In this unit, summed weights vary as counts do: their variance is their mean.
-        unit = float(weights @ weights / weights.sum()) if weights.any() else 1.0
+        unit = float(weights @ weights / weights.sum()) if weights.max(initial=0.0) > FAINTEST else 1.0
         return EnvironmentBins(variable, variable.domain[1] / ANGLE_BINS, ANGLE_BINS, unit)
 
     def add(self, block: int, snapshot: Snapshot, swing: float) -> None:
         if not self._bins:
             return
-        frame = self._frame(snapshot)
-        for bins, sums in zip(self._bins, self._sums, strict=True):
-            centres = np.sum(frame.kinds == self._types.index(bins.variable.centre))
-            sums.add(block, bins.tally(*bins.variable.measure(frame, self._types)) / max(centres, 1), swing)
+        system, positions = self._system(snapshot)
+        exclusions = PairSearch(system.kinds, len(self._types), system.excluded).exclusions
+        counted = count_surroundings(system, self._bins, exclusions, system.box.to_fixed(positions))
+        for bins, counts, sums in zip(self._bins, counted, self._sums, strict=True):
+            centres = np.sum(system.kinds == self._types.index(bins.variable.centre))
+            sums.add(block, counts / max(centres, 1), swing)
 
     def counts(self) -> dict[str, ManyBodyCounts]:
         counted = zip(self._bins, self._sums, strict=True)

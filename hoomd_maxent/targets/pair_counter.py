@@ -8,6 +8,12 @@ from ..geometry.pair_search import PairSearch
 from ..geometry.shells import Shells
 
 
+def excluded_among(kept: Array, excluded: Array) -> Array:
+    """Return both ends of the excluded pairs, numbered among the ``kept`` particles, shape (2, pairs)."""
+    ends = np.array(np.divmod(excluded, len(kept)))
+    return (np.cumsum(kept) - 1)[ends[:, kept[ends].all(axis=0)]]
+
+
 class PairCounter:
     """Counts snapshots, each with its own types and box. ``numbers`` are those of each type in the latest.
 
@@ -19,11 +25,10 @@ class PairCounter:
         self._kinds, self._copies = np.zeros(0), 0
 
     def _prepare(self, kinds: Array, copies: int) -> None:
-        kept, n = kinds >= 0, len(kinds)
+        kept = kinds >= 0
         self._kinds, self._copies = kinds, copies
         self.numbers = np.bincount(kinds[kept], minlength=self._n_types)
-        ends = np.array(np.divmod(self._excluded, n))
-        i, j = (np.cumsum(kept) - 1)[ends[:, kept[ends].all(axis=0)]]
+        i, j = excluded_among(kept, self._excluded)
         # Only one image of a partner is within reach, so leaving out all its copies leaves out just that one.
         offsets = kept.sum() * np.arange(copies)
         keys = (i + offsets[:, None, None]) * kept.sum() * copies + (j + offsets[:, None])

@@ -7,13 +7,14 @@ import engines
 import numpy as np
 import pytest
 from known import run
-from many_body import MODELS, plain_energy
+from many_body import ANGLES, DENSITIES, MODELS, plain_energy
 from molecular import RULE, chains, kernel_for, lammps_answer, with_terms
 
 import hoomd_maxent as maxent
 from hoomd_maxent.formats.engines.force_field import Configuration
 from hoomd_maxent.geometry.box import Box
 from hoomd_maxent.geometry.configurations import Configurations
+from hoomd_maxent.geometry.system import System
 
 BOX = Box(9.0, 9.3, 9.6, 0.1, -0.15, 0.2)
 # Each combination of forces is compiled by itself, which takes longer than its tests.
@@ -91,3 +92,31 @@ def test_openmm(kind, bonded, tmp_path):
 def test_other_engines_refuse_the_term_by_name(format, tmp_path):
     with pytest.raises(maxent.InputError, match="no force for density:A:B"):
         MODELS["density"].write(tmp_path / "table", format)
+
+
+@pytest.mark.parametrize("dimensions", [2, 3])
+@pytest.mark.parametrize("variable", [DENSITIES[0], ANGLES[0]], ids=["density", "three-body"])
+def test_derivatives_against_finite_differences(variable, dimensions):
+    """Of a sum Σ w f(x), as score matching takes them."""
+    rng, box = np.random.default_rng(0), Box.cube(4.0**dimensions, dimensions)
+    positions = rng.uniform(-2, 2, (16, 3)) * (np.arange(3) < dimensions)
+
+    def stack(shift=0.0):
+        return Configurations(System(box, np.arange(16) % 2), [(box, positions + shift)], 2.0)
+
+    def total(shift=0.0):
+        x, w = variable.measure(stack(shift), ("A", "B"))
+        return w @ np.cos(np.radians(x))
+
+    x, weight = variable.derivatives(stack(), ("A", "B"))
+    w = weight.values if weight else 1.0
+    f, slope = np.cos(np.radians(x.values)), -np.radians(np.sin(np.radians(x.values)))
+    gradient = (w * slope) @ x.gradients + (f @ weight.gradients if weight else 0)
+    laplacian = np.sum(w * (slope * x.laplacians - np.radians(1) ** 2 * f * x.dot(x)))
+    laplacian += np.sum(2 * slope * x.dot(weight) + f * weight.laplacians) if weight else 0
+    moved = np.arange(48) % 3 < dimensions
+    ahead, behind = np.array(
+        [[total(side * 1e-4 * step) for step in np.eye(48)[moved].reshape(-1, 16, 3)] for side in (1, -1)]
+    )
+    assert gradient[moved] == pytest.approx((ahead - behind) / 2e-4, abs=0.01 * np.abs(gradient).max())
+    assert laplacian == pytest.approx(np.sum(ahead + behind - 2 * total()) / 1e-8, rel=0.03)

@@ -1,23 +1,38 @@
-"""Many-body terms, as the kernel's arguments."""
+"""Many-body terms, as the kernel's arguments. The kernel both moves a model under them, and counts a target."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from ..arrays import Array
-from ..geometry.environment import LocalDensity, TripletAngle
-from ..geometry.layout import Layout
-from ..geometry.pair_search import search_for
-from ..geometry.shells import Shells
-from ..geometry.system import System
+from ..errors import InputError
 from ..kernel.cells import Exclusions, allocate
+from ..kernel.force_list import EVALUATORS
 from ..kernel.many_body import TERM, Density, Neighbours, ThreeBody
-from ..model.table import ManyBodyTable
 from ..theory import shell_volumes
+from .environment import Environment, EnvironmentBins, LocalDensity, TripletAngle
+from .layout import Layout
+from .pair_search import search_for
+from .shells import Shells
+from .system import System
 
 COSINE_STEPS = 2000
 ROOM, LEAST_ROOM = 3.0, 30  # times the pairs that evenly spaced particles would have; and more for each particle
+
+
+@dataclass(frozen=True, eq=False)
+class ManyBodyTable:
+    """A many-body term's βu for each count of its ``bins``, at the even points ``x`` from zero."""
+
+    bins: EnvironmentBins
+    x: Array
+    nodes: Array
+
+    @property
+    def variable(self) -> Environment:
+        return self.bins.variable
 
 
 def _neighbours(system: System, reach: float, exclusions: Exclusions | None) -> Neighbours:
@@ -27,7 +42,7 @@ def _neighbours(system: System, reach: float, exclusions: Exclusions | None) -> 
     room = int(n * min(ROOM * within / 2 + LEAST_ROOM, n / 2))
     return Neighbours(
         kinds=np.ascontiguousarray(system.kinds, dtype=np.int32),
-        pair_of=np.zeros((1, len(system.numbers)), dtype=np.int32),
+        pair_of=np.zeros((1, len(system.many_body)), dtype=np.int32),
         exclusions=exclusions or Exclusions(np.zeros(0, np.int64), np.zeros(0, np.uint32), np.zeros(0, np.int32)),
         search=search_for(system.box, Shells(reach, 1, 0.0, dimensions), n),
         work=allocate(n, 1),
@@ -91,3 +106,16 @@ def many_body_forces(
             first_bins = [layout.in_head[layout.bins.index(table.bins)].start for table in own]
             forces.append(pack(list(zip(first_bins, own, strict=True)), system.many_body, near))
     return tuple(forces)
+
+
+def count_surroundings(
+    system: System, bins: Sequence[EnvironmentBins], exclusions: Exclusions | None, positions: Array
+) -> list[Array]:
+    """Return the summed weights on each of ``bins``, in one configuration of fixed-point ``positions``."""
+    layout = Layout(tuple(bins))
+    tables = [ManyBodyTable(each, each.edges[[0, -1]], np.zeros(2)) for each in bins]
+    frame, forces = np.zeros(layout.head_size, dtype=np.float32), np.zeros(positions.shape, dtype=np.float32)
+    for force in many_body_forces(system, tables, layout, exclusions):
+        if np.isinf(EVALUATORS[type(force)](positions, force, forces, frame)[0]):
+            raise InputError("A frame is far denser in places than the first one. Leave the start out with --frames.")
+    return [layout.counts(frame, index)[: each.steps] for index, each in enumerate(bins)]
