@@ -1,6 +1,6 @@
 """The default controller: the paper's feedback loop with a matrix gain."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -19,7 +19,8 @@ FIRST_BLOCK = 96  # frames over all walkers; theory stands in for the covariance
 FRAMES_PER_COEFFICIENT = 3  # in the first block of a large model
 SHORTEST_WALK = 12  # frames per walker in one block
 LONGEST_STEP = 0.4  # kT; the response is far from linear beyond
-OVERSHOT, SHORTEST_STEP = 4.0, 0.05  # the radius is divided by the first after an overshoot, down to the second
+OVERSHOT, SHORTEST_STEP = 2.0, 0.1  # the radius is divided by the first after an overshoot, down to the second
+CANCELLING = 4.0  # times the radius, by which terms may change where they cancel each other
 LEAST_SKIP, SKIPPED_SHARE, MOST_SKIP = 8, 0.04, 50  # frames that are discarded after a step, and their share of a block
 FAR_OFF = 0.3  # in place of `BAD_MISFIT` where the counts come from a rough transform, which no potential need match
 PROGRESS = 0.93  # a misfit below this share of the best so far is progress
@@ -154,12 +155,9 @@ class NewtonController:
         if self.fit.redundant and self.estimate.misfit > max(before, MET):
             # A system that can change its shape answers slowly, so the last step is still taking effect.
             self.radius = max(self.radius / OVERSHOT, SHORTEST_STEP)
-        gradient = self.fit.scored(self.theta)
-        changes = np.abs(gradient @ (self.estimate.theta - self.theta))
-        self.step = float(changes.mean())
-        if self.fit.redundant:  # a change that the data cannot see is none
-            changes = changes - 2 * self.estimate.errors(gradient)[0]
-        self.limited = bool(changes.max() > self.radius)
+        step = self.estimate.theta - self.theta
+        self.step = float(np.abs(self.fit.scored(self.theta) @ step).mean())
+        self.limited = self._size_of(averages)(step) > self.radius
         self.theta = self._towards(self.estimate.theta, averages)
         self.shares = optimal_allocation(
             self.estimate.variance_shares,
@@ -167,19 +165,36 @@ class NewtonController:
             costs=[state.cost for state in self.fit.states],
         )
 
+    def _hessian(self, averages: Sequence[Averages]) -> Array:
+        return self.fit.quadratic_form(self.theta, [state_averages.covariance for state_averages in averages])
+
+    def _size_of(self, averages: Sequence[Averages]) -> Callable[[Array], float]:
+        """Return the measure of a step: the largest change of βu.
+
+        Terms that are redundant may change by more, as long as they cancel. What counts for them is the change of the
+        whole energy, as its standard deviation for one particle: ``√(δᵀ C δ / N)``.
+        """
+        gradient = self.fit.scored(self.theta)
+        if not self.fit.redundant:
+            return lambda step: float(np.abs(gradient @ step).max())
+        per_particle = self._hessian(averages) / sum(len(state.system.kinds) for state in self.fit.states)
+        return lambda step: max(
+            float(np.abs(gradient @ step).max()) / CANCELLING, float(step @ per_particle @ step) ** 0.5
+        )
+
     def _towards(self, goal: Array, averages: Sequence[Averages]) -> Array:
         """Return θ after as much of the step to ``goal`` as the trust radius allows."""
-        fit, theta = self.fit, self.theta
+        fit, theta, size = self.fit, self.theta, self._size_of(averages)
         step = goal - theta
-        gradient = fit.scored(theta)
-        if np.abs(gradient @ step).max() > self.radius:
-            hessian = fit.quadratic_form(theta, [state_averages.covariance for state_averages in averages])
+        if size(step) > self.radius:
             metric = fit.quadratic_form(theta, [state.poisson for state in fit.states])
-            damped = levenberg_step(step, hessian, metric, gradient, self.radius, free=~fit.model.at_bound(theta))
+            damped = levenberg_step(
+                step, self._hessian(averages), metric, size, self.radius, ~fit.model.at_bound(theta)
+            )
             # Damping holds back the modes that the counts do not feel. Where only the prior sets them, they must
             # move too, once the data are met.
             rest = (step - damped) * (fit.redundant and self.estimate is not None and self.estimate.misfit < MET)
-            step = damped + rest * self.radius / max(np.abs(gradient @ rest).max(), self.radius)
+            step = damped + rest * self.radius / max(size(rest), self.radius)
         return fit.model.after_step(theta, step)
 
     def retreat(self) -> None:

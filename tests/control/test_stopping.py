@@ -35,6 +35,8 @@ def test_a_step_is_noise_within_three_errors():
 
 def test_a_long_step_is_cut_in_its_soft_mode():
     hessian, identity = np.diag([1.0, 1e-3]), np.eye(2)
-    stiff, soft = levenberg_step(np.array([0.3, 5.0]), hessian, identity, identity, 0.4, np.ones(2, dtype=bool))
+    stiff, soft = levenberg_step(
+        np.array([0.3, 5.0]), hessian, identity, lambda step: np.abs(step).max(), 0.4, np.ones(2, dtype=bool)
+    )
     assert 0.3 < soft <= 0.4
     assert stiff == pytest.approx(0.3 / (1 + 1e-3 * (5 / soft - 1)))
