@@ -10,11 +10,15 @@ OPTIONS: dict[str, Any] = {"nogil": True, "fastmath": {"reassoc", "nsz"}, "error
 
 
 def compiled(function: Callable[..., Any]) -> Any:
-    """Compile on first use, and cache on disk wherever numba finds a folder that it may write."""
+    """Compile on first use, and cache on disk wherever numba finds a folder that it may write.
+
+    The kernel allocates nothing, so it is compiled without numba's counting of references.
+    """
+    options = OPTIONS | {"_nrt": False}
     try:
-        return numba.njit(cache=True, **OPTIONS)(function)
+        return numba.njit(cache=True, **options)(function)
     except RuntimeError:
-        return numba.njit(**OPTIONS)(function)
+        return numba.njit(**options)(function)
 
 
 def inlined(function: Callable[..., Any]) -> Any:
