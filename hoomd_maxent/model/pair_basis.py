@@ -135,6 +135,16 @@ class Guess(NamedTuple):
     noise: Array
 
 
+def levelled(basis: PairBasis, guess: Guess) -> Guess:
+    """Return the guess less the constant that the splines miss. At the cutoff that would pass for a sharp feature."""
+    r, u, noise = guess
+    weights = noise**-2
+    both = np.column_stack([u - basis.background(r), np.ones(len(r))])
+    of_guess, of_constant = (both - basis.matrix(r) @ (basis.projection(r, weights) @ both)).T
+    offset = (weights * of_constant) @ of_guess / (weights @ of_constant**2 + 1e-300)
+    return guess._replace(u=u - offset)
+
+
 def with_knots_at_features(basis: PairBasis, guess: Guess, finest: float) -> PairBasis:
     """Halve the intervals in which the splines miss the guess by more than its noise, down to ``finest``."""
     r, u, noise = guess

@@ -15,7 +15,7 @@ from ..setting.survey import Survey
 from .forms import Fixed, Splines
 from .formula import formula_of
 from .formula_form import FormulaForm
-from .pair_basis import WALL_DEPTH, Guess, PairBasis, place_knots, with_core, with_knots_at_features
+from .pair_basis import WALL_DEPTH, Guess, PairBasis, levelled, place_knots, with_core, with_knots_at_features
 from .pair_table import inverse_distance
 from .term import Curve, Form, Term
 
@@ -121,7 +121,8 @@ def _basis(data: PairData, guess: Guess, options: PairOptions) -> PairBasis:
     finest = survey.shells.width
     basis = PairBasis(place_knots(inner, options.r_cut, size, finest), size, reference=options.reference)
     if survey.native and not survey.target.data.curves.transformed:
-        basis = with_knots_at_features(basis, guess, finest)
+        # Checkpoints of format version 2 have no snapshots, and their knots must be found again as they were.
+        basis = with_knots_at_features(basis, levelled(basis, guess) if survey.target.snapshots else guess, finest)
     if inner and not (survey.hard_core[pair] or options.fixed_at_reference):
         basis = with_core(basis, guess)
     if survey.target.charge:  # theory errs by a share of the Coulomb energy, which passes for a long, soft core

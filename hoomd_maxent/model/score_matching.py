@@ -28,6 +28,7 @@ from .term import Term
 POINTS = 1000  # of the table from which a term's slopes are looked up
 PAIRS_IN_ALL, PAIRS_AT_ONCE = 2.5e6, 1.5e5  # in the frames that are used, which bounds the time; and the memory
 TRIPLET_COST = 4  # times the time and the memory, with a three-body term
+LOOSENINGS = np.array([[0, 0, 0, 0], [1.5, 0, -2, 0]])  # what may be added to the prior's hyperparameters
 CORRELATION = 2.0  # frames that are worth one independent one
 
 
@@ -139,13 +140,20 @@ def score_equations(probes: Sequence[Probe], frames: Iterator[Configurations]) -
 
 
 def most_probable(terms: Sequence[Term], equations: Equations, prior_mean: Array) -> Array:
-    """Return the coefficients ``m + K G (G K G + N)⁻¹ (b + G (start − m))`` under the terms' usual prior K."""
+    """Return the coefficients ``m + K G S⁻¹ y``, with ``y = b + G (start − m)`` and ``S = G K G + N``.
+
+    The prior K is the usual one, or a looser one if that has more evidence, ``−½ yᵀ S⁻¹ y − ½ ln det S``.
+    """
     start = np.concatenate([term.form.start for term in terms])
-    prior = linalg.block_diag(*[term.basis.prior(HYPERPRIOR_MEAN) for term in terms])
     gram, observed, noise = equations
-    marginal = gram @ prior @ gram + noise
-    scale = 1 / np.sqrt(np.diag(marginal) + 1e-300)
-    scaled = marginal * scale * scale[:, None] + 1e-12 * np.eye(len(scale))
-    return prior_mean + prior @ (
-        gram @ (scale * np.linalg.solve(scaled, scale * (observed + gram @ (start - prior_mean))))
-    )
+    y = observed + gram @ (start - prior_mean)
+    solutions = []
+    for loosening in LOOSENINGS:
+        prior = linalg.block_diag(*[term.basis.prior(HYPERPRIOR_MEAN + loosening) for term in terms])
+        marginal = gram @ prior @ gram + noise
+        scale = 1 / np.sqrt(np.diag(marginal) + 1e-300)
+        scaled = marginal * scale * scale[:, None] + 1e-12 * np.eye(len(scale))
+        solved = scale * np.linalg.solve(scaled, scale * y)
+        cost = y @ solved / 2 + np.linalg.slogdet(scaled)[1] / 2 - np.log(scale).sum()
+        solutions.append((cost, prior_mean + prior @ (gram @ solved)))
+    return min(solutions, key=lambda solution: solution[0])[1]

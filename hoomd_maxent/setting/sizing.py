@@ -6,6 +6,7 @@ from ..arrays import Array
 from ..geometry.box import Box
 from ..geometry.connectivity import entangles
 from ..geometry.system import System, kinds_of
+from ..geometry.topology import Topology
 from ..targets.target import Target
 
 BULK_PARTICLES = 1000  # the smallest model of a bulk fluid: the closed-box correction is then about 10⁻⁴
@@ -54,7 +55,11 @@ def own_system(target: Target, particles: int, r_cut: float) -> System | None:
     That is None without frames, if the box is too small, or if a cube of ``particles`` would serve better.
     """
     snapshots, molecules = target.snapshots, target.topology
-    if snapshots is None or snapshots.positions is None or molecules is None or not molecules.groups:
+    if snapshots is None or snapshots.positions is None:
+        return None
+    if molecules is None and target.many_body:
+        molecules = Topology(target.types, snapshots.molecules.kinds) if snapshots.molecules else None
+    if molecules is None or not (molecules.groups or target.many_body):
         return None
     own = len(molecules.kinds)
     box = snapshots.box_of(own / target.densities.sum())
