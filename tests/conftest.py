@@ -98,7 +98,7 @@ def target_file(target, tmp_path_factory):
 @pytest.fixture(scope="session")
 def result_folder(target, tmp_path_factory):
     folder = tmp_path_factory.mktemp("result")
-    maxent.invert(target, TRUTH.r_cut, sweeps=60_000, threads=2, out=folder, trajectory=folder / "check.gsd")
+    maxent.invert(target, TRUTH.r_cut, threads=2, out=folder, trajectory=folder / "check.gsd")
     return folder
 
 

@@ -135,6 +135,7 @@ def test_the_table_of_equations_names_every_function():
         pytest.param("hoomd_polymer", 20_000, 0.05, marks=pytest.mark.hoomd),
     ],
 )
+@pytest.mark.validate
 def test_studies(script, length, mean, tmp_path):
     printed = run(sys.executable, ROOT / "examples" / f"{script}.py", tmp_path, length)
     assert float(re.search(r"([\d.]+) kT on average", printed)[1]) < mean

@@ -42,7 +42,7 @@ def test_numbers_that_must_be_positive(invert, flag, name, value):
         ("--dimensions 4", "2, 3"),
         ("--density lots", "Give a number"),
         ("--density A=0.3 --density B=0.3", "3 curve(s) are needed"),
-        (" ".join(f"--density {name}=0.01" for name in "ABCDEFGHI"), "types"),
+        (" ".join(f"--density T{number}=0.01" for number in range(33)), "types"),
         ("--density 600", "same length unit"),
         ("--temperature 300", "either --kT"),
         ("--length-unit furlong", "angstrom"),

@@ -29,6 +29,7 @@ def invert(target, **options):
     return maxent.invert(target, 2.0, **{"sweeps": 16_000, "threads": 2, "model_particles": 500} | options)
 
 
+@pytest.mark.validate
 def test_the_model_s_size_does_not_matter(bulk):
     small, large = (invert(maxent.Target(*bulk, **BULK), model_particles=n, sweeps=40_000) for n in (500, 1000))
     assert_recovers(large, TRUTH, 0.06, 0.02)
@@ -48,6 +49,7 @@ def test_a_noisy_structure_factor_from_the_command_line(s, tmp_path):
     assert 0.003 < np.std(model - measured) < 0.007  # fitted to the noise, and no further
 
 
+@pytest.mark.validate
 def test_the_band_widens_with_less_data_and_narrows_with_a_compressibility(s):
     whole = maxent.Target(K, s, structure_factor=True, **BULK)
     cut = whole.replace(x=K[30:], values=s[30:])
@@ -58,6 +60,7 @@ def test_the_band_widens_with_less_data_and_narrows_with_a_compressibility(s):
     assert pinned.mean_error["target"] < 0.8 * short.mean_error["target"]
 
 
+@pytest.mark.validate
 def test_a_reference_potential_helps_poor_data(s):
     poor = maxent.Target(K[30:120], s[30:120] + 0.02 * np.cos(1e4 * K[30:120] ** 2), structure_factor=True, **BULK)
     (alone, _), (helped, band) = (errors_in_kT(invert(poor, reference=u, sweeps=50_000), TRUTH) for u in (None, TRUTH))

@@ -66,6 +66,7 @@ def test_neutrons_and_x_rays_together_with_a_wrong_scale_and_a_background(job, p
     assert np.abs(result.structure_factor.model[1] - np.sqrt(0.4 * 0.6) * partials[1]).mean() < 0.005
 
 
+@pytest.mark.validate
 def test_one_total_leaves_pairs_undetermined_unless_a_formula_carries_them(job):
     x_ray = maxent.read_job(job())["target"].totals[2]
     target, options = maxent.Target(totals=[x_ray], **STATE), {"sweeps": 20_000, "model_particles": 450, "threads": 2}

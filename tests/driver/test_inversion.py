@@ -21,6 +21,7 @@ def test_a_liquid_is_recovered_within_its_band(result):
     assert band.mean() < 0.012
 
 
+@pytest.mark.validate
 def test_the_exact_low_density_limit():
     """g = exp(−βu), averaged over shells, owes nothing to any sampler."""
     r = np.arange(0.0005, 4, 0.001)

@@ -59,6 +59,7 @@ def test_the_pressure_has_the_bonds_virial(chain_result, chain_file):
 
 
 @pytest.mark.needs("lmp")
+@pytest.mark.validate
 def test_lammps_runs_the_exported_input_and_reproduces_the_target(chain_folder, chain_target, tmp_path):
     assert cli("export", chain_folder, "--format", "lammps-input", "--out", tmp_path).status == 0
     script = "include setup.lammps\ntimestep 0.004\nfix a all nve\nfix b all langevin 1.5 1.5 1 5\n"

@@ -44,9 +44,8 @@ def folder(chain_target, save, tmp_path):
 def test_a_folder_runs_as_it_stands(folder, tmp_path):
     outcome = cli("invert", folder(), "--out", tmp_path / "out", "--tolerance", 0.04, "--threads", 2)
     assert outcome.status == 0, outcome.err
-    assert all(
-        words in outcome.err for words in ("fixed at table_b0.xvg", "Ignored", "convergence", "the topology's: bond, ")
-    )
+    for words in ("bond:b0 is fixed at the topology's", "Ignored", "convergence", "the topology's: bond, "):
+        assert words in outcome.err
     result = maxent.Result.load(tmp_path / "out")
     assert_recovers(result, TRUTH, 0.2, 0.06)
     assert all(bonded_errors(result, name)[0].max() < 0.15 for name in ("angle:a", "dihedral:d"))

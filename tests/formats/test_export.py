@@ -43,6 +43,7 @@ create_atoms 1 single 2.1 1 1\n{lines}run 0\nprint "energy $(2 * pe)"\n"""
 
 
 @pytest.mark.needs("lmp")
+@pytest.mark.validate
 def test_lammps_dynamics_with_the_table_reproduces_the_target(result_folder, target, tmp_path):
     lines = cli("export", result_folder, "--format", "lammps", "--out", tmp_path / "t").out
     fluid = fluids.Fluid((TRUTH,), (0.6,), 1.5, 2.0, 216)

@@ -76,6 +76,7 @@ def test_a_polymer_by_residue_is_bonded_between_residues(opened, text):
 def test_a_ring_gets_independent_terms_and_an_improper(opened):
     trajectory = opened(Mixture((TOLUENE, 30)), "[TOL]\nM M C7\nA R C1 C2\nB R C3 C4\nC R C5 C6\n")
     per_molecule = {name: len(rows) // 30 for name, rows in trajectory.atoms.groups.items()}
+    assert per_molecule.pop("bond:M-R_2") == 1  # across the angle, which is coupled to its bonds
     assert sum(per_molecule.values()) == 3 * 4 - 6  # as many as the molecule has internal coordinates
     assert per_molecule["bond:R-R"] == 3 and sum(name.startswith("improper") for name in per_molecule) == 1
     assert all(name in " ".join(trajectory.notes) for name in per_molecule)

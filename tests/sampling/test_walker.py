@@ -114,6 +114,7 @@ def test_hard_particles_have_the_known_contact_value(dimensions, contact):
     assert np.polyfit(found.x[near] - 1, found.values[0, near], 2)[2] == pytest.approx(contact(0.35), rel=0.012)
 
 
+@pytest.mark.validate
 def test_a_read_only_install_on_a_processor_without_vector_extensions(tmp_path):
     """numba is told that it has no place for its cache, and only the baseline instruction set."""
     settings = {"NUMBA_CPU_NAME": "generic", "NUMBA_CACHE_LOCATOR_CLASSES": "IPythonCacheLocator"}
