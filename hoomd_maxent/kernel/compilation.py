@@ -14,7 +14,7 @@ def compiled(function: Callable[..., Any]) -> Any:
 
     The kernel allocates nothing, so it is compiled without numba's counting of references.
     """
-    options = OPTIONS | {"_nrt": False}
+    options: dict[str, Any] = OPTIONS | {"_nrt": False}
     try:
         return numba.njit(cache=True, **options)(function)
     except RuntimeError:

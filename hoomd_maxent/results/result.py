@@ -168,7 +168,7 @@ class Result:
         return matrix @ self._covariance[: matrix.shape[1], : matrix.shape[1]] @ matrix.T
 
     def draw(self, count: int, seed: int | None = None) -> list[Potential]:
-        """Return ``count`` potentials that the data cannot tell from the best one, to carry the error into anything else.
+        """Return ``count`` potentials that the data cannot tell from the best, to carry the error into anything else.
 
         The same ``seed`` gives the same ones.
         """
