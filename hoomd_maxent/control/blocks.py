@@ -90,21 +90,29 @@ class Recorder:
         self._sums = self._sums + counts.sum(axis=(0, 1), dtype=float)
         self._features.append(self._state.features(counts))
 
-    def block(self, theta: Array) -> Block:
-        """Summarise the frames so far."""
+    def block(self, theta: Array, drifting: bool = False) -> Block:
+        """Summarise the frames so far.
+
+        If they are ``drifting``, that would pass for a strong and noisy response, and make every step far too short.
+        Half the covariance of their changes over a third of the block then stands in for C. It has no drift in it.
+        """
         features = np.concatenate(self._features, axis=1)
         walkers, length, size = features.shape
         frames = walkers * length
         centred = features - features.mean(axis=(0, 1))
         rows = centred.reshape(frames, size)
         batches = length // BATCH
+        if drifting:
+            lag, batches = length // 3, 0
+            changes = (features[:, lag:] - features[:, :-lag]).reshape(-1, size)
+            rows = (changes - changes.mean(axis=0)) / np.sqrt(2)
         series = centred[:, : batches * BATCH].reshape(walkers, batches, BATCH, size).mean(axis=2)
         return Block(
             self._state,
             theta,
             frames,
             counts=np.asarray(self._sums) / frames,
-            covariance=rows.T @ rows / max(frames - 1, 1),
+            covariance=rows.T @ rows / max(len(rows) - 1, 1),
             series=series.astype(np.float32),
         )
 

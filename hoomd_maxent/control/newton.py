@@ -24,6 +24,7 @@ CANCELLING = 4.0  # times the radius, by which terms may change where they cance
 LEAST_SKIP, SKIPPED_SHARE, MOST_SKIP = 8, 0.04, 50  # frames that are discarded after a step, and their share of a block
 FAR_OFF = 0.3  # in place of `BAD_MISFIT` where the counts come from a rough transform, which no potential need match
 PROGRESS = 0.93  # a misfit below this share of the best so far is progress
+FAR = 4.0  # times the target's noise: beyond this misfit, a slab or a membrane is taken to be drifting
 MET = 2.0  # times the target's noise: a misfit below this is as good as none
 LEAST_SHARE = 0.25  # of an even share of a block's frames, for a state that adds little to the error
 
@@ -95,7 +96,8 @@ class NewtonController:
             self._end_block()
 
     def _end_block(self) -> None:
-        blocks = [recorder.block(self.theta) for recorder in self.recorders]
+        far = self.fit.uneven and (self.estimate is None or self.estimate.misfit > FAR)
+        blocks = [recorder.block(self.theta, drifting=far) for recorder in self.recorders]
         self._judge(blocks)
         if self.undone:
             last_good = self.blocks[0][-1].theta
@@ -152,7 +154,7 @@ class NewtonController:
             return
         before = self.estimate.misfit if self.estimate else np.inf
         self.estimate, averages = outcome
-        if self.fit.redundant and self.estimate.misfit > max(before, MET):
+        if self.fit.redundant and not self.fit.uneven and self.estimate.misfit > max(before, MET):
             # A system that can change its shape answers slowly, so the last step is still taking effect.
             self.radius = max(self.radius / OVERSHOT, SHORTEST_STEP)
         step = self.estimate.theta - self.theta
