@@ -26,7 +26,7 @@ from ..targets.distribution import Distribution
 from ..targets.target import Target
 
 BLOCKS = 10
-EQUILIBRATION, MOLECULAR_EQUILIBRATION = 2000, 10_000  # sweeps a walker
+EQUILIBRATION, MOLECULAR_EQUILIBRATION = 2000, 4000  # sweeps a walker
 STEPS = 2000  # of the table, at least
 BONDED_BINS = 360
 CHUNK = 200  # frames held at once

@@ -98,7 +98,7 @@ def _isotopes(folder: Path) -> None:
 def _diffraction(folder: Path) -> None:
     argon = Potential.from_function(lambda r: lennard_jones(r, 120.0, 3.4), 8.5, kT=130.0)
     k = np.arange(0.2, 8, 0.03)
-    s = 1 + 0.019 * _transform(simulate(argon, 0.019, 3000, frames=2000, r_max=24.0, threads=2), k)[0]
+    s = 1 + 0.019 * _transform(simulate(argon, 0.019, 2400, frames=1200, r_max=24.0, threads=2), k)[0]
     _write_columns(
         folder / "sq.dat", "Argon at 130 K, 0.019 atoms per cubic angstrom\nQ S error", k, *_with_noise(s, 0.004)
     )
@@ -139,7 +139,7 @@ def _beads(folder: Path) -> None:
     )
     atoms = replace(molecule, masses=[15.035, 14.027])
     path = folder / "atoms.gsd"
-    simulate(hexane, 27.5, 600, topology=atoms, frames=12_000, r_max=0.9, threads=2, trajectory=path, saved=300)
+    simulate(hexane, 27.5, 480, topology=atoms, frames=3000, r_max=0.9, threads=2, trajectory=path, saved=200)
     (folder / "beads.ndx").write_text("[ END ]\n1 2\n[ MID ]\n3 4\n[ END ]\n5 6\n", encoding="ascii")
 
 
@@ -153,7 +153,7 @@ def _molecule(folder: Path) -> None:
         lambda r: lennard_jones(r, 0.5, 1.0), 2.5, bonded=bonded, exclusions=("bond", "angle")
     )
     path = folder / "chain.gsd"
-    simulate(model, 1e-4, 20, topology=chain, frames=200_000, r_max=2.5, threads=2, trajectory=path, saved=2000)
+    simulate(model, 1e-4, 20, topology=chain, frames=50_000, r_max=2.5, threads=2, trajectory=path, saved=1000)
 
 
 class Example(NamedTuple):
