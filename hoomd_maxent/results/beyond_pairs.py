@@ -17,6 +17,7 @@ BINS = 7  # each holds as much of the target as any other
 SIGNIFICANT, MOVED = 5.0, 0.012  # standard errors of the largest gap; and the least share of the counts that has moved
 SHELL_END = 1.7  # times the first peak's r: the first shell ends within this
 THREE_BODY_RADIUS, DENSITY_RADII = 1.25, (0.7, 1.0)  # times the end of the first shell
+NEAREST = 0.5  # the decay of the angles' weight, over the end of the first shell: the nearest neighbours count most
 MOST_ARMS = 25  # neighbours of one centre, beyond which the angles are too dear to count
 
 
@@ -68,7 +69,7 @@ def many_body_notes(state: State, configurations: Sequence[Array]) -> list[str]:
     r_cut, inner, outer = (float(f"{factor * shell:.2g}") for factor in (THREE_BODY_RADIUS, *DENSITY_RADII))
     probes = [
         ("local densities", f"--local-density {inner:g},{outer:g}", LocalDensity("", "", inner, outer)),
-        ("angles between neighbours", f"--three-body {r_cut:g}", TripletAngle("", shell, shell / 6)),
+        ("angles between neighbours", f"--three-body {r_cut:g}", TripletAngle("", shell, NEAREST * shell)),
     ]
     notes = []
     for words, option, variable in probes:
