@@ -190,7 +190,7 @@ def _listed(names: Sequence[str], most: int = 12) -> str:
 
 
 def _has_molecular_frames(draft: _Draft) -> bool:
-    """Theory and Boltzmann inversion are poor guides to molecules, so their frames are asked instead."""
+    """Boltzmann inversion counts twice what bonded terms share, so their frames are asked instead."""
     snapshots = draft.setting.target.snapshots
     return bool(draft.system.groups and snapshots and snapshots.molecules)
 
@@ -236,6 +236,9 @@ def _terms_from_frames(
     terms = started_from_frames(
         [*pairs, *others], types, kT, [(draft.setting.survey, draft.bonded) for draft in drafts]
     )
+    if all(draft.structure and not draft.system.many_body for draft in drafts):
+        # Forces say little of a liquid's smooth attraction, and may put it several kT off. Theory does better.
+        terms = [*pairs, *terms[len(pairs) :]]
     formed = [with_form(term, data[term.name][0], own, kT) for term, own in zip(terms, options, strict=False)]
     return formed + terms[len(formed) :]
 
