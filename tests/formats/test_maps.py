@@ -105,7 +105,7 @@ def test_two_kinds_of_one_size_are_told_apart_or_refused(opened):
 
 def test_a_longer_molecule_is_not_cut_down_to_fit_another_s_map(opened):
     mixture = Mixture((ALCOHOL, 10), (TOLUENE, 10))
-    with pytest.raises(maxent.InputError, match=r"No map describes.*--map-ignore"):
+    with pytest.raises(maxent.InputError, match=r"No map describes.*map_ignore"):
         opened(mixture, votca_map("x", {"A": "1 2", "B": "3 4"}), lammps=mixture.data())
 
 

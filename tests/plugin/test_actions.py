@@ -70,7 +70,8 @@ def test_each_engine_recovers_the_liquid_in_a_tilted_box_at_the_user_s_kT(hoomd,
 
 
 def test_the_hpmc_engine_from_the_command_line(target_file, tmp_path):
-    assert cli("invert", target_file, *OPTIONS, "--engine", "hpmc", "--sweeps", 10_000, "--out", tmp_path).status == 0
+    outcome = cli("invert", target_file, *OPTIONS, "--engine", "hpmc", "--tolerance", 0.009, "--out", tmp_path)
+    assert outcome.status == 0, outcome.err
     assert_recovers(maxent.Result.load(tmp_path), TRUTH, 0.1, 0.03)
 
 
