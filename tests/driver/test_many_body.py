@@ -10,6 +10,7 @@ from many_body import plain_energy, with_many_body
 
 import hoomd_maxent as maxent
 from hoomd_maxent.geometry.environment import LocalDensity, TripletAngle
+from hoomd_maxent.results.beyond_pairs import _moved_share
 
 SOFT = maxent.Potential.from_function(lambda r: 4 * np.maximum(1.3 - r, 0) ** 2 / 0.3**2 - 0.5 * (2 - r) ** 2, 2.0)
 KINDS = {
@@ -60,10 +61,20 @@ def test_the_term_is_stored_listed_and_drawn(case):
     assert np.std(draws, axis=0) == pytest.approx(found.error(x), rel=0.2)
 
 
-def test_a_fit_of_pairs_names_the_option(case):
-    option, _, _, folder, _ = case
-    notes = maxent.invert(folder / "run.gsd", 2.0, **QUICK).notes
-    assert any(f"try --{option.replace('_', '-')} " in note for note in notes), notes
+@pytest.mark.parametrize("case", ["local_density"], indirect=True)
+def test_a_fit_of_pairs_says_that_they_are_not_enough(case):
+    notes = maxent.invert(case[3] / "run.gsd", 2.0, **QUICK).notes
+    assert any("try --local-density " in note for note in notes), notes
+
+
+def test_angles_that_have_moved_are_told_from_noise():
+    rng = np.random.default_rng(0)
+
+    def frames(mean):
+        return [(rng.normal(mean, 15, 2000), rng.random(2000)) for _ in range(30)]
+
+    assert _moved_share(frames(109), frames(109)) == 0
+    assert _moved_share(frames(109), frames(105)) == pytest.approx(0.106, abs=0.02)  # 2 Φ(4 / 30) − 1
 
 
 @pytest.fixture(scope="module")
@@ -74,6 +85,7 @@ def pair_fluid(tmp_path_factory):
 
 
 @pytest.mark.parametrize("option", KINDS)
+@pytest.mark.validate
 def test_a_pair_fluid_has_none(option, pair_fluid):
     _, radii, term = KINDS[option]
     found = maxent.invert(pair_fluid, 2.0, **QUICK | {"kT": 1.5, option: radii}).potential.many_body[term]

@@ -74,6 +74,7 @@ def test_lammps_runs_the_exported_input_and_reproduces_the_target(chain_folder, 
         assert means[0] == pytest.approx(means[1], abs=0.04 * np.sqrt(np.cov(ours.x, aweights=ours.p)))
 
 
+@pytest.mark.validate
 def test_tables_of_distributions_and_fixed_terms(chain_file, chain_target, tmp_path):
     """The angle's table is in radians, the dihedral's runs to 360, and the bond is kept as LAMMPS has it."""
     angle, dihedral = (chain_target.distributions[name] for name in ("angle:a", "dihedral:d"))

@@ -42,7 +42,7 @@ def folder(chain_target, save, tmp_path):
 
 
 def test_a_folder_runs_as_it_stands(folder, tmp_path):
-    outcome = cli("invert", folder(), "--out", tmp_path / "out", "--tolerance", 0.04, "--threads", 2)
+    outcome = cli("invert", folder(), "--out", tmp_path / "out", "--tolerance", 0.015, "--threads", 2)
     assert outcome.status == 0, outcome.err
     for words in ("bond:b0 is fixed at the topology's", "Ignored", "convergence", "the topology's: bond, "):
         assert words in outcome.err

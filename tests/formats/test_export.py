@@ -53,6 +53,7 @@ def test_lammps_dynamics_with_the_table_reproduces_the_target(result_folder, tar
 
 
 @pytest.mark.needs("lmp")
+@pytest.mark.validate
 def test_lammps_and_the_kernel_agree_on_a_mixture(tmp_path):
     fluid = fluids.Fluid((TRUTH,) * 3, (0.35, 0.35), 1.5, 2.0, 250)
     path = fluids.simulate(fluid, tmp_path, 60_000, 1, reach=3.0, width=0.05, pair_lines=MIXTURE.write(tmp_path / "t"))
