@@ -9,7 +9,8 @@ import hoomd_maxent as maxent
 
 
 def with_distribution(target, name, x, p):
-    return target.replace(distributions=target.distributions | {name: maxent.Distribution(x, p)})
+    """It stands for a table, which has no frames to take a first guess from."""
+    return target.replace(distributions=target.distributions | {name: maxent.Distribution(x, p)}, snapshots=None)
 
 
 def test_a_histogram_that_was_cut_is_unknown_beyond_its_end(chain_target):
