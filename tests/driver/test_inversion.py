@@ -46,6 +46,7 @@ def test_all_pairs_of_a_mixture_converge_together():
     ],
     ids=["plane", "no core", "hard core"],
 )
+@pytest.mark.validate
 def test_other_kinds_of_fluid(truth, density, dimensions):
     target = maxent.simulate(truth, density, 250, frames=20_000, shell_width=0.02, dimensions=dimensions, threads=2)
     result = maxent.invert(target, truth.r_cut, sweeps=80_000, threads=2)

@@ -69,6 +69,7 @@ def test_each_engine_recovers_the_liquid_in_a_tilted_box_at_the_user_s_kT(hoomd,
     )
 
 
+@pytest.mark.validate
 def test_the_hpmc_engine_from_the_command_line(target_file, tmp_path):
     outcome = cli("invert", target_file, *OPTIONS, "--engine", "hpmc", "--tolerance", 0.009, "--out", tmp_path)
     assert outcome.status == 0, outcome.err
