@@ -32,11 +32,13 @@ if TYPE_CHECKING:
     from .plugin.actions import MaxEnt as MaxEnt
     from .results.comparison import compare
     from .results.history import History, read_history
+    from .results.partials import Partials
     from .results.result import Result
     from .results.state_result import StateResult
     from .results.thermodynamics import Measurement
     from .results.verdict import Verdict
     from .targets.distribution import Distribution
+    from .targets.intensity import Intensity
     from .targets.target import Target
     from .targets.totals import Total
     from .units import Units
@@ -52,9 +54,11 @@ __all__ = [
     "Formula",
     "History",
     "InputError",
+    "Intensity",
     "ManyBodyPotential",
     "Measurement",
     "PairPotential",
+    "Partials",
     "Potential",
     "Progress",
     "Result",
@@ -85,6 +89,8 @@ _HOMES = {
     "Formula": "model.formula",
     "History": "results.history",
     "InputError": "errors",
+    "Intensity": "targets.intensity",
+    "Partials": "results.partials",
     "ManyBodyPotential": "model.many_body_potential",
     "MaxEnt": "plugin.actions",
     "Measurement": "results.thermodynamics",

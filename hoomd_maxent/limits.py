@@ -17,3 +17,4 @@ SETTINGS_BYTES = 1 << 24  # of a job file, or of XML
 LARGEST = 1e30  # of any number in the data; more counts as infinity
 FARTHEST = 1e6  # box lengths from the origin, for an unwrapped position
 MANY_BODY_TERMS = 64
+SCATTERING_ATOMS = 200  # in one molecule of a total: every pair of them is measured in every frame

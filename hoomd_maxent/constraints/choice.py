@@ -1,10 +1,12 @@
 """Which constraints a target puts on its state. This is the one place that tells their kinds apart."""
 
+from collections import Counter
 from collections.abc import Callable
 
 from ..model.bonded_histogram import BondedHistogram
 from ..model.many_body_terms import ManyBodyHistogram
 from ..model.state import State
+from ..targets.intensity import Intensity
 from ..targets.pair_curves import (
     CountedRDF,
     MeasuredRDF,
@@ -14,10 +16,12 @@ from ..targets.pair_curves import (
     StructureFactors,
     TrackedRDF,
 )
+from ..targets.totals import Total
 from .box_counts import BoxCounts
 from .bulk_model import BulkModel
 from .constraint import Comparison, Constraint
 from .distributions import DISTRIBUTION, BondedCounts
+from .intensity import intensity_series
 from .many_body import SURROUNDINGS, ManyBodyTargetCounts
 from .measured import Measured
 from .outlines import GYRATION, PROFILE
@@ -41,6 +45,8 @@ SERIES: dict[type[PairCurves], Callable[[BulkModel], list[Series]]] = {
     StructureFactors: structure_factors,
     RoughPartials: lambda bulk: [],
 }
+# The same for each kind of scattering sample.
+SAMPLES: dict[type, Callable[..., Series]] = {Total: total_series, Intensity: intensity_series}
 
 
 def quantity_of(comparison: Comparison) -> Quantity:
@@ -50,6 +56,18 @@ def quantity_of(comparison: Comparison) -> Quantity:
 def _sampled_together(part: Counts, other: Counts) -> bool:
     """Histograms with as many blocks are taken to come from the same frames."""
     return part.blocks is not None and other.blocks is not None and len(part.blocks) == len(other.blocks)
+
+
+def _sample_series(bulk: BulkModel) -> list[Series]:
+    """Return the target's totals and intensities. Those that share a name are numbered."""
+    target = bulk.state.target
+    series = []
+    seen = Counter[str]()
+    for sample, weights in zip(target.totals or (), target.total_weights, strict=True):
+        seen[sample.name] += 1
+        name = sample.name if seen[sample.name] == 1 else f"{sample.name} ({seen[sample.name]})"
+        series.append(SAMPLES[type(sample)](bulk, sample, weights, name))
+    return series
 
 
 def constraints_of(state: State) -> list[Constraint]:
@@ -68,7 +86,7 @@ def constraints_of(state: State) -> list[Constraint]:
         constraints.append(SampledCounts(state, [pairs, *(part for part in others if _sampled_together(part, pairs))]))
         others = [part for part in others if not _sampled_together(part, pairs)]
     bulk = BulkModel(state)
-    if series := SERIES[type(curves)](bulk) + total_series(bulk):
+    if series := SERIES[type(curves)](bulk) + _sample_series(bulk):
         constraints.append(Measured(bulk, series))
     constraints += [SampledCounts(state, [part]) for part in others]
     if target.pressure is not None:

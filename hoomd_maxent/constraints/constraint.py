@@ -1,6 +1,7 @@
 """The seam for constraints: something known about a state, as a function of its mean histograms, with its noise."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
@@ -43,6 +44,10 @@ class Comparison:
         beyond: The points that lie outside the cutoff.
         tolerated: A misfit below this does not matter, however small the noise. It is infinite for a curve that is
             only shown, and was not fitted.
+        band: One standard deviation of the model's curve, from the potential's error; or 0.
+        background: The fitted one, which ``model`` includes; or 0.
+        corrections: The value and the error of each fitted parameter of the experiment, such as its ``"scale"``.
+        left: The root mean square of the part of the misfit that no potential could remove, if that is known.
     """
 
     x: Array
@@ -55,6 +60,10 @@ class Comparison:
     slow: Any = 0.0
     beyond: Any = False
     tolerated: float = np.inf
+    band: Any = 0.0
+    background: Any = 0.0
+    corrections: Mapping[str, Sequence[float]] = field(default_factory=dict)
+    left: float = 0.0
 
     def rms(self, values: Any) -> float:
         """Return the root mean square of ``values`` over the fitted points."""

@@ -63,7 +63,7 @@ def k_label(comparison: Comparison, units: Units) -> str:
 # These two are shared by several constraints.
 RDF = Quantity(
     "g(r)",
-    Plot("g(r)", r_label, unfitted="rough transform of the data"),
+    Plot("g(r)", r_label, unfitted="first guess"),
     Sheet("rdf.csv", ("pair", "r", "g_target", "g_model")),
 )
 STRUCTURE_FACTOR = Quantity("S(k)", Plot("S(k)", k_label), Sheet("sk.csv", ("pair", "k", "s_target", "s_model")))

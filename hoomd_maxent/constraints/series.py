@@ -47,6 +47,7 @@ class Series:
         place: Points whose place has the same whole part are averaged.
         smooth_errors: From the averaging matrix and its rows (averages, pairs, shells) to covariances of unknown size.
         known_errors: From those rows and g to a covariance of known size.
+        backgrounds: Which of the ``smooth_errors`` are a background, to be shown as part of the model.
     """
 
     kind: str
@@ -58,16 +59,41 @@ class Series:
     used: Array
     matrix: Any
     weights: Array
-    limit: float
+    limit: Any
     place: Array
     smooth_errors: Callable[[Any, Array], list[Array]]
     known_errors: Callable[[Array, Array], Array] = no_known_errors
     scale_error: float = SCALE_ERROR
     unit: float = 1.0
+    backgrounds: tuple[int, ...] = ()
 
-    def predict(self, g: Array) -> Array:
-        """Return the data that a bulk g(r) would give."""
+    def predict(self, g: Array, frame: Array) -> Array:
+        """Return the data that a bulk g(r) would give. ``frame`` is the mean one that it came from."""
         return self.limit + np.sum(self.weights * (self.matrix @ (g - 1).T).T, axis=0)
+
+    def by_bonded(self, frame: Array) -> dict[str, Array]:
+        """Return the derivatives of `predict` by some bonded terms' features, each of shape (points, features)."""
+        return {}
+
+    # Corrections are the parameters that belong to the experiment and not to the fluid. Each is a *score*: its
+    # distance from what was expected, in standard deviations. A plain series has its scale factor alone.
+
+    @property
+    def scores(self) -> Array:
+        """Those at which `predict` works."""
+        return np.zeros(1)
+
+    def by_scores(self, g: Array, frame: Array) -> Array:
+        """Return the derivatives of `predict`, shape (points, scores)."""
+        return self.scale_error * self.predict(g, frame)[:, None]
+
+    def towards(self, scores: Array) -> "Series":
+        """Return this series at scores nearer to the given ones; or itself, if its tangent reaches them."""
+        return self
+
+    def corrections(self, scores: Array, errors: Array) -> dict[str, tuple[float, float]]:
+        """Return the value and the error of each correction, by its name."""
+        return {"scale": (float(1 + self.scale_error * scores[0]), float(self.scale_error * errors[0]))}
 
 
 def errors_of(x: Array, values: Array, used: Array, stated: Array | None) -> Array:

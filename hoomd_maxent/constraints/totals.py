@@ -1,38 +1,117 @@
 """A neutron or X-ray total, as a series of a measurement."""
 
-from collections import Counter
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from ..arrays import Array
+from ..model.bonded_histogram import BondedHistogram
+from ..model.springs import is_spring
+from ..model.state import State
+from ..model.vibrations import Shape, Vibrations
 from ..targets.pair_curves import weightless
-from ..targets.totals import Total, swing_of
-from .bulk_model import BulkModel
-from .noise_model import scattering_errors
+from ..targets.sample import swing_of
+from ..targets.totals import Total
+from .bulk_model import BulkModel, smeared_transform
+from .noise_model import inelastic_error, scattering_errors
 from .quantity import Plot, Quantity, Sheet, k_label
 from .series import K_GROUP, LEAST_WHITE, Series, errors_of
 
 TOTAL = Quantity(
     "total", Plot("total", k_label), Sheet("totals.csv", ("file", "k", "target", "model"), always_has_state=True)
 )
+LINEAR_SCALE = 0.08  # a scale factor that is off by less than this share hardly changes how the data weigh
+WIDENING = 12.0  # inverse sizes: beyond this only near neighbours scatter, so groups of points widen with k
+NUDGE = 1e-3  # of a shape's width, for derivatives
 
 
-def _total_series(bulk: BulkModel, total: Total, weights: Array, name: str) -> Series:
+class OwnScattering:
+    """What the pairs within molecules add to a total. Those not excluded are in g(r) too, with other weights."""
+
+    def __init__(self, state: State, total: Total) -> None:
+        target, inner = state.target, state.system.inner_pairs
+        assert inner is not None and target.topology is not None
+        self._state, self._total, self._inner = state, total, inner
+        self._within, between = total.debye_weights(target.types, target.densities, target.units.length)
+        self._weights = np.array([self._within, self._within - between]) / len(state.system.kinds)
+        self._sinc = smeared_transform(total.k, total.widths, inner.shells) / inner.shells.volumes
+        self._vibrations = Vibrations(target.topology)
+
+    def of(self, frame: Array) -> Array:
+        counts = self._inner.shaped(self._state.layout.inner(frame))
+        return np.sum(self._weights * (counts @ self._sinc.T), axis=(0, 1))
+
+    def by_bonded(self, frame: Array) -> dict[str, Array]:
+        """Go from each term's features to its mean and variance, and from those to the total by Debye's formula."""
+        springs = [
+            each for each in self._state.histograms if isinstance(each, BondedHistogram) and is_spring(each.term.name)
+        ]
+        shapes = {each.term.name: Shape(*each.mean_and_width(frame)) for each in springs}
+
+        def scattering(changed: dict[str, Shape]) -> Array:
+            return self._vibrations.scattering(shapes | changed, self._total.k, self._total.widths, self._within)
+
+        present, slopes = scattering({}), {}
+        for histogram in (each for each in springs if each.term.fitted):
+            name = histogram.term.name
+            mean, width = shapes[name]
+            by_mean = (scattering({name: Shape(mean + NUDGE * width, width)}) - present) / (NUDGE * width)
+            by_variance = (scattering({name: Shape(mean, width * np.sqrt(1 + NUDGE))}) - present) / (NUDGE * width**2)
+            slopes[name] = np.column_stack([by_mean, by_variance]) @ histogram.moments_by_features(frame)
+        return slopes
+
+
+@dataclass(frozen=True, eq=False)
+class TotalSeries(Series):
+    """``weights`` and ``limit`` include the ``scale``. ``own`` is the scattering within molecules, or None."""
+
+    scale: float = 1.0
+    own: OwnScattering | None = None
+
+    def predict(self, g: Array, frame: Array) -> Array:
+        return super().predict(g, frame) + (self.scale / self.unit * self.own.of(frame) if self.own else 0.0)
+
+    def by_bonded(self, frame: Array) -> dict[str, Array]:
+        slopes = self.own.by_bonded(frame) if self.own else {}
+        return {name: self.scale / self.unit * slope for name, slope in slopes.items()}
+
+    @property
+    def scores(self) -> Array:
+        return np.array([(self.scale - 1) / self.scale_error])
+
+    def by_scores(self, g: Array, frame: Array) -> Array:
+        return super().by_scores(g, frame) / self.scale
+
+    def towards(self, scores: Array) -> Series:
+        factor = float(np.clip((1 + self.scale_error * scores[0]) / self.scale, 1 / 3, 3))
+        if abs(factor - 1) < LINEAR_SCALE:
+            return self
+        return replace(self, scale=factor * self.scale, weights=factor * self.weights, limit=factor * self.limit)
+
+
+def total_series(bulk: BulkModel, total: Total, weights: Array, name: str) -> Series:
     """Each total has its own scale, background and other smooth errors."""
-    k = total.k
-    size = bulk.state.survey.sizes.mean()
-    swing = swing_of(weights, bulk.state.target.densities)
+    state, k = bulk.state, total.k
+    size = state.survey.sizes.mean()
+    swing = swing_of(weights, state.target.densities)
     unit = float(swing.max())
     values = total.values / unit
     stated = None if total.errors is None else total.errors / unit
     used = np.full(len(k), True) if total.errors is None else ~weightless(total.errors)
     as_structure_factor = np.abs(1 + (total.values - total.limit) / swing)
+    molecular = state.target.molecules_scatter
 
     def smooth_errors(means: Any, rows: Array) -> list[Array]:
-        return scattering_errors(means @ k * size, means @ as_structure_factor)
+        kinds = scattering_errors(means @ k * size, means @ as_structure_factor)
+        kinds += [inelastic_error(means @ k * size)] if molecular else []
+        envelope = means @ swing / unit
+        return [np.outer(envelope, envelope) * kind for kind in kinds]
 
-    return Series(
+    place = k * size
+    if state.setting.guided:
+        place = np.minimum(place, WIDENING) + WIDENING * np.log(np.maximum(place / WIDENING, 1))
+    return TotalSeries(
         kind=TOTAL.kind,
         name=name,
         x=k,
@@ -40,23 +119,13 @@ def _total_series(bulk: BulkModel, total: Total, weights: Array, name: str) -> S
         errors=errors_of(k, values, used, stated),
         least_white=LEAST_WHITE if stated is None else 1.0,
         used=used,
-        matrix=bulk.transform(k),
+        matrix=bulk.transform(k, total.widths),
         weights=weights / unit,
         limit=total.limit / unit,
-        place=k * size / K_GROUP,
+        place=place / K_GROUP,
         smooth_errors=smooth_errors,
         scale_error=total.scale_error,
         unit=unit,
+        backgrounds=(0, 4) if molecular else (0,),
+        own=OwnScattering(state, total) if molecular else None,
     )
-
-
-def total_series(bulk: BulkModel) -> list[Series]:
-    """Return the target's totals. Those that share a name are numbered."""
-    target = bulk.state.target
-    series = []
-    seen = Counter[str]()
-    for total, weights in zip(target.totals or (), target.total_weights, strict=True):
-        seen[total.name] += 1
-        name = total.name if seen[total.name] == 1 else f"{total.name} ({seen[total.name]})"
-        series.append(_total_series(bulk, total, weights, name))
-    return series

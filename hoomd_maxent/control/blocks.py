@@ -12,6 +12,7 @@ from ..theory import chi_square
 from .autocorrelation import BATCH, GUESSED_TIME
 
 BLOCK = Schema("theta", "frames", "counts", "covariance", "series")
+FROM_PILOT = 0.2  # the misfit that a sound model may have from the counts of a pilot run
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,6 +58,8 @@ class Block:
     @property
     def misfit_noise(self) -> float:
         """The `misfit` that sampling alone would give: the model's, and the target's where its data are thin."""
+        if self.state.setting.guided:
+            return FROM_PILOT
         mu = self._target_counts
         inverse_frames = 1 / self.frames + 1 / self.state.setting.frames_worth(self.state.system)
         return float(np.sqrt(GUESSED_TIME * mu.size * inverse_frames / mu.sum()))

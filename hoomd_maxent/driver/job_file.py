@@ -81,7 +81,9 @@ def _state(table: Any, options: Mapping[str, Option], folder: Path) -> Options:
     state = _checked(table, options, folder)
     for index, total in enumerate(state.get("total", ())):
         with at(f"total {index + 1}"):
-            state["total"][index] = _checked(total, by_name(*OF_A_TOTAL), folder)
+            total = state["total"][index] = _checked(total, by_name(*OF_A_TOTAL), folder)
+            if isinstance(total.get("form_factor"), str):  # a dilute sample's file
+                total["form_factor"] = folder / total["form_factor"]
     return state
 
 

@@ -120,8 +120,8 @@ MAPPING = (
 READING = (
     Option("pair", replace(REPEATED, toml=(int, str, list)), "Pick a curve of the file; repeat for a mixture.",
            "NAME|N", read.several, sources=(CURVES,), keyword="select"),
-    Option("columns", LIST, "Pick the columns, by name or by number from 1.", "R,G[,ERROR]", read.words,
-           sources=(CURVES,)),
+    Option("columns", LIST, "Pick the columns, by name or by number from 1. Of tracks: X,Y[,Z][,FRAME][,TYPE].",
+           "R,G[,ERROR]", read.words, sources=(CURVES, TRACKS)),
     Option("r_marks", TEXT, "Which point of its shell a table's r is.", "inner|centre|outer", sources=(CURVES,)),
     Option("frames", TEXT, "Frames of a trajectory, or blocks of a LAMMPS file, from 0.", "START:STOP:STEP",
            read.frame_range, sources=(CURVES, *POSITIONS)),
@@ -138,6 +138,8 @@ READING = (
            partial(read.numbers, "--pixel-size"), sources=(TRACKS,)),
     Option("window", LIST, "The tracks' window, in the file's unit. Default: from the data.", "X0,X1,Y0,Y1",
            partial(read.numbers, "--window"), sources=(TRACKS,)),
+    Option("min_separation", NUMBER, "The tracker's least separation, after scaling. Closer pairs are not fitted.",
+           sources=(TRACKS,)),
 )
 TERMS = (
     Option("r_cut", NAMED_NUMBERS, "u is zero from here on. Default: from the data.", "[PAIR=]R",
@@ -145,7 +147,7 @@ TERMS = (
     Option("form", NAMED, "spline (the default); lj, mie, morse or yukawa; harmonic, cosine or periodic.",
            "[TERM=]NAME", read.by_pair),
     Option("fix", NAMED_PATHS, "Keep a term at a table, or else at its first guess.", "TERM[=FILE]", read.assignments),
-    Option("reference", PATH, "A background potential: columns of r and u, or a result.", "FILE|DIR"),
+    Option("reference", PATH, "A background potential: columns of r and u, a result, or a GROMACS top.", "FILE|DIR"),
 )
 MANY_BODY = (
     Option("local_density", NAMED, "Fit a function of the neighbours within these radii.", "[A:B=]R1,R2",
@@ -180,7 +182,11 @@ OF_A_TOTAL = (
     Option("form", TEXT),
     Option("columns", LIST, read=read.words),
     Option("scattering_length", Syntax((dict,), None)),
-    Option("form_factor", Syntax((dict,), None)),
+    Option("form_factor", Syntax((dict, str), None)),
+    Option("exchange", Syntax((bool, list), None)),
+    Option("q_range", Syntax((list,), None)),
+    Option("resolution", NUMBER),
+    Option("sphere", Syntax((dict,), None)),
     Option("scale_error", NUMBER),
 )
 # How the help of `invert` groups the flags.
@@ -190,7 +196,7 @@ TOPICS = {
     "A trajectory": "topology frames types r_max local_density three_body",
     "Molecules and beads": "map map_ignore map_centre bonds exclude distribution",
     "Scattering": "structure_factor minus_one compressibility",
-    "A microscope's tracks": "pixel_size position_error window",
+    "A microscope's tracks": "pixel_size position_error window min_separation",
     "Ions": "charge bjerrum_length dielectric",
     "The model": "form fix reference pressure pressure_error pressure_unit model_particles",
     "The run": "sweeps tolerance seed threads trajectory resume overwrite quiet",

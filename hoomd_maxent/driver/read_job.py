@@ -9,16 +9,13 @@ from typing import Any
 
 from ..control.pi import PI
 from ..errors import InputError
-from ..formats.curves import read_curves
 from ..formats.files import first_text
-from ..geometry.pairs import pair_labels
 from ..model.building import bonded_names, shared_types
-from ..model.given import tabulated
-from ..results.result import Result
 from ..targets.target import Target
 from .job import Job
 from .job_file import at, read_job_file
 from .options import Options, values_of
+from .reference import read_reference
 from .sources import changed_target, read_target, source_of
 from .votca_job import VotcaJob
 
@@ -39,18 +36,6 @@ def _controller(options: Options) -> str | PI:
     if settings.get("d1") == settings.get("d2") == 0:
         settings["phases"] = 1  # a refinement phase would act as an integral term
     return PI(**settings) if settings else options.get("controller", "newton")
-
-
-def _reference(given: Any, targets: Sequence[Target]) -> Any:
-    if not isinstance(given, str | PathLike):
-        return given
-    path, pairs = Path(given), pair_labels(shared_types(targets))
-    if path.is_dir():
-        return Result.load(path).potential
-    reading = read_curves(path, columns=(1, 2) if len(pairs) == 1 and len(read_curves(path).curves) > 1 else ())
-    if len(reading.curves) != len(pairs):
-        raise InputError(f"{path} needs a column of r and one of u for each of {', '.join(pairs)}.")
-    return {pair: tabulated(curve.x, curve.values) for pair, curve in enumerate(reading.curves)}
 
 
 def _longest(r_cut: Any) -> float | None:
@@ -83,7 +68,7 @@ def _from_job_file(path: Path, options: Options) -> tuple[list[Target], Options]
     shared, own = read_job_file(path)
     states = [_overridden(_overridden(shared, state), options) for state in own]
     run = {"model_particles": [state.get("model_particles") for state in states]}
-    run = shared | run | options
+    run = shared | run | options | {"topologies": [state.get("topology") for state in states]}
     targets = []
     for number, state in enumerate(states, 1):
         with at(f"{path}, state {number}"):
@@ -135,7 +120,7 @@ def read_job(source: Any, **options: Any) -> dict[str, Any]:
     job = {field.name: run[field.name] for field in fields(Job) if field.name in run}
     job["target"] = targets if len(targets) > 1 else targets[0]
     job["controller"] = _controller(run)
-    job["reference"] = _reference(run.get("reference"), targets)
+    job["reference"] = read_reference(run.get("reference"), targets, run.get("topologies", [run.get("topology")]))
     job["model_particles"] = Job(targets, model_particles=run.get("model_particles")).sizes
     if "fix" in run:
         job["fix"] = _fixed(run["fix"], targets)

@@ -145,7 +145,7 @@ def simulate(
     writer = TrajectoryWriter(Path(trajectory), system, potential.types, False, topology.masses) if trajectory else None
     blocks = _block_means(sampler, table, shells, frames, writer, saved)
 
-    layout, numbers = table.layout(charged=system.charges is not None), system.numbers
+    layout, numbers = table.layout(system), system.numbers
     g = layout.pairs(blocks) / np.outer(pair_products(numbers) * like_pair_share(numbers) / box.volume, shells.volumes)
     molecules: dict[str, Any] = {}
     if bonded:

@@ -4,7 +4,7 @@ import logging
 import sys
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from threadpoolctl import threadpool_limits
 
@@ -15,18 +15,27 @@ from ..errors import InputError, with_keywords
 from ..formats.gsd_writer import TrajectoryWriter
 from ..model.building import Design, build_states
 from ..model.given import fixed_curves, reference_curves
-from ..results.checkpoint import began_from_frames, load_checkpoint, save_checkpoint
+from ..results.checkpoint import began_from_frames, load_checkpoint, save_checkpoint, saved_pilots
 from ..results.conclusion import conclude
 from ..results.result import Result
 from ..sampling.mpi import MPIGroup
 from ..sampling.sampler import Sampler, usable_cores
+from ..setting.guided import Pilot
 from . import engines
 from .job import Job
+from .pilot import pilot_from, pilot_record, run_pilots, with_pilots
 from .progress import deferred_interrupts, finish
 from .run import Run
 from .run_files import CHECKPOINT_FILE, RunFiles
 
 LOG = logging.getLogger("hoomd_maxent")
+
+
+class Start(NamedTuple):
+    """What a resumed run needs to build its model again: whether a trajectory's frames were used, and the pilots."""
+
+    from_frames: bool
+    pilots: list[Pilot | None]
 
 
 def solve(read: Callable[[], Job], comm: Any = None) -> Result:
@@ -54,7 +63,8 @@ def solve(read: Callable[[], Job], comm: Any = None) -> Result:
 def _solve(job: Job, group: MPIGroup | None, ranks: int) -> Result:
     targets = job.targets
     checkpoint = Path(job.out or "") / CHECKPOINT_FILE
-    from_frames = not (job.resume and job.out and checkpoint.is_file()) or began_from_frames(checkpoint)
+    resuming = job.resume and job.out and checkpoint.is_file()
+    from_frames = not resuming or began_from_frames(checkpoint)
     if not from_frames:
         targets = [target.replace(snapshots=None, check=False) if target.snapshots else target for target in targets]
     negligible = engines.negligible_error(job.engine, job.moves)
@@ -62,12 +72,17 @@ def _solve(job: Job, group: MPIGroup | None, ranks: int) -> Result:
     # Small matrices gain nothing from threads, and one thread gives the same sums everywhere.
     with threadpool_limits(1):
         design = Design(job.r_cut, reference_curves(job.reference, targets), fixed_curves(job.fix, targets), job.form)
-        states = build_states(targets, design, job.sizes)
+        if resuming:
+            pilots = list(map(pilot_from, saved_pilots(checkpoint, targets)))
+        else:
+            pilots = run_pilots(targets, design, job.sizes, settings["seed"])
+        states = build_states(targets, with_pilots(design, targets, pilots), job.sizes)
         engines.check_engine(states, job.engine, job.moves, ranks)
         inversion = Inversion(Fit(states), job.controller, job.sweeps, job.tolerance, negligible)
         settings |= _model_settings(job, inversion.fit)
         files = RunFiles(job)
-        return files.finished(targets, settings) or _run(inversion, settings, files, group, job, from_frames)
+        start = Start(from_frames, pilots)
+        return files.finished(targets, settings) or _run(inversion, settings, files, group, job, start)
 
 
 def _model_settings(job: Job, fit: Fit) -> dict[str, Any]:
@@ -91,7 +106,7 @@ def _tell(notes: list[str], aloud: bool) -> None:
 
 
 def _run(
-    inversion: Inversion, settings: dict[str, Any], files: RunFiles, group: MPIGroup | None, job: Job, from_frames: bool
+    inversion: Inversion, settings: dict[str, Any], files: RunFiles, group: MPIGroup | None, job: Job, start: Start
 ) -> Result:
     states = inversion.fit.states
     targets = [state.target for state in states]
@@ -99,7 +114,7 @@ def _run(
     if files.checkpoint and files.resuming:
         saved = load_checkpoint(files.checkpoint, targets, settings)
         settings.setdefault("threads", saved["settings"]["threads"])
-    settings["from_frames"] = from_frames
+    settings["from_frames"] = start.from_frames
     if job.names:
         settings["names"] = dict(job.names)
     settings.setdefault("threads", 1 if group else usable_cores())
@@ -112,7 +127,9 @@ def _run(
 
     def save() -> None:
         if files.checkpoint:
-            save_checkpoint(files.checkpoint, targets, settings, run.record())
+            save_checkpoint(
+                files.checkpoint, targets, settings, run.record() | {"pilots": list(map(pilot_record, start.pilots))}
+            )
 
     run = Run(inversion, make_sampler)
     if saved:

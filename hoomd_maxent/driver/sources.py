@@ -9,7 +9,9 @@ from typing import Any
 from ..errors import InputError
 from ..formats.tracks import holds_tracks
 from ..formats.trajectories.trajectory import trajectory_format
+from ..targets.intensity import Intensity
 from ..targets.molecules import molecular_arguments
+from ..targets.sample import Sample
 from ..targets.target import Target
 from ..targets.totals import Total
 from .options import CURVES, TARGET, TARGET_OPTIONS, TOTALS, TRACKS, TRAJECTORY, Options
@@ -43,10 +45,19 @@ def kind_of_source(source: Path | Mapping[str, Any] | None, options: Options) ->
     return TRACKS if "pixel_size" in options or holds_tracks(source) else CURVES
 
 
-def _total(options: Options) -> Total:
+def _total(options: Options, length_unit: str | None) -> Sample:
+    """This is the one place that tells the kinds of sample apart by their keys."""
     if "file" not in options:
         raise InputError("A total has no file. Give it one.")
-    return Total.from_file(options["file"], **{name: value for name, value in options.items() if name != "file"})
+    keys = {name: value for name, value in options.items() if name != "file"}
+    small_angle = keys.get("form") == "I"
+    for key in ("scattering_length", "exchange", "scale_error") if small_angle else ("sphere",):
+        if key in keys:
+            raise InputError(f'{key} {"does not apply to" if small_angle else "needs"} form = "I". Change one of them.')
+    if not small_angle:
+        return Total.from_file(options["file"], **keys)
+    del keys["form"]
+    return Intensity.from_file(options["file"], length_unit=length_unit, **keys)
 
 
 def target_arguments(kind: str, options: Options) -> dict[str, Any]:
@@ -65,7 +76,7 @@ def target_arguments(kind: str, options: Options) -> dict[str, Any]:
     if arguments.pop("no_check", False):
         arguments["check"] = False
     if totals := arguments.pop("total", None):
-        arguments["totals"] = [_total(total) for total in totals]
+        arguments["totals"] = [_total(total, options.get("length_unit")) for total in totals]
     return arguments
 
 

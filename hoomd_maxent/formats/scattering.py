@@ -1,6 +1,7 @@
 """Scattering lengths and form factors by name, from the `periodictable` package."""
 
 import re
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,7 @@ from ..arrays import Array
 from ..errors import InputError
 
 _NAME = re.compile(r"(\d*)-?([A-Z][a-z]?)(?:-?(\d+)(?![+-]))?(?:(\d?)([+-]))?")
+ROUNDING = 0.011  # of shares that should add up to one
 HIGHEST_Q = 24 * np.pi  # per Å: where the fits of Waasmaier and Kirfel end
 
 
@@ -37,13 +39,24 @@ def _numbers(given: Any, shape: tuple[int, ...], what: str) -> Array:
 
 
 def scattering_length(given: Any) -> float:
-    """Return a bound coherent scattering length in fm."""
+    """Return a bound coherent scattering length in fm. That of a mixture of isotopes is their mean."""
+    if isinstance(given, Mapping):
+        shares, lengths = isotopes(given)
+        return float(shares @ lengths)
     if not isinstance(given, str):
         return float(_numbers(given, (), "A scattering length must be a finite number in fm"))
     length = _atom(given)[0].neutron.b_c
     if length is None:
         raise InputError(f"No scattering length of {given} is tabulated. Give it as a number in fm.")
     return float(length)
+
+
+def isotopes(mixture: Mapping[str, Any]) -> tuple[Array, Array]:
+    """Return the share and the scattering length of each isotope of a mixture such as ``{"H": 0.5, "D": 0.5}``."""
+    shares = list(mixture.values())
+    if not all(isinstance(share, int | float) and share >= 0 for share in shares) or abs(sum(shares) - 1) > ROUNDING:
+        raise InputError(f"The shares of the isotopes {', '.join(mixture)} must be numbers that add up to one.")
+    return np.divide(shares, sum(shares)), np.array([scattering_length(name) for name in mixture])
 
 
 def form_factor(given: Any, points: int, q: Array | None) -> Array:

@@ -16,12 +16,14 @@ from .shells import Shells
 class Layout:
     """``bins`` has an entry for each term, and a term is given by its index there. The pairs' entries come first.
 
-    A frame begins with its *head*: the Coulomb energy in kT if the system is ``charged``, and then the counts of each
-    term that is no pair. The pairs' shells come last, so that a frame may reach further than their terms do.
+    A frame begins with its *head*: the Coulomb energy in kT if the system is ``charged``, the counts of each term
+    that is no pair, and ``inner_size`` counts of the pairs within molecules. The pairs' shells come last, so that a
+    frame may reach further than their terms do.
     """
 
     bins: tuple[Bins | EnvironmentBins | Shells, ...]
     charged: bool = False
+    inner_size: int = 0
 
     @cached_property
     def n_pairs(self) -> int:
@@ -39,7 +41,11 @@ class Layout:
 
     @cached_property
     def head_size(self) -> int:
-        return max((place.stop for place in self.in_head.values()), default=int(self.charged))
+        return max((place.stop for place in self.in_head.values()), default=int(self.charged)) + self.inner_size
+
+    def inner(self, frames: Array) -> Array:
+        """Return a view of the flat counts of `inner_pairs.InnerPairs`."""
+        return frames[..., self.head_size - self.inner_size : self.head_size]
 
     def counts(self, frames: Array, term: int) -> Array:
         """Return a view of one term's counts, shape (..., its bins)."""

@@ -8,6 +8,7 @@ import numpy as np
 from ..arrays import Array
 from .box import Box
 from .connectivity import entangles
+from .inner_pairs import InnerPairs
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,6 +23,7 @@ class System:
         starts: Configurations to start from, in fixed point, shape (frames, 3, N); or None to grow them.
         neighbour_distance: That between near particles, where they do not fill the box; or None.
         many_body: The types' names, if terms of the particles' surroundings act; else nothing.
+        inner_pairs: Those within molecules, if frames are to count them; or None.
     """
 
     box: Box
@@ -32,6 +34,12 @@ class System:
     starts: Array | None = None
     neighbour_distance: float | None = None
     many_body: tuple[str, ...] = ()
+    inner_pairs: InnerPairs | None = None
+
+    @property
+    def inner_size(self) -> int:
+        """The entries that ``inner_pairs`` take in a frame."""
+        return self.inner_pairs.size if self.inner_pairs else 0
 
     @cached_property
     def numbers(self) -> Array:

@@ -138,6 +138,13 @@ class Structure:
         return g[..., None] * (back @ gamma - changes)
 
 
+class Uncorrelated(Structure):
+    """S = 1, where the true structure is beyond this theory. A change of u then acts at its own r alone."""
+
+    def response(self, g: Array, shells: Shells, changes: Array) -> Array:
+        return -g[..., None] * changes
+
+
 def extend(g: Array, shells: Shells, fluid: Fluid, noise: float) -> Structure:
     """Return the structure that has this g(r) within ``shells`` and c(r) = 0 beyond, but for any Coulomb tail.
 

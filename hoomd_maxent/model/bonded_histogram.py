@@ -36,6 +36,20 @@ class BondedHistogram(Histogram):
     def bin_length(self) -> float:
         return self.data.bins.variable.displacement(self.data.bins.width, self.bond_length)
 
+    def mean_and_width(self, frame: Array) -> tuple[float, float]:
+        """Return the mean and the standard deviation of the term's variable in a mean frame."""
+        x, counts = self.data.bins.centres, self.read(frame)
+        mean = float(np.average(x, weights=counts))
+        return mean, float(np.sqrt(np.average((x - mean) ** 2, weights=counts)))
+
+    def moments_by_features(self, frame: Array) -> Array:
+        """Return how the mean and the variance follow the features as the splines change, shape (2, features)."""
+        counts = self.read(frame)
+        offsets = self.data.bins.centres - self.mean_and_width(frame)[0]
+        splines = self.fluctuating_part(self.design, counts)
+        moments_by_coefficients = np.array([offsets, offsets**2]) * counts / counts.sum() @ splines
+        return moments_by_coefficients @ np.linalg.pinv(splines.T @ (counts[:, None] * splines))
+
     def fluctuating_part(self, values: Array, counts: Array) -> Array:
         return values - counts @ values / counts.sum()
 

@@ -17,6 +17,7 @@ from ..geometry.system import System
 from ..geometry.variables import BOND, BONDED, listing_order, variable_of
 from ..liquid.ornstein_zernike import HIGHEST_K, Structure
 from ..setting.choice import setting_of
+from ..setting.guided import Pilot
 from ..setting.setting import Setting
 from ..targets.target import Target
 from .bonded_formulas import FOR_GEOMETRIES, with_bonded_form
@@ -25,7 +26,8 @@ from .core_terms import core_term, intervals_of
 from .frames_guess import started_from_frames
 from .many_body_terms import can_be_fitted, many_body_term
 from .model import Model
-from .pair_terms import PairData, PairOptions, pair_term, with_form
+from .pair_terms import PairData, PairOptions, pair_term, reference_term, with_form
+from .springs import Spring, spring_term
 from .state import State
 from .stiff_bonds import LEAST_WIDTH, rigid_bonds, spring
 from .term import Curve, Term
@@ -39,15 +41,17 @@ class Design:
 
     Attributes:
         r_cut: For all pairs, or by pair, where "*" is the rest; None chooses.
-        reference: The background of some pairs.
+        reference: The background of some pairs; and by name, of the bonded terms of molecules that scatter.
         fixed: The curve at which each of some terms is kept. None keeps a reference, or else the first guess.
         form: A name or a formula, for all pairs or by term. A kind, such as "bond", names all its terms.
+        pilots: Each state's, or None for one that has none; or nothing at all.
     """
 
     r_cut: float | Mapping[Pair, float] | None = None
     reference: Mapping[Pair, Curve] = field(default_factory=dict)
     fixed: Mapping[Pair, Curve | None] = field(default_factory=dict)
     form: Any = None
+    pilots: Sequence[Pilot | None] = ()
 
 
 def shared_types(targets: Sequence[Target]) -> tuple[str, ...]:
@@ -171,8 +175,8 @@ def _draft(
             survey.notes.append(
                 f"The table of {name} is cut short. Outside {low:.4g} to {high:.4g} it is taken as unknown."
             )
-    structure = setting.structure(r_cut, _excluded_g(system, bonded, survey.shells))
-    if structure and structure.k[-1] * survey.sizes.min() < COARSE_THEORY * HIGHEST_K:
+    structure = setting.structure(r_cut, None if setting.guided else _excluded_g(system, bonded, survey.shells))
+    if structure and not setting.guided and structure.k[-1] * survey.sizes.min() < COARSE_THEORY * HIGHEST_K:
         survey.notes.append(
             f"The liquid theory has only {len(structure.k)} wave numbers for this range and these types. The first "
             "guess is rougher for it, and so is any correction from the model's box to the target's."
@@ -243,6 +247,38 @@ def _terms_from_frames(
     return formed + terms[len(formed) :]
 
 
+def _first_terms(
+    drafts: Sequence[_Draft], types: Sequence[str], options: Sequence[PairOptions], bonded: Sequence[Term], kT: float
+) -> list[Term]:
+    """Start the pairs from their reference, from the frames, or from theory. Return all terms."""
+    many_body = _many_body_terms(drafts)
+    guided = any(draft.setting.guided for draft in drafts)
+    if many_body and guided:
+        raise InputError("Many-body terms need a trajectory of every state, and totals are none. Leave them out.")
+    without_theory = any(draft.structure is None for draft in drafts) or all(map(_has_molecular_frames, drafts))
+    if many_body or (without_theory and not guided):
+        return _terms_from_frames(drafts, types, options, [*bonded, *many_body], kT)
+    terms = []
+    for pair, label in enumerate(pair_labels(types)):
+        data = [draft.pairs[pair] for draft in drafts if pair in draft.pairs]
+        start = pair_term if all(each.guess is not None for each in data) else reference_term
+        terms.append(start(label, data, options[pair], kT))
+    return [*terms, *bonded]
+
+
+def _kept_at_reference(
+    settings: Sequence[Setting], design: Design, springs: Mapping[str, Spring]
+) -> dict[str, Curve | None]:
+    """Return the bonded terms of molecules that scatter, other than their springs."""
+    kept: dict[str, Curve | None] = {}
+    for setting in settings:
+        names = [name for name in setting.target.system.terms if setting.guided and name not in springs]
+        kept |= {name: design.fixed.get(name) or design.reference[name] for name in names}
+        if unasked := [name for name in names if name not in design.fixed]:
+            setting.survey.notes.append(f"Totals hardly show {_listed(unasked)}, which keep the topology's functions.")
+    return kept
+
+
 def build_states(targets: Sequence[Target], design: Design, systems: Sequence[System | int | None]) -> list[State]:
     """Return the states, which share one model. Each of ``systems`` is given, or a size, or None to choose."""
     types = shared_types(targets)
@@ -254,13 +290,16 @@ def build_states(targets: Sequence[Target], design: Design, systems: Sequence[Sy
             require_whole("The model's size", size, limits.FEWEST_PARTICLES, limits.MODEL_PARTICLES)
     fixed_bonded = {str(name): curve for name, curve in design.fixed.items() if name in bonded}
     fixed_pairs = _by_pair(types, {name: curve for name, curve in design.fixed.items() if name not in bonded})
-    references = _by_pair(types, design.reference) | {pair: curve for pair, curve in fixed_pairs.items() if curve}
+    of_pairs = {name: curve for name, curve in design.reference.items() if name not in bonded}
+    references = _by_pair(types, of_pairs) | {pair: curve for pair, curve in fixed_pairs.items() if curve}
     pair_forms, bonded_forms = _split_forms(design.form, bonded)
     forms = _by_pair(types, pair_forms)
     if not isinstance(pair_forms, Mapping):  # one form for all means all that are not fixed
         forms = {pair: form for pair, form in forms.items() if pair not in fixed_pairs}
 
-    settings = [setting_of(target) for target in targets]
+    settings = list(map(setting_of, targets, design.pilots or [None] * len(targets)))
+    springs = {name: Spring(*own) for pilot in design.pilots[::-1] if pilot for name, own in pilot.springs.items()}
+    fixed_bonded |= _kept_at_reference(settings, design, springs)
     for name, length in rigid_bonds(targets).items():
         if not fixed_bonded.get(name):
             fixed_bonded[name] = spring(length)
@@ -268,26 +307,26 @@ def build_states(targets: Sequence[Target], design: Design, systems: Sequence[Sy
                 f"{name} is rigid, at {length:.4g}. It is fixed as a stiff spring with a width of {LEAST_WIDTH:.1%}."
             )
     cutoffs = _cutoffs(settings, systems, types, asked_cutoffs)
+    at_start = {name: own.curve(variable_of(name)) for name, own in springs.items()}
     drafts = []
     for setting, system in zip(settings, systems, strict=True):
         own_cutoffs = {pair: cutoffs[pair] for pair in _pairs_of(setting.target, types)}
-        drafts.append(_draft(setting, system, own_cutoffs, fixed_bonded, kT))
+        drafts.append(_draft(setting, system, own_cutoffs, fixed_bonded | at_start, kT))
 
     options = [
         PairOptions(cutoffs[pair], references.get(pair), pair in fixed_pairs, forms.get(pair, "spline"))
         for pair in range(len(cutoffs))
     ]
     bonded_states = {name: [draft.bonded[name] for draft in drafts if name in draft.bonded] for name in bonded}
-    others = [bonded_term(name, data, fixed_bonded) for name, data in bonded_states.items() if data]
-    many_body = _many_body_terms(drafts)
-    if many_body or any(draft.structure is None for draft in drafts) or all(map(_has_molecular_frames, drafts)):
-        terms = _terms_from_frames(drafts, types, options, others + many_body, kT)
-    else:
-        terms = [
-            pair_term(label, [draft.pairs[pair] for draft in drafts if pair in draft.pairs], options[pair], kT)
-            for pair, label in enumerate(pair_labels(types))
-        ] + others
+    others = [
+        spring_term(name, springs[name], data[0], kT) if name in springs else bonded_term(name, data, fixed_bonded)
+        for name, data in bonded_states.items()
+        if data
+    ]
+    terms = _first_terms(drafts, types, options, others, kT)
     for index, term in enumerate(terms[len(options) : len(options) + len(others)], len(options)):
+        if term.name in springs:
+            continue
         of_kind = bonded_forms.get(term.variable.name, "spline") if term.fitted else "spline"
         terms[index] = with_bonded_form(term, bonded_forms.get(term.name, of_kind), bonded_states[term.name][0], kT)
     model = Model(types, kT, terms)

@@ -60,13 +60,15 @@ def _in_units_of(potential: Potential, target: Target) -> Potential:
 
 
 def reference_curves(reference: Reference | None, targets: Sequence[Target]) -> dict[Pair, Curve]:
-    """Return βu⁽⁰⁾ by pair."""
-    curves: Mapping[Any, Any]
+    """Return βu⁽⁰⁾ by pair. Molecules that scatter have one for their bonded terms too, by name."""
+    curves: Any
     labels = pair_labels(shared_types(targets))
     if isinstance(reference, Potential):
         known = _in_units_of(reference, targets[0])
         named = known.pairs if len(known.types) > 1 else labels[:1]
         curves = {label: partial(_outside_core, known, pair) for pair, label in enumerate(named)}
+        if any(target.molecules_scatter for target in targets):
+            curves |= {name: known.bonded[name] for name in bonded_names(targets) if name in known.bonded}
     else:
         curves = dict.fromkeys(range(len(labels)), reference) if callable(reference) else reference or {}
     return {pair: partial(_in_kT, u, targets[0].kT) for pair, u in curves.items()}

@@ -21,6 +21,7 @@ from .term import Curve, Form, Term
 
 ION_DECAY = 0.1  # sizes: the longest decay of an ion's core
 WALL_RISE, FOOT = 2.0, 0.08  # kT over the first foot inside the data; and the shortest foot, in sizes
+RESOLVED, SHORTEST_RANGE = 0.05, 1.2  # sizes: the least spacing of knots about a reference, and the least cutoff
 LEAST_SHIELD = 0.2  # sizes: opposite charges are kept from collapsing within this, even without a core
 
 
@@ -157,6 +158,20 @@ def pair_term(name: str, states: Sequence[PairData], options: PairOptions, kT: f
         foot = max(guess.r[np.argmax(g >= min(0.5, g.max()))] - inner, FOOT * size)
         term = replace(term, wall=partial(least_wall, inner, foot, 1 / deepest.beta))
     return with_shield(term, deepest, options.r_cut)
+
+
+def reference_term(name: str, states: Sequence[PairData], options: PairOptions, kT: float) -> Term:
+    """Start a term at its reference. Diffraction resolves no fine detail, and many pairs share the few data."""
+    deepest = min(states, key=lambda data: data.survey.inner[data.pair])
+    survey, pair = deepest.survey, deepest.pair
+    if options.r_cut < SHORTEST_RANGE * survey.sizes[pair]:
+        raise InputError(f"The cutoff {options.r_cut:.4g} hardly reaches past the core of {name}. Use a longer one.")
+    finest = RESOLVED * survey.sizes.max() * np.sqrt(max(len(survey.sizes) / 3, 1))
+    knots = place_knots(survey.inner[pair], options.r_cut, survey.sizes[pair], finest)
+    basis = PairBasis(knots, survey.sizes[pair], reference=options.reference)
+    form = Fixed(basis.background) if options.fixed else Splines(basis, start=np.zeros(basis.count))
+    term = with_shield(Term(name, PAIR, basis, form), deepest, options.r_cut)
+    return with_form(term, deepest, options._replace(reference=None), kT)
 
 
 def with_shield(term: Term, data: PairData, r_cut: float) -> Term:

@@ -88,7 +88,7 @@ class State:
         bins: list[Bins | EnvironmentBins | Shells] = [self.shells] * len(self.pairs)
         bins += [data.bins for data in bonded.values()]
         bins += [counts.bins for counts in many_body.values()]
-        self.layout = Layout(tuple(bins), charged=system.charges is not None)
+        self.layout = Layout(tuple(bins), charged=system.charges is not None, inner_size=system.inner_size)
 
         steps_per_size = np.clip(ALL_STEPS / len(self.pairs), FEWEST_STEPS, STEPS_PER_SIZE)
         steps_per_shell = int(np.ceil(self.shells.width * steps_per_size / survey.sizes.min()))

@@ -11,6 +11,7 @@ from ..geometry.bins import Bins
 from ..geometry.environment_forces import ManyBodyTable
 from ..geometry.layout import Layout
 from ..geometry.shells import Shells
+from ..geometry.system import System
 from ..geometry.variables import BONDED, PAIR, GroupVariable
 from .pair_table import PairTable
 
@@ -83,10 +84,16 @@ class Table:
         """Those that the pair terms reach."""
         return self.pairs.shells
 
-    def layout(self, charged: bool) -> Layout:
-        """Return how the frames under this table are laid out."""
+    def layout(self, system: System) -> Layout:
+        """Return how the frames of a system under this table are laid out."""
         counted = [term.bins for term in self.terms if term.bins]
-        return Layout((*counted, *(term.bins for term in self.many_body)), charged)
+        return Layout(
+            (*counted, *(term.bins for term in self.many_body)), system.charges is not None, system.inner_size
+        )
+
+    def scaled(self, factor: float) -> "Table":
+        """Return this table at another temperature. It has no many-body terms."""
+        return Table(tuple(replace(term, nodes=factor * term.nodes) for term in self.terms), self.r_cut)
 
     def with_pairs(self, nodes: Array) -> "Table":
         """Return this table with other energies of the pairs."""

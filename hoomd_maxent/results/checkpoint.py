@@ -28,6 +28,13 @@ def began_from_frames(path: Path) -> bool:
     return bool(read_archive(path, "checkpoint")["settings"].get("from_frames"))
 
 
+def saved_pilots(path: Path, targets: Sequence[Target]) -> list[Any]:
+    """Return the record of each state's pilot, or None. Before format 3 no state had one."""
+    saved = read_archive(path, "checkpoint")
+    require_same_run(path, saved["target"], {}, targets, {})
+    return saved["state"].get("pilots", [None] * len(targets))
+
+
 def load_checkpoint(path: Path, targets: Sequence[Target], settings: dict[str, Any]) -> dict[str, Any]:
     """Return the saved settings and state, refusing a run with another target or other ``settings``."""
     saved = read_archive(path, "checkpoint")

@@ -8,7 +8,9 @@ import numpy as np
 from scipy import linalg
 
 from ..arrays import Array
+from ..constraints.constraint import Comparison
 from ..constraints.outlines import compare_outlines
+from ..constraints.quantity import RDF
 from ..control.estimate import Estimate, estimate
 from ..control.fit import Fit
 from ..control.inversion import HISTORY, Inversion
@@ -25,7 +27,9 @@ from ..theory import shell_volumes
 from . import potentials
 from .beyond_pairs import many_body_notes
 from .kirkwood_buff import kirkwood_buff
+from .partials import Partials, partials
 from .result import Result
+from .sample_notes import sample_notes
 from .state_result import StateResult
 from .thermodynamics import thermodynamics
 from .verdict import NO_POTENTIAL, DataSet, Evidence, Progress, Verdict, judge
@@ -61,7 +65,7 @@ def conclude(inversion: Inversion, settings: dict[str, Any], positions: Sequence
     history["distance"] = np.array([fit.distances(each, theta).mean() for each in history.pop("theta")])
     from_target, model = evidence.errors
     verdict = judge(evidence) if controller.yields_potential else Verdict({"no-potential": NO_POTENTIAL}, "")
-    notes = fit.notes + _notes_on_size(fit)
+    notes = fit.notes + _notes_on_size(fit) + [note for state in states for note in sample_notes(state)]
     if checked and verdict.findings.keys() <= {"cutoff", "drifted"}:
         for state, check in zip(fit.states, inversion.checks, strict=True):
             notes += many_body_notes(state, check.configurations)
@@ -121,6 +125,9 @@ def _state(
     comparisons = [comparison for each in fit.constraints[index] for comparison in each.compare(checked, theta)]
     comparisons += compare_outlines(state, checked)[0]
     integrals, compressibility = kirkwood_buff(state, checked, own) if state.structure else ({}, None)
+    scattered = partials(state, checked, own) if state.target.structure_factor or state.target.totals else None
+    if scattered:
+        comparisons = [_with_band(each, scattered) if each.kind == RDF.kind else each for each in comparisons]
     return StateResult(
         state.target,
         comparisons,
@@ -128,7 +135,12 @@ def _state(
         compressibility=compressibility,
         kirkwood_buff=integrals,
         configuration=_configuration(state, positions[index]) if positions else None,
+        partials=scattered,
     )
+
+
+def _with_band(rdf: Comparison, scattered: Partials) -> Comparison:
+    return replace(rdf, band=np.array([np.interp(rdf.x, scattered.r, row, right=0) for row in scattered.g_err]))
 
 
 def _configuration(state: State, positions: Array) -> Configuration:
@@ -158,7 +170,7 @@ def _unmeasured(fit: Fit) -> list[str]:
     names, shown = [term.name for term in fit.model.pairs if term.fitted], []
     for state in fit.states:
         spread = np.array([[term.name == name for name in names] for term in state.pairs], dtype=float)
-        rows = [weights[:, 0] / linalg.norm(weights[:, 0]) @ spread for weights in state.target.total_weights]
+        rows = [weights[:, -1] / linalg.norm(weights[:, -1]) @ spread for weights in state.target.total_weights]
         shown += [*rows, *(spread if state.target.has_partials else ())]
     return names if names and np.linalg.matrix_rank(np.array(shown), 1e-3) < len(names) else []
 
@@ -226,6 +238,7 @@ def _evidence(
         errors=replace(best, theta=theta).mean_errors(fit),
         term_errors=_term_errors(fit, best),
         unmeasured=_unmeasured(fit),
+        guided=any(state.setting.guided for state in fit.states),
         drift=float(np.abs(fit.scored(theta) @ (moved - theta)).mean()),
         check_error=of_check.mean_errors(fit).model if of_check else 0.0,
         overdetermined=equations > len(theta) or best.compromise,

@@ -14,6 +14,7 @@ from ..model.potential import Potential
 from ..targets.records import TOPOLOGY
 from ..targets.target import Target
 from ..units import Units
+from .partials import PARTIALS, Partials
 from .state_result import FIGURES, StateResult
 from .thermodynamics import Measurement
 
@@ -25,7 +26,22 @@ POTENTIAL = Schema(
     "r", "u", "types", "kT", "target_error", "model_error", "r_min", "hard_core", "exclusions", "charges",
     "bjerrum_length", "formulas",
 )  # fmt: skip
-COMPARISON = Schema("x", "target", "model", "noise", "used", "kind", "name", "slow", "beyond", "tolerated")
+COMPARISON = Schema(
+    "x",
+    "target",
+    "model",
+    "noise",
+    "used",
+    "kind",
+    "name",
+    "slow",
+    "beyond",
+    "tolerated",
+    "band",
+    "background",
+    "corrections",
+    "left",
+)
 STATE_FIGURES = Schema("energy", "pressure", "two_body_entropy", "compressibility", "kirkwood_buff")
 
 
@@ -60,6 +76,7 @@ def state_record(state: StateResult) -> Record:
     record = STATE_FIGURES.record(state)
     record["target"] = state.target.stored()
     record["comparisons"] = [COMPARISON.record(comparison) for comparison in state.comparisons]
+    record["partials"] = state.partials and PARTIALS.record(state.partials)
     record["configuration"] = None
     if state.configuration is not None:
         box, topology, positions = state.configuration
@@ -80,5 +97,6 @@ def state_from(record: Record) -> StateResult:
         comparisons=[Comparison(**COMPARISON.attributes(comparison)) for comparison in record["comparisons"]],
         kirkwood_buff=measurements_from(stored.get("kirkwood_buff", {})),
         configuration=configuration,
+        partials=Partials(**PARTIALS.attributes(record["partials"])) if record.get("partials") else None,
         **figures,
     )

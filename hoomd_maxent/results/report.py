@@ -61,6 +61,16 @@ def _curve(comparison: Comparison, plot: Plot, row: int, title: str, units: Unit
     source = "target" if comparison.fitted else plot.unfitted
     upper.plot(x[::every], target[::every], "o", color="0.35", label=source, **marks)
     upper.plot(x, model, color=colour(1), linewidth=1.2, label="model")
+    if np.any(comparison.band):
+        doubt = 2 * comparison.band[row]
+        upper.fill_between(x, model - doubt, model + doubt, color=colour(1), alpha=0.3, linewidth=0, label="model ± 2σ")
+    if np.any(comparison.background):
+        upper.plot(x, comparison.background[row], "-.", color=colour(2), linewidth=0.8, label="background")
+    if comparison.corrections:
+        lines = "\n".join(
+            f"{name} {value:.4g} ± {error:.2g}" for name, (value, error) in comparison.corrections.items()
+        )
+        upper.text(0.97, 0.96, lines, transform=upper.transAxes, ha="right", va="top", fontsize=8)
     beyond = np.broadcast_to(comparison.beyond, comparison.used.shape)[row]
     if beyond.any():
         upper.axvline(x[beyond][0], color="0.5", linestyle="--", linewidth=0.8, label="cutoff")

@@ -22,6 +22,7 @@ from ..model.potential import Potential
 from ..targets.target import Target
 from ..version import __version__
 from . import records, sheets
+from .partials import Partials
 from .report import MOST_PAGES, Report
 from .state_result import StateResult
 from .thermodynamics import Measurement
@@ -107,6 +108,11 @@ class Result:
     def structure_factor(self) -> Comparison | None:
         """The first state's `StateResult.structure_factor`."""
         return self.states[0].structure_factor
+
+    @property
+    def partials(self) -> Partials | None:
+        """The first state's `StateResult.partials`."""
+        return self.states[0].partials
 
     @property
     def totals(self) -> dict[str, Comparison]:

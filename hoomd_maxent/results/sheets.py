@@ -10,10 +10,12 @@ from ..model.potential import Potential
 from .state_result import StateResult
 
 PAIR_FILE, BONDED_FILE, MANY_BODY_FILE = "potential.csv", "bonded.csv", "many_body.csv"
+PARTIALS_FILE = "partials.csv"
 NAMES = (
     PAIR_FILE,
     BONDED_FILE,
     MANY_BODY_FILE,
+    PARTIALS_FILE,
     *(quantity.sheet.file for quantity in QUANTITIES.values() if quantity.sheet),
 )
 
@@ -32,6 +34,10 @@ def sheets(potential: Potential | None, shell_centres: Array, states: Sequence[S
         file = PAIR_FILE if term.variable == PAIR else BONDED_FILE if term.variable.name in BONDED else MANY_BODY_FILE
         files.setdefault(file, Rows(("term", "x", "u", "u_err"), [])).curves.append((name, *term.listed(shell_centres)))
     for number, state in enumerate(states, 1):
+        if partials := state.partials:
+            rows = files.setdefault(PARTIALS_FILE, Rows(("state", "pair", "r", "g", "g_err", "n", "n_err"), []))
+            for label, (pair, *numbers) in partials.neighbours().items():
+                rows.curves.append((str(number), label, partials.r, partials.g[pair], partials.g_err[pair], *numbers))
         for comparison in state.distinct_comparisons:
             quantity = quantity_of(comparison)
             if quantity.sheet is None:

@@ -9,6 +9,7 @@ from ..constraints.constraint import Comparison
 from ..formats.engines.force_field import Configuration
 from ..setting.outlines import GYRATION, PROFILE
 from ..targets.target import Target
+from .partials import Partials
 from .thermodynamics import Measurement
 
 FIGURES = ("energy", "pressure", "two_body_entropy", "compressibility")
@@ -26,6 +27,7 @@ class StateResult:
             has them, and a result of format version 1 has no compressibility.
         kirkwood_buff: Each pair's integral of g − 1, between molecules.
         configuration: The check's last `Configuration`.
+        partials: The model's `Partials`, with bands and coordination numbers, if the data came from scattering.
     """
 
     target: Target
@@ -36,6 +38,7 @@ class StateResult:
     compressibility: Measurement | None = None
     kirkwood_buff: dict[str, Measurement] = field(default_factory=dict)
     configuration: Configuration | None = None
+    partials: Partials | None = None
 
     def __repr__(self) -> str:
         return f"<StateResult at kT = {self.target.kT:.5g}>"
@@ -45,7 +48,7 @@ class StateResult:
 
     @property
     def rdf(self) -> Comparison:
-        """The partial g(r). Where none was measured, the target's is a rough transform."""
+        """The partial g(r). Where none was measured, the target's is the first guess."""
         return self._of_kind("g(r)")[0]
 
     @property
@@ -109,4 +112,10 @@ class StateResult:
                 for name, each in self.radii_of_gyration.items()
             },
             "kirkwood_buff": {pair: value._asdict() for pair, value in self.kirkwood_buff.items()},
+            "coordination": self.partials.coordination if self.partials else {},
+            "samples": {
+                name: {key: {"value": value, "error": error} for key, (value, error) in each.corrections.items()}
+                | {"background_rms": each.rms(each.background), "left_rms": each.left}
+                for name, each in self.totals.items()
+            },
         }

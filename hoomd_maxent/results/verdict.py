@@ -20,6 +20,7 @@ SHORT_RANGE = 2.0  # sizes: a cutoff within the first neighbours is blamed for a
 USELESS = 0.5  # kT: a mean error at which the data have not determined the potential
 FIXED = 0.1  # kT: a term whose mean error is below this is fixed by the data
 EARLY = 12  # blocks before which a misfit says little
+LEFT_NOISES = 1.5  # times a total's noise: what is left of its misfit is worth a word from here on
 FEW_SAMPLES, ENOUGH_SAMPLES = 15, 50  # independent ones of a trajectory's slowest mode
 
 SYMPTOMS = {
@@ -138,7 +139,7 @@ class Progress(NamedTuple):
 class Evidence:
     """Attributes:
     term_errors: Each fitted term's mean error, in kT.
-    unmeasured: The pairs that no data set shows on their own.
+    unmeasured: The pairs that no data set shows on their own. If the fit is ``guided``, a reference carries them.
     drift, check_error: How far the check alone would move the potential, and the sampling error of that.
     overdetermined: The constraints may ask for more than any potential gives. ``at_odds``: the fit found so.
     """
@@ -153,6 +154,7 @@ class Evidence:
     check_error: float
     overdetermined: bool
     at_odds: bool
+    guided: bool = False
 
     @property
     def counted(self) -> bool:
@@ -233,7 +235,7 @@ def _cutoff(evidence: Evidence) -> Iterator[tuple[str, str]]:
 
 
 def _undetermined(evidence: Evidence) -> Iterator[tuple[str, str]]:
-    loose = [name for name in evidence.unmeasured if evidence.term_errors[name] > FIXED]
+    loose = [name for name in evidence.unmeasured if evidence.term_errors[name] > FIXED and not evidence.guided]
     if loose or evidence.errors.target > USELESS:
         yield "undetermined", (
             f"The data hardly determine {', '.join(loose) or 'the potential'}. Bring more data, with less noise or a "
@@ -271,6 +273,13 @@ def _fit(evidence: Evidence) -> str:
     )
 
 
+def _left_over(evidence: Evidence) -> Iterator[str]:
+    left = [each for each in evidence.data if each.comparison.left > LEFT_NOISES * each.noise]
+    if left:
+        listed = ", ".join(f"{each.comparison.left:.2g} in {each.name}" for each in left)
+        yield f"Beyond scale and background, the data have errors that no potential removes, in rms: {listed}."
+
+
 def _short_runs(evidence: Evidence) -> Iterator[str]:
     for place, snapshots in {data_set.place: data_set.snapshots for data_set in evidence.data}.items():
         if snapshots and snapshots.independent and snapshots.independent < FEW_SAMPLES:
@@ -294,6 +303,7 @@ def judge(evidence: Evidence) -> Verdict:
     if evidence.unmeasured:
         fixed = [name for name, error in evidence.term_errors.items() if error <= FIXED]
         sentences.append(f"The data fix {', '.join(fixed) or 'no pair'} to {FIXED} kT.")
+    sentences += _left_over(evidence)
     if not findings.keys() - {"too-few-sweeps", "undetermined", "unfinished"}:  # else the error bar means little
         sentences.append(
             f"The potential's mean error is {np.hypot(from_target, model):.2g} kT: {from_target:.2g} from the target "

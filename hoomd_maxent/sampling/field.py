@@ -105,7 +105,7 @@ class Field(PairSearch):
 
     def layout(self, table: Table) -> Layout:
         """Return how the frames under a table are laid out."""
-        return table.layout(charged=self.system.charges is not None)
+        return table.layout(self.system)
 
 
 def _bonded(terms: Sequence[tuple[Array, TermTable]], layout: Layout, metric: Metric) -> Bonded:

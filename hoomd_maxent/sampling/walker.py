@@ -167,7 +167,8 @@ class Walker:
         if collective:
             self._load(table)
         own = self._field.shells if collective else table.shells
-        within_table = own.within(shells.reach) == shells and shells.count <= own.count
+        inner_pairs = self.system.inner_pairs
+        within_table = own.within(shells.reach) == shells and shells.count <= own.count and not inner_pairs
         counts = np.empty((frames, layout.head_size + layout.n_pairs * shells.count * within_table), dtype=np.float32)
         record = Record(counts, np.empty((0 if within_table else frames, *self.positions.shape), dtype=np.int32))
         if collective:
@@ -179,6 +180,8 @@ class Walker:
             self._single(table, record)
         if within_table:
             return counts
+        if inner_pairs:
+            layout.inner(counts)[:] = [inner_pairs.count(self.box, positions) for positions in record.trail]
         return np.hstack(
             [counts, self._field.count(self.box, shells, record.trail).reshape(frames, -1)], dtype=np.float32
         )

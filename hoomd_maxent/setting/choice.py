@@ -1,17 +1,23 @@
 """Which setting a target has. This is the one place that tells their kinds apart."""
 
+from ..errors import InputError
 from ..targets.pair_curves import CountedRDF, OwnCounts
 from ..targets.target import Target
 from .bulk import Bulk
 from .cleaning import survey_of
 from .closed_box import ClosedBox
 from .contacts import survey_of_counts
+from .guided import Guided, Pilot
 from .one_molecule import OneMolecule
 from .own_system import OwnSystem
 from .setting import Setting
 
 
-def setting_of(target: Target) -> Setting:
+def setting_of(target: Target, pilot: Pilot | None = None) -> Setting:
+    if pilot is not None:
+        return Guided(target, pilot)
+    if target.molecules_scatter:
+        raise InputError("Totals of molecules need a pilot run of their reference. Fit them with `invert`.")
     curves, snapshots = target.data.curves, target.snapshots
     if isinstance(curves, OwnCounts):
         own_kind = OneMolecule if snapshots and snapshots.isolated else OwnSystem

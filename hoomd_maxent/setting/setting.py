@@ -21,10 +21,12 @@ class Setting(ABC):
         tolerated: A misfit of the target's g below this does not matter: at its peak beyond the cutoff, in rms within.
         redundant: Terms can stand in for each other here, as a molecule's near pairs can for its angles. The data
             then fix only their sum, and the prior shares it out.
+        guided: The survey is that of the reference model and not of the data, so a fit may move away from it.
     """
 
     tolerated = 0.01
     redundant = False
+    guided = False
 
     def __init__(self, survey: Survey) -> None:
         self.survey = survey

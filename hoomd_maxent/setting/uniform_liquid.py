@@ -66,12 +66,15 @@ class UniformLiquid(Setting):
         survey.notes.append(f"No cutoff was given, so it is {r_cut:.5g}: where the first guess has died out.")
         return r_cut
 
+    def _default_particles(self, r_cut: float) -> int:
+        side = 2 * (counted_range(r_cut, self.survey.sizes) + 2 * self.survey.shells.width)
+        least = int(np.ceil(self.target.densities.sum() * side**self.target.dimensions))
+        return self._model_size(max(BULK_PARTICLES, least), r_cut)
+
     def system(self, r_cut: float, particles: int | None) -> System:
         target, asked = self.target, particles
         if particles is None:
-            side = 2 * (counted_range(r_cut, self.survey.sizes) + 2 * self.survey.shells.width)
-            least = int(np.ceil(target.densities.sum() * side**target.dimensions))
-            particles = self._model_size(max(BULK_PARTICLES, least), r_cut)
+            particles = self._default_particles(r_cut)
             if particles > limits.MODEL_PARTICLES:
                 raise InputError(
                     f"A range of {r_cut:.4g} at this density needs a model of {particles:,} particles, and the limit "

@@ -6,8 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .. import limits
 from ..arrays import Array, frozen
-from ..errors import InputError, require_choice, require_finite
+from ..errors import InputError, require_choice, require_finite, require_whole
 from .constituents import Constituents
 from .distribution import Distribution
 from .many_body import ManyBodyCounts
@@ -21,8 +22,10 @@ from .pair_curves import (
     TrackedRDF,
     sorted_curves,
 )
+from .rough_partials import rough_partials
+from .sample import Sample
 from .thermodynamic_state import ThermodynamicState
-from .totals import Total, rough_partials
+from .totals import Total
 
 NORMALIZATIONS = ("auto", "N(N-1)", "N^2")
 
@@ -31,13 +34,13 @@ NORMALIZATIONS = ("auto", "N(N-1)", "N^2")
 class DataSets:
     """Attributes:
     distributions: Of bonded terms, by name; or None.
-    totals: Diffraction samples, or None. ``total_weights`` holds `Total.weights` of each.
+    totals: Diffraction samples, or None. ``total_weights`` holds `Sample.weights` of each.
     many_body: The distributions of many-body terms, by name; or None.
     """
 
     curves: PairCurves
     distributions: dict[str, Distribution] | None
-    totals: tuple[Total, ...] | None
+    totals: tuple[Sample, ...] | None
     total_weights: list[Array]
     many_body: dict[str, ManyBodyCounts] | None = None
 
@@ -52,6 +55,18 @@ def _kind_of_curves(structure_factor: bool, particles: int | None, position_erro
     if structure_factor:
         return StructureFactors
     return MeasuredRDF if particles is None else CountedRDF
+
+
+def _check_molecular_totals(
+    state: ThermodynamicState, system: Constituents, totals: Sequence[Sample], has_partials: bool
+) -> None:
+    assert system.topology is not None
+    if has_partials:
+        raise InputError("Totals of molecules cannot share a state with partials. Give those a [[state]] of their own.")
+    if state.dimensions != 3 or not all(isinstance(total, Total) for total in totals):
+        raise InputError("Molecules are fitted to wide-angle totals in 3D only. Leave the topology out.")
+    largest = int(np.bincount(system.topology.molecules()).max())
+    require_whole("The number of atoms in a molecule that scatters", largest, 1, limits.SCATTERING_ATOMS)
 
 
 def read_data_sets(
@@ -69,7 +84,7 @@ def read_data_sets(
     minus_one: bool,
     position_error: float | None,
     distributions: Mapping[str, Distribution] | None,
-    totals: Sequence[Total] | None,
+    totals: Sequence[Sample] | None,
     many_body: Mapping[str, ManyBodyCounts] | None,
 ) -> DataSets:
     """Check these arguments of `Target`, against each other and against its other parts."""
@@ -80,10 +95,7 @@ def read_data_sets(
         if term not in system.terms:
             raise InputError(f"The topology has no {term}. Its terms are: {', '.join(system.terms) or 'none'}.")
     if totals and system.terms:
-        raise InputError(
-            "A total includes the scattering within each molecule, which the model of bonded particles leaves out. "
-            "Give partial g(r) or S(k) between the molecules instead."
-        )
+        _check_molecular_totals(state, system, totals, has_partials=values is not None)
     if position_error is not None:
         position_error = require_finite("The position error", position_error)
     kind = _kind_of_curves(structure_factor, system.particles, position_error) if uniform else OwnCounts

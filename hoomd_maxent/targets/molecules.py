@@ -17,6 +17,7 @@ from ..geometry.connectivity import NO_PAIRS
 from ..geometry.topology import Topology
 from ..geometry.variables import variable_of
 from ..units import thermal_energy
+from .composition import read_densities
 from .distribution import Distribution
 
 SAME_CHARGE = 1e-3  # within a type, in elementary charges
@@ -114,6 +115,11 @@ def molecular_arguments(given: dict[str, Any], notes: list[str]) -> dict[str, An
             densities = dict(zip(types, (topology.numbers / atoms.box.volume).tolist(), strict=True))
             found = {"density": densities, "particles": len(kinds), "dimensions": atoms.box.dimensions} | found
             notes.append("The densities and the number of particles are the topology's.")
+        named, whole = read_densities(given.get("density", dict.fromkeys(types, 1.0)))
+        if named == ("A",) and len(types) > 1 and "A" not in types:  # one number, without a name
+            shares = topology.numbers / len(kinds)
+            found["density"] = dict(zip(types, (whole[0] * shares).tolist(), strict=True))
+            notes.append("The density was taken as that of all atoms, in the topology's proportions.")
         if topology.groups and "exclusions" not in given and atoms.exclusions is not None:
             found["exclusions"] = atoms.exclusions
             notes.append(f"The excluded pairs are the topology's: {', '.join(atoms.exclusions) or 'none'}.")

@@ -12,7 +12,9 @@ from ..formats.schema import Record, Schema
 from ..geometry.environment import EnvironmentBins, environment_from, environment_record
 from ..geometry.topology import Topology
 from .distribution import Distribution
+from .intensity import Intensity
 from .many_body import ManyBodyCounts
+from .sample import Sample
 from .snapshots import Snapshots
 from .totals import Total
 
@@ -23,6 +25,8 @@ SNAPSHOTS = Schema(
 DISTRIBUTION = Schema("x", "p", "blocks")
 ENVIRONMENT_BINS, MANY_BODY = Schema("width", "steps", "unit"), Schema("counts", "blocks")
 TOTAL = Schema("k", "values", "errors", "form", "scattering_length", "form_factor", "scale_error", "name")
+TOTAL_DEFAULTS = {"exchange": True, "q_range": None, "resolution": 0.0}  # these are stored only if they differ
+INTENSITY = Schema("k", "values", "errors", "sphere", "form_factor", "name", "q_range", "resolution")
 # The digest takes the keys in this order. Every record has the first kind; the second are there only if given.
 USUAL_KEYS = (
     "x", "values", "kT", "particles", "dimensions", "errors", "blocks", "normalization", "binned", "structure_factor",
@@ -60,6 +64,20 @@ def _many_body_from(record: Record) -> ManyBodyCounts:
     return ManyBodyCounts(bins, **MANY_BODY.attributes(record))
 
 
+def _sample_record(sample: Sample) -> Record:
+    if isinstance(sample, Intensity):
+        return INTENSITY.record(sample) | {"form": "I"}
+    values = {key: getattr(sample, key) for key in TOTAL_DEFAULTS}
+    changed = {key: value for key, value in values.items() if not np.array_equal(value, TOTAL_DEFAULTS[key])}  # type: ignore[arg-type]
+    return TOTAL.record(sample) | changed
+
+
+def _sample_from(record: Record) -> Sample:
+    if record["form"] == "I":
+        return Intensity(**INTENSITY.attributes(record))
+    return Total(**TOTAL.attributes(record), **Schema(*TOTAL_DEFAULTS).attributes(record))
+
+
 def _optional_part(arguments: Mapping[str, Any]) -> Record:
     record = {key: arguments[key] for key in OPTIONAL_KEYS if key in arguments}
     if "topology" in record:
@@ -67,7 +85,7 @@ def _optional_part(arguments: Mapping[str, Any]) -> Record:
     if "distributions" in record:
         record["distributions"] = {term: DISTRIBUTION.record(one) for term, one in record["distributions"].items()}
     if "totals" in record:
-        record["totals"] = [TOTAL.record(total) for total in record["totals"]]
+        record["totals"] = list(map(_sample_record, record["totals"]))
     if "many_body" in record:
         record["many_body"] = list(map(_many_body_record, record["many_body"].values()))
     return record
@@ -99,7 +117,7 @@ def arguments_from(record: Record) -> dict[str, Any]:
         )
     distributions = record.get("distributions", {}).items()
     arguments["distributions"] = {term: Distribution(**DISTRIBUTION.attributes(one)) for term, one in distributions}
-    arguments["totals"] = [Total(**TOTAL.attributes(total)) for total in record.get("totals", ())]
+    arguments["totals"] = list(map(_sample_from, record.get("totals", ())))
     arguments["many_body"] = {one.bins.variable.term: one for one in map(_many_body_from, record.get("many_body", ()))}
     return arguments
 

@@ -24,9 +24,9 @@ from .many_body import ManyBodyCounts, requested_variables
 from .pair_curves import CountedRDF, RoughPartials
 from .plausibility import check_target
 from .plotting import plot_data
+from .sample import Sample, swing_of
 from .snapshots import Snapshots
 from .thermodynamic_state import ThermodynamicState, read_pressure
-from .totals import Total, swing_of
 
 Path = str | PathLike[str]
 T = TypeVar("T")
@@ -75,7 +75,7 @@ class Target:
         bjerrum_length, dielectric: Its strength, as e² / (4π ε kT) or, with stated units, as ε / ε₀.
         pressure, pressure_error: The model must have this pressure, to this standard deviation.
         pressure_unit: Of both, such as ``"bar"``. None is the unit of kT over volume.
-        totals: Neutron and X-ray `Total`s, beside ``x`` and ``values`` or in their place.
+        totals: Each a `Total` or a small-angle `Intensity`, beside ``x`` and ``values`` or in their place.
         position_error: The data come from tracked positions with this standard deviation along each axis.
         weight: How much this state counts, a particle, where several cannot all be met. None is 1.
         masses: Each type's, by its name. They are only passed on to exports. None takes the topology's.
@@ -124,7 +124,7 @@ class Target:
     structure_factor = _FromPart[bool]("data.curves.reciprocal")
     position_error = _FromPart[float | None]("data.curves.position_error")
     distributions = _FromPart[dict[str, Distribution] | None]("data.distributions")
-    totals = _FromPart[tuple[Total, ...] | None]("data.totals")
+    totals = _FromPart[tuple[Sample, ...] | None]("data.totals")
     many_body = _FromPart[dict[str, ManyBodyCounts] | None]("data.many_body")
     total_weights = _FromPart[list[Array]]("data.total_weights")
 
@@ -156,7 +156,7 @@ class Target:
         pressure: float | None = None,
         pressure_error: float | None = None,
         pressure_unit: str | None = None,
-        totals: Sequence[Total] | None = None,
+        totals: Sequence[Sample] | None = None,
         position_error: float | None = None,
         weight: float | None = None,
         masses: Mapping[str, float] | None = None,
@@ -218,8 +218,9 @@ class Target:
         if check and uniform:
             for total, weights in zip(data.totals or (), data.total_weights, strict=True):
                 total.check_level(swing_of(weights, densities))
-            with np.errstate(all="ignore"):
-                check_target(self)
+            if not self.molecules_scatter:
+                with np.errstate(all="ignore"):
+                    check_target(self)
 
     def __setattr__(self, name: str, value: Any) -> None:
         raise AttributeError("A Target cannot be changed. Use target.replace(...).")
@@ -247,6 +248,11 @@ class Target:
     def has_partials(self) -> bool:
         """Whether ``values`` are data, and not a guess from totals."""
         return not isinstance(self.data.curves, RoughPartials)
+
+    @property
+    def molecules_scatter(self) -> bool:
+        """Whether the data are totals, and the pairs within molecules are part of them."""
+        return bool(self.totals and self.system.terms)
 
     @property
     def charge(self) -> dict[str, float] | None:

@@ -51,7 +51,7 @@ def test_energy_forces_and_virial(kind, bonded):
         (plain(shift=-shift) - plain(shift=shift)) / 2, abs=0.01 * 1e-4 * np.linalg.norm(with_them[1] - without[1])
     )
 
-    layout, virial = table.layout(charged=False), 0.0
+    layout, virial = table.layout(walker.system), 0.0
     stack = Configurations(walker.system, [(BOX, positions)], 2.2)
     for index, own in enumerate(table.many_body, len(table.terms)):
         counts, dilations = np.split(layout.counts(frame, index), 2)

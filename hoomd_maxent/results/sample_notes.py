@@ -1,0 +1,51 @@
+"""What the fit found of each scattering sample: its corrections, and whether its normalisation is in doubt."""
+
+import numpy as np
+
+from ..constraints.constraint import Comparison
+from ..targets.target import Target
+from ..targets.totals import BARN, Total
+from .state_result import StateResult
+
+FAR_FROM_ONE = 1.2  # a scale beyond this, or below its inverse, is no error of calibration
+
+
+def _other_normalisations(total: Total, target: Target) -> dict[str, float]:
+    """Return the scale that each would be fitted with, near the middle of the total's weight in Q."""
+    divisors = total.divisors(target.types, target.densities, target.units.length)
+    weights = np.abs(total.values - total.limit)
+    scales = {}
+    for form in sorted({"F", "S-1", "F/f2", "F-electrons"} & divisors.keys() - {total.form}):
+        scale = np.average(divisors[total.form], weights=weights) / max(
+            np.average(divisors[form], weights=weights), 1e-300
+        )
+        scales[f'form = "{form}"'] = float(scale)
+    if total.form == "F" and total.form_factor is None:
+        scales |= {"fm² for barn": BARN, "barn and not barn/sr": 4 * np.pi}
+    if target.topology and target.topology.groups:
+        scales["for each molecule and not each atom"] = len(target.topology.kinds) / (
+            target.topology.molecules().max() + 1
+        )
+    return scales
+
+
+def _corrections(comparison: Comparison) -> str:
+    parts = [f"{name} {value:.4g} ± {error:.2g}" for name, (value, error) in comparison.corrections.items()]
+    if np.any(comparison.background):
+        parts.append(f"a background of {comparison.rms(comparison.background):.2g} rms")
+    return ", ".join(parts)
+
+
+def sample_notes(state: StateResult) -> list[str]:
+    notes = []
+    for sample, comparison in zip(state.target.totals or (), state.totals.values(), strict=True):
+        notes.append(f"{comparison.name} was fitted with {_corrections(comparison)}.")
+        scale = comparison.corrections["scale"][0]
+        if isinstance(sample, Total) and not 1 / FAR_FROM_ONE < scale < FAR_FROM_ONE:
+            others = _other_normalisations(sample, state.target).items()
+            listed = ", ".join(f"{name} {value:.3g}" for name, value in others if abs(value - 1) > 0.01)
+            notes.append(
+                f"Beware: {comparison.name} fits only with a scale of {scale:.3g}, so it may be normalised otherwise. "
+                f"Data in other normalisations would show these scales: {listed}. Check the density too."
+            )
+    return notes
