@@ -83,7 +83,7 @@ def invert(target: tuple[str, ...], **options: Any) -> int:
 @flags(*READING)
 @click.option("--distributions", is_flag=True, help="Print a trajectory's bonded distributions instead.")
 def rdf(file: Path, distributions: bool, **options: Any) -> None:
-    """Print what is read from FILE, or counted in a trajectory or in tracks, as CSV."""
+    """Print what is read from FILE or from a job, or counted in a trajectory or in tracks, as CSV."""
     from ..formats.spreadsheet import write_csv
     from .printing import read_for_printing
 

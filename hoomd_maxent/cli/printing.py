@@ -4,7 +4,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from ..driver.options import TRACKS, TRAJECTORY, Options
-from ..driver.sources import kind_of_source, target_arguments
+from ..driver.sources import kind_of_job, kind_of_source, target_arguments
 from ..errors import InputError
 from ..formats.curves import read_curves
 from ..formats.trajectories.trajectory import open_trajectory
@@ -46,7 +46,15 @@ def _trajectory(path: Path, own: dict[str, Any]) -> Printed:
 
 def _tracks(path: Path, own: dict[str, Any]) -> Printed:
     picks = own.get("frames", slice(None)), own.get("types"), own.get("r_max"), own.get("shell_width")
-    found = track_arguments(path, own.get("pixel_size", 1.0), own.get("window"), *picks)
+    found = track_arguments(
+        path,
+        own.get("pixel_size", 1.0),
+        own.get("window"),
+        *picks,
+        None,
+        own.get("columns", ()),
+        own.get("min_separation"),
+    )
     labelled = zip(pair_labels(list(found["density"])), found["values"], strict=True)
     return Printed(HEADER, [(label, found["x"], g) for label, g in labelled], found["notes"])
 
@@ -68,7 +76,28 @@ def _text(path: Path, own: dict[str, Any]) -> Printed:
     )
 
 
+def _job(path: Path, options: Options) -> Printed:
+    """Show each state's totals, or else its curves."""
+    from ..driver.read_job import read_job
+
+    targets = read_job(path, **options)["target"]
+    targets = targets if isinstance(targets, list) else [targets]
+    notes, curves = [], []
+    for number, target in enumerate(targets, 1):
+        place = f"state {number}, " if len(targets) > 1 else ""
+        notes += [place + note for note in (*target.notes, *(total.description() for total in target.totals or ()))]
+        curves += [(place + total.name, total.k, total.values) for total in target.totals or ()]
+        if target.has_partials:
+            curves += [(place + label, target.x, y) for label, y in zip(target.pairs, target.values, strict=True)]
+    if all(not target.has_partials for target in targets):
+        return Printed(("file", "k", "target"), curves, notes)
+    plain_g = not any(target.totals or target.structure_factor for target in targets)
+    return Printed(HEADER if plain_g else ("curve", "x", "target"), curves, notes)
+
+
 def read_for_printing(path: Path, options: Options, distributions: bool) -> Printed:
+    if kind_of_job(path) and not distributions:
+        return _job(path, options)
     kind = kind_of_source(path, options)
     own = target_arguments(kind, options)
     if kind == TRAJECTORY:

@@ -24,7 +24,7 @@ WIDEST_GROUPS = 2.1  # times their usual width: wider ones would hide detail tha
 TOLERATED = 0.035  # in g or S. Measurements have errors that they do not state
 LEFT_MARGIN, MOST_TOLERATED = 1.5, 0.1  # a total may also miss by this many times what no potential removes, up to this
 # A measurement's own errors show only once the model's noise is below them. Those of molecules and glasses are large.
-FRAMES_PER_PARAMETER, FRAMES_BESIDE_REFERENCE = 300, 30
+FRAMES_PER_PARAMETER, FRAMES_BESIDE_REFERENCE = 300, 20
 MOST_LINEARISATIONS = 8
 
 
@@ -134,7 +134,7 @@ class Measured:
 
     def _linearised(self, series: Sequence[Series], averages: Averages, g: Array, structure: Structure) -> _Regression:
         state, frame = self._state, averages.counts
-        rows = self._rows if series is self._series else list(map(_rows_of, self._means, series))
+        rows = self._rows if all(map(is_, series, self._series)) else list(map(_rows_of, self._means, series))
         theory = self._theory(g, structure, np.concatenate(rows))
         model_noise = theory.beside_features * averages.typical_time / averages.frames
 
@@ -167,7 +167,7 @@ class Measured:
 
     def _regression(self, averages: Averages, g: Array, structure: Structure) -> _Regression:
         """Linearise the series about their best corrections, by Gauss and Newton's method."""
-        series = self._series
+        series = [one.beside(g, averages.counts) for one in self._series]
         for _ in range(MOST_LINEARISATIONS):
             regression = self._linearised(series, averages, g, structure)
             weighted, information = regression.normal_equations()

@@ -42,8 +42,8 @@ def scattering_errors(k: Array, s: Array) -> list[Array]:
     return [np.outer(envelope, envelope) * correlation for envelope, correlation in kinds]
 
 
-def inelastic_error(k: Array) -> Array:
-    """Return the covariance of what is left of hydrogen's recoil in a total. It is smooth, and lies at low k."""
+def molecular_error(k: Array) -> Array:
+    """Return the covariance of a smooth error at low k: what is left of hydrogen's recoil, or of bonding electrons."""
     envelope = RECOIL_SIZE / (1 + (k / RECOIL_REACH) ** 2)
     return np.outer(envelope, envelope) * _correlated(k, RECOIL_REACH / 2)
 

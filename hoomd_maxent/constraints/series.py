@@ -87,6 +87,10 @@ class Series:
         """Return the derivatives of `predict`, shape (points, scores)."""
         return self.scale_error * self.predict(g, frame)[:, None]
 
+    def beside(self, g: Array, frame: Array) -> "Series":
+        """Return this series with what is expected of its corrections, once a model is there to see."""
+        return self
+
     def towards(self, scores: Array) -> "Series":
         """Return this series at scores nearer to the given ones; or itself, if its tangent reaches them."""
         return self

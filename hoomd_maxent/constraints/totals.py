@@ -9,12 +9,12 @@ from ..arrays import Array
 from ..model.bonded_histogram import BondedHistogram
 from ..model.springs import is_spring
 from ..model.state import State
-from ..model.vibrations import Shape, Vibrations
+from ..model.vibrations import BACKGROUND_DEGREE, Shape, Vibrations
 from ..targets.pair_curves import weightless
 from ..targets.sample import swing_of
 from ..targets.totals import Total
 from .bulk_model import BulkModel, smeared_transform
-from .noise_model import inelastic_error, scattering_errors
+from .noise_model import molecular_error, scattering_errors
 from .quantity import Plot, Quantity, Sheet, k_label
 from .series import K_GROUP, LEAST_WHITE, Series, errors_of
 
@@ -22,6 +22,7 @@ TOTAL = Quantity(
     "total", Plot("total", k_label), Sheet("totals.csv", ("file", "k", "target", "model"), always_has_state=True)
 )
 LINEAR_SCALE = 0.08  # a scale factor that is off by less than this share hardly changes how the data weigh
+OUTLYING, FREE_SCALE, LEAST_SCALE = 5.0, 0.2, 0.01  # see `TotalSeries.beside`: in its errors, as a share, and itself
 WIDENING = 12.0  # inverse sizes: beyond this only near neighbours scatter, so groups of points widen with k
 NUDGE = 1e-3  # of a shape's width, for derivatives
 
@@ -64,9 +65,13 @@ class OwnScattering:
 
 @dataclass(frozen=True, eq=False)
 class TotalSeries(Series):
-    """``weights`` and ``limit`` include the ``scale``. ``own`` is the scattering within molecules, or None."""
+    """``weights`` and ``limit`` include the ``scale``. ``own`` is the scattering within molecules, or None.
+
+    The scale is expected to be ``usual_scale``, within the share ``scale_error``.
+    """
 
     scale: float = 1.0
+    usual_scale: float = 1.0
     own: OwnScattering | None = None
 
     def predict(self, g: Array, frame: Array) -> Array:
@@ -78,13 +83,27 @@ class TotalSeries(Series):
 
     @property
     def scores(self) -> Array:
-        return np.array([(self.scale - 1) / self.scale_error])
+        return np.array([(self.scale / self.usual_scale - 1) / self.scale_error])
 
     def by_scores(self, g: Array, frame: Array) -> Array:
-        return super().by_scores(g, frame) / self.scale
+        return super().by_scores(g, frame) * self.usual_scale / self.scale
+
+    def beside(self, g: Array, frame: Array) -> Series:
+        """A total that swings far more or less than the model is normalised otherwise. Its scale is then set free."""
+        smooth = np.polynomial.legendre.legvander(2 * self.x / self.x[-1] - 1, BACKGROUND_DEGREE)
+        weights = self.used / np.maximum(self.errors, np.median(self.errors))
+        design = np.column_stack([self.predict(g, frame), smooth]) * weights[:, None]
+        factor = float(np.linalg.lstsq(design, self.values * weights, rcond=None)[0][0])
+        if factor < LEAST_SCALE or abs(np.log(factor)) < OUTLYING * self.scale_error:
+            return self
+        return replace(self, scale=factor, usual_scale=factor, scale_error=FREE_SCALE, weights=factor * self.weights)
+
+    def corrections(self, scores: Array, errors: Array) -> dict[str, tuple[float, float]]:
+        value, error = super().corrections(scores, errors)["scale"]
+        return {"scale": (self.usual_scale * value, self.usual_scale * error)}
 
     def towards(self, scores: Array) -> Series:
-        factor = float(np.clip((1 + self.scale_error * scores[0]) / self.scale, 1 / 3, 3))
+        factor = float(np.clip(self.usual_scale * (1 + self.scale_error * scores[0]) / self.scale, 1 / 3, 3))
         if abs(factor - 1) < LINEAR_SCALE:
             return self
         return replace(self, scale=factor * self.scale, weights=factor * self.weights, limit=factor * self.limit)
@@ -104,7 +123,7 @@ def total_series(bulk: BulkModel, total: Total, weights: Array, name: str) -> Se
 
     def smooth_errors(means: Any, rows: Array) -> list[Array]:
         kinds = scattering_errors(means @ k * size, means @ as_structure_factor)
-        kinds += [inelastic_error(means @ k * size)] if molecular else []
+        kinds += [molecular_error(means @ k * size)] if molecular else []
         envelope = means @ swing / unit
         return [np.outer(envelope, envelope) * kind for kind in kinds]
 

@@ -12,7 +12,7 @@ from ..theory import chi_square
 from .autocorrelation import BATCH, GUESSED_TIME
 
 BLOCK = Schema("theta", "frames", "counts", "covariance", "series")
-FROM_PILOT = 0.2  # the misfit that a sound model may have from the counts of a pilot run
+FROM_PILOT = 0.25  # the misfit that a sound model may have from the counts of a pilot run
 
 
 @dataclass(frozen=True, eq=False)

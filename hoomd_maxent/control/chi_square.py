@@ -104,7 +104,7 @@ class NewtonLoop(Loop):
 
     def regulate(self) -> None:
         controller = self._controller
-        if controller.updates == self.blocks_seen:
+        if controller.updates == self.blocks_seen or self.gave_up:
             return
         self.blocks_seen = controller.updates
         best = controller.estimate

@@ -68,11 +68,11 @@ class Inversion:
             self.budget = int(sum(PATIENT_MOVES / max(state.system.numbers.sum(), 500) for state in fit.states))
         else:
             self.budget = require_whole("The number of sweeps", sweeps, 1, limits.SWEEPS)
+        molecular = any(state.system.groups or state.system.many_body for state in fit.states)
         rule = StoppingRule(
             tolerance=None if tolerance is None else require_positive("The tolerance", tolerance) / fit.model.kT,
-            negligible=max(
-                negligible, MOLECULAR * any(state.system.groups or state.system.many_body for state in fit.states)
-            ),
+            negligible=max(negligible, MOLECULAR) if molecular else negligible,
+            pairs=float(np.mean([state.cost for state in fit.states])) if molecular else 0.0,
             from_target=fit.redundant,
             parameters=len(fit.model.start),
             coefficients=fit.model.size,
@@ -160,6 +160,10 @@ class Inversion:
             self.loop.regulate()
             if self.loop.finished:
                 self.conclude()
+
+    def give_up(self) -> None:
+        """End an inversion that more sweeps would not help."""
+        self.loop.finished = self.loop.gave_up = True
 
     def conclude(self) -> None:
         """Fix the potential and begin the check."""

@@ -15,6 +15,7 @@ from ..arrays import Array
 from ..errors import InputError
 from ..formats.schema import Record, Schema
 from ..geometry.pairs import pair_index, type_pairs
+from ..geometry.system import System
 from ..geometry.variables import BONDED, variable_of
 from ..model import ionic_cores
 from ..model.bonded_histogram import BondedHistogram
@@ -29,11 +30,13 @@ from ..setting.guided import Pilot, shows_partials
 from ..targets.target import Target
 
 PILOT = Schema("contacts", "g", "positions", "springs", "core_height")
-ROUNDS, FRAMES, LAST_FRAMES = 4, 40, 120
+ROUNDS, FRAMES, LAST_FRAMES = 4, 30, 100
 MOLTEN, COOLING = 50.0, 1.25  # a salt flows while its strongest bond is below so many kT; and the factor of a round
 CONTACT = 3.0  # kT above the well: where a reference counts as repulsive
 CORELESS = 0.48  # of the others' contact: that of a pair without a core, such as a hydrogen bond
 ZERO_POINT = 0.03  # of a bond's length: its width is expected to be no less, whatever its spring
+SOFTENING = 2.0  # of a spring in one round, at most. They start stiff: charges could tear a soft one that is too long
+NEUTRAL = 0.01  # of the charges at first. With none at all, another kernel would have to be compiled
 SMOOTHED = 5  # shells
 
 
@@ -90,15 +93,23 @@ def _first_springs(target: Target, design: Design, beta: float) -> tuple[dict[st
     least = {name: ZERO_POINT * expected[name].mean * variable_of(name).is_length for name in springs}
     free = {name: Shape(expected[name].mean, max(expected[name].width, least[name])) for name in springs}
     shapes = measured_shapes(target, expected, free)
-    return {name: _adjusted(spring, expected[name], shapes[name], name) for name, spring in springs.items()}, shapes
+    stiff = {
+        name: Spring(SOFTENING**2 * spring.k * (expected[name].width / shapes[name].width) ** 2, shapes[name].mean)
+        for name, spring in springs.items()
+    }
+    return stiff, shapes
 
 
 def _adjusted(spring: Spring, found: Shape, wanted: Shape, name: str) -> Spring:
     """Return the spring that gives the ``wanted`` shape, if the other forces on it stay as they are."""
-    softer = (wanted.width / found.width) ** 2
+    softer = float(np.clip((wanted.width / found.width) ** 2, 1 / SOFTENING, SOFTENING))
     x0 = wanted.mean - softer * (found.mean - spring.x0)
     low, high = variable_of(name).domain
     return Spring(spring.k / softer, float(np.clip(x0, low + 1e-3, high - 1e-3)))
+
+
+def _with_charges_times(system: System, factor: float) -> System:
+    return system if system.charges is None else replace(system, charges=factor * system.charges)
 
 
 class _Guide:
@@ -128,10 +139,12 @@ class _Guide:
     def run(self, state: State, heat: float, frames: int, seed: Any, last: bool) -> None:
         """Sample at ``heat`` times the temperature. Then adjust the pilot, or in the ``last`` round keep its g(r)."""
         system, table = state.system, state.table(state.model.start).scaled(1 / heat)
-        if system.charges is not None:
-            system = replace(system, charges=system.charges / np.sqrt(heat))
-        walker = Walker(system, seed, stride=SINGLE_STRIDE)
-        walker.prepare(table, preparation(system) // (1 if system.starts is None else 2))
+        if system.starts is None:  # charges would trap the overlaps of a random start
+            neutral = Walker(_with_charges_times(system, NEUTRAL), seed, stride=SINGLE_STRIDE)
+            neutral.prepare(table, preparation(system) // 2)
+            system = replace(system, starts=neutral.positions[None])
+        walker = Walker(_with_charges_times(system, heat**-0.5), seed, stride=SINGLE_STRIDE)
+        walker.prepare(table, preparation(system) // 2)
         shells = state.survey.shells.within(system.box.half) if last else state.shells
         frame = walker.sample(table, shells, frames).mean(axis=0, dtype=float)
         g = uniform_filter1d(state.layout.pairs(frame) / np.maximum(state.ideal(shells), 1e-300), SMOOTHED)

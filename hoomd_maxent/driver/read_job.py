@@ -1,6 +1,5 @@
 """`read_job`: from a source and options to the arguments of `invert`."""
 
-import re
 from collections.abc import Mapping, Sequence
 from dataclasses import fields
 from os import PathLike
@@ -9,14 +8,13 @@ from typing import Any
 
 from ..control.pi import PI
 from ..errors import InputError
-from ..formats.files import first_text
 from ..model.building import bonded_names, shared_types
 from ..targets.target import Target
 from .job import Job
 from .job_file import at, read_job_file
 from .options import Options, values_of
 from .reference import read_reference
-from .sources import changed_target, read_target, source_of
+from .sources import changed_target, kind_of_job, read_target, source_of
 from .votca_job import VotcaJob
 
 RIVALS = (("kT", "temperature"), ("bjerrum_length", "dielectric"))  # either one overrides the other
@@ -41,16 +39,6 @@ def _controller(options: Options) -> str | PI:
 def _longest(r_cut: Any) -> float | None:
     longest = max(r_cut.values()) if isinstance(r_cut, Mapping) else r_cut
     return longest if longest and 0 < longest < float("inf") else None
-
-
-def _kind_of_job(source: Any) -> str:
-    """Return "votca" or "toml", by a file's suffix or else by how it starts; or nothing for a target."""
-    if not isinstance(source, Path) or not (source.is_file() or source.suffix in (".toml", ".xml")):
-        return ""
-    head = first_text(source, 1 << 14)
-    if source.suffix.lower() == ".xml" or re.match(r"\s*<(\?xml|!|cg\b)", head):
-        return "votca"
-    return "toml" if source.suffix.lower() == ".toml" or re.search(r"^\s*\[\[state\]\]", head, re.MULTILINE) else ""
 
 
 def _from_targets(targets: Sequence[Target], options: Options) -> tuple[list[Target], Options]:
@@ -87,7 +75,7 @@ def _targets_and_options(source: Any, written: Mapping[str, Any]) -> tuple[list[
             return _from_targets(source, values_of(written, keep_none=True))
     options = values_of(written)
     source = source_of(source)
-    if kind := _kind_of_job(source):
+    if kind := kind_of_job(source):
         return _from_votca(source, options) if kind == "votca" else _from_job_file(source, options)
     return [read_target({"target": source} | options, _longest(options.get("r_cut")))], options
 

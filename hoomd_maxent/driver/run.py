@@ -13,6 +13,7 @@ from ..sampling.sampler import Sampler, preparation
 
 CHUNK_PAIRS = 6e7  # pairs visited by one walker between looks at the clock and at Ctrl-C: under a second
 TUNING_FRAMES = 100
+FLOWING = 3000  # sweeps in which a liquid's particles have left their places
 CHECK_CHUNK = 12  # frames between the check's configurations that can be written
 
 WALKERS = Schema("frame_sweeps", "untuned", "anchor", walkers="count")
@@ -131,7 +132,18 @@ class Run:
             inversion.symptoms = sorted(self._symptoms().union(inversion.symptoms))
         inversion.regulate()
 
+    def _is_glass(self) -> bool:
+        """Whether a model that was cooled from a pilot has stood still for a whole long block. It will not settle."""
+        inversion = self.inversion
+        ends = [0, *(entry["sweeps"] for entry in inversion.history)]
+        long_block = ends[-1] - ends[-2] > FLOWING * sum(walkers.count for walkers in self.walkers)
+        return (
+            long_block and any(state.setting.guided for state in inversion.fit.states) and "frozen" in self._symptoms()
+        )
+
     def _end_block(self) -> None:
+        if self._is_glass():
+            self.inversion.give_up()
         for walkers in self.walkers:
             walkers.tune()
             if self.inversion.controller.undone:

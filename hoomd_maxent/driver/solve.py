@@ -15,7 +15,7 @@ from ..errors import InputError, with_keywords
 from ..formats.gsd_writer import TrajectoryWriter
 from ..model.building import Design, build_states
 from ..model.given import fixed_curves, reference_curves
-from ..results.checkpoint import began_from_frames, load_checkpoint, save_checkpoint, saved_pilots
+from ..results.checkpoint import began_from_frames, load_checkpoint, save_checkpoint, saved_pilots, saved_sizes
 from ..results.conclusion import conclude
 from ..results.result import Result
 from ..sampling.mpi import MPIGroup
@@ -67,6 +67,10 @@ def _solve(job: Job, group: MPIGroup | None, ranks: int) -> Result:
     from_frames = not resuming or began_from_frames(checkpoint)
     if not from_frames:
         targets = [target.replace(snapshots=None, check=False) if target.snapshots else target for target in targets]
+    sizes = list(job.sizes)
+    for index, size in enumerate(() if from_frames else saved_sizes(checkpoint)):
+        if sizes[index] is None and targets[index].system.terms:  # earlier releases chose larger models of molecules
+            sizes[index] = size
     negligible = engines.negligible_error(job.engine, job.moves)
     settings = job.settings() | {"ranks": ranks}
     # Small matrices gain nothing from threads, and one thread gives the same sums everywhere.
@@ -75,8 +79,8 @@ def _solve(job: Job, group: MPIGroup | None, ranks: int) -> Result:
         if resuming:
             pilots = list(map(pilot_from, saved_pilots(checkpoint, targets)))
         else:
-            pilots = run_pilots(targets, design, job.sizes, settings["seed"])
-        states = build_states(targets, with_pilots(design, targets, pilots), job.sizes)
+            pilots = run_pilots(targets, design, sizes, settings["seed"])
+        states = build_states(targets, with_pilots(design, targets, pilots), sizes)
         engines.check_engine(states, job.engine, job.moves, ranks)
         inversion = Inversion(Fit(states), job.controller, job.sweeps, job.tolerance, negligible)
         settings |= _model_settings(job, inversion.fit)

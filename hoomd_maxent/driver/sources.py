@@ -1,5 +1,6 @@
 """From a state's options to its `Target`. This is the one place that tells the kinds of source apart."""
 
+import re
 from collections.abc import Mapping
 from importlib import resources
 from os import PathLike
@@ -7,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import InputError
+from ..formats.files import first_text
 from ..formats.tracks import holds_tracks
 from ..formats.trajectories.trajectory import trajectory_format
 from ..targets.intensity import Intensity
@@ -37,12 +39,26 @@ def source_of(target: Any) -> Path | Mapping[str, Any] | None:
     return files
 
 
+def kind_of_job(source: Any) -> str:
+    """Return "votca" or "toml", by a file's suffix or else by how it starts; or nothing for a target."""
+    if not isinstance(source, Path) or not (source.is_file() or source.suffix in (".toml", ".xml")):
+        return ""
+    head = first_text(source, 1 << 14)
+    if "<SASroot" in head:
+        raise InputError(f'{source} is a small-angle intensity. List it in a job file, as a total with form = "I".')
+    if source.suffix.lower() == ".xml" or re.match(r"\s*<(\?xml|!|cg\b)", head):
+        return "votca"
+    return "toml" if source.suffix.lower() == ".toml" or re.search(r"^\s*\[\[state\]\]", head, re.MULTILINE) else ""
+
+
 def kind_of_source(source: Path | Mapping[str, Any] | None, options: Options) -> str:
     if not isinstance(source, Path):
         return CURVES if source else TOTALS
     if trajectory_format(source) is not None:
         return TRAJECTORY
-    return TRACKS if "pixel_size" in options or holds_tracks(source) else CURVES
+    only_of_tracks = options.keys() & {"pixel_size", "window", "min_separation"}
+    names_axes = any(str(word).startswith("y=") or word in ("z", "frame") for word in options.get("columns", ()))
+    return TRACKS if only_of_tracks or names_axes or holds_tracks(source) else CURVES
 
 
 def _total(options: Options, length_unit: str | None) -> Sample:

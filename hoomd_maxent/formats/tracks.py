@@ -1,6 +1,7 @@
 """Tables of tracked positions, as trackpy, TrackMate and spreadsheets write them."""
 
 import re
+from collections.abc import Sequence
 from itertools import islice
 from pathlib import Path
 from typing import NamedTuple
@@ -53,13 +54,13 @@ def _header(text: TextFile) -> tuple[Row, dict[str, int]] | None:
 
 
 def holds_tracks(path: Path) -> bool:
-    """Whether a file has columns named for x, y and the frame."""
+    """Whether a file has columns named for x, y, and the frame or z."""
     try:
         with guarded(path, "tracks"):
             found = _header(TextFile(path))
     except InputError:
         return False
-    return found is not None and "frame" in found[1]
+    return found is not None and bool({"frame", "z"} & found[1].keys())
 
 
 def _quickly(text: TextFile, skipped: int, columns: dict[str, int]) -> dict[str, Array] | None:
@@ -102,13 +103,53 @@ def _stated_unit(rows: list[Row], first: Row, column: int) -> str | None:
     return next((unit for unit, pattern in UNITS.items() if re.search(rf"[(\[ _](?:{pattern})\b", cells, re.I)), None)
 
 
-def read_spots(path: Path, notes: list[str]) -> Spots:
-    """Read every spot that has a position."""
+def _guessed_roles(rows: Sequence[Row], places: Sequence[int]) -> dict[str, int]:
+    """The first two are x and y. Of the rest, z has fractions, the frame has whole numbers, and the type comes last."""
+    columns = dict(zip("xy", places, strict=False))
+    for place in places[2:]:
+        values = [row.numbers[place] for row in rows if place < len(row.numbers)]
+        if None in values or "frame" in columns:
+            role = "type"
+        else:
+            role = "frame" if "z" in columns or all(float(value or 0).is_integer() for value in values) else "z"
+        if role in columns:
+            raise InputError("The columns of tracks are X,Y[,Z][,FRAME][,TYPE]. Or name them, as in x=2,y=3,frame=1.")
+        columns[role] = place
+    return columns
+
+
+def _chosen(text: TextFile, words: Sequence[str | int]) -> tuple[Row, dict[str, int]]:
+    """Return a header, which is made up if the file has none, and the columns that ``words`` pick.
+
+    A word is a column's name or number, perhaps after its role as in x=2. Without a header, roles name the columns.
+    """
+    rows = [row for row in text.head if sum(number is not None for number in row.numbers) > 1]
+    if not rows:
+        raise text.error("has no positions. Check that it is whole.")
+    width = len(rows[0].fields)
+    above = [row for row in text.head if row.line < rows[0].line and len(row.fields) == width]
+    header = above[0] if above else Row(0, "", [f"column {number}" for number in range(1, width + 1)], [])
+    roles, _, names = zip(*(str(word).rpartition("=") for word in words), strict=True)
+    if not any(roles) and not set(names) <= set(header.fields) and {"x", "y"} <= set(names) and len(names) <= width:
+        return header, {name: place for place, name in enumerate(names) if name in _ROLES}
+    numbered = {str(number): number - 1 for number in range(1, width + 1)}
+    known = numbered | {name: place for place, name in enumerate(header.fields)}
+    if unknown := [name for name in names if name not in known]:
+        raise text.error(f"has no column {unknown[0]!r}. Give a name of its header, or a number from 1 to {width}.")
+    places = [known[name] for name in names]
+    columns = dict(zip(roles, places, strict=True)) if any(roles) else _guessed_roles(rows, places)
+    if not {"x", "y"} <= columns.keys() <= _ROLES.keys() or len(set(places)) < len(places):
+        raise InputError("Give --columns of x, y, and perhaps z, frame and type, each once, as in x=2,y=3,frame=1.")
+    return header, columns
+
+
+def read_spots(path: Path, notes: list[str], picked: Sequence[str | int] = ()) -> Spots:
+    """Read every spot that has a position. ``picked`` are the words of --columns."""
     with guarded(path, "a table of positions"):
         text = TextFile(path)
-        header, columns = _header(text) or (None, {})
-        if header is None or "frame" not in columns:
-            raise text.error("needs columns named x, y, perhaps z, and frame. Put those names above them.")
+        header, columns = _chosen(text, picked) if picked else _header(text) or (None, {})
+        if header is None:
+            raise text.error("has no columns named x and y. Pick them with --columns, as in x=1,y=2,frame=3.")
         # TrackMate has three more rows of names and units.
         after = [row for row in text.head if row.line > header.line and len(row.numbers) > columns["x"]]
         first = next((row for row in after[:8] if _holds_a_spot(row, columns)), None)
@@ -116,6 +157,9 @@ def read_spots(path: Path, notes: list[str]) -> Spots:
             raise text.error("has no positions under its header. Check that it is whole.")
         tidy = not text.sheet and len(first.fields) <= len(header.fields)
         table = (tidy and _quickly(text, first.line - 1, columns)) or _row_by_row(text, first.line - 1, columns, header)
+    if "frame" not in table:
+        table["frame"] = np.zeros(len(table["x"]))
+        notes.append("There is no column of frames, so all positions were taken as one picture.")
     axes = [axis for axis in "xyz" if axis in table and np.isfinite(table[axis]).any()]
     axes = axes[:2] if "z" in axes and np.nanmin(table["z"]) == np.nanmax(table["z"]) else axes
     if axes[:2] != ["x", "y"]:

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..arrays import Array
 from .compilation import compiled, inlined
-from .vectors import LANES, NEIGHBOUR, OFFSETS, SLOT, copy_lanes
+from .vectors import LANES, NEIGHBOUR, OFFSETS, PLACE, SLOT, copy_lanes, scan_squares, to_steps
 
 FEWEST_CELLS = 4  # along an axis: with three, every cell is a neighbour and nothing is saved
 FEWEST_IN_CELL = 6  # particles on average, to repay the gathering
@@ -21,11 +21,11 @@ class Particles(NamedTuple):
 
 
 class Exclusions(NamedTuple):
-    """Particle i leaves out ``partners[starts[i]:starts[i + 1]]``. ``marks`` holds who last left each one out."""
+    """Particle i leaves out ``partners[starts[i]:starts[i + 1]]``. ``slots`` is scratch."""
 
     starts: Array
     partners: Array
-    marks: Array
+    slots: Array
 
 
 class Metric(NamedTuple):
@@ -154,14 +154,43 @@ def gather(cell: int, cells: tuple[int, int, int], later_only: bool, work: Work)
 
 
 @inlined
-def leave_out(exclusions: Exclusions, label: int, labels: Array, found: Array, filled: int, rows: int) -> int:
-    """Take a particle's excluded partners out of the first ``rows`` of its list of pairs. Return the new length."""
+def note_slots(exclusions: Exclusions, labels: Array) -> None:
+    """Record where `arrange` has put each particle."""
+    for slot in range(len(labels)):
+        exclusions.slots[np.uint32(labels[slot])] = slot
+
+
+@inlined
+def leave_out(exclusions: Exclusions, label: int, slot: int, found: Array, filled: int) -> int:
+    """Take a particle's excluded partners out of what `scan_squares` found. Return the new length."""
     for k in range(exclusions.starts[label], exclusions.starts[label + 1]):
-        exclusions.marks[exclusions.partners[k]] = label
-    kept = np.uint64(0)
-    for k in range(filled):
-        stays = exclusions.marks[np.uint32(labels[np.uint32(found[NEIGHBOUR, k])])] != label
-        for row in range(rows):
-            found[row, kept] = found[row, k]
-        kept += np.uint64(stays)
-    return np.int64(kept)  # type: ignore[return-value]
+        partner = exclusions.slots[exclusions.partners[k]]
+        if partner > slot:  # only later ones were scanned
+            after = np.int32(0)  # its place in the list, plus one. As a sum, the search is vectorised
+            for place in range(filled):
+                after += np.int32(place + 1) if found[NEIGHBOUR, place] == partner else np.int32(0)
+            if after:
+                filled -= 1
+                found[NEIGHBOUR, after - 1], found[PLACE, after - 1] = found[NEIGHBOUR, filled], found[PLACE, filled]
+    return filled
+
+
+@inlined
+def neighbours_of(own: int, end: int, metric: Metric, work: Work) -> int:
+    """Scan the entries after ``own`` of a list that `gather` made. Return how many are in range."""
+    near, filled = work.near, 0
+    probe = near[0, own], near[1, own], near[2, own]
+    for first in range((own + 1) & -LANES, end, LANES):
+        filled = scan_squares(near, first, end, own, 0, filled, probe, metric, work.found)
+    return filled
+
+
+@inlined
+def find_entries(kind: int, filled: int, metric: Metric, work: Work) -> None:
+    """Turn each r² that was found into r in table steps, and put its table entry into ``found[0]``."""
+    found, offsets = work.found, work.ordered[OFFSETS + kind]
+    for first in range(0, filled, LANES):
+        to_steps(found, first, metric)
+    if len(work.ordered) > OFFSETS + 1:  # with one type every offset is zero
+        for k in range(filled):
+            found[0, k] += offsets[np.uint32(found[NEIGHBOUR, k])]

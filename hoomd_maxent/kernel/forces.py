@@ -5,10 +5,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..arrays import Array
-from .cells import Metric, Particles, Search, Work, arrange, gather, leave_out
+from .cells import Metric, Particles, Search, Work, arrange, find_entries, gather, leave_out, neighbours_of, note_slots
 from .compilation import compiled, inlined
 from .near import QUARTET, list_near, push_quartet
-from .vectors import LANES, PLACE, push_pairs, scan_with_places
+from .vectors import LANES, PLACE, push_pairs
 
 
 class PairTables(NamedTuple):
@@ -99,21 +99,21 @@ def smooth_forces(
 
     Unless ``counts`` is empty, fill it with the pairs on each step, and return their whole energy.
     """
-    cell_list, labels, starts, found, metric = work.near, work.labels, work.starts, work.found, tables.search.metric
+    labels, starts, found, metric = work.labels, work.starts, work.found, tables.search.metric
     n_cells, places = arrange(particles, tables.search, work, (0, 0, 0)), found[PLACE].view(np.float32)
     _load_points(particles.positions, labels, near)
+    if exclusions is not None:
+        note_slots(exclusions, labels)
     counts.fill(0)
     total, quartets, rises = 0.0, 0, tables.rises
     for cell in range(n_cells):
         end = gather(cell, tables.search.cells, True, work)
         for i in range(starts[cell + 1] - starts[cell]):
             slot = np.uint32(starts[cell] + i)
-            probe, filled = (cell_list[0, i], cell_list[1, i], cell_list[2, i]), 0
-            kind = particles.kinds[np.uint32(labels[slot])]
-            for first in range((i + 1) & -LANES, end, LANES):
-                filled = scan_with_places(cell_list, first, end, i, kind, filled, probe, metric, found)
+            filled = neighbours_of(i, end, metric, work)
             if exclusions is not None:
-                filled = leave_out(exclusions, labels[slot], labels, found, filled, 3)
+                filled = leave_out(exclusions, labels[slot], slot, found, filled)
+            find_entries(particles.kinds[np.uint32(labels[slot])], filled, metric, work)
             quartets = _list(found, filled, slot, tables.listed, near, quartets)
             push_pairs(near.points, near.pushes, tables.smooth, found, filled, slot)
             if counts.size:

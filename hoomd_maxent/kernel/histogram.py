@@ -5,9 +5,8 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array
-from .cells import Particles, Search, Work, arrange, gather, leave_out
+from .cells import Particles, Search, Work, arrange, find_entries, gather, leave_out, neighbours_of, note_slots
 from .compilation import compiled, inlined
-from .vectors import LANES, scan_later, scan_with_slots
 
 
 @inlined
@@ -19,20 +18,19 @@ def tally(found: Array, filled: int, counts: Array, change: int) -> None:
 @compiled
 def count_steps(particles: Particles, exclusions: Any, search: Search, work: Work, counts: Array) -> None:
     """Fill ``counts`` with the pairs on each step."""
-    near, labels, starts, found, metric = work.near, work.labels, work.starts, work.found, search.metric
+    labels, starts, found, metric = work.labels, work.starts, work.found, search.metric
     counts.fill(0)
-    for cell in range(arrange(particles, search, work, (0, 0, 0))):
+    n_cells = arrange(particles, search, work, (0, 0, 0))
+    if exclusions is not None:
+        note_slots(exclusions, labels)
+    for cell in range(n_cells):
         end = gather(cell, search.cells, True, work)
         for i in range(starts[cell + 1] - starts[cell]):
-            label = labels[starts[cell] + i]
-            probe, kind, filled = (near[0, i], near[1, i], near[2, i]), particles.kinds[label], 0
-            for first in range((i + 1) & -LANES, end, LANES):
-                if exclusions is None:
-                    filled = scan_later(near, first, end, i, kind, filled, probe, metric, found)
-                else:
-                    filled = scan_with_slots(near, first, end, i, kind, filled, probe, metric, found)
+            slot = starts[cell] + i
+            filled = neighbours_of(i, end, metric, work)
             if exclusions is not None:
-                filled = leave_out(exclusions, label, labels, found, filled, 2)
+                filled = leave_out(exclusions, labels[slot], slot, found, filled)
+            find_entries(particles.kinds[labels[slot]], filled, metric, work)
             tally(found, filled, counts, 1)
 
 

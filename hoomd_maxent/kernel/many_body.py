@@ -10,9 +10,9 @@ import numpy as np
 
 from ..arrays import Array
 from .bonded import ONE, TINY, arctan2, link
-from .cells import Exclusions, Particles, Search, Work, arrange, gather, leave_out
+from .cells import Exclusions, Particles, Search, Work, arrange, gather, leave_out, neighbours_of, note_slots
 from .compilation import compiled, inlined
-from .vectors import LANES, NEIGHBOUR, scan_with_slots
+from .vectors import NEIGHBOUR
 
 TERM = np.dtype(
     [
@@ -74,17 +74,18 @@ class ThreeBody(NamedTuple):
 def _list_pairs(positions: Array, near: Neighbours) -> int:
     """Fill in each pair's members, its link and r². Return their number, or −1 if they overflow, as in a collapse."""
     work, metric = near.work, near.search.metric
-    cell_list, labels, starts, found = work.near, work.labels, work.starts, work.found
+    labels, starts, found = work.labels, work.starts, work.found
     count = 0
-    for cell in range(arrange(Particles(positions, near.kinds, near.pair_of), near.search, work, (0, 0, 0))):
+    n_cells = arrange(Particles(positions, near.kinds, near.pair_of), near.search, work, (0, 0, 0))
+    if near.exclusions.partners.size:
+        note_slots(near.exclusions, labels)
+    for cell in range(n_cells):
         end = gather(cell, near.search.cells, True, work)
         for own in range(starts[cell + 1] - starts[cell]):
             i = labels[starts[cell] + own]
-            probe, filled = (cell_list[0, own], cell_list[1, own], cell_list[2, own]), 0
-            for first in range((own + 1) & -LANES, end, LANES):
-                filled = scan_with_slots(cell_list, first, end, own, 0, filled, probe, metric, found)
+            filled = neighbours_of(own, end, metric, work)
             if near.exclusions.partners.size:
-                filled = leave_out(near.exclusions, i, labels, found, filled, 2)
+                filled = leave_out(near.exclusions, i, starts[cell] + own, found, filled)
             if count + filled > len(near.pairs):
                 return -1
             for k in range(filled):

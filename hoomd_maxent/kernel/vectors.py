@@ -18,7 +18,7 @@ NEIGHBOUR, PLACE = 1, 2  # rows of a list of pairs, after their table entries
 _INTS, _FLOATS = ir.VectorType(INT, LANES), ir.VectorType(FLOAT, LANES)
 
 
-def _make_scan(others: str, slots: bool = False, places: bool = False) -> Any:
+def _make_scan(others: str, squares: bool = False) -> Any:
     def scan(
         _: Any, near: Any, first: Any, end: Any, own: Any, kind: Any, filled: Any, probe: Any, metric: Any, found: Any
     ) -> Any:
@@ -44,19 +44,18 @@ def _make_scan(others: str, slots: bool = False, places: bool = False) -> Any:
             index = builder.add(lowest, ir.Constant(_INTS, list(range(LANES))))
             mask = builder.and_(builder.icmp_signed("<", index, ends), builder.icmp_signed(others, index, selves))
             mask = builder.and_(mask, builder.fcmp_ordered("<", r2, limit))
-            place = emit.fma(emit.call(f"llvm.sqrt.v{LANES}f32", r2), scale, shift)
-            step = builder.fptosi(place, _INTS)
-            entry = builder.add(step, row(builder.add(kind, kind.type(OFFSETS))))
-            emit.append(entry, mask, emit.address(8, 0, filled))
-            if slots:
+            if squares:
                 emit.append(row(SLOT), mask, emit.address(8, NEIGHBOUR, filled))
-            if places:
-                emit.append(builder.bitcast(place, _INTS), mask, emit.address(8, PLACE, filled))
+                emit.append(builder.bitcast(r2, _INTS), mask, emit.address(8, PLACE, filled))
+            else:
+                step = builder.fptosi(emit.fma(emit.call(f"llvm.sqrt.v{LANES}f32", r2), scale, shift), _INTS)
+                entry = builder.add(step, row(builder.add(kind, kind.type(OFFSETS))))
+                emit.append(entry, mask, emit.address(8, 0, filled))
             return builder.add(filled, builder.ctpop(emit.bits(mask)))
 
         return types.intp(near, *[types.intp] * 5, probe, metric, found), generate
 
-    scan.__name__ = f"scan_{'all' if others == '!=' else 'later'}_{slots}_{places}"
+    scan.__name__ = f"scan_{'all' if others == '!=' else 'later'}_{squares}"
     return intrinsic(scan)
 
 
@@ -64,9 +63,9 @@ def _make_scan(others: str, slots: bool = False, places: bool = False) -> Any:
 # which is of type `kind` and is put at `probe`. For those in range it appends the table entry to `found[0]`,
 # and it returns the new length. `metric` is a `cells.Metric`.
 scan_all: Any = _make_scan("!=")
-scan_later: Any = _make_scan(">")  # only entries after `own`, like those below
-scan_with_slots: Any = _make_scan(">", slots=True)  # `found[NEIGHBOUR]` gets the neighbour's slot
-scan_with_places: Any = _make_scan(">", slots=True, places=True)  # and `found[PLACE]` the bits of its r in steps
+# This one tests only entries after `own`. It appends the neighbour's slot to `found[NEIGHBOUR]`, and the bits of r² to
+# `found[PLACE]`. Most entries are out of range, so the root and the table entry are left to `cells.find_entries`.
+scan_squares: Any = _make_scan(">", squares=True)
 
 
 def _copy_lanes(_: Any, source: Any, destination: Any, row: Any, origin: Any, goal: Any) -> Any:
@@ -78,6 +77,20 @@ def _copy_lanes(_: Any, source: Any, destination: Any, row: Any, origin: Any, go
         emit.store(emit.load(_INTS, emit.address(0, row, origin)), emit.address(1, row, goal))
 
     return types.none(source, destination, *[types.intp] * 3), generate
+
+
+def _to_steps(_: Any, found: Any, first: Any, metric: Any) -> Any:
+    """Turn `LANES` values of r² in ``found[PLACE]`` into r in steps, and put their whole parts into ``found[0]``."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        emit, (_, first, metric) = Emitter(context, builder, signature, arguments), arguments
+        scale, shift = (emit.spread(scalar, LANES) for scalar in cgutils.unpack_tuple(builder, metric)[-2:])
+        squares = emit.load(_FLOATS, emit.address(0, PLACE, first))
+        places = emit.fma(emit.call(f"llvm.sqrt.v{LANES}f32", squares), scale, shift)
+        emit.store(places, emit.address(0, PLACE, first))
+        emit.store(builder.fptosi(places, _INTS), emit.address(0, 0, first))
+
+    return types.none(found, types.intp, metric), generate
 
 
 def _push_pairs(_: Any, points: Any, pushes: Any, table: Any, found: Any, filled: Any, slot: Any) -> Any:
@@ -108,4 +121,5 @@ def _push_pairs(_: Any, points: Any, pushes: Any, table: Any, found: Any, filled
 
 
 copy_lanes: Any = intrinsic(_copy_lanes)
+to_steps: Any = intrinsic(_to_steps)
 push_pairs: Any = intrinsic(_push_pairs)

@@ -54,7 +54,7 @@ class PairBasis:
 
     Inside the first knot, where there are no data, the splines go on as straight lines and the core, an
     exponential of ``height`` and ``decay``, as a parabola. ``refined`` are the knots added at sharp features.
-    ``most_amplitude`` bounds that of the prior, in kT.
+    ``most_amplitude`` bounds that of the prior, in kT, and ``least_power`` its decay.
     """
 
     knots: Array
@@ -64,6 +64,7 @@ class PairBasis:
     reference: Curve | None = None
     refined: tuple[float, ...] = ()
     most_amplitude: float = np.inf
+    least_power: float = -np.inf
 
     @property
     def count(self) -> int:
@@ -114,8 +115,9 @@ class PairBasis:
 
     def prior(self, hyperparameters: Array) -> Array:
         """Return the coefficients' prior covariance."""
-        log_amplitude, *others = hyperparameters
-        return self._prior(np.array([min(log_amplitude, np.log(self.most_amplitude)), *others]))
+        log_amplitude, log_length, power, bend = hyperparameters
+        log_amplitude = min(log_amplitude, np.log(self.most_amplitude))
+        return self._prior(np.array([log_amplitude, log_length, max(power, self.least_power), bend]))
 
     @cached_property
     def _prior(self) -> PairPrior:

@@ -22,6 +22,10 @@ from .term import Curve, Form, Term
 ION_DECAY = 0.1  # sizes: the longest decay of an ion's core
 WALL_RISE, FOOT = 2.0, 0.08  # kT over the first foot inside the data; and the shortest foot, in sizes
 RESOLVED, SHORTEST_RANGE = 0.05, 1.2  # sizes: the least spacing of knots about a reference, and the least cutoff
+# The prior of a correction to such a reference: kT at most, and the least power of its decay. Unbounded, it would grow
+# until it could chase errors of the data through modes that the fluid hardly feels.
+MOST_CORRECTION, LEAST_DECAY = 1.0, 2.0
+TURNING = 0.1  # of the core's radius: how far within it a turned attraction has become level
 LEAST_SHIELD = 0.2  # sizes: opposite charges are kept from collapsing within this, even without a core
 
 
@@ -110,6 +114,12 @@ def coulomb_shield(strength: float, inner: float, r_cut: float, r: Array) -> Arr
     return strength * (inverse_distance(r, r_cut) - tangent) * (r < inner)
 
 
+def turning_shield(strength: float, inner: float, r_cut: float, r: Array) -> Array:
+    """Return a `coulomb_shield` that also turns the attraction round. A hydrogen's reference has no core to do that."""
+    depth = np.maximum(inner - r, 0)
+    return coulomb_shield(strength, inner, r_cut, r) + strength / inner**2 * depth**2 / (2 * TURNING * inner)
+
+
 def least_wall(inner: float, foot: float, kT: float, r: Array) -> Array:
     """From the first knot, g takes a ``foot`` to reach one half, and u falls by some 5 kT. Inwards it is steeper."""
     depth = np.maximum(inner - r, 0) / foot
@@ -169,8 +179,11 @@ def reference_term(name: str, states: Sequence[PairData], options: PairOptions, 
     finest = RESOLVED * survey.sizes.max() * np.sqrt(max(len(survey.sizes) / 3, 1))
     knots = place_knots(survey.inner[pair], options.r_cut, survey.sizes[pair], finest)
     basis = PairBasis(knots, survey.sizes[pair], reference=options.reference)
+    basis = replace(basis, most_amplitude=MOST_CORRECTION, least_power=LEAST_DECAY)
     form = Fixed(basis.background) if options.fixed else Splines(basis, start=np.zeros(basis.count))
-    term = with_shield(Term(name, PAIR, basis, form), deepest, options.r_cut)
+    term = Term(name, PAIR, basis, form)
+    if deepest.coupling < 0:
+        term = replace(term, shield=partial(turning_shield, -deepest.coupling / deepest.beta, knots[0], options.r_cut))
     return with_form(term, deepest, options._replace(reference=None), kT)
 
 

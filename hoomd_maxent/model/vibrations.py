@@ -21,6 +21,7 @@ from ..targets.totals import Total
 from .springs import WIDTH_DOUBT, doubt_of_mean
 
 BETWEEN_MOLECULES = 60.0  # the rest of a total is taken as noise, of this much in S over (Q × spacing)³
+OTHER_NORMALISATION = 1.6  # a total whose scale is off by this factor gets that scale for nothing
 BACKGROUND_DEGREE = 3  # of the polynomial in Q that the first fit takes off
 
 
@@ -93,9 +94,13 @@ def measured_shapes(target: Target, expected: Mapping[str, Shape], free: Mapping
     def misfits(scores: Array) -> Array:
         shapes, rows = shapes_at(scores[len(samples) :]), [scores]
         for (total, within, errors, smooth), of_scale in zip(samples, scores, strict=False):
-            model = (1 + total.scale_error * of_scale) * vibrations.scattering(shapes, total.k, total.widths, within)
-            misfit = (model - total.values) / errors
-            rows.append(misfit - smooth @ (smooth.T @ misfit))
+            both = np.array([vibrations.scattering(shapes, total.k, total.widths, within), total.values]) / errors
+            model, data = both - both @ smooth @ smooth.T
+            free_scale = max(model @ data / max(model @ model, 1e-300), 1e-3)
+            if OTHER_NORMALISATION**-1 < free_scale < OTHER_NORMALISATION:
+                rows.append((1 + total.scale_error * of_scale) * model - data)
+            else:
+                rows.append(free_scale * model - data)
         return np.concatenate(rows)
 
     best = optimize.least_squares(misfits, np.zeros(len(samples) + 2 * len(free)), bounds=(-4, 4), loss="soft_l1")

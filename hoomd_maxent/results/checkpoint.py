@@ -28,6 +28,17 @@ def began_from_frames(path: Path) -> bool:
     return bool(read_archive(path, "checkpoint")["settings"].get("from_frames"))
 
 
+def saved_sizes(path: Path) -> list[int]:
+    """Return the particles of the states' models, as far as the run had made them, or else of the first."""
+    saved = read_archive(path, "checkpoint")
+    sizes = [
+        crew["sampler"][0]["positions"].shape[1]
+        for crew in saved["state"]["crews"]
+        if "positions" in crew["sampler"][0]
+    ]
+    return sizes or [saved["settings"]["model_particles"]]
+
+
 def saved_pilots(path: Path, targets: Sequence[Target]) -> list[Any]:
     """Return the record of each state's pilot, or None. Before format 3 no state had one."""
     saved = read_archive(path, "checkpoint")

@@ -28,10 +28,11 @@ STIFF_STEPS, STIFF_ACCEPTANCE, STIFF_JITTER = 12, 0.7, 0.5
 VELOCITY_MEMORY = 0.93  # from move to move; near critical damping for the long density waves that set the error
 LONGEST_TIME_STEP = 0.1  # of the spacing between particles, at unit thermal speed
 # `Field.frequency` times the time that one step, and one of a pair of inner steps, may take; and such pairs at most.
-LONE_PHASE, INNER_PHASE, MOST_INNER = 0.55, 1.4, 8
+LONE_PHASE, INNER_PHASE, MOST_INNER = 0.55, 1.0, 10
 FREE_MOVE = 0.35  # of the spacing: where single moves are this long, they outrun collective ones
 DESCENT = (0.2, 0.004)  # of the spacing: the first and the last step downhill, out of a start's overlaps
 SWELLING = (0.03, 0.004)  # the same for rings, whose steps must be too short to pass through each other
+RECOUNT = 10  # steps downhill, after which the forces are split anew
 TUNING_SWEEPS = 20  # fewer give too noisy an acceptance rate
 MOVES = ("auto", "single", "hybrid")
 
@@ -138,8 +139,8 @@ class Walker:
             self.moves, self.time_step = "hybrid", self.move_size / 12
 
     def _descend(self, table: Table, steps: int, lengths: tuple[float, float]) -> None:
-        for longest in np.geomspace(*lengths, max(steps, 1)) * self.system.spacing:
-            forces = self.evaluate(table)[1]
+        for step, longest in enumerate(np.geomspace(*lengths, max(steps, 1)) * self.system.spacing):
+            forces = self.evaluate(table, recount=step % RECOUNT == 0)[1]
             # A force of a few kT over the step is thermal, and need not be followed far.
             sizes = np.linalg.norm(forces, axis=1, keepdims=True) + 2 / longest
             self.place(self.positions + self.box.to_fixed(np.nan_to_num(longest * forces / sizes)))
@@ -190,10 +191,14 @@ class Walker:
         """Count the present configuration's pairs afresh, shape (pairs, shells)."""
         return self._field.count(self.box, shells, self.positions[None])[0]
 
-    def evaluate(self, table: Table) -> tuple[float, Array]:
-        """Return the present configuration's βU, and its forces, shape (N, 3)."""
+    def evaluate(self, table: Table, recount: bool = True) -> tuple[float, Array]:
+        """Return the present configuration's βU, and its forces, shape (N, 3).
+
+        The pairs by which forces are split are counted afresh, unless the particles have hardly moved.
+        """
         nothing = Record(np.empty((0, 0), dtype=np.float32), np.empty((0, *self.positions.shape), dtype=np.int32))
-        self.crowd = None
+        if recount:
+            self.crowd = None
         *_, energy, point = self._hybrid(table, 0.0, nothing)
         return energy, point.vectors[hybrid.SMOOTH :].sum(axis=0, dtype=float).T
 

@@ -6,7 +6,7 @@ from ..geometry.shells import Shells
 from ..geometry.system import System
 from ..liquid.ornstein_zernike import Structure, closed_box_factor, extend, open_box
 from .normalisation import normalise_box
-from .sizing import LARGEST_COPY
+from .sizing import LARGEST_COPY, MOLECULAR_COPY
 from .survey import BOX_NOISE, Survey
 from .uniform_liquid import LONGEST_DEFAULT, UniformLiquid
 
@@ -52,4 +52,6 @@ class ClosedBox(UniformLiquid):
         own = int(self.target.numbers.sum())
         if r_cut > self._cube.half * (1 + 1e-4):
             return int(own * (ROOM * r_cut / self._cube.half) ** self.target.dimensions)
+        if self.target.system.terms:  # their frames are dear, and a fit needs about as many whatever their size
+            return own if own <= MOLECULAR_COPY * least else least
         return own if own <= max(LARGEST_COPY, least) else max(least, LARGEST_COPY // 2)

@@ -25,6 +25,7 @@ from .survey import Survey
 CUTOFF, BEYOND = 2.8, 1.3  # of the largest contact: the default cutoff, and how much further half the box reaches
 SHELLS_PER_CONTACT = 120  # of the smallest
 RANGE = 12.0  # largest contacts: the longest cutoff, and that of the survey
+CORE = 0.8  # of a contact: a pair that the pilot found within this was trapped there
 DEEPEST = 0.88  # of a pair's size: its splines reach at least this far in
 STRETCHED = 1.5  # times its length at rest: the longest that a bond can be
 
@@ -66,6 +67,7 @@ def _survey(target: Target, pilot: Pilot) -> Survey:
     g = 1.0 * (r > pilot.contacts[:, None])
     if pilot.g is not None:
         g[:, : pilot.g.shape[1]] = pilot.g
+    g[r < CORE * pilot.contacts[:, None]] = 0
     sizes = r[np.argmax(g > 0.5, axis=1)]
     survey = Survey(target, shells, g, sizes, native=False, notes=list(target.notes))
     visited = np.array([r[np.argmax(rising_envelope(r, row) > VISITED)] for row in g])

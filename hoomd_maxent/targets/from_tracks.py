@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from scipy.ndimage import uniform_filter1d
 from scipy.spatial import cKDTree
 
 from .. import limits
@@ -12,15 +13,16 @@ from ..arrays import Array
 from ..errors import InputError, require_positive, require_whole
 from ..formats.tracks import read_spots
 from ..formats.trajectories.atoms import natural_order
-from ..geometry.box import Box
-from ..geometry.pair_search import PairSearch
-from ..geometry.pairs import like_pair_share, pair_products
 from ..geometry.shells import Shells
 from ..units import LENGTHS, Units
-from .from_trajectory import BLOCKS, round_width
+from .from_trajectory import round_width
+from .track_counts import by_frames, by_sub_volumes
 
-FEWEST_FRAMES = 8
+FEWEST_FRAMES = 8  # with fewer, the noise comes from parts of the window
+FEWEST_SPOTS = 200  # in all of those
+STACK_RANGE = 8.0  # spacings, to which they are counted at most, unless more is asked
 RESOLUTION = 60  # shells in the spacing between particles
+SPOTS_PER_SHELL, COARSEST = 100, 10  # a few pictures get one such shell for so many spots, but no fewer than this
 SIGNIFICANT = 4.0  # standard deviations, for a warning
 UNEVEN = 0.1  # of the mean density, between parts of the window
 PATCHES = 4  # along each axis
@@ -96,20 +98,30 @@ def _locked(pixels: Array) -> Iterator[str]:
         )
 
 
-def _count(frames: Sequence[tuple[Array, Array]], n_types: int, sides: Array, shells: Shells) -> tuple[Array, Array]:
-    """Return each block's pair counts, and the pairs that it has in all."""
-    box = Box(*np.r_[np.maximum(sides + 1.01 * shells.reach, 2.02 * shells.reach), 0.0][:3].tolist())  # no images meet
-    counts = np.zeros((min(BLOCKS, len(frames)), n_types * (n_types + 1) // 2, shells.count))
-    pairs = np.zeros(counts.shape[:2])
-    for index, (positions, kinds) in enumerate(frames):
-        block, numbers = index * len(counts) // len(frames), np.bincount(kinds, minlength=n_types)
-        fixed = box.to_fixed(np.pad(positions, ((0, 0), (0, 3 - len(sides)))))
-        counts[block] += PairSearch(kinds, n_types, np.empty(0)).count(box, shells, fixed[None])[0]
-        pairs[block] += pair_products(numbers) * like_pair_share(np.maximum(numbers, 1))
-    return counts, pairs
+def _counting_errors(counts: Array) -> Array:
+    """Return the error of the blocks' sum. It has the shape of Poisson's, and the size that their scatter shows.
+
+    One shell's own scatter would be too unsure, and zero where it happens to be empty. It is read from the differences
+    between neighbouring shells, because a part's uneven density moves them together, and does not move the sum.
+    """
+    poisson = np.maximum(uniform_filter1d(counts.sum(axis=0), 3, mode="nearest"), 1)
+    scatter = len(counts) * np.diff(counts).var(axis=0, ddof=1) / 2
+    return np.sqrt(poisson * np.maximum(np.median(scatter / poisson[:, 1:], axis=1, keepdims=True), 1))
 
 
-@np.errstate(all="ignore")  # absurd numbers are refused below, or by `Target`
+def _beyond(found: dict[str, Any], shells: Shells, least: float, notes: list[str]) -> dict[str, Array]:
+    """Keep the shells that lie wholly beyond the tracker's least separation."""
+    kept = shells.edges[:-1] >= least
+    if kept.sum() < limits.FEWEST_POINTS:
+        raise InputError(
+            f"The least separation {least:g} leaves hardly any of g(r). Give it in the unit of the result."
+        )
+    notes.append(
+        f"Pairs closer than {shells.edges[:-1][kept][0]:.4g} were left out. There u is only continued inwards."
+    )
+    return {name: found[name][..., kept] for name in found.keys() & {"x", "values", "blocks", "errors"}}
+
+
 def _check_scale(path: Path, unit: str, pixel_size: float, length_unit: str | None) -> None:
     """Positions that a tracker has calibrated must not be scaled again, except into another unit."""
     wanted = Units(length_unit).length or unit
@@ -121,6 +133,7 @@ def _check_scale(path: Path, unit: str, pixel_size: float, length_unit: str | No
         )
 
 
+@np.errstate(all="ignore")  # absurd numbers are refused below, or by `Target`
 def track_arguments(
     path: Path,
     pixel_size: Any,
@@ -130,10 +143,12 @@ def track_arguments(
     r_max: Any,
     width: float | None,
     length_unit: str | None = None,
+    columns: Sequence[str | int] = (),
+    min_separation: float | None = None,
 ) -> dict[str, Any]:
     """Return the arguments of a `Target`. The ``window`` is in the file's own unit, like the positions."""
     notes: list[str] = []
-    pixels, labels, names, unit = read_spots(path, notes)
+    pixels, labels, names, unit = read_spots(path, notes, columns)
     dimensions, scale = (
         pixels.shape[1],
         np.array([require_positive("The pixel size", x) for x in np.ravel(pixel_size).tolist()]),
@@ -155,9 +170,11 @@ def track_arguments(
     )
     order = np.flatnonzero(kept)[np.argsort(labels[kept], kind="stable")]
     _, firsts, numbers = np.unique(labels[order], return_index=True, return_inverse=True)
-    if len(firsts) < FEWEST_FRAMES:
+    is_film = len(firsts) >= FEWEST_FRAMES
+    if not is_film and len(order) < FEWEST_SPOTS:
         raise InputError(
-            f"{path} gives {len(firsts)} frame(s), too few to tell the noise. Bring at least {FEWEST_FRAMES}."
+            f"{path} gives {len(order)} positions in {len(firsts)} frame(s), too few to tell the noise. Bring at least "
+            f"{FEWEST_SPOTS}, or {FEWEST_FRAMES} frames."
         )
     pixels, sides = pixels[order], (high - low) * scale
     if not 0 < sides.prod() < np.inf:
@@ -168,13 +185,16 @@ def track_arguments(
         (pixels - low) * scale,
     )
     spacing = densities.sum() ** (-1 / dimensions)
-    width = round_width(spacing, RESOLUTION) if width is None else require_positive("The shell width", width)
+    resolution = RESOLUTION if is_film else int(np.clip(len(order) / SPOTS_PER_SHELL, COARSEST, RESOLUTION))
+    width = round_width(spacing, resolution) if width is None else require_positive("The shell width", width)
     r_max = r_max(sides.min() / 2) if callable(r_max) else r_max
-    reach = sides.min() / 2 if r_max is None else min(require_positive("The range", r_max), 0.9 * sides.min())
+    usual = sides.min() / 2 if is_film else min(sides.min() / 2, STACK_RANGE * spacing)
+    reach = usual if r_max is None else min(require_positive("The range", r_max), 0.9 * sides.min())
     shells = Shells(width, 0, 0.0, dimensions).within(reach)
     require_whole("The number of shells", shells.count, 2, limits.SHELLS)
     split = np.split(positions, firsts[1:])
-    counts, pairs = _count(list(zip(split, np.split(kinds, firsts[1:]), strict=True)), len(chosen), sides, shells)
+    count = by_frames if is_film else by_sub_volumes
+    counts, pairs = count(list(zip(split, np.split(kinds, firsts[1:]), strict=True)), len(chosen), sides, shells)
     if not pairs.all():
         raise InputError(
             f"{path} has too few particles in a frame to make pairs. Check its frame column, or use --types."
@@ -184,13 +204,19 @@ def track_arguments(
         f"{len(firsts):,} frames of {len(order) / len(firsts):,.0f} particles were counted in a window of "
         f"{' × '.join(f'{side:.5g}' for side in sides)}{', found from the data' * (window is None)}."
     )
-    notes += [
-        *_uneven(positions / sides, numbers * len(counts) // len(firsts)),
-        *_stuck(split, spacing),
-        *_locked(pixels),
-    ]
+    if is_film:
+        notes += [*_uneven(positions / sides, numbers * len(counts) // len(firsts)), *_stuck(split, spacing)]
+    else:
+        notes.append(f"With so few frames, the noise comes from {len(counts)} parts of the window.")
+        notes += _uneven(positions / sides, np.random.default_rng(0).integers(len(counts), size=len(positions)))
+    notes += _locked(pixels)
     density = dict(
         zip(["A"] if len(chosen) == 1 and chosen[0].isdecimal() else chosen, densities.tolist(), strict=True)
     )
     found = {"x": shells.centres, "values": counts.sum(axis=0) / ideal.sum(axis=0), "blocks": counts / ideal}
-    return found | {"density": density, "dimensions": dimensions, "binned": True, "notes": notes, "length_unit": unit}
+    if not is_film:
+        found["errors"] = _counting_errors(counts) / ideal.sum(axis=0)
+    found["binned"] = min_separation is None
+    if min_separation is not None:
+        found |= _beyond(found, shells, require_positive("The least separation", min_separation), notes)
+    return found | {"density": density, "dimensions": dimensions, "notes": notes, "length_unit": unit}

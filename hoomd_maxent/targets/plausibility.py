@@ -19,8 +19,8 @@ EMPTY = 0.02  # g below this is inside the core
 LOWEST_S = -0.25  # S(k) cannot be negative; a measurement's errors can take it about this far
 UNITS_CURE = "Check that the density and r use the same length unit (1 Å⁻³ is 1000 nm⁻³)"
 INTENSITY_CURE = (
-    "That is a scattered intensity, not S(k). Subtract its background, and divide it by the particles' form factor "
-    "and by its scale, so that it tends to one."
+    'That is a scattered intensity, not S(k). List it in a job file, as a total with form = "I" and its spheres or its '
+    "form factor."
 )
 CROWDED = 30.0  # g(0), which a fluid's repulsion keeps far below this
 

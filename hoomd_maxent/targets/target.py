@@ -417,27 +417,31 @@ class Target:
         types: Sequence[str] | None = None,
         r_max: float | Callable[[float], float] | None = None,
         shell_width: float | None = None,
+        columns: Sequence[str | int] = (),
+        min_separation: float | None = None,
         **arguments: Any,
     ) -> "Target":
         """Count a table of tracked positions.
 
         Args:
-            path: It has columns named x, y, perhaps z, frame, and perhaps type.
+            path: It has columns named x, y, and perhaps z, frame and type. One picture needs no frame.
             pixel_size: What positions are multiplied by: one number, or one for each axis.
             position_error: One standard deviation along an axis, after that.
             window: Its sizes, or its lowest and highest value along each axis, in the file's own unit. None finds it.
             frames, types, r_max, shell_width: As for `from_trajectory`.
+            columns: Those of x, y, and perhaps z, frame and type, by name or number; or words such as ``"x=2"``.
+            min_separation: The tracker's least, after scaling. Closer pairs are not fitted.
             arguments: The constructor's, ``kT`` among them.
 
         Raises:
-            InputError: The table cannot be read, or has too few frames.
+            InputError: The table cannot be read, or has too few positions.
         """
         from .from_tracks import track_arguments
 
         thermal_energy(arguments.get("kT"), arguments.get("temperature"), arguments.get("energy_unit"))
-        found = track_arguments(
-            pathlib.Path(path), pixel_size, window, frames, types, r_max, shell_width, arguments.get("length_unit")
-        )
+        picks = frames, types, r_max, shell_width
+        unit = arguments.get("length_unit")
+        found = track_arguments(pathlib.Path(path), pixel_size, window, *picks, unit, columns, min_separation)
         if arguments.get("dimensions", found["dimensions"]) != found["dimensions"]:
             raise InputError(f"The positions are {found['dimensions']}D. Leave --dimensions out.")
         if "density" in arguments:

@@ -105,8 +105,12 @@ def test_a_blurred_film_gives_the_sharp_potential(tmp_path):
 
 def test_what_is_refused(save, tmp_path):
     words = ["--kT", 1, "--pixel-size", 1, "--out", tmp_path / "out"]
-    assert_refused(cli("invert", film(tmp_path / "t.csv", uniform((50, 50), 3)), *words), "3 frame(s)", "at least 8")
-    assert_refused(cli("invert", save("x,y\n1,2\n3,4\n"), *words), "frame")
+    assert_refused(
+        cli("invert", film(tmp_path / "t.csv", uniform((50, 50), 3, 40)), *words), "3 frame(s)", "at least 200"
+    )
+    assert_refused(cli("invert", save("x,y\n1,2\n3,4\n"), *words), "2 positions")
+    assert_refused(cli("invert", save("1.5,2.5\n3.5,4.5\n"), *words), "--columns")
+    assert_refused(cli("invert", save("1.5,2.5\n3.5,4.5\n"), *words, "--columns", "1,3"), "no column '3'")
     path = film(tmp_path / "t.csv", uniform((50, 50), 10))
     assert_refused(cli("invert", path, *words, "--window", "1,5,3"), "window")
     assert_refused(cli("invert", path, *words, "--position-error", -1), "position error")
@@ -137,3 +141,30 @@ def test_trackmate_s_row_of_units_is_heeded(save):
     rows = "".join(f"{x},{y},{n}\n" for n, frame in enumerate(uniform((50, 50), 10)) for x, y in frame)
     path = save(f"POSITION_X,POSITION_Y,FRAME\nX,Y,Frame\nX,Y,Frame\n(micron),(micron),\n{rows}")
     assert maxent.Target.from_tracks(path, kT=1, check=False).units.length == "um"
+
+
+@pytest.mark.parametrize("sides", [(90, 50), (30, 22, 40)], ids=["2D", "3D"])
+def test_one_picture_has_the_counts_of_a_film_and_the_noise_of_many_pictures(sides, tmp_path):
+    """Eight copies of a picture are counted as a film, by the kernel. Thirty pictures show the true scatter."""
+    options = {"kT": 1, "shell_width": 0.5, "r_max": 10, "window": sides, "check": False}
+    pictures = uniform(sides, 30, 800)
+    stacks = [maxent.Target.from_tracks(film(tmp_path / "t.csv", [each]), **options) for each in pictures]
+    copies = maxent.Target.from_tracks(film(tmp_path / "t.csv", [pictures[0]] * 8), **options)
+    assert stacks[0].values == pytest.approx(copies.values, abs=2e-3)
+    scatter = np.std([each.values[0, 4:] for each in stacks], axis=0, ddof=1)
+    assert 0.8 < np.mean([each.errors[0, 4:] / scatter for each in stacks]) < 1.5
+
+
+@pytest.mark.parametrize("columns", ["3,2,1", "frame=1,y=2,x=3", "frame,y,x"])
+def test_columns_pick_tracks_without_a_header(columns, save, tmp_path):
+    frames = uniform((60, 40), 10, 60).round(4)
+    path = save("".join(f"{n} {y} {x}\n" for n, frame in enumerate(frames) for x, y in frame))
+    expected = cli("rdf", film(tmp_path / "plain.csv", frames), "--shell-width", 2).out
+    assert cli("rdf", path, "--columns", columns, "--pixel-size", 1, "--shell-width", 2).out == expected
+
+
+def test_pairs_below_the_least_separation_are_left_out(tmp_path):
+    path = film(tmp_path / "t.csv", uniform((50, 50), 10))
+    whole, cut = (maxent.Target.from_tracks(path, kT=1, shell_width=0.25, min_separation=r) for r in (None, 1.1))
+    assert cut.x[0] == pytest.approx(1.375) and np.array_equal(cut.values, whole.values[:, 5:])
+    assert "closer than 1.25" in " ".join(cut.notes)
