@@ -5,6 +5,7 @@ import warnings
 
 import numpy as np
 import pytest
+import scattering
 import test_mapping
 import test_maps
 import test_topologies
@@ -14,6 +15,7 @@ from test_curves import SAMPLES, G, R, rows
 
 import hoomd_maxent as maxent
 from hoomd_maxent.formats.potential_tables import read_potential_table
+from hoomd_maxent.formats.trajectories.gromacs_pairs import read_lennard_jones
 from hoomd_maxent.formats.trajectories.trajectory import open_trajectory, read_topology
 from hoomd_maxent.formats.votca import read_map
 from hoomd_maxent.geometry.variables import BOND
@@ -76,6 +78,11 @@ READERS = {
     "table": ("bond1\nN 100\n\n" + rows(R, R, G, G), lambda path: read_potential_table(path, "bond:1", BOND)),
     "distribution": (rows(90 * R, G), lambda path: read_distribution(path, "dihedral:1").check("dihedral:1")),
     "total": (rows(R, G, 0.01 + 0 * R), lambda path: maxent.Total.from_file(path, scattering_length={"A": 1})),
+    "intensity": (
+        rows(R, G + 1, 0.01 + 0 * R, 0.1 * R),
+        lambda path: maxent.Intensity.from_file(path, sphere={"radius": 1}),
+    ),
+    "pairs of a top": (scattering.top(scattering.TRUTH), lambda path: read_lennard_jones(path, "SH")),
     "job": (JOB, maxent.read_job),
 }
 
