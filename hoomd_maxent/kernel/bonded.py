@@ -10,7 +10,7 @@ import numpy as np
 
 from ..arrays import Array
 from .cells import Metric
-from .compilation import compiled, inlined
+from .compilation import inlined, internal
 
 Vector = Any  # three single-precision numbers
 TINY, ONE = np.float32(1e-30), np.float32(1)
@@ -85,7 +85,7 @@ def _put(scratch: Array, row: int, k: int, vector: Vector, factor: Any) -> None:
         scratch[(row + axis) * CHUNK + k] = factor * vector[axis]
 
 
-@compiled
+@internal
 def _lengths(scratch: Array) -> None:
     for k in range(CHUNK):
         a = _get(scratch, LINKS, k)
@@ -94,7 +94,7 @@ def _lengths(scratch: Array) -> None:
         _put(scratch, SLOPES, k, a, ONE / length)
 
 
-@compiled
+@internal
 def _bends(scratch: Array) -> None:
     for k in range(CHUNK):
         a, b = _get(scratch, LINKS, k), _get(scratch, LINKS + 3, k)
@@ -105,7 +105,7 @@ def _bends(scratch: Array) -> None:
         _put(scratch, SLOPES + 3, k, _cross(normal, b), -ONE / (sine * _dot(b, b) + TINY))
 
 
-@compiled
+@internal
 def _torsions(scratch: Array) -> None:
     for k in range(CHUNK):
         a, b, c = _get(scratch, LINKS, k), _get(scratch, LINKS + 3, k), _get(scratch, LINKS + 6, k)
@@ -155,7 +155,7 @@ def _scatter(forces: Array, groups: Array, links: int, term: Any, table: Array, 
     return energy
 
 
-@compiled
+@internal
 def add_bonded_forces(positions: Array, bonded: Bonded, forces: Array, frame: Array) -> tuple[float, float]:
     """Add to ``forces``, and the histograms to ``frame`` unless it is empty.
 

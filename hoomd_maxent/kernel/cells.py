@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..arrays import Array
-from .compilation import compiled, inlined
+from .compilation import inlined, internal
 from .vectors import LANES, NEIGHBOUR, OFFSETS, PLACE, SLOT, copy_lanes, scan_squares, to_steps
 
 FEWEST_CELLS = 4  # along an axis: with three, every cell is a neighbour and nothing is saved
@@ -96,7 +96,7 @@ def cell_index(x: Any, y: Any, z: Any, cells: tuple[int, int, int]) -> Any:
     return row * cells[0] + ((np.int64(x) + half) * cells[0] >> 32)
 
 
-@compiled
+@internal
 def arrange(particles: Particles, search: Search, work: Work, origin: tuple[int, int, int]) -> int:
     """Sort the particles, moved by ``origin``, into cells by counting. Return the number of cells."""
     positions, kinds, pair_of, cells = particles.positions, particles.kinds, particles.pair_of, search.cells

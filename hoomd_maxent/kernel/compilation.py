@@ -7,26 +7,34 @@ import numba
 
 # Sums may be reordered, but NaN and infinity keep their meaning: a trajectory that blows up is rejected.
 OPTIONS: dict[str, Any] = {"nogil": True, "fastmath": {"reassoc", "nsz"}, "error_model": "numpy"}
+# The kernel allocates nothing, so it needs no counting of references; and nothing takes its functions as pointers.
+LEAN = OPTIONS | {"_nrt": False, "no_cfunc_wrapper": True}
 
 
-def compiled(function: Callable[..., Any]) -> Any:
-    """Compile on first use, and cache on disk wherever numba finds a folder that it may write.
-
-    The kernel allocates nothing, so it is compiled without numba's counting of references.
-    """
-    options: dict[str, Any] = OPTIONS | {"_nrt": False}
+def _cached(function: Callable[..., Any], options: dict[str, Any]) -> Any:
     try:
         return numba.njit(cache=True, **options)(function)
     except RuntimeError:
         return numba.njit(**options)(function)
 
 
+def compiled(function: Callable[..., Any]) -> Any:
+    """Compile on first use, and cache on disk wherever numba finds a folder that it may write."""
+    return _cached(function, LEAN)
+
+
+def internal(function: Callable[..., Any]) -> Any:
+    """The same for a function that only compiled code may call. The way in from Python is slow to compile."""
+    return _cached(function, LEAN | {"no_cpython_wrapper": True})
+
+
 def inlined(function: Callable[..., Any]) -> Any:
     """Compile a piece of an inner loop into its caller, with its sums in the order written."""
-    return numba.njit(forceinline=True, _nrt=False, **OPTIONS | {"fastmath": False})(function)  # type: ignore[call-overload]
+    options: dict[str, Any] = LEAN | {"forceinline": True, "fastmath": False, "no_cpython_wrapper": True}
+    return numba.njit(**options)(function)
 
 
-@compiled
+@internal
 def copy(source: Any, destination: Any) -> None:
     """Copy a contiguous array to the start of another. Assignment to a slice is slower, and far slower to compile."""
     flat, into = source.reshape(-1), destination.reshape(-1)

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..arrays import Array
 from .cells import Metric, Particles, Search, Work, arrange, find_entries, gather, leave_out, neighbours_of, note_slots
-from .compilation import compiled, inlined
+from .compilation import inlined, internal
 from .near import QUARTET, list_near, push_quartet
 from .vectors import LANES, PLACE, push_pairs
 
@@ -91,7 +91,7 @@ def _list(found: Array, filled: int, slot: int, limit: Any, near: NearPairs, qua
     return end
 
 
-@compiled
+@internal
 def smooth_forces(
     particles: Particles, exclusions: Any, tables: PairTables, work: Work, near: NearPairs, forces: Array, counts: Array
 ) -> float:
@@ -133,7 +133,7 @@ def _tally(found: Array, places: Array, filled: int, counts: Array, rises: Array
     return energy
 
 
-@compiled
+@internal
 def stiff_forces(positions: Array, tables: PairTables, labels: Array, near: NearPairs, forces: Array) -> None:
     """Fill ``forces`` from the pairs that `smooth_forces` last listed."""
     _load_points(positions, labels, near)
@@ -152,7 +152,7 @@ def stiff_forces(positions: Array, tables: PairTables, labels: Array, near: Near
     _unload_pushes(near, labels, tables.stiff_metric, forces)
 
 
-@compiled
+@internal
 def weighted_sum(counts: Array, values: Array) -> float:
     total = 0.0
     for step in range(min(counts.size, values.size)):

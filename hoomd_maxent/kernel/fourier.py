@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Array
-from .compilation import compiled, inlined
+from .compilation import compiled, inlined, internal
 
 RADICES = (4, 2, 3, 5)
 
@@ -57,7 +57,7 @@ def transform(values: Waves, spare: Waves, n: int, roots: Array, sign: float) ->
     return values, spare
 
 
-@compiled
+@internal
 def transpose(values: Waves, spare: Waves, rows: int) -> tuple[Waves, Waves]:
     """Swap the axes of values taken as ``rows`` rows. Return the result, and the other buffer."""
     columns = values.real.size // rows

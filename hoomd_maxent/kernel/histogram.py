@@ -6,7 +6,7 @@ import numpy as np
 
 from ..arrays import Array
 from .cells import Particles, Search, Work, arrange, find_entries, gather, leave_out, neighbours_of, note_slots
-from .compilation import compiled, inlined
+from .compilation import compiled, inlined, internal
 
 
 @inlined
@@ -15,7 +15,7 @@ def tally(found: Array, filled: int, counts: Array, change: int) -> None:
         counts[np.uint32(found[0, k])] += change
 
 
-@compiled
+@internal
 def count_steps(particles: Particles, exclusions: Any, search: Search, work: Work, counts: Array) -> None:
     """Fill ``counts`` with the pairs on each step."""
     labels, starts, found, metric = work.labels, work.starts, work.found, search.metric
@@ -34,7 +34,7 @@ def count_steps(particles: Particles, exclusions: Any, search: Search, work: Wor
             tally(found, filled, counts, 1)
 
 
-@compiled
+@internal
 def merge_steps(counts: Array, stride: int, parts: int, shell_counts: Array) -> None:
     """Add up the ``parts`` steps of each shell into ``shell_counts``, flat, as far as that reaches."""
     n_pairs = counts.size // stride

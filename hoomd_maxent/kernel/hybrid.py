@@ -17,7 +17,7 @@ import numpy as np
 
 from ..arrays import Array
 from .cells import Particles, Record, Work
-from .compilation import compiled, copy
+from .compilation import compiled, copy, internal
 from .force_list import Forces, add_forces
 from .forces import NearPairs, PairTables, smooth_forces, stiff_forces, weighted_sum
 from .histogram import merge_steps
@@ -55,7 +55,7 @@ class Point(NamedTuple):
     counts: Array
 
 
-@compiled
+@internal
 def _drift(positions: Array, velocities: Array, advance: Array, stretch: float) -> None:
     limit = np.float32(1 << 30)
     for axis in range(3):
@@ -66,14 +66,14 @@ def _drift(positions: Array, velocities: Array, advance: Array, stretch: float) 
             positions[axis, i] += np.int32(shift if abs(shift) < limit else np.float32(0))
 
 
-@compiled
+@internal
 def _kick(vectors: Array, force: int, time: float) -> None:
     velocities, forces = vectors[VELOCITY].reshape(-1), vectors[force].reshape(-1)
     for i in range(velocities.size):
         velocities[i] += np.float32(time) * forces[i]
 
 
-@compiled
+@internal
 def _kinetic(vectors: Array) -> float:
     twice, velocities = 0.0, vectors[VELOCITY].reshape(-1)
     for i in range(velocities.size):
@@ -81,7 +81,7 @@ def _kinetic(vectors: Array) -> float:
     return twice / 2
 
 
-@compiled
+@internal
 def _refresh(velocities: Array, dynamics: Dynamics, rng: np.random.Generator) -> None:
     fresh = np.sqrt(1 - dynamics.memory**2)
     for axis in range(dynamics.dimensions):
@@ -89,7 +89,7 @@ def _refresh(velocities: Array, dynamics: Dynamics, rng: np.random.Generator) ->
             velocities[axis, i] = dynamics.memory * velocities[axis, i] + fresh * rng.standard_normal()
 
 
-@compiled
+@internal
 def _copy_point(source: Point, into: Point) -> None:
     copy(source.positions, into.positions)
     copy(source.vectors, into.vectors)
@@ -97,7 +97,7 @@ def _copy_point(source: Point, into: Point) -> None:
     copy(source.counts, into.counts)
 
 
-@compiled
+@internal
 def _outer_step(
     point: Point, forces: Forces, tables: PairTables, labels: Array, near: NearPairs, dynamics: Dynamics, stretch: float
 ) -> None:

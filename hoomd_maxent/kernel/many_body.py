@@ -11,7 +11,7 @@ import numpy as np
 from ..arrays import Array
 from .bonded import ONE, TINY, arctan2, link
 from .cells import Exclusions, Particles, Search, Work, arrange, gather, leave_out, neighbours_of, note_slots
-from .compilation import compiled, inlined
+from .compilation import compiled, inlined, internal
 from .vectors import NEIGHBOUR
 
 TERM = np.dtype(
@@ -70,7 +70,7 @@ class ThreeBody(NamedTuple):
     sums: Array
 
 
-@compiled
+@internal
 def _list_pairs(positions: Array, near: Neighbours) -> int:
     """Fill in each pair's members, its link and r². Return their number, or −1 if they overflow, as in a collapse."""
     work, metric = near.work, near.search.metric
@@ -156,7 +156,7 @@ def add_density_forces(positions: Array, density: Density, forces: Array, frame:
     return energy, 0.0
 
 
-@compiled
+@internal
 def _sort_arms(three_body: ThreeBody, count: int) -> None:
     """List each pair from both ends, by centre: its direction, 1/r, ``w = exp(decay / (r − r_cut))`` and w′ / w."""
     pairs, links, starts, arms = three_body.near.pairs, three_body.near.links, three_body.starts, three_body.arms

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..arrays import Array
-from .compilation import compiled, inlined
+from .compilation import inlined, internal
 from .fourier import Waves, transform, transpose
 from .stencil import read_gradient, spread_charge
 
@@ -48,7 +48,7 @@ def _locate(positions: Array, i: int, shape: tuple[int, int, int]) -> Any:
     )
 
 
-@compiled
+@internal
 def _wrap(padded: Array, flat: Array, shape: tuple[int, int, int], gather: bool) -> None:
     """Add the padded mesh up into the periodic one, or else fill it from that."""
     nx, ny, nz = shape
@@ -65,7 +65,7 @@ def _wrap(padded: Array, flat: Array, shape: tuple[int, int, int], gather: bool)
                         part[z] = row[z]
 
 
-@compiled
+@internal
 def add_mesh_forces(positions: Array, mesh: Mesh, forces: Array, frame: Array) -> tuple[float, float]:
     """Add the long-range forces. Returns their energy twice, for all of it belongs to the Coulomb sum."""
     nx, ny, nz = mesh.shape

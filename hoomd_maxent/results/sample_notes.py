@@ -7,6 +7,7 @@ from ..targets.target import Target
 from ..targets.totals import BARN, Total
 from .state_result import StateResult
 
+NEGLIGIBLE = 0.1  # of the noise: a smaller background is not named
 FAR_FROM_ONE = 1.2  # a scale beyond this, or below its inverse, is no error of calibration
 
 
@@ -31,7 +32,7 @@ def _other_normalisations(total: Total, target: Target) -> dict[str, float]:
 
 def _corrections(comparison: Comparison) -> str:
     parts = [f"{name} {value:.4g} ± {error:.2g}" for name, (value, error) in comparison.corrections.items()]
-    if np.any(comparison.background):
+    if comparison.rms(comparison.background) > NEGLIGIBLE * comparison.rms(comparison.noise):
         parts.append(f"a background of {comparison.rms(comparison.background):.2g} rms")
     return ", ".join(parts)
 

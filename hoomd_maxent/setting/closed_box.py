@@ -6,10 +6,13 @@ from ..geometry.shells import Shells
 from ..geometry.system import System
 from ..liquid.ornstein_zernike import Structure, closed_box_factor, extend, open_box
 from .normalisation import normalise_box
-from .sizing import LARGEST_COPY, MOLECULAR_COPY
+from .sizing import BULK_PARTICLES, LARGEST_COPY, MOLECULAR_COPY
 from .survey import BOX_NOISE, Survey
 from .uniform_liquid import LONGEST_DEFAULT, UniformLiquid
 
+MOLECULAR_ROOM = (
+    1.2  # times the cutoff: half the side of a smaller model of molecules, so that its cutoff can be tested
+)
 ROOM = 1.05  # times the cutoff: half the side of a cube that must be larger than the target's box
 
 
@@ -53,5 +56,7 @@ class ClosedBox(UniformLiquid):
         if r_cut > self._cube.half * (1 + 1e-4):
             return int(own * (ROOM * r_cut / self._cube.half) ** self.target.dimensions)
         if self.target.system.terms:  # their frames are dear, and a fit needs about as many whatever their size
-            return own if own <= MOLECULAR_COPY * least else least
+            enough = int(self.target.densities.sum() * (2 * MOLECULAR_ROOM * r_cut) ** self.target.dimensions)
+            enough = max(enough, BULK_PARTICLES)
+            return own if own <= MOLECULAR_COPY * enough else enough
         return own if own <= max(LARGEST_COPY, least) else max(least, LARGEST_COPY // 2)
