@@ -10,6 +10,7 @@ from ..arrays import Array
 from ..errors import InputError
 from ..kernel.cells import Exclusions, allocate
 from ..kernel.force_list import EVALUATORS
+from ..kernel.forces import allocate_near
 from ..kernel.many_body import TERM, Density, Neighbours, ThreeBody
 from ..theory import shell_volumes
 from .environment import Environment, EnvironmentBins, LocalDensity, TripletAngle
@@ -48,6 +49,8 @@ def _neighbours(system: System, reach: float, exclusions: Exclusions | None) -> 
         work=allocate(n, 1),
         pairs=np.zeros((room, 2), dtype=np.uint32),
         links=np.zeros((room, 4), dtype=np.float32),
+        listed=allocate_near(0, 0),
+        labels=np.zeros(0, dtype=np.int32),
     )
 
 

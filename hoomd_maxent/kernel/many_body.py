@@ -1,7 +1,7 @@
 """Local-density and three-body terms: their forces, their energy and their histograms.
 
-Each evaluation lists the near pairs anew, with the pairs' vectorised search. A frame gets the two halves that
-`geometry.environment.EnvironmentBins` describes.
+In a trajectory their pairs are picked from the list that the stiff pair force keeps. Otherwise they are searched for.
+A frame gets the two halves that `geometry.environment.EnvironmentBins` describes.
 """
 
 from typing import Any, NamedTuple
@@ -12,7 +12,9 @@ from ..arrays import Array
 from .bonded import ONE, TINY, arctan2, link
 from .cells import Exclusions, Particles, Search, Work, arrange, gather, leave_out, neighbours_of, note_slots
 from .compilation import compiled, inlined, internal
-from .vectors import NEIGHBOUR
+from .forces import NearPairs
+from .near import QUARTET
+from .vectors import LANES, NEIGHBOUR
 
 TERM = np.dtype(
     [
@@ -32,7 +34,10 @@ X, Y, Z, INVERSE, WEIGHT, RATE = range(6)  # the rows of `ThreeBody.arms`
 
 
 class Neighbours(NamedTuple):
-    """How to find the pairs within reach, and room for them: ``pairs`` (room, 2), and their ``links`` (room, 4)."""
+    """How to find the pairs within reach, and room for them: ``pairs`` (room, 2), and their ``links`` (room, 4).
+
+    ``listed`` is the pair force's list, whose slots hold the particles ``labels``. Without labels there is none.
+    """
 
     kinds: Array
     pair_of: Array
@@ -41,6 +46,8 @@ class Neighbours(NamedTuple):
     work: Work
     pairs: Array
     links: Array
+    listed: NearPairs
+    labels: Array
 
 
 class Density(NamedTuple):
@@ -70,9 +77,32 @@ class ThreeBody(NamedTuple):
     sums: Array
 
 
+@inlined
+def _pick_pairs(near: Neighbours) -> int:
+    """Keep the listed pairs that are within reach. Each is written down, and the count moves on only past those."""
+    listed, labels, m = near.listed, near.labels, near.search.metric
+    points, count = listed.points.T, np.uint64(0)
+    if QUARTET * (listed.used[0] + 1) + LANES > QUARTET * listed.owners.size:  # it has overflowed
+        return -1
+    for quartet in range(listed.used[0]):
+        if count + np.uint64(QUARTET) > len(near.pairs):
+            return -1
+        i = np.uint32(listed.owners[quartet])
+        for entry in range(QUARTET):
+            j = np.uint32(listed.slots[QUARTET * quartet + entry])
+            x, y, z = link(points, i, j, m)
+            r2 = x * x + y * y + z * z
+            near.pairs[count, 0], near.pairs[count, 1] = labels[i], labels[j]
+            near.links[count, 0], near.links[count, 1], near.links[count, 2], near.links[count, 3] = x, y, z, r2
+            count += np.uint64((r2 < m.limit) & (i != j))
+    return np.int64(count)  # type: ignore[return-value]
+
+
 @internal
 def _list_pairs(positions: Array, near: Neighbours) -> int:
     """Fill in each pair's members, its link and r². Return their number, or −1 if they overflow, as in a collapse."""
+    if near.labels.size:
+        return _pick_pairs(near)
     work, metric = near.work, near.search.metric
     labels, starts, found = work.labels, work.starts, work.found
     count = 0

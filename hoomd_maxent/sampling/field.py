@@ -78,9 +78,14 @@ class Field(PairSearch):
         if self._split_for == (time_step, crowd.tobytes()):
             return
         self._split_for = time_step, crowd.tobytes()
-        split = choose_split(self.system, self.table, crowd, time_step, trajectory_steps)
+        assert self._loaded is not None
+        reach = max((term.variable.reach for term in self._loaded.many_body), default=0.0)
+        split = choose_split(self.system, self.table, crowd, time_step, trajectory_steps, reach)
         self.steps = split.steps
         self.near = allocate_near(len(self.system.kinds), split.pairs)
+        shared = {"listed": self.near, "labels": self.work.labels}
+        stiff_forces = tuple(force._replace(near=force.near._replace(**shared)) for force in self.forces.stiff)
+        self.forces = self.forces._replace(stiff=stiff_forces)
         self.shells = self.table.shells.covering(max(split.listed, self.table.shells.reach))
         table = self.table.reaching(self.shells)
         search = self.search(table.grid)

@@ -40,10 +40,13 @@ def _energy_errors(table: PairTable, counts: Array, r: Array, time: float) -> Ar
     return np.sum(counts * (travel * (ahead - behind)) ** 2, axis=0)
 
 
-def choose_split(system: System, table: PairTable, crowd: Array, time_step: float, trajectory_steps: int) -> Split:
+def choose_split(
+    system: System, table: PairTable, crowd: Array, time_step: float, trajectory_steps: int, reach: float = 0.0
+) -> Split:
     """Return the cheapest split that hardly lowers the acceptance.
 
-    ``crowd`` holds a configuration's pairs on `CROWD_SHELLS` out to the table's cutoff.
+    ``crowd`` holds a configuration's pairs on `CROWD_SHELLS` out to the table's cutoff. The list also serves
+    many-body terms, out to their ``reach``.
     """
     counts, r = np.repeat(crowd, 4, axis=1) / 4, table.r_cut * (np.arange(4 * CROWD_SHELLS) + 0.5) / (4 * CROWD_SHELLS)
     within, box, n = np.cumsum(counts.sum(axis=0)), system.box, len(system.kinds)
@@ -54,7 +57,7 @@ def choose_split(system: System, table: PairTable, crowd: Array, time_step: floa
         # The smooth part has the table's own coarse steps, which add an error too.
         beyond = np.cumsum(_energy_errors(table, counts, r, max(steps, 2) * time_step)[::-1])[::-1]
         radius = min(np.min(r[beyond <= allowed], initial=np.inf) + steps * time_step / 2, table.r_cut)
-        listed = radius + SKIN_SPEED * np.sqrt(2) * (steps - 1) * time_step
+        listed = max(radius, reach) + SKIN_SPEED * np.sqrt(2) * (steps - 1) * time_step
         if steps == 1 or (listed < box.half - table.shells.width and steps * time_step * plasma < PLASMA_PHASE):
             beyond_cutoff = max(listed / table.r_cut, 1) ** box.dimensions
             pairs = float(np.interp(listed, r, within)) * beyond_cutoff
