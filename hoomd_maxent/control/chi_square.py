@@ -13,6 +13,7 @@ from .stopping import StoppingRule, is_mostly_noise, next_block_length
 MOST_PLANNED = 60  # phases that a progress bar counts on
 PATIENCE = 25  # blocks in a row whose steps are mostly signal, before the run gives up
 STALLED = 6  # the same while a bad misfit does not fall
+CREEPING, NEARLY_MET, SOFT_STEP = 3, 0.015, 0.9  # after so many such blocks, below this misfit, steps may be so many kT
 RADIUS_GROWTH, RADIUS_CUT = 1.5, 2.0  # of the trust radius, after a step that was kept and after one that was undone
 
 
@@ -135,7 +136,9 @@ class NewtonLoop(Loop):
         if controller.undone:
             controller.radius /= RADIUS_CUT
         else:
-            controller.radius = min(RADIUS_GROWTH * controller.radius, LONGEST_STEP)
+            # Once the counts are nearly met, what is left lies in soft modes, along which the response stays linear.
+            creeping = self.drifting >= CREEPING and controller.misfit < NEARLY_MET and not controller.fit.redundant
+            controller.radius = min(RADIUS_GROWTH * controller.radius, SOFT_STEP if creeping else LONGEST_STEP)
         controller.block_frames = next_block_length(
             controller.block_frames,
             controller.step,

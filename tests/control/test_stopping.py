@@ -27,6 +27,12 @@ def test_the_frames_that_are_needed(tolerance, errors, longest_time, needed):
     assert replace(RULE, tolerance=tolerance).frames_needed(1000, errors, longest_time) == pytest.approx(needed)
 
 
+@pytest.mark.parametrize(("pairs", "needed"), [(1e4, 14_062.5), (5e4, 5000), (1e6, 4000)])
+def test_molecules_go_from_0_015_to_0_008_kT_only_while_that_is_cheap(pairs, needed):
+    rule = replace(RULE, negligible=0.008, pairs=pairs)
+    assert rule.frames_needed(1000, Errors(0.001, 0.03), 5) == pytest.approx(needed)
+
+
 def test_a_step_is_noise_within_three_errors():
     assert is_mostly_noise(0.029, Errors(0.0, 0.01), np.inf)
     assert not is_mostly_noise(0.031, Errors(0.0, 0.01), np.inf)

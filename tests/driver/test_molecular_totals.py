@@ -9,9 +9,11 @@ from known import assert_refused, cli
 from scattering import DENSITY, KT, SAMPLES, TRUTH, D, H, K, S, debye_totals, lammps_frames, lennard_jones, write_job
 
 import hoomd_maxent as maxent
+from hoomd_maxent.driver.pilot import needs_pilot
 from hoomd_maxent.geometry.box import Box
 from hoomd_maxent.geometry.inner_pairs import InnerPairs
 from hoomd_maxent.geometry.shells import Shells
+from hoomd_maxent.model.ionic_cores import pauling_distances
 from hoomd_maxent.model.vibrations import Shape, measured_shapes
 
 ACROSS = 2 * 1.34 * np.sin(np.radians(46))
@@ -144,3 +146,16 @@ def test_a_liquid_from_lammps_comes_back_within_its_band(tmp_path):
         for found, true in zip((fitted["x0"], fitted["k"]), TRUTH[name.partition(":")[0]], strict=True):
             assert abs(found.value - true) < 4 * found.error + 1e-3 * true
     assert all(result.totals[f"{name}.txt"].misfit < 0.002 for name in SAMPLES)
+
+
+def test_opposite_charges_get_the_first_peak_and_anions_the_second():
+    """The total is that of tetrahedra, with a hole for what lies between them."""
+    densities, weight = {"M": 0.022, "X": 0.044}, 0.25 / 3
+    peaks = 2 * 4 * np.sinc(1.6 * K / np.pi) + 2 * 6 * np.sinc(2.6 * K / np.pi)
+    hole = 3 * 0.066 * 4 * np.pi * (np.sin(2.9 * K) - 2.9 * K * np.cos(2.9 * K)) / K**3
+    total = maxent.Total(
+        K, weight * (peaks - hole) * np.exp(-((0.08 * K) ** 2) / 2), scattering_length={"M": 5, "X": 5}
+    )
+    target = maxent.Target(totals=[total], density=densities, kT=1, charge={"M": 2, "X": -1}, bjerrum_length=50)
+    assert needs_pilot(target, has_reference=False)
+    assert pauling_distances(target) == pytest.approx([0.6, 1.6, 2.6], abs=0.06)
