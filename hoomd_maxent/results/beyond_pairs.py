@@ -18,7 +18,8 @@ SIGNIFICANT, MOVED = 5.0, 0.012  # standard errors of the largest gap; and the l
 SHELL_END = 1.7  # times the first peak's r: the first shell ends within this
 THREE_BODY_RADIUS, DENSITY_RADII = 1.25, (0.7, 1.0)  # times the end of the first shell
 NEAREST = 0.5  # the decay of the angles' weight, over the end of the first shell: the nearest neighbours count most
-MOST_ARMS = 25  # neighbours of one centre, beyond which the angles are too dear to count
+MOST_TRIPLETS = 40_000  # in one frame; beyond that, only some particles are centres
+ARMS_PER_DENSITY = 1.6  # neighbours in the first shell, over their weighted count
 
 
 def _first_shell(state: State) -> float:
@@ -32,11 +33,14 @@ def _first_shell(state: State) -> float:
     return float(r[after][np.argmin(smooth[after])])
 
 
-def _measured(variable: Environment, system: System, frames: Iterable[tuple[Box, Array]]) -> list[tuple[Array, Array]]:
-    """Return x and w in each frame, with all particles taken for one type."""
-    alike = System(system.box, np.zeros_like(system.kinds), excluded=system.excluded)
+def _measured(
+    variable: Environment, system: System, frames: Iterable[tuple[Box, Array]], centres: int
+) -> list[tuple[Array, Array]]:
+    """Return x and w in each frame, about so many particles, whatever their types."""
+    passed_over = np.random.default_rng(0).permutation(len(system.kinds)) >= centres
+    alike = System(system.box, passed_over.astype(np.int32), excluded=system.excluded)
     stacks = (Configurations(alike, [(box, box.from_fixed(fixed))], variable.reach) for box, fixed in frames)
-    return [variable.measure(stack, (variable.centre,)) for stack in stacks]
+    return [variable.measure(stack, (variable.centre, "other")) for stack in stacks]
 
 
 def _moved_share(target: Sequence[tuple[Array, Array]], model: Sequence[tuple[Array, Array]]) -> float:
@@ -71,15 +75,17 @@ def many_body_notes(state: State, configurations: Sequence[Array]) -> list[str]:
         ("local densities", f"--local-density {inner:g},{outer:g}", LocalDensity("", "", inner, outer)),
         ("angles between neighbours", f"--three-body {r_cut:g}", TripletAngle("", shell, NEAREST * shell)),
     ]
-    notes = []
+    notes, centres = [], max(len(system.kinds), len(of_target.kinds))
     for words, option, variable in probes:
-        target = _measured(variable, of_target, frames)
-        moved = _moved_share(target, _measured(variable, system, ((system.box, each) for each in configurations)))
+        target = _measured(variable, of_target, frames, centres)
+        model = _measured(variable, system, ((system.box, each) for each in configurations), centres)
+        moved = _moved_share(target, model)
         if moved > MOVED:
             notes.append(
                 f"The model's {words} differ from the trajectory's beyond the noise: {moved:.0%} of them lie "
                 f"elsewhere. Pairs cannot mend that. If it matters, try {option}."
             )
-        if not variable.weighted and target[0][0].mean() > MOST_ARMS:
-            break
+        if not variable.weighted:  # the local density says how dear the angles are
+            arms = ARMS_PER_DENSITY * target[0][0].mean() + 1
+            centres = max(int(MOST_TRIPLETS / (arms**2 / 2)), 1)
     return notes
