@@ -13,12 +13,17 @@ from ..errors import InputError
 from ..units import LENGTHS, Units
 from .curves import read_curves
 from .files import first_bytes, first_text, guarded
+from .text import TextFile
 
 HDF5 = b"\x89HDF"
 # canSAS XML, NIST's six columns, and ISIS's text with its Fortran format.
 INSTRUMENT_TEXT = re.compile(r"<SASroot|^MON CNT|^The 6 columns|^ *\d \(F\d+\.\d", re.MULTILINE)
 INSTRUMENT_SUFFIXES = (".abs", ".cor", ".pdh")
 WIDTH_NAME = re.compile(r"^(d|delta|Δ|sig(ma)?)[ _]?[qk]\b|^[qk][ _]?(dev|err|res|sig)|^resol", re.IGNORECASE)
+ROLES = [
+    *(re.compile(name, re.IGNORECASE) for name in (r"[qk]($|\W)", r"i($|\W)|intens", r"di\b|idev|err")),
+    WIDTH_NAME,
+]
 
 
 class Pattern(NamedTuple):
@@ -43,11 +48,22 @@ def _about_rows(notes: Sequence[str]) -> list[str]:
     return [note for note in notes if "left out" in note or "averaged" in note]
 
 
+def _named(path: Path) -> list[int]:
+    """Return the columns of Q, I, its error and the resolution if a header names all four, in whichever order."""
+    with guarded(path, "a table"):
+        rows = TextFile(path).head[:40]
+    for row in rows:
+        found = [[number for number, name in enumerate(row.fields, 1) if role.match(name)] for role in ROLES]
+        if all(len(numbers) == 1 for numbers in found):
+            return [numbers[0] for numbers in found]
+    return []
+
+
 def read_columns(path: Path, columns: Sequence[str | int] = (), fourth_is_width: bool = False) -> Pattern:
     """Read Q, the values, and perhaps their errors and the resolution. That last must be named, picked or expected."""
     if len(columns) > 4:
         raise InputError("A pattern has at most four columns: Q, the values, their error and the resolution.")
-    if columns:
+    if columns := columns or _named(path):
         return _numbered(path, columns, [])
     reading = read_curves(path)
     first, *others = reading.curves

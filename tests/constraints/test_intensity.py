@@ -109,3 +109,10 @@ def test_an_instrument_s_file_is_converted_and_brings_its_resolution(save):
 def test_what_is_refused(keys, density, phrase):
     with pytest.raises(maxent.InputError, match=phrase):
         maxent.Target(totals=[maxent.Intensity(K, amplitude(0.4 * K) ** 2, **keys)], density=density, kT=1)
+
+
+def test_named_columns_may_come_in_any_order(save):
+    path = save("dQ,dI,I,Q\n" + "".join(f"0.1,0.02,{1 / k},{k}\n" for k in K))
+    sample = maxent.Intensity.from_file(path, sphere={"radius": 0.4})
+    assert np.array([sample.k, sample.values]) == pytest.approx(np.array([K, 1 / K]))
+    assert sample.errors == pytest.approx(0.02) and sample.widths == pytest.approx(0.1)
