@@ -14,11 +14,11 @@ FUNCTIONS = {
 }
 
 
-def with_many_body(potential, *variables):
+def with_many_body(potential, *variables, strength=1):
     terms = {}
     for number, variable in enumerate(variables, 1):
         x = np.linspace(0, 180 if variable.weighted else 20, 1801)
-        u = FUNCTIONS[variable.name](x) / number
+        u = strength * FUNCTIONS[variable.name](x) / number
         weight = 0.02 if variable.weighted else 1.0
         span = (40, 180) if variable.weighted else (1, 8)
         terms[variable.term] = maxent.ManyBodyPotential(

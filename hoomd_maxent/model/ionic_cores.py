@@ -1,6 +1,6 @@
 """A reference for ions that have none: Pauling's cores, with radii read off the first two peaks of a total.
 
-Opposite charges own the first peak, and anions the second. See Pauling, J. Am. Chem. Soc. 49, 765 (1927).
+Opposite charges own the first peak, and anions the second.
 """
 
 from functools import partial

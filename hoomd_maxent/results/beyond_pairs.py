@@ -53,10 +53,12 @@ def _moved_share(target: Sequence[tuple[Array, Array]], model: Sequence[tuple[Ar
     for frames in (target, model):
         counts = np.array([np.bincount(np.searchsorted(edges, x), weights, BINS) for x, weights in frames])
         shares = counts / np.maximum(counts.sum(axis=1, keepdims=True), 1e-300)
-        means.append(shares.mean(axis=0))
-        variances.append(shares.var(axis=0, ddof=1) / len(shares))
+        # A change of width moves each bin by little, so it is tested as a whole too.
+        tested = np.column_stack([shares, shares @ np.linspace(-1, 1, BINS) ** 2])
+        means.append(tested.mean(axis=0))
+        variances.append(tested.var(axis=0, ddof=1) / len(tested))
     gaps = np.abs(means[0] - means[1])
-    return float(gaps.sum() / 2) if np.any(gaps > SIGNIFICANT * np.sqrt(sum(variances))) else 0.0
+    return float(gaps[:BINS].sum() / 2) if np.any(gaps > SIGNIFICANT * np.sqrt(sum(variances))) else 0.0
 
 
 def many_body_notes(state: State, configurations: Sequence[Array]) -> list[str]:

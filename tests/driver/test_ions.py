@@ -14,7 +14,7 @@ STATE = "--density A=0.2 --density B=0.2 --kT 1.5 --particles 200 --r-cut 2 --no
 
 @pytest.fixture(scope="module")
 def salt():
-    return maxent.simulate(SALT, (0.2, 0.2), 200, frames=6000, shell_width=0.025, threads=2)
+    return maxent.simulate(SALT, (0.2, 0.2), 200, frames=10_000, shell_width=0.025, threads=2)
 
 
 @pytest.fixture

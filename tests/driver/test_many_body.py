@@ -14,7 +14,7 @@ from hoomd_maxent.results.beyond_pairs import _moved_share
 
 SOFT = maxent.Potential.from_function(lambda r: 4 * np.maximum(1.3 - r, 0) ** 2 / 0.3**2 - 0.5 * (2 - r) ** 2, 2.0)
 KINDS = {
-    "local_density": (with_many_body(SOFT, LocalDensity("A", "A", 1.0, 1.8)), "1.0,1.8", "density:A:A"),
+    "local_density": (with_many_body(SOFT, LocalDensity("A", "A", 1.0, 1.8), strength=2), "1.0,1.8", "density:A:A"),
     "three_body": (with_many_body(SOFT, TripletAngle("A", 1.8, 0.85)), (1.8, 0.85), "three-body:A"),
 }
 QUICK = {"kT": 1.0, "threads": 2, "tolerance": 0.05}
