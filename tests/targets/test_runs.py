@@ -133,6 +133,7 @@ def test_totals_of_molecules_without_a_force_field_are_refused(save, tmp_path):
     k = np.linspace(0.5, 20, 100)
     save("".join(f"{x} {np.sin(3 * x) / x}\n" for x in k), "total.dat")
     save(Mixture((WATER, 40)).top().replace("[ defaults ]\n1 2\n", ""), "water.top")
-    job = """kT = 1\nlength_unit = "angstrom"\nenergy_unit = "kJ/mol"\n[[state]]\ndensity = { O = 0.03, H = 0.06 }\ntopology = "water.top"
+    job = """kT = 1\nlength_unit = "angstrom"\nenergy_unit = "kJ/mol"
+[[state]]\ndensity = { O = 0.03, H = 0.06 }\ntopology = "water.top"
 [[state.total]]\nfile = "total.dat"\nscattering_length = { O = 5.8, H = 6.7 }\n"""
     assert_refused(cli("invert", save(job, "job.toml"), "--out", tmp_path / "out"), "water.top", "defaults")
