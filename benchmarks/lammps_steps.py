@@ -76,12 +76,10 @@ def lammps_step(potential: maxent.Potential, start: Configuration, time_step: fl
     return float(re.findall(r"Loop time of (\S+)", done.stdout)[-1]) / STEPS
 
 
-def side_by_side(model: Model, folder: Path) -> tuple[float, float]:
-    """The kernel's time includes its histograms. LAMMPS takes half the kernel's step, so that it stays stable."""
+def system_and_table(model: Model) -> tuple[System, Table]:
     potential, topology, box = model
     charges = None if potential.charges is None else potential.charges * np.sqrt(potential.bjerrum_length)
     system = System(box, topology.kinds, topology.groups, topology.excluded(potential.exclusions), charges)
-    walker = Walker(replace(system, many_body=potential.types if potential.many_body else ()), 0)
     bonded = tuple(
         TermTable(
             term.variable, Bins(term.variable, term.x[0], np.ptp(term.x) / 360, 360), term.x, term.u / potential.kT
@@ -89,7 +87,15 @@ def side_by_side(model: Model, folder: Path) -> tuple[float, float]:
         for term in potential.bonded.values()
     )
     table = Table.of(potential.table(Shells(potential.r_cut / 250, 250), 5).pairs, bonded)
-    table = replace(table, many_body=potential.many_body_tables())
+    many_body_types = potential.types if potential.many_body else ()
+    return replace(system, many_body=many_body_types), replace(table, many_body=potential.many_body_tables())
+
+
+def side_by_side(model: Model, folder: Path) -> tuple[float, float]:
+    """The kernel's time includes its histograms. LAMMPS takes half the kernel's step, so that it stays stable."""
+    potential, topology, box = model
+    system, table = system_and_table(model)
+    walker = Walker(system, 0)
     walker.prepare(table, 1500)
     start, times = Configuration(box, topology, box.from_fixed(walker.positions)), []
     for _ in range(REPEATS):

@@ -5,6 +5,7 @@ import shutil
 from pathlib import Path
 
 import fluids
+import gromacs_steps
 import lammps_steps
 import numpy as np
 import race
@@ -29,7 +30,7 @@ def make_target(folder: Path) -> Path:
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path, help="a new folder for the runs and the plot")
-    parser.add_argument("--only", choices=("sweeps", "lammps", "race"))
+    parser.add_argument("--only", choices=("sweeps", "lammps", "gromacs", "race"))
     parser.add_argument("--result", type=Path, action="append", default=[], help="time this model beside LAMMPS too")
     parser.add_argument("--target", type=Path, help="g(r) of 864 Lennard-Jones particles: ρ 0.84, kT 0.75, cut at 2.5")
     options = parser.parse_args()
@@ -40,5 +41,7 @@ if __name__ == "__main__":
         sweep_rates.report()
     if options.only in (None, "lammps"):
         lammps_steps.report(options.folder / "lammps", options.result)
+    if options.only in (None, "gromacs"):
+        gromacs_steps.report(options.folder / "gromacs")
     if options.only in (None, "race"):
         race.report(options.target or make_target(options.folder), options.folder)
