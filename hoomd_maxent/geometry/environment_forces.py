@@ -8,10 +8,11 @@ import numpy as np
 
 from ..arrays import Array
 from ..errors import InputError
-from ..kernel.cells import Exclusions, allocate
+from ..kernel.cells import Exclusions
 from ..kernel.force_list import EVALUATORS
 from ..kernel.forces import allocate_near
 from ..kernel.many_body import TERM, Density, Neighbours, ThreeBody
+from ..kernel.neighbours import allocate_lists
 from ..theory import shell_volumes
 from .environment import Environment, EnvironmentBins, LocalDensity, TripletAngle
 from .layout import Layout
@@ -44,13 +45,12 @@ def _neighbours(system: System, reach: float, exclusions: Exclusions | None) -> 
     return Neighbours(
         kinds=np.ascontiguousarray(system.kinds, dtype=np.int32),
         pair_of=np.zeros((1, len(system.many_body)), dtype=np.int32),
-        exclusions=exclusions or Exclusions(np.zeros(0, np.int64), np.zeros(0, np.uint32), np.zeros(0, np.int32)),
+        exclusions=exclusions or Exclusions(np.zeros(n + 1, np.int64), np.zeros(0, np.uint32), np.zeros(n, np.int32)),
         search=search_for(system.box, Shells(reach, 1, 0.0, dimensions), n),
-        work=allocate(n, 1),
+        lists=allocate_lists(n),
         pairs=np.zeros((room, 2), dtype=np.uint32),
         links=np.zeros((room, 4), dtype=np.float32),
         listed=allocate_near(0, 0),
-        labels=np.zeros(0, dtype=np.int32),
     )
 
 

@@ -3,18 +3,37 @@
 import numpy as np
 
 from ..arrays import Array
-from ..kernel.cells import Exclusions, Metric, Particles, Search, allocate, count_cells
+from ..kernel.cells import Exclusions, Metric, Particles, Search, Sieve, count_cells
 from ..kernel.histogram import count_trail
+from ..kernel.neighbours import allocate_lists
 from .box import FIXED_POINT, Box
 from .pairs import pair_matrix
 from .shells import Shells
+
+COARSE = 2**16  # steps along an edge of the box, for the sieve
+
+
+def sieve_for(box: Box, reach: float) -> Sieve:
+    """Return a test that passes all pairs within ``reach``, and few others.
+
+    In the box's own coordinates f, ``r² = fᵀ G f ≥ μ Σ G_kk f_k²``. μ is the least eigenvalue of G scaled to a unit
+    diagonal, which is one in a rectangular box.
+    """
+    edges = box.matrix[: box.dimensions, : box.dimensions]
+    lengths = np.linalg.norm(edges, axis=0)
+    mu = np.linalg.eigvalsh(edges.T @ edges / np.outer(lengths, lengths))[0]
+    weights = np.zeros(3, dtype=np.uint16)
+    weights[: box.dimensions] = (COARSE - 1) * (lengths / lengths.max()) ** 2
+    radius = COARSE * reach / np.sqrt(mu) / lengths.max() + 2  # each d may be off by one
+    x, y, z = weights
+    return Sieve(x, y, z, np.int16(min(radius**2 / COARSE + 1, COARSE // 2 - 1)))
 
 
 def search_for(box: Box, grid: Shells, n: int) -> Search:
     """Return how to find the pairs of ``n`` particles on ``grid``."""
     triangle = box.matrix[np.triu_indices(3)] / FIXED_POINT
     values = np.r_[triangle, grid.reach**2, 1 / grid.width, -grid.start / grid.width].astype(np.float32)
-    return Search(Metric(*values), count_cells(box.heights, grid.reach, n), grid.count + 1)
+    return Search(Metric(*values), sieve_for(box, grid.reach), count_cells(box.heights, grid.reach, n), grid.count + 1)
 
 
 class PairSearch:
@@ -22,7 +41,7 @@ class PairSearch:
 
     def __init__(self, kinds: Array, n_types: int, excluded: Array) -> None:
         self._kinds, self._pair_of, n = np.ascontiguousarray(kinds, dtype=np.int32), pair_matrix(n_types), len(kinds)
-        self.work = allocate(n, n_types)
+        self.lists = allocate_lists(n)
         self.exclusions: Exclusions | None = None
         if excluded.size:
             starts = np.searchsorted(excluded, n * np.arange(n + 1))
@@ -33,7 +52,7 @@ class PairSearch:
 
     def count(self, box: Box, shells: Shells, trail: Array) -> Array:
         """Count fixed-point configurations of shape (frames, 3, N) into shape (frames, pairs, shells)."""
-        counts = np.empty((len(trail), (self._pair_of.max() + 1) * (shells.count + 1)), dtype=np.int32)
+        counts = np.zeros((len(trail), (self._pair_of.max() + 1) * (shells.count + 1)), dtype=np.int32)
         search = search_for(box, shells, len(self._kinds))
-        count_trail(self.particles(trail[0]), self.exclusions, search, self.work, trail, counts)
+        count_trail(self.particles(trail[0]), self.exclusions, search, self.lists, trail, counts)
         return counts.reshape(len(trail), -1, shells.count + 1)[..., :-1]

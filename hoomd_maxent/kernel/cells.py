@@ -1,4 +1,4 @@
-"""Cell lists: sort the particles by cell, then gather each cell's surroundings into one contiguous list."""
+"""Cell lists: sort the particles by cell, and say which runs of that order surround a cell."""
 
 from typing import Any, NamedTuple
 
@@ -6,10 +6,11 @@ import numpy as np
 
 from ..arrays import Array
 from .compilation import inlined, internal
-from .vectors import LANES, NEIGHBOUR, OFFSETS, PLACE, SLOT, copy_lanes, scan_squares, to_steps
+from .vectors import LANES
 
 FEWEST_CELLS = 4  # along an axis: with three, every cell is a neighbour and nothing is saved
 FEWEST_IN_CELL = 6  # particles on average, to repay the gathering
+MOST_RUNS = 37  # a cell itself; and nine rows of cells, each cut by the box's edge and by that cell
 
 
 class Particles(NamedTuple):
@@ -42,23 +43,25 @@ class Metric(NamedTuple):
     shift: np.float32
 
 
+class Sieve(NamedTuple):
+    """A test in 16 bits that passes every pair within range: ``Σ weight × d² / 2³² < limit``, over the three axes.
+
+    d is the difference of the upper halves of two fixed-point positions.
+    """
+
+    x: np.uint16
+    y: np.uint16
+    z: np.uint16
+    limit: np.int16
+
+
 class Search(NamedTuple):
-    """``cells`` are those along each axis, and ``stride`` the table entries a pair."""
+    """``cells`` are those along each axis, and ``stride`` the table entries a pair. Its last is for pairs beyond."""
 
     metric: Metric
+    sieve: Sieve
     cells: tuple[int, int, int]
     stride: int
-
-
-class Work(NamedTuple):
-    """Scratch: the sorted list, a cell's list, each slot's particle, each cell's first slot, and two lists of pairs."""
-
-    ordered: Array
-    near: Array
-    labels: Array
-    starts: Array
-    found: Array
-    spare: Array
 
 
 class Record(NamedTuple):
@@ -68,18 +71,12 @@ class Record(NamedTuple):
     trail: Array
 
 
-def allocate(n: int, n_types: int) -> Work:
-    size = (n // LANES + 3) * LANES
-    shapes = (OFFSETS + n_types, size), (OFFSETS + n_types, size), (n,), (n + 2,), (3, size), (3, size)
-    return Work(*map(_aligned_zeros, shapes))
-
-
-def _aligned_zeros(shape: tuple[int, ...]) -> Array:
-    """Start on a cache line, so that no vector load straddles two."""
-    size = int(np.prod(shape))
-    spare = np.zeros(size + LANES, dtype=np.int32)
-    first = -spare.ctypes.data // spare.itemsize % LANES
-    return spare[first : first + size].reshape(shape)
+def aligned_rows(rows: int, n: int, dtype: Any = np.int32) -> Array:
+    """Return rows with room for ``n`` particles and for spare lanes. No aligned load straddles two cache lines."""
+    size, line = rows * (n // LANES + 3) * LANES, 64 // np.dtype(dtype).itemsize
+    spare = np.zeros(size + line, dtype=dtype)
+    first = -spare.ctypes.data // spare.itemsize % line
+    return spare[first : first + size].reshape(rows, -1)
 
 
 def count_cells(heights: Array, reach: float, n: int) -> tuple[int, int, int]:
@@ -97,100 +94,54 @@ def cell_index(x: Any, y: Any, z: Any, cells: tuple[int, int, int]) -> Any:
 
 
 @internal
-def arrange(particles: Particles, search: Search, work: Work, origin: tuple[int, int, int]) -> int:
-    """Sort the particles, moved by ``origin``, into cells by counting. Return the number of cells."""
-    positions, kinds, pair_of, cells = particles.positions, particles.kinds, particles.pair_of, search.cells
-    ordered, labels, starts, cell_of = work.ordered, work.labels, work.starts, work.found
+def sort_into_cells(
+    positions: Array, cells: tuple[int, int, int], origin: tuple[int, int, int], labels: Array, starts: Array,
+    cell_of: Array,
+) -> int:  # fmt: skip
+    """Sort the particles, moved by ``origin``, by counting. Return the number of cells.
+
+    ``labels`` gets the particle in each *slot* of that order, and ``starts`` each cell's first slot.
+    """
     n_cells = cells[0] * cells[1] * cells[2]
-    starts[: n_cells + 2] = 0
-    for i in range(kinds.size):
+    for cell in range(n_cells + 2):
+        starts[cell] = 0
+    for i in range(labels.size):
         x, y = np.int32(positions[0, i] + origin[0]), np.int32(positions[1, i] + origin[1])
-        cell_of[0, i] = cell_index(x, y, np.int32(positions[2, i] + origin[2]), cells)
-    for i in range(kinds.size):
-        starts[np.uint32(cell_of[0, i] + 2)] += 1
+        cell_of[i] = cell_index(x, y, np.int32(positions[2, i] + origin[2]), cells)
+    for i in range(labels.size):
+        starts[np.uint32(cell_of[i] + 2)] += 1
     for cell in range(n_cells):
         starts[cell + 2] += starts[cell + 1]
-    for i in range(kinds.size):
-        home = np.uint32(cell_of[0, i] + 1)
-        slot = np.uint32(starts[home])
+    for i in range(labels.size):
+        home = np.uint32(cell_of[i] + 1)
+        labels[np.uint32(starts[home])] = i
         starts[home] += 1
-        labels[slot], ordered[SLOT, slot] = i, slot
-        for axis in range(3):
-            ordered[axis, slot] = positions[axis, i] + origin[axis]
-        for kind in range(len(pair_of)):
-            ordered[OFFSETS + kind, slot] = pair_of[kind, np.uint32(kinds[i])] * search.stride
     return n_cells
 
 
-@inlined
-def _append_slots(ordered: Array, near: Array, first: int, end: int, filled: int) -> int:
-    for done in range(0, end - first, LANES):
-        for row in range(len(near)):
-            copy_lanes(ordered, near, row, first + done, filled + done)
-    return filled + max(end - first, 0)
-
-
-@inlined
-def gather(cell: int, cells: tuple[int, int, int], later_only: bool, work: Work) -> int:
-    """List ``cell``'s own particles, then those of the cells around it; return how many there are.
+@internal
+def runs_around(cell: int, cells: tuple[int, int, int], later_only: bool, starts: Array, runs: Array) -> int:
+    """Fill rows of ``runs`` with a first slot and an end: ``cell``'s own, then those around it. Return how many.
 
     With ``later_only`` earlier cells are left out, so that each pair is met once.
     """
-    ordered, near, starts = work.ordered, work.near, work.starts
     nx, ny, nz = cells
     x, y, z = cell % nx, cell // nx % ny, cell // (nx * ny)
     own, after = starts[cell], starts[cell + 1]
-    filled = _append_slots(ordered, near, own, after, 0)
+    runs[0, 0], runs[0, 1], count = own, after, 1
     for dz in range(-np.int64(nz > 1), (nz > 1) + 1):
         for dy in range(-np.int64(ny > 1), (ny > 1) + 1):
-            row = ((z + dz) % nz * ny + (y + dy) % ny) * nx
-            for wrapped in range(1 + (nx > 1 and (x == 0 or x == nx - 1))):
-                low, high = (nx - 1 - x, nx - x) if wrapped else (max(x - 1, 0), min(x + 2, nx))
+            row = (_wrapped(z + dz, nz) * ny + _wrapped(y + dy, ny)) * nx
+            for across_edge in range(1 + (nx > 1 and (x == 0 or x == nx - 1))):
+                low, high = (nx - 1 - x, nx - x) if across_edge else (max(x - 1, 0), min(x + 2, nx))
                 first, end = starts[row + low], starts[row + high]
-                if not later_only:
-                    filled = _append_slots(ordered, near, first, min(end, own), filled)
-                filled = _append_slots(ordered, near, max(first, after), end, filled)
-    return filled
+                runs[count, 0], runs[count, 1] = first, min(end, own)
+                count += not later_only and first < min(end, own)
+                runs[count, 0], runs[count, 1] = max(first, after), end
+                count += max(first, after) < end
+    return count
 
 
 @inlined
-def note_slots(exclusions: Exclusions, labels: Array) -> None:
-    """Record where `arrange` has put each particle."""
-    for slot in range(len(labels)):
-        exclusions.slots[np.uint32(labels[slot])] = slot
-
-
-@inlined
-def leave_out(exclusions: Exclusions, label: int, slot: int, found: Array, filled: int) -> int:
-    """Take a particle's excluded partners out of what `scan_squares` found. Return the new length."""
-    for k in range(exclusions.starts[label], exclusions.starts[label + 1]):
-        partner = exclusions.slots[exclusions.partners[k]]
-        if partner > slot:  # only later ones were scanned
-            after = np.int32(0)  # its place in the list, plus one. As a sum, the search is vectorised
-            for place in range(filled):
-                after += np.int32(place + 1) if found[NEIGHBOUR, place] == partner else np.int32(0)
-            if after:
-                filled -= 1
-                found[NEIGHBOUR, after - 1], found[PLACE, after - 1] = found[NEIGHBOUR, filled], found[PLACE, filled]
-    return filled
-
-
-@inlined
-def neighbours_of(own: int, end: int, metric: Metric, work: Work) -> int:
-    """Scan the entries after ``own`` of a list that `gather` made. Return how many are in range."""
-    near, filled = work.near, 0
-    probe = near[0, own], near[1, own], near[2, own]
-    for first in range((own + 1) & -LANES, end, LANES):
-        filled = scan_squares(near, first, end, own, 0, filled, probe, metric, work.found)
-    return filled
-
-
-@inlined
-def find_entries(kind: int, filled: int, metric: Metric, work: Work) -> None:
-    """Turn each r² that was found into r in table steps, and put its table entry into ``found[0]``."""
-    found, offsets = work.found, work.ordered[OFFSETS + kind]
-    for first in range(0, filled, LANES):
-        to_steps(found, first, metric)
-    if len(work.ordered) > OFFSETS + 1:  # with one type every offset is zero
-        for k in range(filled):
-            found[0, k] += offsets[np.uint32(found[NEIGHBOUR, k])]
+def _wrapped(index: int, count: int) -> int:
+    return count - 1 if index < 0 else 0 if index == count else index

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import Any
 
 import numba
+import numpy as np
 
 # Sums may be reordered, but NaN and infinity keep their meaning: a trajectory that blows up is rejected.
 OPTIONS: dict[str, Any] = {"nogil": True, "fastmath": {"reassoc", "nsz"}, "error_model": "numpy"}
@@ -34,9 +35,17 @@ def inlined(function: Callable[..., Any]) -> Any:
     return numba.njit(**options)(function)
 
 
+# NumPy's own ways to copy, fill and reshape take far longer to compile than these loops over contiguous arrays.
+
+
 @internal
 def copy(source: Any, destination: Any) -> None:
-    """Copy a contiguous array to the start of another. Assignment to a slice is slower, and far slower to compile."""
-    flat, into = source.reshape(-1), destination.reshape(-1)
-    for i in range(flat.size):
-        into[i] = flat[i]
+    """Copy an array to the start of another."""
+    for i in range(source.size):
+        destination.flat[np.uint64(i)] = source.flat[np.uint64(i)]
+
+
+@internal
+def clear(array: Any) -> None:
+    for i in range(array.size):
+        array.flat[np.uint64(i)] = 0

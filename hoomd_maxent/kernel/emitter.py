@@ -6,7 +6,7 @@ import numpy as np
 from llvmlite import ir
 from numba.core import cgutils
 
-INT, FLOAT = ir.IntType(32), ir.FloatType()
+SHORT, INT, FLOAT = ir.IntType(16), ir.IntType(32), ir.FloatType()
 
 
 def _packing_orders() -> bytes:
@@ -21,6 +21,7 @@ class Emitter:
     def __init__(self, context: Any, builder: Any, signature: Any, arguments: Any) -> None:
         self.context, self.builder = context, builder
         self.arguments = list(zip(signature.args, arguments, strict=True))
+        self._features = context.codegen().magic_tuple()[2]
 
     def shuffle(self, vector: Any, lanes: Any, other: Any = None) -> Any:
         order = ir.Constant(ir.VectorType(INT, len(lanes)), list(lanes))
@@ -43,6 +44,15 @@ class Emitter:
             total = self.fma(x, y, total)
         return total
 
+    def upper_product(self, x: Any, y: Any, signed: bool) -> Any:
+        """Return ``x y / 2¹⁶`` of 16-bit integers."""
+        if "+avx2" in self._features and x.type.count == 16:  # LLVM does not always find these by itself
+            return self.call("llvm.x86.avx2.pmulh.w" if signed else "llvm.x86.avx2.pmulhu.w", x, y)
+        builder, wide = self.builder, ir.VectorType(INT, x.type.count)
+        widened = builder.sext if signed else builder.zext
+        product = builder.mul(widened(x, wide), widened(y, wide))
+        return builder.trunc(builder.lshr(product, ir.Constant(wide, [16] * wide.count)), x.type)
+
     def address(self, argument: int, *index: Any) -> Any:
         kind, value = self.arguments[argument]
         array = self.context.make_array(kind)(self.context, self.builder, value)
@@ -50,24 +60,24 @@ class Emitter:
         return cgutils.get_item_pointer(self.context, self.builder, kind, array, indices)
 
     def load(self, kind: Any, address: Any) -> Any:
-        return self.builder.load(self.builder.bitcast(address, kind.as_pointer()), align=4)
+        return self.builder.load(self.builder.bitcast(address, kind.as_pointer()), align=2)
 
     def store(self, value: Any, address: Any) -> None:
-        self.builder.store(value, self.builder.bitcast(address, value.type.as_pointer()), align=4)
+        self.builder.store(value, self.builder.bitcast(address, value.type.as_pointer()), align=2)
 
     def bits(self, mask: Any) -> Any:
         return self.builder.zext(self.builder.bitcast(mask, ir.IntType(mask.type.count)), cgutils.intp_t)
 
     def append(self, values: Any, mask: Any, address: Any) -> None:
-        """Store the lanes that ``mask`` keeps side by side. This is all that depends on the processor."""
-        builder, lanes, features = self.builder, values.type.count, self.context.codegen().magic_tuple()[2]
+        """Store the lanes that ``mask`` keeps side by side."""
+        builder, lanes, features = self.builder, values.type.count, self._features
         if "+avx512f" in features:
             self.store(self.call(f"llvm.x86.avx512.mask.compress.v{lanes}i32", values, values, mask), address)
         elif "+avx2" in features:
             for first in range(0, lanes, 8):
                 half = range(first, first + 8)
                 bits = self.bits(self.shuffle(mask, half))
-                self.store(self.call("llvm.x86.avx2.permd", self.shuffle(values, half), self._order(bits)), address)
+                self.store(self.call("llvm.x86.avx2.permd", self.shuffle(values, half), self.kept_lanes(bits)), address)
                 address = builder.gep(address, [builder.ctpop(bits)])
         else:
             bits = self.bits(mask)
@@ -75,7 +85,8 @@ class Emitter:
                 builder.store(builder.extract_element(values, INT(lane)), address)
                 address = builder.gep(address, [builder.and_(builder.lshr(bits, bits.type(lane)), bits.type(1))])
 
-    def _order(self, bits: Any) -> Any:
+    def kept_lanes(self, bits: Any) -> Any:
+        """Return the numbers of those of eight lanes whose ``bits`` are set, side by side."""
         builder, byte = self.builder, ir.IntType(8)
         orders = self.context.insert_const_bytes(builder.module, _packing_orders(), "packing_orders")
         row = builder.gep(builder.bitcast(orders, byte.as_pointer()), [builder.mul(bits, bits.type(8))])

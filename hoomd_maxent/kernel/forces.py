@@ -5,10 +5,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..arrays import Array
-from .cells import Metric, Particles, Search, Work, arrange, find_entries, gather, leave_out, neighbours_of, note_slots
-from .compilation import inlined, internal
-from .near import QUARTET, list_near, push_quartet
-from .vectors import LANES, PLACE, push_pairs
+from .cells import Metric, Particles, Search
+from .compilation import clear, inlined, internal
+from .neighbours import Lists, arrange, find_pairs, gather
+from .pair_loops import ENTRY, OCTET, PLACE, QUARTET, list_near, push_octet, push_pairs
+from .vectors import LANES
 
 
 class PairTables(NamedTuple):
@@ -17,7 +18,7 @@ class PairTables(NamedTuple):
     levels, rises: βu on a step is its level, plus its rise times r in steps.
     coulomb: The part of βu that belongs to the Ewald sum, or nothing.
     smooth: One part of −βu′/r, on the same steps.
-    stiff: The other, on steps that are `near.FINER`. ``stiff_metric`` finds them, and its limit is the last.
+    stiff: The other, on steps that are `pair_loops.FINER`. ``stiff_metric`` finds them, and its limit is the last.
     listed: Pairs closer than so many steps are listed for the stiff part.
     """
 
@@ -35,14 +36,13 @@ class PairTables(NamedTuple):
 class NearPairs(NamedTuple):
     """Quartets of ``slots`` and table ``offsets``, each with its ``owner``. ``used`` holds how many there are.
 
-    ``points`` and ``pushes`` have shape (N, 4) and are in the order of slots, so that one vector holds a particle.
+    ``pushes`` has a row of four for each slot.
     """
 
     owners: Array
     slots: Array
     offsets: Array
     used: Array
-    points: Array
     pushes: Array
 
 
@@ -50,22 +50,13 @@ def allocate_near(n: int, pairs: float) -> NearPairs:
     """Make room for about so many near pairs, and for fluctuations."""
     quartets = int(2 * pairs / QUARTET) + 2 * n + 64
     slots, offsets = np.zeros((2, QUARTET * quartets + LANES), dtype=np.int32)
-    scratch = np.zeros(1, dtype=np.int64), np.zeros((n, 4), dtype=np.int32), np.zeros((n, 4), dtype=np.float32)
-    return NearPairs(np.zeros(quartets, dtype=np.int32), slots, offsets, *scratch)
+    used, pushes = np.zeros(1, dtype=np.int64), np.zeros((n, 4), dtype=np.float32)
+    return NearPairs(np.zeros(quartets, dtype=np.int32), slots, offsets, used, pushes)
 
 
-@inlined
-def _load_points(positions: Array, labels: Array, near: NearPairs) -> None:
-    for slot in range(len(near.points)):
-        label = np.uint32(labels[slot])
-        for axis in range(3):
-            near.points[slot, axis] = positions[axis, label]
-
-
-@inlined
-def _unload_pushes(near: NearPairs, labels: Array, m: Metric, forces: Array) -> None:
+@internal
+def _unload_pushes(pushes: Array, labels: Array, m: Metric, forces: Array) -> None:
     """Turn pushes, which are in fixed-point units, into forces, and clear them."""
-    pushes = near.pushes
     for slot in range(len(pushes)):
         label, a, b, c = np.uint32(labels[slot]), pushes[slot, 0], pushes[slot, 1], pushes[slot, 2]
         forces[0, label], forces[1, label], forces[2, label] = (
@@ -80,7 +71,7 @@ def _unload_pushes(near: NearPairs, labels: Array, m: Metric, forces: Array) -> 
 def _list(found: Array, filled: int, slot: int, limit: Any, near: NearPairs, quartets: int) -> int:
     """List a particle's near pairs, and fill its last quartet up with itself. Return the quartets in all."""
     at = QUARTET * quartets
-    for first in range(0, filled, LANES):
+    for first in range(0, filled, OCTET):
         if at + LANES + QUARTET <= QUARTET * near.owners.size:  # only a collapse overflows, and the test rejects that
             at = list_near(found, first, filled, limit, near.slots, near.offsets, at)
     for k in range(QUARTET - 1):
@@ -93,33 +84,30 @@ def _list(found: Array, filled: int, slot: int, limit: Any, near: NearPairs, qua
 
 @internal
 def smooth_forces(
-    particles: Particles, exclusions: Any, tables: PairTables, work: Work, near: NearPairs, forces: Array, counts: Array
-) -> float:
+    particles: Particles, exclusions: Any, tables: PairTables, lists: Lists, near: NearPairs, forces: Array,
+    counts: Array,
+) -> float:  # fmt: skip
     """Fill ``forces``, shape (3, N), and list the near pairs anew.
 
     Unless ``counts`` is empty, fill it with the pairs on each step, and return their whole energy.
     """
-    labels, starts, found, metric = work.labels, work.starts, work.found, tables.search.metric
-    n_cells, places = arrange(particles, tables.search, work, (0, 0, 0)), found[PLACE].view(np.float32)
-    _load_points(particles.positions, labels, near)
-    if exclusions is not None:
-        note_slots(exclusions, labels)
-    counts.fill(0)
-    total, quartets, rises = 0.0, 0, tables.rises
-    for cell in range(n_cells):
-        end = gather(cell, tables.search.cells, True, work)
-        for i in range(starts[cell + 1] - starts[cell]):
-            slot = np.uint32(starts[cell] + i)
-            filled = neighbours_of(i, end, metric, work)
-            if exclusions is not None:
-                filled = leave_out(exclusions, labels[slot], slot, found, filled)
-            find_entries(particles.kinds[np.uint32(labels[slot])], filled, metric, work)
+    starts, found, search = lists.starts, lists.found, tables.search
+    places = found[PLACE].view(np.float32)
+    clear(counts)
+    total, quartets = 0.0, 0
+    for cell in range(arrange(particles, exclusions, search, lists)):
+        end = gather(cell, search.cells, lists)
+        for slot in range(starts[cell], starts[cell + 1]):
+            filled = find_pairs(slot - starts[cell], end, particles.pair_of, exclusions, search, lists)
             quartets = _list(found, filled, slot, tables.listed, near, quartets)
-            push_pairs(near.points, near.pushes, tables.smooth, found, filled, slot)
+            push_pairs(lists.points, near.pushes, tables.smooth, found, filled, slot)
             if counts.size:
-                total += np.float64(_tally(found, places, filled, counts, rises))
+                total += np.float64(_tally(found, places, filled, counts, tables.rises))
     near.used[0] = quartets
-    _unload_pushes(near, labels, metric, forces)
+    near.owners[quartets] = 0  # quartets are pushed two at a time, so one follows that pairs a slot with itself
+    for k in range(QUARTET * quartets, QUARTET * (quartets + 1)):
+        near.slots[k] = near.offsets[k] = 0
+    _unload_pushes(near.pushes, lists.labels, search.metric, forces)
     return total + weighted_sum(counts, tables.levels)
 
 
@@ -127,29 +115,22 @@ def smooth_forces(
 def _tally(found: Array, places: Array, filled: int, counts: Array, rises: Array) -> Any:
     energy = np.float32(0)
     for k in range(filled):
-        step = np.uint32(found[0, k])
+        step = np.uint32(found[ENTRY, k])
         counts[step] += 1
         energy += places[k] * rises[step]
     return energy
 
 
 @internal
-def stiff_forces(positions: Array, tables: PairTables, labels: Array, near: NearPairs, forces: Array) -> None:
+def stiff_forces(positions: Array, table: Array, metric: Metric, lists: Lists, near: NearPairs, forces: Array) -> None:
     """Fill ``forces`` from the pairs that `smooth_forces` last listed."""
-    _load_points(positions, labels, near)
-    for quartet in range(near.used[0]):
-        owner = near.owners[quartet]
-        push_quartet(
-            near.points,
-            near.pushes,
-            tables.stiff,
-            near.slots,
-            near.offsets,
-            QUARTET * quartet,
-            owner,
-            tables.stiff_metric,
-        )
-    _unload_pushes(near, labels, tables.stiff_metric, forces)
+    for slot in range(lists.labels.size):
+        label = np.uint32(lists.labels[slot])
+        for axis in range(3):
+            lists.points[slot, axis] = positions[axis, label]
+    for quartet in range(0, near.used[0], 2):
+        push_octet(lists.points, near.pushes, table, near.owners, near.slots, near.offsets, quartet, metric)
+    _unload_pushes(near.pushes, lists.labels, metric, forces)
 
 
 @internal

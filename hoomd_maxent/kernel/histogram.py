@@ -5,33 +5,15 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array
-from .cells import Particles, Search, Work, arrange, find_entries, gather, leave_out, neighbours_of, note_slots
+from .cells import Particles, Search
 from .compilation import compiled, inlined, internal
+from .neighbours import Lists, arrange, find_pairs, gather
 
 
 @inlined
 def tally(found: Array, filled: int, counts: Array, change: int) -> None:
     for k in range(filled):
         counts[np.uint32(found[0, k])] += change
-
-
-@internal
-def count_steps(particles: Particles, exclusions: Any, search: Search, work: Work, counts: Array) -> None:
-    """Fill ``counts`` with the pairs on each step."""
-    labels, starts, found, metric = work.labels, work.starts, work.found, search.metric
-    counts.fill(0)
-    n_cells = arrange(particles, search, work, (0, 0, 0))
-    if exclusions is not None:
-        note_slots(exclusions, labels)
-    for cell in range(n_cells):
-        end = gather(cell, search.cells, True, work)
-        for i in range(starts[cell + 1] - starts[cell]):
-            slot = starts[cell] + i
-            filled = neighbours_of(i, end, metric, work)
-            if exclusions is not None:
-                filled = leave_out(exclusions, labels[slot], slot, found, filled)
-            find_entries(particles.kinds[labels[slot]], filled, metric, work)
-            tally(found, filled, counts, 1)
 
 
 @internal
@@ -48,8 +30,14 @@ def merge_steps(counts: Array, stride: int, parts: int, shell_counts: Array) -> 
 
 
 @compiled
-def count_trail(particles: Particles, exclusions: Any, search: Search, work: Work, trail: Array, counts: Array) -> None:
-    """Count the pairs of each configuration in ``trail`` into its row of ``counts``."""
+def count_trail(
+    particles: Particles, exclusions: Any, search: Search, lists: Lists, trail: Array, counts: Array
+) -> None:
+    """Add the pairs on each step of each configuration in ``trail`` to its row of ``counts``."""
     for frame in range(len(trail)):
         moved = Particles(trail[frame], particles.kinds, particles.pair_of)
-        count_steps(moved, exclusions, search, work, counts[frame])
+        for cell in range(arrange(moved, exclusions, search, lists)):
+            end = gather(cell, search.cells, lists)
+            for own in range(lists.starts[cell + 1] - lists.starts[cell]):
+                filled = find_pairs(own, end, particles.pair_of, exclusions, search, lists)
+                tally(lists.found, filled, counts[frame], 1)

@@ -16,16 +16,17 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..arrays import Array
-from .cells import Particles, Record, Work
-from .compilation import compiled, copy, internal
+from .cells import Particles, Record
+from .compilation import clear, compiled, copy, internal
 from .force_list import Forces, add_forces
 from .forces import NearPairs, PairTables, smooth_forces, stiff_forces, weighted_sum
 from .histogram import merge_steps
+from .neighbours import Lists
 
 CHANCES = 5  # at the tuned step, fewer than one move in twenty fails them all
 # Inner steps come in pairs, whose outer kicks have this share. It cancels a harmonic term's leading error.
 OUTER_KICK = (3 - np.sqrt(5)) / 2
-VELOCITY, SMOOTH, STIFF, FAST = range(4)  # the rows of `Point.vectors`
+VELOCITY, SMOOTH, STIFF, FAST = np.arange(4)  # the rows of `Point.vectors`. Plain integers would each get a `_kick`
 
 
 class Dynamics(NamedTuple):
@@ -67,23 +68,25 @@ def _drift(positions: Array, velocities: Array, advance: Array, stretch: float) 
 
 
 @internal
-def _kick(vectors: Array, force: int, time: float) -> None:
-    velocities, forces = vectors[VELOCITY].reshape(-1), vectors[force].reshape(-1)
-    for i in range(velocities.size):
-        velocities[i] += np.float32(time) * forces[i]
+def _kick(vectors: Array, force: np.intp, time: float) -> None:
+    for axis in range(3):
+        for i in range(vectors.shape[2]):
+            vectors[VELOCITY, axis, i] += np.float32(time) * vectors[force, axis, i]
 
 
 @internal
 def _kinetic(vectors: Array) -> float:
-    twice, velocities = 0.0, vectors[VELOCITY].reshape(-1)
-    for i in range(velocities.size):
-        twice += np.float64(velocities[i]) ** 2
+    twice = 0.0
+    for axis in range(3):
+        for i in range(vectors.shape[2]):
+            velocity = np.float64(vectors[VELOCITY, axis, i])
+            twice += velocity * velocity
     return twice / 2
 
 
 @internal
 def _refresh(velocities: Array, dynamics: Dynamics, rng: np.random.Generator) -> None:
-    fresh = np.sqrt(1 - dynamics.memory**2)
+    fresh = np.sqrt(1 - dynamics.memory * dynamics.memory)
     for axis in range(dynamics.dimensions):
         for i in range(velocities.shape[1]):
             velocities[axis, i] = dynamics.memory * velocities[axis, i] + fresh * rng.standard_normal()
@@ -99,7 +102,7 @@ def _copy_point(source: Point, into: Point) -> None:
 
 @internal
 def _outer_step(
-    point: Point, forces: Forces, tables: PairTables, labels: Array, near: NearPairs, dynamics: Dynamics, stretch: float
+    point: Point, forces: Forces, tables: PairTables, lists: Lists, near: NearPairs, dynamics: Dynamics, stretch: float
 ) -> None:
     """Move on until the smooth forces are due. The last half kicks wait for those, which list the near pairs anew."""
     vectors, fast = point.vectors, forces.fast
@@ -107,7 +110,7 @@ def _outer_step(
     _kick(vectors, SMOOTH, dynamics.steps * time_step / 2)
     for step in range(dynamics.steps):
         if step:
-            stiff_forces(point.positions, tables, labels, near, vectors[STIFF])
+            stiff_forces(point.positions, tables.stiff, tables.stiff_metric, lists, near, vectors[STIFF])
             add_forces(point.positions, forces.stiff, vectors[STIFF], point.head[:0])
         _kick(vectors, STIFF, time_step if step else time_step / 2)
         for inner in range(dynamics.inner):
@@ -116,14 +119,14 @@ def _outer_step(
                 _kick(vectors, FAST, share * time_step / dynamics.inner)
             _drift(point.positions, vectors[VELOCITY], dynamics.advance, stretch)
             if len(fast):
-                vectors[FAST].fill(0)
+                clear(vectors[FAST])
                 add_forces(point.positions, fast, vectors[FAST], point.head[:0])
                 _kick(vectors, FAST, (1 - share) * time_step / dynamics.inner)
 
 
 @compiled
 def move_all(
-    particles: Particles, exclusions: Any, forces: Forces, tables: PairTables, work: Work, near: NearPairs,
+    particles: Particles, exclusions: Any, forces: Forces, tables: PairTables, lists: Lists, near: NearPairs,
     dynamics: Dynamics, here: Point, there: Point, rng: np.random.Generator, record: Record,
 ) -> tuple[int, int, float]:  # fmt: skip
     """Make one move from ``here`` for each of the record's frames. ``there`` is scratch.
@@ -146,22 +149,22 @@ def move_all(
         _copy_point(here, there)
         failed = True
         for chance in range(CHANCES):
-            there.head.fill(0)
+            clear(there.head)
             pair_energy = stiff_energy = slow_energy = slow_coulomb = 0.0
             for left in range(0 if resting else dynamics.outer_steps - 1, -1, -1):
                 if not resting:
-                    _outer_step(there, forces, tables, work.labels, near, dynamics, stretch)
+                    _outer_step(there, forces, tables, lists, near, dynamics, stretch)
                 counts = there.counts[:0] if left else there.counts  # only the trajectory's end is counted
                 head = there.head[:0] if left else there.head
-                pair_energy = smooth_forces(moving, exclusions, tables, work, near, vectors[SMOOTH], counts)
-                stiff_forces(there.positions, tables, work.labels, near, vectors[STIFF])
+                pair_energy = smooth_forces(moving, exclusions, tables, lists, near, vectors[SMOOTH], counts)
+                stiff_forces(there.positions, tables.stiff, tables.stiff_metric, lists, near, vectors[STIFF])
                 stiff_energy, _ = add_forces(there.positions, forces.stiff, vectors[STIFF], head)
                 slow_energy, slow_coulomb = add_forces(there.positions, forces.slow, vectors[SMOOTH], head)
                 if not resting:
                     _kick(vectors, STIFF, stretch * dynamics.time_step / 2)
                     _kick(vectors, SMOOTH, dynamics.steps * stretch * dynamics.time_step / 2)
             trajectories += not resting
-            vectors[FAST].fill(0)
+            clear(vectors[FAST])
             fast_energy, fast_coulomb = add_forces(there.positions, forces.fast, vectors[FAST], there.head)
             new_energy = pair_energy + stiff_energy + slow_energy + fast_energy
             if tables.coulomb.size:

@@ -10,11 +10,12 @@ import numpy as np
 
 from ..arrays import Array
 from .bonded import ONE, TINY, arctan2, link
-from .cells import Exclusions, Particles, Search, Work, arrange, gather, leave_out, neighbours_of, note_slots
-from .compilation import compiled, inlined, internal
+from .cells import Exclusions, Particles, Search
+from .compilation import clear, compiled, inlined, internal
 from .forces import NearPairs
-from .near import QUARTET
-from .vectors import LANES, NEIGHBOUR
+from .neighbours import Lists, arrange, find_pairs, gather
+from .pair_loops import ENTRY, NEIGHBOUR, QUARTET
+from .vectors import LANES
 
 TERM = np.dtype(
     [
@@ -36,18 +37,17 @@ X, Y, Z, INVERSE, WEIGHT, RATE = range(6)  # the rows of `ThreeBody.arms`
 class Neighbours(NamedTuple):
     """How to find the pairs within reach, and room for them: ``pairs`` (room, 2), and their ``links`` (room, 4).
 
-    ``listed`` is the pair force's list, whose slots hold the particles ``labels``. Without labels there is none.
+    ``listed`` is the pair force's list, and then ``lists`` are that force's too. Without pushes there is none.
     """
 
     kinds: Array
     pair_of: Array
     exclusions: Exclusions
     search: Search
-    work: Work
+    lists: Lists
     pairs: Array
     links: Array
     listed: NearPairs
-    labels: Array
 
 
 class Density(NamedTuple):
@@ -80,8 +80,8 @@ class ThreeBody(NamedTuple):
 @inlined
 def _pick_pairs(near: Neighbours) -> int:
     """Keep the listed pairs that are within reach. Each is written down, and the count moves on only past those."""
-    listed, labels, m = near.listed, near.labels, near.search.metric
-    points, count = listed.points.T, np.uint64(0)
+    listed, labels, m = near.listed, near.lists.labels, near.search.metric
+    points, count = near.lists.points.T, np.uint64(0)
     if QUARTET * (listed.used[0] + 1) + LANES > QUARTET * listed.owners.size:  # it has overflowed
         return -1
     for quartet in range(listed.used[0]):
@@ -101,30 +101,23 @@ def _pick_pairs(near: Neighbours) -> int:
 @internal
 def _list_pairs(positions: Array, near: Neighbours) -> int:
     """Fill in each pair's members, its link and r². Return their number, or −1 if they overflow, as in a collapse."""
-    if near.labels.size:
+    if near.listed.pushes.size:
         return _pick_pairs(near)
-    work, metric = near.work, near.search.metric
-    labels, starts, found = work.labels, work.starts, work.found
-    count = 0
-    n_cells = arrange(Particles(positions, near.kinds, near.pair_of), near.search, work, (0, 0, 0))
-    if near.exclusions.partners.size:
-        note_slots(near.exclusions, labels)
-    for cell in range(n_cells):
-        end = gather(cell, near.search.cells, True, work)
-        for own in range(starts[cell + 1] - starts[cell]):
-            i = labels[starts[cell] + own]
-            filled = neighbours_of(own, end, metric, work)
-            if near.exclusions.partners.size:
-                filled = leave_out(near.exclusions, i, starts[cell] + own, found, filled)
+    lists, search, count = near.lists, near.search, 0
+    labels, starts, found = lists.labels, lists.starts, lists.found
+    for cell in range(arrange(Particles(positions, near.kinds, near.pair_of), near.exclusions, search, lists)):
+        end = gather(cell, search.cells, lists)
+        for slot in range(starts[cell], starts[cell + 1]):
+            filled = find_pairs(slot - starts[cell], end, near.pair_of[:1], near.exclusions, search, lists)
             if count + filled > len(near.pairs):
                 return -1
             for k in range(filled):
-                j, row = labels[np.uint32(found[NEIGHBOUR, k])], np.uint64(count + k)
-                x, y, z = link(positions, np.uint32(i), np.uint32(j), metric)
+                i, j, row = labels[slot], labels[np.uint32(found[NEIGHBOUR, k])], np.uint64(count)
+                x, y, z = link(positions, np.uint32(i), np.uint32(j), search.metric)
                 near.pairs[row, 0], near.pairs[row, 1] = i, j
                 near.links[row, 0], near.links[row, 1], near.links[row, 2] = x, y, z
                 near.links[row, 3] = x * x + y * y + z * z
-            count += filled
+                count += found[ENTRY, k] < search.stride - 1
     return count
 
 
@@ -158,7 +151,7 @@ def add_density_forces(positions: Array, density: Density, forces: Array, frame:
     energy = 0.0 if count >= 0 else np.inf
     for index in range(len(density.terms)):
         term, table = density.terms[index], density.tables[index]
-        sums.fill(0)
+        clear(sums)
         for row in range(count):
             i, j = pairs[row, 0], pairs[row, 1]
             weight, slope = _density_weight(links[row, 3], term)
@@ -191,7 +184,7 @@ def _sort_arms(three_body: ThreeBody, count: int) -> None:
     """List each pair from both ends, by centre: its direction, 1/r, ``w = exp(decay / (r − r_cut))`` and w′ / w."""
     pairs, links, starts, arms = three_body.near.pairs, three_body.near.links, three_body.starts, three_body.arms
     decay, r_cut = three_body.terms[0].inner, three_body.terms[0].outer
-    starts.fill(0)
+    clear(starts)
     for row in range(count):
         starts[pairs[row, 0] + np.uint32(2)] += 1
         starts[pairs[row, 1] + np.uint32(2)] += 1

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..arrays import Array
-from .compilation import inlined, internal
+from .compilation import clear, inlined, internal
 from .fourier import Waves, transform, transpose
 from .stencil import read_gradient, spread_charge
 
@@ -70,12 +70,12 @@ def add_mesh_forces(positions: Array, mesh: Mesh, forces: Array, frame: Array) -
     """Add the long-range forces. Returns their energy twice, for all of it belongs to the Coulomb sum."""
     nx, ny, nz = mesh.shape
     values, spare, roots = mesh.values, mesh.spare, mesh.roots
-    mesh.padded.fill(0)
+    clear(mesh.padded)
     for i in range(mesh.charges.size):
         corner, fractions = _locate(positions, i, mesh.shape)
         spread_charge(mesh.padded, corner, fractions, mesh.charges[i])
-    values.real.fill(0)
-    values.imaginary.fill(0)
+    clear(values.real)
+    clear(values.imaginary)
     _wrap(mesh.padded, values.real, mesh.shape, True)
     for axis in range(3):
         values, spare = transform(values, spare, mesh.shape[axis], roots[axis], -1.0)

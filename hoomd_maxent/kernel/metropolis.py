@@ -5,10 +5,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..arrays import Array
-from .cells import Particles, Record, Search, Work, arrange, cell_index, gather
-from .compilation import compiled, copy, inlined
+from .cells import MOST_RUNS, Particles, Record, Search, aligned_rows, cell_index, runs_around, sort_into_cells
+from .compilation import compiled, copy, inlined, internal
 from .histogram import merge_steps, tally
-from .vectors import LANES, scan_all
+from .vectors import LANES, OFFSETS, copy_lanes, scan_all
 
 
 class Moves(NamedTuple):
@@ -18,6 +18,51 @@ class Moves(NamedTuple):
     parts: int
     reach: Array
     sweeps: int
+
+
+class Work(NamedTuple):
+    """Scratch: the sorted list, a cell's list, the arrays of `sort_into_cells` and `runs_around`, and two of steps."""
+
+    ordered: Array
+    near: Array
+    labels: Array
+    starts: Array
+    runs: Array
+    found: Array
+    spare: Array
+
+
+def allocate_work(n: int, n_types: int) -> Work:
+    ordered, near = aligned_rows(OFFSETS + n_types, n), aligned_rows(OFFSETS + n_types, n)
+    order = np.zeros(n, dtype=np.int32), np.zeros(n + 2, dtype=np.int32), np.zeros((MOST_RUNS, 2), dtype=np.int32)
+    return Work(ordered, near, *order, aligned_rows(1, n), aligned_rows(1, n))
+
+
+@internal
+def arrange(particles: Particles, search: Search, work: Work, origin: tuple[int, int, int]) -> int:
+    """List the particles, moved by ``origin``, cell by cell. Return the number of cells."""
+    positions, kinds, pair_of, ordered = particles.positions, particles.kinds, particles.pair_of, work.ordered
+    n_cells = sort_into_cells(positions, search.cells, origin, work.labels, work.starts, work.found[0])
+    for slot in range(kinds.size):
+        i = np.uint32(work.labels[slot])
+        for axis in range(3):
+            ordered[axis, slot] = positions[axis, i] + origin[axis]
+        for kind in range(len(pair_of)):
+            ordered[OFFSETS + kind, slot] = pair_of[kind, np.uint32(kinds[i])] * search.stride
+    return n_cells
+
+
+@inlined
+def gather(cell: int, cells: tuple[int, int, int], work: Work) -> int:
+    """List ``cell``'s own particles, then those of the cells around it; return how many there are."""
+    filled = 0
+    for run in range(runs_around(cell, cells, False, work.starts, work.runs)):
+        first, length = work.runs[run, 0], work.runs[run, 1] - work.runs[run, 0]
+        for done in range(0, length, LANES):
+            for row in range(len(work.near)):
+                copy_lanes(work.ordered, work.near, row, first + done, filled + done)
+        filled += length
+    return filled
 
 
 @inlined
@@ -79,7 +124,7 @@ def sweep(
         n_cells, backwards = arrange(particles, search, work, origin), rng.random() < 0.5
         for turn in range(n_cells):
             cell = n_cells - 1 - turn if backwards else turn
-            end, members = gather(cell, cells, False, work), starts[cell + 1] - starts[cell]
+            end, members = gather(cell, cells, work), starts[cell + 1] - starts[cell]
             for member in range(members):
                 i = members - 1 - member if backwards else member
                 x = np.int32(near[0, i] + _within(reach[0], rng))
@@ -108,5 +153,5 @@ def sweep(
 def move_weight(particles: Particles, search: Search, work: Work, table: Array, i: int, trial: Array) -> float:
     """Return the δλ that `sweep` would use to move particle ``i`` to ``trial``. There must be one cell."""
     arrange(particles, search, work, (0, 0, 0))
-    end = gather(0, search.cells, False, work)
+    end = gather(0, search.cells, work)
     return _try_move(i, particles.kinds[i], (trial[0], trial[1], trial[2]), end, search.metric, work, table)[0]

@@ -73,7 +73,7 @@ class PairTable:
 
     @cached_property
     def step_lookup(self) -> Array:
-        """`steps` as the kernel indexes it: flat, with a spare entry a pair for r on the last edge."""
+        """`steps` as the kernel indexes it: flat, with a spare entry a pair for r from the last edge on."""
         return np.pad(self.steps, ((0, 0), (0, 1))).astype(np.float32).ravel()
 
     @cached_property
@@ -81,7 +81,9 @@ class PairTable:
         """What collective moves sample, indexed like `step_lookup`. See `kernel.forces.PairTables`."""
         nodes = np.minimum(self.nodes, HIGHEST_ENERGY)
         rises = np.diff(nodes, append=nodes[:, -1:]).astype(np.float32)
-        return (nodes - rises * np.arange(nodes.shape[1], dtype=float)).ravel(), rises.ravel()
+        levels = nodes - rises * np.arange(nodes.shape[1], dtype=float)
+        levels[:, -1] = 0  # for pairs beyond the range
+        return levels.ravel(), rises.ravel()
 
     @cached_property
     def _slopes(self) -> tuple[Array, Array]:

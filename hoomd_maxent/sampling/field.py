@@ -14,7 +14,7 @@ from ..kernel.bonded import CHUNK, GEOMETRIES, ROWS, TERM, Bonded
 from ..kernel.cells import Metric, Search
 from ..kernel.force_list import Forces
 from ..kernel.forces import PairTables, allocate_near
-from ..kernel.near import FINER
+from ..kernel.pair_loops import FINER
 from ..model.pair_table import PairTable
 from ..model.table import Table, TermTable
 from .ewald import ACCURACY, Ewald
@@ -83,7 +83,7 @@ class Field(PairSearch):
         split = choose_split(self.system, self.table, crowd, time_step, trajectory_steps, reach)
         self.steps = split.steps
         self.near = allocate_near(len(self.system.kinds), split.pairs)
-        shared = {"listed": self.near, "labels": self.work.labels}
+        shared = {"listed": self.near, "lists": self.lists}
         stiff_forces = tuple(force._replace(near=force.near._replace(**shared)) for force in self.forces.stiff)
         self.forces = self.forces._replace(stiff=stiff_forces)
         self.shells = self.table.shells.covering(max(split.listed, self.table.shells.reach))
@@ -105,7 +105,7 @@ class Field(PairSearch):
                 scale=np.float32(FINER * metric.scale),
                 shift=np.float32(FINER * metric.shift),
             ),
-            listed=np.float32(split.listed * metric.scale + metric.shift + 1),
+            listed=np.float32(min(float(split.listed * metric.scale + metric.shift + 1), search.stride - 1)),
         )
 
     def layout(self, table: Table) -> Layout:

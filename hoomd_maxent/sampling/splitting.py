@@ -10,7 +10,7 @@ import numpy as np
 from ..arrays import Array
 from ..geometry.system import System
 from ..kernel.cells import count_cells
-from ..kernel.near import FINER
+from ..kernel.pair_loops import FINER
 from ..model.pair_table import PairTable
 
 CROWD_SHELLS = 64  # on which a configuration's pairs are counted, to choose the split
@@ -21,7 +21,7 @@ USUAL_ERROR = 1.7  # of `_energy_errors` at the tuned step. It is less where bon
 SKIN_SPEED = 4.2
 PLASMA_PHASE = 0.55  # radians of a charge wave's oscillation in one outer step
 # The cost of a pair in either part; and in the smooth one, of a particle and of each pair that is tested.
-STIFF_COST, SMOOTH_COST, PARTICLE_COST, TEST_COST = 1.0, 3.0, 25.0, 0.3
+STIFF_COST, SMOOTH_COST, PARTICLE_COST, TEST_COST = 1.0, 1.5, 20.0, 0.1
 
 
 class Split(NamedTuple):

@@ -1,5 +1,6 @@
 """One Markov chain on the compiled kernel."""
 
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,7 @@ from ..geometry.growth import as_seeds, grow
 from ..geometry.shells import Shells
 from ..geometry.system import System
 from ..geometry.variables import BOND
-from ..kernel import hybrid, metropolis
+from ..kernel import ahead, hybrid, metropolis
 from ..kernel.cells import Record
 from ..model.table import Table
 from .ewald import ACCURACY
@@ -87,6 +88,10 @@ class Walker:
         """Put the particles at fixed-point positions."""
         self.positions, self._cached = np.array(fixed, dtype=np.int32, order="C"), None
         self._placed = True
+
+    @cached_property
+    def _work(self) -> metropolis.Work:
+        return metropolis.allocate_work(len(self.system.kinds), len(self.system.numbers))
 
     @property
     def _stiff(self) -> bool:
@@ -206,7 +211,7 @@ class Walker:
         """Return the kernel's δλ for moving one particle to ``position``, without making the move."""
         field, trial = self._field, self.box.to_fixed(np.reshape(position, (1, 3)))[:, 0]
         search, particles = field.search(table.pairs.grid)._replace(cells=(1, 1, 1)), field.particles(self.positions)
-        return float(metropolis.move_weight(particles, search, field.work, table.pairs.step_lookup, particle, trial))
+        return float(metropolis.move_weight(particles, search, self._work, table.pairs.step_lookup, particle, trial))
 
     def _single(self, table: Table, record: Record) -> None:
         field, grid, reach = self._field, table.pairs.grid, np.zeros(3)
@@ -216,7 +221,7 @@ class Walker:
         moves = metropolis.Moves(table.pairs.step_lookup, table.pairs.parts, reach, self.stride)
         particles = field.particles(self.positions)
         self.accepted += metropolis.sweep(
-            particles, field.search(grid), field.work, moves, self._counts, self.rng, record
+            particles, field.search(grid), self._work, moves, self._counts, self.rng, record
         )
         self.tried += self.stride * len(record.frames)
         self.sweeps += self.stride * len(record.frames)
@@ -255,7 +260,8 @@ class Walker:
         there = hybrid.Point(*(part.copy() for part in here))
         self._cached = None
         system = field.particles(self.positions), field.exclusions, field.forces, field.pairs
-        scratch = field.work, field.near
+        scratch = field.lists, field.near
+        ahead.wait()
         moved = hybrid.move_all(*system, *scratch, self._dynamics(memory), here, there, self.rng, record)
         trajectories, accepted, energy = moved
         return trajectories, accepted, energy, here

@@ -120,3 +120,18 @@ def test_a_read_only_install_on_a_processor_without_vector_extensions(tmp_path):
     settings = {"NUMBA_CPU_NAME": "generic", "NUMBA_CACHE_LOCATOR_CLASSES": "IPythonCacheLocator"}
     printed = run(sys.executable, "-m", "pytest", __file__, "-k", "brute or weight", env=os.environ | settings)
     assert "30 passed" in printed
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_no_pair_just_within_range_is_sifted_out(seed):
+    """In boxes that are long, steeply tilted, or vast beside the range."""
+    rng = np.random.default_rng(seed)
+    box = Box(*10 ** rng.uniform(1, [1.2, 2, 3]), *rng.uniform(-0.5, 0.5, 3) * (seed % 2))
+    shells = Shells(box.half * 10 ** rng.uniform(-2, -0.1) / 10, 10)
+    centres, directions = box.from_fixed(rng.integers(-(2**31), 2**31, (3, 150))), rng.normal(size=(150, 3))
+    partners = centres + 0.9995 * shells.reach * directions / np.linalg.norm(directions, axis=1, keepdims=True)
+    walker = Walker(System(box, np.zeros(300, dtype=int)), seed)
+    walker.place(box.to_fixed(np.vstack([centres, partners])))
+    expected = brute_counts(box.matrix, box.from_fixed(walker.positions), walker.system.kinds, shells.edges, 3)
+    assert expected[0, -1] >= 150
+    assert np.array_equal(walker.count(shells), expected)
