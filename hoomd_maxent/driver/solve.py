@@ -4,7 +4,7 @@ import logging
 import sys
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 from threadpoolctl import threadpool_limits
 
@@ -15,12 +15,12 @@ from ..errors import InputError, with_keywords
 from ..formats.gsd_writer import TrajectoryWriter
 from ..model.building import Design, build_states
 from ..model.given import fixed_curves, reference_curves
-from ..results.checkpoint import began_from_frames, load_checkpoint, save_checkpoint, saved_pilots, saved_sizes
+from ..results.checkpoint import Start, load_checkpoint, save_checkpoint, saved_start
 from ..results.conclusion import conclude
 from ..results.result import Result
 from ..sampling.mpi import MPIGroup
+from ..sampling.rehearsal import rehearsing
 from ..sampling.sampler import Sampler, usable_cores
-from ..setting.guided import Pilot
 from . import engines
 from .job import Job
 from .pilot import pilot_from, pilot_record, run_pilots, with_pilots
@@ -31,20 +31,16 @@ from .run_files import CHECKPOINT_FILE, RunFiles
 LOG = logging.getLogger("hoomd_maxent")
 
 
-class Start(NamedTuple):
-    """What a resumed run needs to build its model again: whether a trajectory's frames were used, and the pilots."""
-
-    from_frames: bool
-    pilots: list[Pilot | None]
-
-
 def solve(read: Callable[[], Job], comm: Any = None) -> Result:
     """Do the job that ``read`` returns.
 
     Under an MPI communicator only the first rank reads it. The others run walkers, and get its result or its error.
     """
     if comm is None:
-        return _solve(read(), None, ranks=1)
+        job = read()
+        molecules = any(target.system.terms for target in job.targets)
+        with rehearsing(bonded=molecules, charged=any(target.charge for target in job.targets)):
+            return _solve(job, None, ranks=1)
     group = MPIGroup(comm, engines.make_sampler)
     if comm.rank:
         with deferred_interrupts(), threadpool_limits(1):
@@ -63,12 +59,11 @@ def solve(read: Callable[[], Job], comm: Any = None) -> Result:
 def _solve(job: Job, group: MPIGroup | None, ranks: int) -> Result:
     targets = job.targets
     checkpoint = Path(job.out or "") / CHECKPOINT_FILE
-    resuming = job.resume and job.out and checkpoint.is_file()
-    from_frames = not resuming or began_from_frames(checkpoint)
-    if not from_frames:
-        targets = [target.replace(snapshots=None, check=False) if target.snapshots else target for target in targets]
+    saved = saved_start(checkpoint, targets) if job.resume and job.out and checkpoint.is_file() else None
     sizes = list(job.sizes)
-    for index, size in enumerate(() if from_frames else saved_sizes(checkpoint)):
+    if saved and not saved.from_frames:
+        targets = [target.replace(snapshots=None, check=False) if target.snapshots else target for target in targets]
+    for index, size in enumerate(saved.sizes if saved and not saved.from_frames else ()):
         if sizes[index] is None and targets[index].system.terms:  # earlier releases chose larger models of molecules
             sizes[index] = size
     negligible = engines.negligible_error(job.engine, job.moves)
@@ -76,16 +71,13 @@ def _solve(job: Job, group: MPIGroup | None, ranks: int) -> Result:
     # Small matrices gain nothing from threads, and one thread gives the same sums everywhere.
     with threadpool_limits(1):
         design = Design(job.r_cut, reference_curves(job.reference, targets), fixed_curves(job.fix, targets), job.form)
-        if resuming:
-            pilots = list(map(pilot_from, saved_pilots(checkpoint, targets)))
-        else:
-            pilots = run_pilots(targets, design, sizes, settings["seed"])
+        pilots = list(map(pilot_from, saved.pilots)) if saved else run_pilots(targets, design, sizes, settings["seed"])
         states = build_states(targets, with_pilots(design, targets, pilots), sizes)
         engines.check_engine(states, job.engine, job.moves, ranks)
         inversion = Inversion(Fit(states), job.controller, job.sweeps, job.tolerance, negligible)
         settings |= _model_settings(job, inversion.fit)
         files = RunFiles(job)
-        start = Start(from_frames, pilots)
+        start = saved or Start(from_frames=True, sizes=[], pilots=list(map(pilot_record, pilots)))
         return files.finished(targets, settings) or _run(inversion, settings, files, group, job, start)
 
 
@@ -131,9 +123,7 @@ def _run(
 
     def save() -> None:
         if files.checkpoint:
-            save_checkpoint(
-                files.checkpoint, targets, settings, run.record() | {"pilots": list(map(pilot_record, start.pilots))}
-            )
+            save_checkpoint(files.checkpoint, targets, settings, run.record() | {"pilots": start.pilots})
 
     run = Run(inversion, make_sampler)
     if saved:

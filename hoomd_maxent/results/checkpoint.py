@@ -4,7 +4,7 @@ import json
 import math
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from ..errors import InputError
 from ..formats.archive import read_archive, replacing, write_archive
@@ -23,27 +23,31 @@ def save_checkpoint(path: Path, targets: Sequence[Target], settings: dict[str, A
         )
 
 
-def began_from_frames(path: Path) -> bool:
-    """Whether the saved run could start from a trajectory's frames, and so have its box. Before format 3 none could."""
-    return bool(read_archive(path, "checkpoint")["settings"].get("from_frames"))
+class Start(NamedTuple):
+    """What a resumed run needs to build its model again.
+
+    Attributes:
+        from_frames: It could start from a trajectory's frames, and so have its box. Before format 3 none could.
+        sizes: The particles of the states' models, as far as the run had made them, or else of the first.
+        pilots: The record of each state's pilot, or None. Before format 3 no state had one.
+    """
+
+    from_frames: bool
+    sizes: list[int]
+    pilots: list[Any]
 
 
-def saved_sizes(path: Path) -> list[int]:
-    """Return the particles of the states' models, as far as the run had made them, or else of the first."""
-    saved = read_archive(path, "checkpoint")
-    sizes = [
-        crew["sampler"][0]["positions"].shape[1]
-        for crew in saved["state"]["crews"]
-        if "positions" in crew["sampler"][0]
-    ]
-    return sizes or [saved["settings"]["model_particles"]]
-
-
-def saved_pilots(path: Path, targets: Sequence[Target]) -> list[Any]:
-    """Return the record of each state's pilot, or None. Before format 3 no state had one."""
+def saved_start(path: Path, targets: Sequence[Target]) -> Start:
     saved = read_archive(path, "checkpoint")
     require_same_run(path, saved["target"], {}, targets, {})
-    return saved["state"].get("pilots", [None] * len(targets))
+    settings, state = saved["settings"], saved["state"]
+    first_walkers = [crew["sampler"][0] for crew in state["crews"]]
+    sizes = [walker["positions"].shape[1] for walker in first_walkers if "positions" in walker]
+    return Start(
+        from_frames=bool(settings.get("from_frames")),
+        sizes=sizes or [settings["model_particles"]],
+        pilots=state.get("pilots", [None] * len(targets)),
+    )
 
 
 def load_checkpoint(path: Path, targets: Sequence[Target], settings: dict[str, Any]) -> dict[str, Any]:

@@ -1,0 +1,42 @@
+"""Evaluate a toy system, so that the kernel is compiled for its kinds of force. `kernel.ahead` runs this module."""
+
+import sys
+from collections.abc import Sequence
+from contextlib import AbstractContextManager, nullcontext
+
+import numpy as np
+
+from ..geometry.box import Box
+from ..geometry.shells import Shells
+from ..geometry.system import System
+from ..geometry.variables import BOND
+from ..kernel import ahead
+from ..model.pair_table import PairTable
+from ..model.table import Table, TermTable
+from .sampler import usable_cores
+from .walker import Walker
+
+BONDED, MESH = "Bonded", "Mesh"  # as in `kernel.force_list.EVALUATORS`
+PARTICLES = 32
+
+
+def rehearsing(bonded: bool, charged: bool) -> AbstractContextManager[None]:
+    """Compile for such a system on another core, if there is one."""
+    return ahead.compiling(__name__, [BONDED] * bonded + [MESH] * charged) if usable_cores() > 1 else nullcontext()
+
+
+def rehearse(forces: Sequence[str]) -> None:
+    """The toy is an ideal gas of two types, in pairs that may be bonded and charged."""
+    groups, excluded, bonded = {}, np.empty(0, dtype=np.int64), []
+    if BONDED in forces:
+        groups = {"bond:toy": np.arange(PARTICLES).reshape(-1, 2)}
+        excluded = PARTICLES * np.arange(PARTICLES) + (np.arange(PARTICLES) ^ 1)
+        bonded = [TermTable(BOND, None, np.linspace(0, 10, 11), np.zeros(11))]
+    charges = np.array([1.0, -1.0]) if MESH in forces else None
+    system = System(Box.cube(1000.0), np.arange(PARTICLES, dtype=np.int32) % 2, groups, excluded, charges)
+    pairs = PairTable(Shells(0.1, 30), 1, np.zeros((3, 31)), 3.0, np.zeros(3))
+    Walker(system, 0).evaluate(Table.of(pairs, bonded))
+
+
+if __name__ == "__main__":
+    rehearse(sys.argv[1:])
