@@ -1,8 +1,8 @@
 """Pairs borrow strength from each other: the mean of each one's prior is what a mixing rule makes of all the others.
 
-At one reduced distance x = r / σ_ab, the rule is ``βu_ab(x) = f(x) + f_a(x) + f_b(x)``. It is fitted by ridge
-regression to the pairs' first guesses, and each pair is left out of its own prediction. How far the pairs depart from
-it is then a hyperparameter like any other.
+At one reduced distance x = r / σ_ab, the rule for what βu_ab(x) has beyond its own core is ``f(x) + f_a(x) + f_b(x)``.
+It is fitted by ridge regression to the pairs' first guesses, and each pair is left out of its own prediction. How far
+the pairs depart from it is then a hyperparameter like any other.
 """
 
 from collections.abc import Mapping, Sequence
@@ -34,7 +34,7 @@ def borrowed_means(
     energies, says = np.zeros((2, len(pairs), len(REDUCED)))
     for row, pair in enumerate(pairs):
         basis, r = terms[labels[pair]].basis, REDUCED * survey.sizes[pair]
-        energies[row] = basis.background(r) + basis.matrix(r) @ guesses[labels[pair]]
+        energies[row] = basis.matrix(r) @ guesses[labels[pair]]
         density = (
             np.interp(r, survey.shells.centres, survey.counts[pair], right=0) * survey.sizes[pair] / survey.shells.width
         )
@@ -54,10 +54,6 @@ def borrowed_means(
         basis = terms[labels[pair]].basis
         assert isinstance(basis, PairBasis)
         r = np.linspace(basis.knots[0], basis.knots[-1], 200)
-        x = r / survey.sizes[pair]
-        others = np.interp(x, REDUCED, says.sum(axis=0) - says[row])
-        u = np.interp(x, REDUCED, predicted[row])
-        trust = others / (others + 1)  # where no other pair has data, the background stands
-        u = trust * (u - u[-1]) + (1 - trust) * basis.background(r)
-        means[labels[pair]] = basis.fit(r, u, np.ones_like(r))
+        u = np.interp(r / survey.sizes[pair], REDUCED, predicted[row])
+        means[labels[pair]] = basis.projection(r, np.ones_like(r)) @ (u - u[-1])
     return means
