@@ -22,6 +22,7 @@ from .force_field import (
 from .lammps_many_body import Style, many_body_styles
 
 OWN_POINTS = 20_000  # of LAMMPS's own table in r², which is coarse at small r
+ALL_POINTS, FEWEST_POINTS = 120_000, 3000  # many pairs share the first, for larger tables would not stay in the cache
 STYLES = {"lj": "lj/cut", "mie": "mie/cut", "morse": "morse", "yukawa": "yukawa"}
 UNIT_STYLES = {Units("angstrom", "kcal/mol"): "real", Units("angstrom", "eV"): "metal"}
 KSPACE_ACCURACY = 5e-5  # over the force between two charges at their mean spacing
@@ -35,7 +36,8 @@ BONDED_STYLES = {
 
 def pair_lines(field: ForceField, name: str, numbers: Sequence[int], many_body: Sequence[Style]) -> str:
     """Use LAMMPS's own style where it has one. Its Yukawa has one κ for all pairs. ``numbers`` are the types'."""
-    style, settings = "table", f"linear {OWN_POINTS}"
+    points = min(max(ALL_POINTS // len(field.labels("-")), FEWEST_POINTS), OWN_POINTS)
+    style, settings = "table", f"linear {points}"
     coefficients, ending = [f"{name} {label}" for label in field.labels("-")], ""
     if field.style and len({each.get("kappa") for each in field.style[1]}) == 1:
         style, kappa = STYLES[field.style[0]], field.style[1][0].get("kappa")
