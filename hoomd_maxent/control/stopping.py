@@ -13,10 +13,8 @@ from .fit import Errors
 ENOUGH = 0.5  # the model's error over the target's: endless sweeps would then gain another 11%
 NEGLIGIBLE = 0.004  # kT: a model error that is not worth reducing, however good the target
 MOLECULAR = 0.008  # kT: the same for molecules, whose sweeps are dearer and whose modes are slower
-DEAR, AFFORDABLE = (
-    0.015,
-    2.5e8,
-)  # kT: the same for them once they have cost so many pairs times frames, some ten seconds
+DEAR = 0.015  # kT: the same for molecules, once they have cost what is affordable
+AFFORDABLE = 2.5e8  # pairs times frames: some ten seconds
 SLOW_ENOUGH = 0.015  # kT: the same for HPMC, which is a hundred times slower
 FORMULA_SHARE = 0.4  # of that, at least, for a formula: its few parameters are read to more digits than a table
 NOISE_STEPS = 3.0  # a step within this many model errors is mostly noise

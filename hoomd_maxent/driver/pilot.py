@@ -14,12 +14,12 @@ from scipy.ndimage import uniform_filter1d
 from ..arrays import Array
 from ..errors import InputError
 from ..formats.schema import Record, Schema
-from ..geometry.pairs import pair_index, type_pairs
+from ..geometry.pairs import pair_index
 from ..geometry.system import System
 from ..geometry.variables import BONDED, variable_of
 from ..model import ionic_cores
 from ..model.bonded_histogram import BondedHistogram
-from ..model.building import Design, build_states, shared_types
+from ..model.building import Design, build_states, pairs_in_model, shared_types
 from ..model.springs import Spring, is_spring, spring_like
 from ..model.state import State
 from ..model.term import Curve
@@ -34,6 +34,7 @@ ROUNDS, FRAMES, LAST_FRAMES = 4, 30, 100
 MOLTEN, COOLING = 50.0, 1.25  # a salt flows while its strongest bond is below so many kT; and the factor of a round
 CONTACT = 3.0  # kT above the well: where a reference counts as repulsive
 CORELESS = 0.48  # of the others' contact: that of a pair without a core, such as a hydrogen bond
+ION_CONTACT, LEAST_ION_CONTACT = 0.9, 0.4  # of a default core: shares of its own Pauling distance, and of the longest
 ZERO_POINT = 0.03  # of a bond's length: its width is expected to be no less, whatever its spring
 SOFTENING = 2.0  # of a spring in one round, at most. They start stiff: charges could tear a soft one that is too long
 NEUTRAL = 0.01  # of the charges at first. With none at all, another kernel would have to be compiled
@@ -56,8 +57,7 @@ def _references(target: Target, types: Sequence[str], design: Design) -> list[Cu
     """Return the reference of each of a target's pairs. A fixed table is one too."""
     given = {**design.reference, **{name: curve for name, curve in design.fixed.items() if curve}}
     by_index = {pair_index(types, name): curve for name, curve in given.items() if not _is_bonded(name)}
-    named = [(target.types[a], target.types[b]) for a, b in type_pairs(len(target.types))]
-    return [by_index.get(pair_index(types, pair)) for pair in named]
+    return [by_index.get(pair) for pair in pairs_in_model(target, types)]
 
 
 def _contacts(target: Target, references: Sequence[Curve], beta: float) -> Array:
@@ -129,7 +129,8 @@ class _Guide:
         else:
             self.distances = ionic_cores.pauling_distances(target)
             height = ionic_cores.first_height(target, self.distances) / beta
-            self.pilot = Pilot(np.maximum(0.9 * self.distances, 0.4 * self.distances.max()), core_height=height)
+            contacts = np.maximum(ION_CONTACT * self.distances, LEAST_ION_CONTACT * self.distances.max())
+            self.pilot = Pilot(contacts, core_height=height)
         strongest = 0.0 if target.couplings is None else np.max(-target.couplings / self.pilot.contacts)
         self.hottest = 1.0 if target.molecules_scatter else max(strongest / MOLTEN, 1.0)
         if target.molecules_scatter:
@@ -176,8 +177,7 @@ def with_pilots(design: Design, targets: Sequence[Target], pilots: Sequence[Pilo
     for target, pilot in zip(targets, pilots, strict=True):
         if pilot and pilot.core_height:
             curves = ionic_cores.ionic_cores(ionic_cores.pauling_distances(target), pilot.core_height)
-            pairs = [(target.types[a], target.types[b]) for a, b in type_pairs(len(target.types))]
-            cores = {pair_index(types, pair): curve for pair, curve in zip(pairs, curves, strict=True)} | cores
+            cores = dict(zip(pairs_in_model(target, types), curves, strict=True)) | cores
     given = {name if _is_bonded(name) else pair_index(types, name): curve for name, curve in design.reference.items()}
     return replace(design, reference=cores | given, pilots=list(pilots))
 

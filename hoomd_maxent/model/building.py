@@ -95,7 +95,7 @@ def _split_forms(form: Any, bonded: Sequence[str]) -> tuple[Any, dict[str, Any]]
     return {key: value for key, value in form.items() if key not in of_bonded}, of_bonded
 
 
-def _pairs_of(target: Target, types: Sequence[str]) -> list[int]:
+def pairs_in_model(target: Target, types: Sequence[str]) -> list[int]:
     """Return the model's index of each of a target's pairs."""
     return [pair_index(types, (target.types[a], target.types[b])) for a, b in type_pairs(len(target.types))]
 
@@ -106,7 +106,7 @@ def _cutoffs(
     """Return each pair's cutoff: what every state that has the pair allows."""
     allowed: list[list[float]] = [[] for _ in pair_labels(types)]
     for setting, system in zip(settings, systems, strict=True):
-        pairs = _pairs_of(setting.target, types)
+        pairs = pairs_in_model(setting.target, types)
         half_box = system.box.half if isinstance(system, System) else np.inf
         default = 0.0 if asked.keys() >= set(pairs) else setting.default_cutoff(half_box)
         for pair in pairs:
@@ -161,7 +161,7 @@ def build_states(targets: Sequence[Target], design: Design, systems: Sequence[Sy
     at_start = {name: own.curve(variable_of(name)) for name, own in springs.items()}
     drafts = []
     for setting, system in zip(settings, systems, strict=True):
-        own_cutoffs = {pair: cutoffs[pair] for pair in _pairs_of(setting.target, types)}
+        own_cutoffs = {pair: cutoffs[pair] for pair in pairs_in_model(setting.target, types)}
         drafts.append(draft_of(setting, system, own_cutoffs, fixed_bonded | at_start, kT))
 
     options = [

@@ -82,7 +82,7 @@ def _curve(comparison: Comparison, plot: Plot, row: int, title: str, units: Unit
     )
     lower.plot(x[used], (model - target)[used], color=colour(1), linewidth=0.7)
     upper.set(ylabel=plot.y_label, title=title, xlim=(0, x[-1]) if plot.from_zero else x[used][[0, -1]])
-    lower.set(ylabel="model − target", xlabel=plot.x_label(comparison, units))
+    lower.set(ylabel="model − target" if comparison.fitted else "difference", xlabel=plot.x_label(comparison, units))
 
 
 def _history(history: dict[str, Any], upper: Any, lower: Any) -> None:
