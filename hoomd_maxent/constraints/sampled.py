@@ -13,7 +13,7 @@ from ..model.averages import Averages, CheckAverages
 from ..model.state import State
 from .block_noise import variance_of_mean
 from .constraint import Comparison, Residual
-from .sampling_noise import sampling_covariance, steady_covariance
+from .sampling_noise import sampling_covariance, steady_covariance, unrelaxed_covariance
 
 RARE = 0.05  # counts per frame: such a bin may stay empty by chance
 TEMPERATURE_ERROR = 2e-3  # relative: what a finite time step and a thermostat usually leave
@@ -76,7 +76,10 @@ class SampledCounts:
         state, own = self._state, np.ix_(self._rows, self._rows)
         covariance = averages.covariance[own]
         if state.redundant:
-            return steady_covariance(covariance, state.poisson[own], self._level, self._blocks)
+            noise = steady_covariance(covariance, state.poisson[own], self._level, self._blocks)
+            if state.setting.sluggish and self._blocks is not None:
+                noise = noise + unrelaxed_covariance(covariance, state.dirichlet_form[own], self._level, self._blocks)
+            return noise
         asymptotic = averages.asymptotic_covariance[own]
         return sampling_covariance(covariance, asymptotic, state.dirichlet_form[own], self._level, self._blocks)
 

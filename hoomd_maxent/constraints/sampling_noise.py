@@ -74,3 +74,27 @@ def steady_covariance(covariance: Array, poisson: Array, level: float, blocks: A
         return noise
     centred = blocks - blocks.mean(axis=0)
     return noise + centred.T @ centred / (len(blocks) * (len(blocks) - 1))
+
+
+def unrelaxed_covariance(covariance: Array, dirichlet_form: Array, level: float, blocks: Array) -> Array:
+    """Return the noise of the modes that relax too slowly for the target's run, which its blocks alone would hide.
+
+    In the modes of diffusion, ``C v = τ D v``, the mean over a time T has about the variance ``τ / (τ + T)`` of one
+    frame's. The blocks scatter by what is left of that between T / blocks and T. One T is fitted to the slower half of
+    the modes. ``level`` is the variance that their quick part adds.
+    """
+    times, vectors = linalg.eigh(covariance, dirichlet_form)
+    times = np.maximum(times, 1e-12 * times.max())
+    to_modes = vectors / np.sqrt(times)  # each mode has unit variance in one frame
+    scatter = (blocks @ to_modes).var(axis=0)
+
+    def unrelaxed(run: Array | float) -> Array:
+        return times / (times + run)
+
+    runs = times.max() * np.geomspace(1e-4, 1e4, 161)[:, None]
+    expected = unrelaxed(runs / len(blocks)) - unrelaxed(runs) + level * (len(blocks) - 1)
+    slow = times > np.median(times)
+    ratio = np.clip(scatter / expected, 0.02, 50)[:, slow]
+    run = runs[np.argmin(np.sum(ratio - np.log(ratio), axis=1))]
+    from_modes = covariance @ to_modes * np.sqrt(unrelaxed(run))
+    return from_modes @ from_modes.T

@@ -27,6 +27,7 @@ class OwnSystem(Setting):
     """
 
     redundant = True
+    sluggish = True
 
     def __init__(self, survey: Survey) -> None:
         super().__init__(survey)

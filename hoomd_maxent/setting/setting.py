@@ -21,11 +21,13 @@ class Setting(ABC):
         tolerated: A misfit of the target's g below this does not matter: at its peak beyond the cutoff, in rms within.
         redundant: Terms can stand in for each other here, as a molecule's near pairs can for its angles. The data
             then fix only their sum, and the prior shares it out.
+        sluggish: The system can change its shape, and does so slowly. See `control.steering`.
         guided: The survey is that of the reference model and not of the data, so a fit may move away from it.
     """
 
     tolerated = 0.01
     redundant = False
+    sluggish = False
     guided = False
 
     def __init__(self, survey: Survey) -> None:

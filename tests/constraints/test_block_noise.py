@@ -5,6 +5,7 @@ import pytest
 from scipy.signal import lfilter
 
 from hoomd_maxent.constraints.block_noise import variance_of_mean
+from hoomd_maxent.constraints.sampling_noise import unrelaxed_covariance
 
 
 @pytest.mark.parametrize(("correlation", "least"), [(0.0, 0.93), (0.3, 0.88), (0.6, 0.82)])
@@ -12,3 +13,17 @@ def test_two_errors_hold_the_true_mean(correlation, least):
     """With a plain scatter the last case would be covered at 62%."""
     blocks = lfilter([1], [1, -correlation], np.random.default_rng(0).standard_normal((60, 3000)), axis=0)[-10:]
     assert least < np.mean(blocks.mean(axis=0) ** 2 < 4 * variance_of_mean(blocks)) < 0.97
+
+
+@pytest.mark.parametrize("frames", [100, 2000])
+def test_the_noise_of_modes_that_outlast_the_run(frames):
+    """Autoregressive modes of unit variance, whose times span four decades. None has a quick part."""
+    rng, times = np.random.default_rng(frames), np.geomspace(0.3, 3000, 200)
+    memory, series = np.exp(-1 / times), [rng.standard_normal(len(times))]
+    for _ in range(frames - 1):
+        series.append(memory * series[-1] + np.sqrt(1 - memory**2) * rng.standard_normal(len(times)))
+    blocks = np.reshape(series, (10, -1, len(times))).mean(axis=1)
+    found = np.diag(unrelaxed_covariance(np.eye(len(times)), np.diag(1 / times), 0.0, blocks))
+    lengths = frames / times
+    exact = 2 * (lengths - 1 + np.exp(-lengths)) / lengths**2
+    assert np.all(np.abs(np.log(np.sqrt(found / exact)))[times > 3] < 0.4)
