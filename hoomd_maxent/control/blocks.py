@@ -93,22 +93,34 @@ class Recorder:
         self._sums = self._sums + counts.sum(axis=(0, 1), dtype=float)
         self._features.append(self._state.features(counts))
 
-    def block(self, theta: Array, drifting: bool = False) -> Block:
-        """Summarise the frames so far.
+    def _joined(self) -> Array:
+        """Return all features so far, shape (walkers, frames, features)."""
+        if len(self._features) > 1:
+            self._features = [np.concatenate(self._features, axis=1)]
+        return self._features[0]
 
-        If they are ``drifting``, that would pass for a strong and noisy response, and make every step far too short.
-        Half the covariance of their changes over a third of the block then stands in for C. It has no drift in it.
+    def latest_features(self, frames: int) -> Array:
+        """Return the mean features of each walker's last ``frames``."""
+        latest = np.concatenate([part[:, -frames:] for part in self._features[-frames:]], axis=1)
+        return latest[:, -frames:].mean(axis=(0, 1))
+
+    def covariance_of_changes(self, lag: int) -> Array:
+        """Return half the covariance of the features' changes over ``lag`` frames.
+
+        That is their response within this time, and has no steady drift in it.
         """
-        features = np.concatenate(self._features, axis=1)
+        features = self._joined()
+        changes = features[:, lag:] - features[:, :-lag]
+        return np.atleast_2d(np.cov(changes.reshape(-1, features.shape[2]), rowvar=False)) / 2
+
+    def block(self, theta: Array) -> Block:
+        """Summarise the frames so far."""
+        features = self._joined()
         walkers, length, size = features.shape
         frames = walkers * length
         centred = features - features.mean(axis=(0, 1))
         rows = centred.reshape(frames, size)
         batches = length // BATCH
-        if drifting:
-            lag, batches = length // 3, 0
-            changes = (features[:, lag:] - features[:, :-lag]).reshape(-1, size)
-            rows = (changes - changes.mean(axis=0)) / np.sqrt(2)
         series = centred[:, : batches * BATCH].reshape(walkers, batches, BATCH, size).mean(axis=2)
         return Block(
             self._state,
@@ -121,7 +133,7 @@ class Recorder:
 
     def record(self) -> Record:
         if self._features:
-            self._features = [np.concatenate(self._features, axis=1)]
+            self._joined()
         return self.SCHEMA.record(self)
 
     def restore(self, record: Record) -> None:

@@ -62,6 +62,11 @@ class Estimate:
         offset = theta - self.theta
         return replace(self, theta=theta, covariance=self.covariance + np.outer(offset, offset))
 
+    def widened_to(self, theta: Array) -> "Estimate":
+        """The same, where their distance is the target's doubt and no fault of sampling."""
+        offset = theta - self.theta
+        return replace(self.moved_to(theta), target_covariance=self.target_covariance + np.outer(offset, offset))
+
     def errors(self, gradient: Array, slot: slice = slice(None)) -> tuple[Array, Array]:
         """Return the target's and the model's part of ``u_err = √(bᵀ V b)``, for each row ``b = ∂u/∂θ[slot]``."""
         total = np.sum(gradient @ self.covariance[slot, slot] * gradient, axis=1)

@@ -9,7 +9,6 @@ from ..arrays import Array
 from ..constraints.choice import constraints_of
 from ..geometry.shells import Shells
 from ..model.state import State
-from ..setting.outlines import PROFILE
 
 
 class Errors(NamedTuple):
@@ -29,7 +28,7 @@ class Fit:
     shells, checked_shells: How far each state must count its pairs, while it is fitted and in the check.
     frames_per_parameter: Those that are needed before the constraints' noise can be trusted.
     redundant: As `Setting.redundant`, of any state.
-    uneven: Some state has a density profile.
+    sluggish: As `Setting.sluggish`, of every state.
     """
 
     def __init__(self, states: Sequence[State]) -> None:
@@ -40,7 +39,7 @@ class Fit:
         self.checked_shells = [_widest(one.checked_shells for one in of_state) for of_state in self.constraints]
         self.frames_per_parameter = max(one.frames_per_parameter for of_state in self.constraints for one in of_state)
         self.redundant = any(state.redundant for state in states)
-        self.uneven = any(outline.kind == PROFILE for state in states for outline in state.outlines)
+        self.sluggish = all(state.setting.sluggish for state in states)
         self._scored = np.vstack([self.on_model(state, state.scored) for state in states])
 
     @property

@@ -13,6 +13,7 @@ from .estimate import Estimate, estimate
 from .fit import Fit
 from .pooling import BAD_MISFIT, WORSE, pool, still_useful
 from .posterior import MANY_EQUATIONS
+from .steering import Steering
 from .trust_region import levenberg_step
 
 FIRST_BLOCK = 96  # frames over all walkers; theory stands in for the covariance this early
@@ -24,7 +25,6 @@ CANCELLING = 4.0  # times the radius, by which terms may change where they cance
 LEAST_SKIP, SKIPPED_SHARE, MOST_SKIP = 8, 0.04, 50  # frames that are discarded after a step, and their share of a block
 FAR_OFF = 0.3  # in place of `BAD_MISFIT` where the counts come from a rough transform, which no potential need match
 PROGRESS = 0.93  # a misfit below this share of the best so far is progress
-FAR = 4.0  # times the target's noise: beyond this misfit, a slab or a membrane is taken to be drifting
 MET = 2.0  # times the target's noise: a misfit below this is as good as none
 LEAST_SHARE = 0.25  # of an even share of a block's frames, for a state that adds little to the error
 
@@ -42,11 +42,13 @@ class NewtonController:
         undone: The last block fitted far worse, so most of the step before it was taken back.
         stalled: The blocks since a bad misfit last fell.
         failed: No estimate could be made.
+        steering: What sets θ before the first block, in a system that changes its shape slowly; or None.
+        held: θ is still where the steering left it, because every step since would have been within the target's error.
     """
 
     SCHEMA = Schema(
         "theta", "block_frames", "shares", "radius", "updates", "chi2", "misfit", "step", "limited", "undone",
-        "best_misfit", "best_theta", "stalled", "failed",
+        "best_misfit", "best_theta", "stalled", "failed", "held",
     )  # fmt: skip
     every_sweep = False
     yields_potential = True
@@ -66,7 +68,8 @@ class NewtonController:
         self.updates = self.stalled = 0
         self.chi2 = np.nan
         self.misfit = self.best_misfit = self.step = np.inf
-        self.limited = self.undone = self.failed = False
+        self.limited = self.undone = self.failed = self.held = False
+        self.steering = Steering(fit) if fit.sluggish else None
         self._set_tables()
 
     def _set_tables(self) -> None:
@@ -84,6 +87,8 @@ class NewtonController:
         return self.blocks[index][-1].counts if self.blocks[index] else None
 
     def frames_wanted(self, walkers: int) -> list[int]:
+        if self.steering:
+            return self.steering.frames_wanted()
         wanted = []
         for recorder, share in zip(self.recorders, self.shares, strict=True):
             length = max(int(np.ceil(share * self.block_frames / walkers)), SHORTEST_WALK)
@@ -91,13 +96,24 @@ class NewtonController:
         return wanted
 
     def observe(self, index: int, counts: Array) -> None:
+        if self.steering:
+            self._steer(self.steering, index, counts)
+            return
         self.recorders[index].add(counts)
         if not any(self.frames_wanted(walkers=len(counts))):
             self._end_block()
 
+    def _steer(self, steering: Steering, index: int, counts: Array) -> None:
+        steering.observe(index, counts)
+        if steering.theta is not self.theta:
+            self.theta = self.best_theta = steering.theta
+            self._set_tables()
+        if steering.done:
+            self.steering = None
+            self.held = True
+
     def _end_block(self) -> None:
-        far = self.fit.uneven and (self.estimate is None or self.estimate.misfit > FAR)
-        blocks = [recorder.block(self.theta, drifting=far) for recorder in self.recorders]
+        blocks = [recorder.block(self.theta) for recorder in self.recorders]
         self._judge(blocks)
         if self.undone:
             last_good = self.blocks[0][-1].theta
@@ -154,23 +170,22 @@ class NewtonController:
             return
         before = self.estimate.misfit if self.estimate else np.inf
         self.estimate, averages = outcome
-        if self.fit.redundant and not self.fit.uneven and self.estimate.misfit > max(before, MET):
+        if self.fit.redundant and self.estimate.misfit > max(before, MET):
             # A system that can change its shape answers slowly, so the last step is still taking effect.
             self.radius = max(self.radius / OVERSHOT, SHORTEST_STEP)
         step = self.estimate.theta - self.theta
         self.step = float(np.abs(self.fit.scored(self.theta) @ step).mean())
-        self.limited = self._size_of(averages)(step) > self.radius
-        self.theta = self._towards(self.estimate.theta, averages)
+        # Such a step gains nothing, and the response of the slowest modes is too poorly known to make it safely.
+        self.held = self.held and self.step < self.estimate.mean_errors(self.fit).target
+        if not self.held:
+            self.theta, self.limited = self._towards(self.estimate.theta, averages)
         self.shares = optimal_allocation(
             self.estimate.variance_shares,
             frames=[state_averages.frames for state_averages in averages],
             costs=[state.cost for state in self.fit.states],
         )
 
-    def _hessian(self, averages: Sequence[Averages]) -> Array:
-        return self.fit.quadratic_form(self.theta, [state_averages.covariance for state_averages in averages])
-
-    def _size_of(self, averages: Sequence[Averages]) -> Callable[[Array], float]:
+    def _size_of(self, hessian: Array) -> Callable[[Array], float]:
         """Return the measure of a step: the largest change of βu.
 
         Terms that are redundant may change by more, as long as they cancel. What counts for them is the change of the
@@ -179,25 +194,26 @@ class NewtonController:
         gradient = self.fit.scored(self.theta)
         if not self.fit.redundant:
             return lambda step: float(np.abs(gradient @ step).max())
-        per_particle = self._hessian(averages) / sum(len(state.system.kinds) for state in self.fit.states)
+        per_particle = hessian / sum(len(state.system.kinds) for state in self.fit.states)
         return lambda step: max(
             float(np.abs(gradient @ step).max()) / CANCELLING, float(step @ per_particle @ step) ** 0.5
         )
 
-    def _towards(self, goal: Array, averages: Sequence[Averages]) -> Array:
-        """Return θ after as much of the step to ``goal`` as the trust radius allows."""
-        fit, theta, size = self.fit, self.theta, self._size_of(averages)
+    def _towards(self, goal: Array, averages: Sequence[Averages]) -> tuple[Array, bool]:
+        """Return θ after as much of the step to ``goal`` as the trust radius allows, and whether that cut it short."""
+        fit, theta = self.fit, self.theta
+        hessian = fit.quadratic_form(theta, [state_averages.covariance for state_averages in averages])
+        size = self._size_of(hessian)
         step = goal - theta
-        if size(step) > self.radius:
+        limited = size(step) > self.radius
+        if limited:
             metric = fit.quadratic_form(theta, [state.poisson for state in fit.states])
-            damped = levenberg_step(
-                step, self._hessian(averages), metric, size, self.radius, ~fit.model.at_bound(theta)
-            )
+            damped = levenberg_step(step, hessian, metric, size, self.radius, ~fit.model.at_bound(theta))
             # Damping holds back the modes that the counts do not feel. Where only the prior sets them, they must
             # move too, once the data are met.
             rest = (step - damped) * (fit.redundant and self.estimate is not None and self.estimate.misfit < MET)
             step = damped + rest * self.radius / max(size(rest), self.radius)
-        return fit.model.after_step(theta, step)
+        return fit.model.after_step(theta, step), limited
 
     def retreat(self) -> None:
         """Go back to the table that fitted best, and keep to it."""
@@ -215,13 +231,16 @@ class NewtonController:
         if outcome is None:
             return self.theta, self.estimate and self.estimate.moved_to(self.theta)
         best, averages = outcome
-        theta = self._towards(best.theta, averages)
+        if self.held:
+            return self.theta, best.widened_to(self.theta)
+        theta, _ = self._towards(best.theta, averages)
         return theta, best.moved_to(theta)
 
     def record(self) -> Record:
         return self.SCHEMA.record(self) | {
             "blocks": [[BLOCK.record(block) for block in kept] for kept in self.blocks],
             "estimate": self.estimate and self.estimate.record(),
+            "steering": self.steering and self.steering.record(),
             "recorders": [recorder.record() for recorder in self.recorders],
         }
 
@@ -230,6 +249,10 @@ class NewtonController:
         for index, state in enumerate(self.fit.states):
             self.blocks[index] = [Block(state, **BLOCK.attributes(block)) for block in record["blocks"][index]]
             self.recorders[index].restore(record["recorders"][index])
+        if self.steering and record.get("steering"):
+            self.steering.restore(record["steering"])
+        else:
+            self.steering = None
         self.estimate = record["estimate"] and Estimate.from_record(record["estimate"])
         self._set_tables()
 
