@@ -17,7 +17,7 @@ from .estimate import Estimate
 from .fit import Fit
 from .newton import NewtonController
 from .pi import PI, PIController
-from .stopping import CHEAP, MOLECULAR, NEGLIGIBLE, StoppingRule
+from .stopping import AFFORDABLE, AFFORDABLE_MOLECULAR, CHEAP, MOLECULAR, NEGLIGIBLE, StoppingRule
 
 SHORTEST_CHECK, CHECK_SHARE, LONGEST_CHECK = 1500, 0.15, 8000  # frames, and their share of the inversion's
 SHORT_SHARE = 0.3  # of a short inversion's frames, unless more is cheap: a longer check only sees its noise
@@ -69,10 +69,11 @@ class Inversion:
         else:
             self.budget = require_whole("The number of sweeps", sweeps, 1, limits.SWEEPS)
         molecular = any(state.system.groups or state.system.many_body for state in fit.states)
+        pairs = float(np.mean([state.cost for state in fit.states]))
         rule = StoppingRule(
             tolerance=None if tolerance is None else require_positive("The tolerance", tolerance) / fit.model.kT,
             negligible=max(negligible, MOLECULAR) if molecular else negligible,
-            pairs=float(np.mean([state.cost for state in fit.states])) if molecular else 0.0,
+            affordable_frames=(AFFORDABLE_MOLECULAR if molecular else AFFORDABLE) / pairs,
             from_target=fit.redundant,
             parameters=len(fit.model.start),
             coefficients=fit.model.size,

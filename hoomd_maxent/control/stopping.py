@@ -13,8 +13,8 @@ from .fit import Errors
 ENOUGH = 0.5  # the model's error over the target's: endless sweeps would then gain another 11%
 NEGLIGIBLE = 0.004  # kT: a model error that is not worth reducing, however good the target
 MOLECULAR = 0.008  # kT: the same for molecules, whose sweeps are dearer and whose modes are slower
-DEAR = 0.015  # kT: the same for molecules, once they have cost what is affordable
-AFFORDABLE = 2.5e8  # pairs times frames: some ten seconds
+DEAR = 0.015  # kT: the same for any model, once it has cost what is affordable
+AFFORDABLE, AFFORDABLE_MOLECULAR = 2.5e9, 2.5e8  # pairs times frames: some tens of seconds, with all that a frame costs
 SLOW_ENOUGH = 0.015  # kT: the same for HPMC, which is a hundred times slower
 FORMULA_SHARE = 0.4  # of that, at least, for a formula: its few parameters are read to more digits than a table
 NOISE_STEPS = 3.0  # a step within this many model errors is mostly noise
@@ -49,7 +49,7 @@ class StoppingRule:
         frames_per_parameter: Those that the constraints need before their noise can be trusted.
         particles: The mean number in a state's model.
         from_target: The model starts from the target's own frames, so it need not find its structure.
-        pairs: The work of one sweep of a model of molecules, in pairs; or 0 for any other.
+        affordable_frames: Those after which `DEAR` will do.
     """
 
     tolerance: float | None
@@ -59,7 +59,7 @@ class StoppingRule:
     frames_per_parameter: int
     particles: float
     from_target: bool = False
-    pairs: float = 0.0
+    affordable_frames: float = np.inf
 
     def model_error_wanted(self, target_error: float) -> float:
         """Return ``max(σ_target / 2, negligible)``, or with a tolerance ``√(tolerance² − σ_target²)``."""
@@ -74,10 +74,10 @@ class StoppingRule:
     def frames_needed(self, frames: int, errors: Errors, longest_time: float) -> float:
         """Return the frames at which to stop, given that ``frames`` have these errors and this correlation time."""
         for_accuracy = frames * (errors.model / self.model_error_wanted(errors.target)) ** 2
-        if self.pairs and self.tolerance is None:
+        if self.tolerance is None:
             coarser = replace(self, negligible=max(DEAR, self.negligible))
             if_dear = frames * (errors.model / coarser.model_error_wanted(errors.target)) ** 2
-            for_accuracy = min(for_accuracy, max(if_dear, AFFORDABLE / self.pairs))
+            for_accuracy = min(for_accuracy, max(if_dear, self.affordable_frames))
         for_covariance = max(self.frames_per_parameter * self.parameters, FEWEST_FRAMES)
         for_slowest_mode = min(RELAXATIONS * longest_time, LONGEST_WAIT)
         if self.from_target:  # a model error that is far below the one wanted may be underrated without harm

@@ -64,7 +64,7 @@ def _solve(job: Job, group: MPIGroup | None, ranks: int) -> Result:
     if saved and not saved.from_frames:
         targets = [target.replace(snapshots=None, check=False) if target.snapshots else target for target in targets]
     for index, size in enumerate(saved.sizes if saved and not saved.from_frames else ()):
-        if sizes[index] is None and targets[index].system.terms:  # earlier releases chose larger models of molecules
+        if sizes[index] is None and (targets[index].system.terms or targets[index].particles):  # they were larger then
             sizes[index] = size
     negligible = engines.negligible_error(job.engine, job.moves)
     settings = job.settings() | {"ranks": ranks}

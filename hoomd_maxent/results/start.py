@@ -10,10 +10,12 @@ from ..geometry.system import System, kinds_of
 from ..geometry.topology import Topology
 from ..model.potential import Potential
 from ..sampling.walker import Walker
-from ..setting.sizing import BULK_PARTICLES, LARGEST_COPY
+from ..setting.sizing import BULK_PARTICLES
 from ..targets.target import Target
 
 SWEEPS, STEPS = 1000, 2000
+
+LARGEST_START = 4000  # particles
 
 
 def make_configuration(potential: Potential, target: Target) -> Configuration:
@@ -22,7 +24,7 @@ def make_configuration(potential: Potential, target: Target) -> Configuration:
         raise InputError("This result has no configuration to start from. Export a table for your own simulation.")
     density = target.densities.sum()
     size = max(
-        min(target.particles or BULK_PARTICLES, LARGEST_COPY), density * (2.01 * potential.r_cut) ** target.dimensions
+        min(target.particles or BULK_PARTICLES, LARGEST_START), density * (2.01 * potential.r_cut) ** target.dimensions
     )
     kinds = kinds_of(np.maximum(np.ceil(size * target.densities / density - 1e-6), 2))
     box = Box.cube(len(kinds) / density, target.dimensions)

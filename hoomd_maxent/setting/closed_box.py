@@ -6,7 +6,7 @@ from ..geometry.shells import Shells
 from ..geometry.system import System
 from ..liquid.ornstein_zernike import Structure, closed_box_factor, extend, open_box
 from .normalisation import normalise_box
-from .sizing import BULK_PARTICLES, LARGEST_COPY, MOLECULAR_COPY
+from .sizing import BULK_PARTICLES, LARGEST_COPY
 from .survey import BOX_NOISE, Survey
 from .uniform_liquid import LONGEST_DEFAULT, UniformLiquid
 
@@ -55,8 +55,8 @@ class ClosedBox(UniformLiquid):
         own = int(self.target.numbers.sum())
         if r_cut > self._cube.half * (1 + 1e-4):
             return int(own * (ROOM * r_cut / self._cube.half) ** self.target.dimensions)
-        if self.target.system.terms:  # their frames are dear, and a fit needs about as many whatever their size
-            enough = int(self.target.densities.sum() * (2 * MOLECULAR_ROOM * r_cut) ** self.target.dimensions)
-            enough = max(enough, BULK_PARTICLES)
-            return own if own <= MOLECULAR_COPY * enough else enough
-        return own if own <= max(LARGEST_COPY, least) else max(least, LARGEST_COPY // 2)
+        enough = least
+        if self.target.system.terms:  # their frames are dear, and theory does not continue their g(r)
+            in_room = int(self.target.densities.sum() * (2 * MOLECULAR_ROOM * r_cut) ** self.target.dimensions)
+            enough = max(in_room, BULK_PARTICLES)
+        return own if own <= LARGEST_COPY * enough else enough

@@ -10,9 +10,10 @@ from ..geometry.topology import Topology
 from ..targets.target import Target
 
 BULK_PARTICLES = 1000  # the smallest model of a bulk fluid: the closed-box correction is then about 10⁻⁴
-LARGEST_COPY = 4000  # a target's box is copied up to this size; a larger model only takes longer to settle
-MOLECULAR_COPY = 2.0  # that of molecules, up to this many times the least that suits the range
-LARGEST_OWN = 20_000  # and up to this size for the sake of its frames
+# A target's box is copied up to this many times the least that suits the range. A fit needs about as many frames
+# whatever their size.
+LARGEST_COPY = 2.0
+LARGEST_OWN = 20_000  # particles, up to which it is copied for the sake of its frames
 NEARLY_CUBIC = 0.95  # of half a cube's side
 NEUTRALISING_STEPS = 6  # particles of a type that may be added or taken away to make a model neutral
 

@@ -27,9 +27,9 @@ def test_the_frames_that_are_needed(tolerance, errors, longest_time, needed):
     assert replace(RULE, tolerance=tolerance).frames_needed(1000, errors, longest_time) == pytest.approx(needed)
 
 
-@pytest.mark.parametrize(("pairs", "needed"), [(1e4, 14_062.5), (5e4, 5000), (1e6, 4000)])
-def test_molecules_go_from_0_015_to_0_008_kT_only_while_that_is_cheap(pairs, needed):
-    rule = replace(RULE, negligible=0.008, pairs=pairs)
+@pytest.mark.parametrize(("affordable", "needed"), [(25_000, 14_062.5), (5000, 5000), (250, 4000)])
+def test_a_run_goes_from_0_015_to_0_008_kT_only_while_that_is_cheap(affordable, needed):
+    rule = replace(RULE, negligible=0.008, affordable_frames=affordable)
     assert rule.frames_needed(1000, Errors(0.001, 0.03), 5) == pytest.approx(needed)
 
 
