@@ -255,10 +255,10 @@ def _fit(evidence: Evidence) -> str:
     """Say how well the data are met, unless a finding already does."""
     if evidence.compromise:
         # A misfit can be plain in the smooth modes that are fitted, and yet be lost in the noise of single points.
-        curves = [data_set for data_set in evidence.data if not data_set.hard]
-        given_up = [data_set for data_set in evidence.data if data_set.outside_noise] or [
-            max(curves, key=_misfit_in_noise)
-        ]
+        most_bent = max((data_set for data_set in evidence.data if not data_set.hard), key=_misfit_in_noise)
+        given_up = [data_set for data_set in evidence.data if data_set.outside_noise]
+        if all(data_set.hard for data_set in given_up):
+            given_up.insert(0, most_bent)
         met = [data_set.name for data_set in evidence.data if data_set not in given_up]
         sentence = (
             "No one potential meets all that was asked. The best trade misses "
