@@ -3,7 +3,6 @@
 from dataclasses import astuple
 from typing import Any
 
-import freud
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -26,8 +25,15 @@ def to_box(box: Any) -> Box:
     return Box(*map(float, box))
 
 
+def _freud() -> Any:
+    """Import it late: that takes half a second, and a job with a ready g(r) never needs it."""
+    import freud
+
+    return freud
+
+
 def to_freud(box: Box) -> Any:
-    return freud.box.Box(*astuple(box), is2D=box.dimensions == 2)
+    return _freud().box.Box(*astuple(box), is2D=box.dimensions == 2)
 
 
 def count_shells(box: Box, positions: Array, kinds: Array, n_types: int, shells: Shells, excluded: Array) -> Array:
@@ -43,10 +49,10 @@ def count_shells(box: Box, positions: Array, kinds: Array, n_types: int, shells:
     for pair, (a, b) in enumerate(type_pairs(n_types)):
         if not (members[a].size and members[b].size):
             continue
-        tree, probes = freud.locality.AABBQuery(cell, points[members[a]]), points[members[b]]
+        tree, probes = _freud().locality.AABBQuery(cell, points[members[a]]), points[members[b]]
         if shells.start == 0 and not excluded.size:
             # The same histogram as freud's RDF, whose constructor in 3.4 takes memory as the cube of the bins.
-            histogram = freud.density.CorrelationFunction(shells.count, shells.reach)
+            histogram = _freud().density.CorrelationFunction(shells.count, shells.reach)
             query = {"r_max": reach, "exclude_ii": a == b}
             found = histogram.compute(tree, np.ones(len(members[a])), probes, np.ones(len(probes)), query).bin_counts
             # A like pair is found from both ends, which rounding can put either side of an edge.
@@ -69,7 +75,7 @@ def neighbours(box: Box, positions: Array, reach: float, excluded: Array) -> Arr
         cell = to_freud(box)
         points = cell.wrap(np.asarray(positions, dtype=np.float32))
         query = {"r_max": min(reach, box.half * INSIDE_HALF), "exclude_ii": True}
-        near = freud.locality.AABBQuery(cell, points).query(points, query).toNeighborList()
+        near = _freud().locality.AABBQuery(cell, points).query(points, query).toNeighborList()
         i, j = near.query_point_indices.astype(np.int64), near.point_indices.astype(np.int64)
         kept = i < j
     pairs = np.column_stack([i[kept], j[kept]])
@@ -102,7 +108,7 @@ def shell_difference(
     pair_of, cell = pair_matrix(kinds.max() + 1), to_freud(shape)
     probes = cell.wrap(np.array([points[particle], new_position], dtype=np.float32))
     reach = min(edges[-1], shape.half * INSIDE_HALF)
-    found = freud.locality.AABBQuery(cell, cell.wrap(points)).query(probes, {"r_max": reach}).toNeighborList()
+    found = _freud().locality.AABBQuery(cell, cell.wrap(points)).query(probes, {"r_max": reach}).toNeighborList()
     shell = np.searchsorted(edges, found.distances, side="right") - 1
     keep = (found.point_indices != particle) & (shell >= 0) & (shell < len(edges) - 1)
     difference = np.zeros((pair_of.max() + 1, len(edges) - 1), dtype=int)

@@ -1,4 +1,7 @@
-"""How kernel functions are compiled."""
+"""How kernel functions are compiled.
+
+numba compiles a function anew for each plain constant that it is given. The kernel passes NumPy's numbers instead.
+"""
 
 from collections.abc import Callable
 from typing import Any

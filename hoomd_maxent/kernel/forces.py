@@ -94,7 +94,7 @@ def smooth_forces(
     starts, found, search = lists.starts, lists.found, tables.search
     places = found[PLACE].view(np.float32)
     clear(counts)
-    total, quartets = 0.0, 0
+    total, quartets = 0.0, np.int64(0)
     for cell in range(arrange(particles, exclusions, search, lists)):
         end = gather(cell, search.cells, lists)
         for slot in range(starts[cell], starts[cell + 1]):

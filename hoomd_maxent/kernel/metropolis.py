@@ -56,7 +56,7 @@ def arrange(particles: Particles, search: Search, work: Work, origin: tuple[int,
 def gather(cell: int, cells: tuple[int, int, int], work: Work) -> int:
     """List ``cell``'s own particles, then those of the cells around it; return how many there are."""
     filled = 0
-    for run in range(runs_around(cell, cells, False, work.starts, work.runs)):
+    for run in range(runs_around(cell, cells, np.bool_(False), work.starts, work.runs)):
         first, length = work.runs[run, 0], work.runs[run, 1] - work.runs[run, 0]
         for done in range(0, length, LANES):
             for row in range(len(work.near)):

@@ -46,7 +46,8 @@ def allocate_lists(n: int) -> Lists:
 def arrange(particles: Particles, exclusions: Any, search: Search, lists: Lists) -> int:
     """List the particles cell by cell. Return the number of cells."""
     labels, positions = lists.labels, particles.positions
-    n_cells = sort_into_cells(positions, search.cells, (0, 0, 0), labels, lists.starts, lists.found[ENTRY])
+    zero = np.int64(0)
+    n_cells = sort_into_cells(positions, search.cells, (zero, zero, zero), labels, lists.starts, lists.found[ENTRY])
     for slot in range(labels.size):
         label = np.uint32(labels[slot])
         lists.found[KIND, slot] = particles.kinds[label]
@@ -62,7 +63,7 @@ def arrange(particles: Particles, exclusions: Any, search: Search, lists: Lists)
 def gather(cell: int, cells: tuple[int, int, int], lists: Lists) -> int:
     """List ``cell``'s own particles, then those of the later cells around it; return how many there are."""
     filled = 0
-    for run in range(runs_around(cell, cells, True, lists.starts, lists.runs)):
+    for run in range(runs_around(cell, cells, np.bool_(True), lists.starts, lists.runs)):
         first, length = lists.runs[run, 0], lists.runs[run, 1] - lists.runs[run, 0]
         for done in range(0, length, LANES):
             for axis in range(3):

@@ -14,6 +14,7 @@ from ..kernel import ahead
 from ..model.pair_table import PairTable
 from ..model.table import Table, TermTable
 from .sampler import usable_cores
+from .splitting import CROWD_SHELLS
 from .walker import Walker
 
 BONDED, MESH = "Bonded", "Mesh"  # as in `kernel.force_list.EVALUATORS`
@@ -35,7 +36,9 @@ def rehearse(forces: Sequence[str]) -> None:
     charges = np.array([1.0, -1.0]) if MESH in forces else None
     system = System(Box.cube(1000.0), np.arange(PARTICLES, dtype=np.int32) % 2, groups, excluded, charges)
     pairs = PairTable(Shells(0.1, 30), 1, np.zeros((3, 31)), 3.0, np.zeros(3))
-    Walker(system, 0).evaluate(Table.of(pairs, bonded))
+    walker = Walker(system, 0)
+    walker.crowd = np.ones((3, CROWD_SHELLS))  # counting them would compile what the other process already does
+    walker.evaluate(Table.of(pairs, bonded), recount=False)
 
 
 if __name__ == "__main__":
