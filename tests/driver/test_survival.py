@@ -26,7 +26,9 @@ def start(words, folder):
     """Start a run, and return once it has written a checkpoint of its own."""
     checkpoint = folder / "checkpoint.npz"
     old = checkpoint.exists() and checkpoint.stat().st_mtime_ns
-    process = subprocess.Popen(list(map(str, [PROGRAM[0], "-c", EAGER, *words])), stderr=subprocess.PIPE, text=True)
+    listening = "import signal; signal.signal(signal.SIGINT, signal.default_int_handler)\n"  # even in the background
+    command = [PROGRAM[0], "-c", listening + EAGER, *words]
+    process = subprocess.Popen(list(map(str, command)), stderr=subprocess.PIPE, text=True)
     while process.poll() is None and (checkpoint.exists() and checkpoint.stat().st_mtime_ns) == old:
         time.sleep(0.01)
     return process
