@@ -16,7 +16,8 @@ class Controller(Protocol):
         updates: The blocks or phases that are complete.
         revision: Changes whenever there is something new for the history.
         undone: The last step was taken back, and samplers should go back too.
-        every_sweep: It wants a frame of each sweep of single moves, from one chain.
+        every_sweep: It wants a frame of each sweep of single moves.
+        most_threads: The chains on threads that it can keep busy, or None for any number.
     """
 
     tables: list[Table]
@@ -25,6 +26,7 @@ class Controller(Protocol):
     updates: int
     undone: bool
     every_sweep: bool
+    most_threads: int | None
     yields_potential: bool
 
     @property

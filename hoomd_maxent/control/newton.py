@@ -51,6 +51,7 @@ class NewtonController:
         "best_misfit", "best_theta", "stalled", "failed", "held",
     )  # fmt: skip
     every_sweep = False
+    most_threads: int | None = None
     yields_potential = True
 
     def __init__(self, fit: Fit) -> None:

@@ -19,6 +19,7 @@ GAIN_FLOOR, GAIN_CAP = 0.03, 0.05
 FLOOR_DECAY = 0.25  # the floor falls as this power of a phase's length, and the table's jitter with it
 # Sweeps for which a table is held. One that answers each sweep's own noise heats the fluid, which biases the result.
 HOLD = 8
+SHARING = 2  # chains that may sample a held table side by side. Each one more raises the gain that the others feel
 RECORDED = 250  # samples between entries in the history
 SPARSE_COUNT = 1.0  # pairs a frame: the gain is scaled down in shells that expect fewer
 # At infinite gain only the error's direction counts. It is scaled to this root mean square in kT, against which
@@ -110,6 +111,8 @@ class PIController:
         _require_one_plain_rdf(fit)
         self.settings = settings
         self.yields_potential = settings.yields_potential
+        self._holds = settings.safeguards and settings.yields_potential
+        self.most_threads: int | None = SHARING if self._holds else 1
         self.estimate: Estimate | None = None
         self._state = fit.states[0]
         self._first_table = self._state.table(fit.model.start)
@@ -139,8 +142,8 @@ class PIController:
         return self.totals.ravel() / self.samples if self.samples else None
 
     def frames_wanted(self, walkers: int) -> list[int]:
-        hold = HOLD if self.settings.safeguards and self.yields_potential else 1
-        return [int(np.clip(self.settings.length(self.updates) - self.samples, 1, hold))]
+        left = self.settings.length(self.updates) - self.samples
+        return [max(min(left // walkers, HOLD if self._holds else 1), 1)]
 
     def observe(self, index: int, counts: Array) -> None:
         samples = counts.shape[0] * counts.shape[1]

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..control.controller import Controller
 from ..control.stopping import NEGLIGIBLE, SLOW_ENOUGH
 from ..errors import InputError, require_choice
 from ..geometry.exclusions import TIES
@@ -41,12 +42,14 @@ def negligible_error(engine: str, moves: str) -> float:
     return SLOW_ENOUGH if engine == "hpmc" else NEGLIGIBLE
 
 
-def sampler_settings(settings: dict[str, Any], every_sweep: bool) -> dict[str, SamplerSettings]:
+def sampler_settings(settings: dict[str, Any], controller: Controller) -> dict[str, SamplerSettings]:
     """Return those of each stage. The check is always the kernel's."""
     check = SamplerSettings("embedded", settings["threads"], settings["moves"], SINGLE_STRIDE)
     invert = check._replace(engine="hpmc", threads=1) if settings["engine"] == "hpmc" else check
-    if every_sweep:
-        invert = invert._replace(threads=1, moves="single", stride=1)
+    if controller.every_sweep:
+        invert = invert._replace(moves="single", stride=1)
+    if controller.most_threads:
+        invert = invert._replace(threads=min(invert.threads, controller.most_threads))
     return {"invert": invert, "check": check}
 
 

@@ -114,7 +114,7 @@ def _run(
     if job.names:
         settings["names"] = dict(job.names)
     settings.setdefault("threads", 1 if group else usable_cores())
-    by_stage = engines.sampler_settings(settings, inversion.controller.every_sweep)
+    by_stage = engines.sampler_settings(settings, inversion.controller)
 
     def make_sampler(stage: str, index: int) -> Sampler:
         seed = settings["seed"], 2 * index + (stage == "check")

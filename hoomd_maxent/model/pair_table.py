@@ -74,7 +74,8 @@ class PairTable:
     @cached_property
     def step_lookup(self) -> Array:
         """`steps` as the kernel indexes it: flat, with a spare entry a pair for r from the last edge on."""
-        return np.pad(self.steps, ((0, 0), (0, 1))).astype(np.float32).ravel()
+        spare = np.zeros((len(self.steps), 1))
+        return np.hstack([self.steps, spare], dtype=np.float32).ravel()
 
     @cached_property
     def energy_lookup(self) -> tuple[Array, Array]:

@@ -81,6 +81,7 @@ class EmbeddedSampler:
         return [walker.record() for walker in self.walkers]
 
     def restore(self, states: Sequence[dict[str, Any]]) -> list[None]:
+        del self.walkers[len(states) :]  # a run goes on with as many as it began with
         return self._each(Walker.restore, states)
 
 
