@@ -19,7 +19,9 @@ Job = tuple[Path, list[str]]  # a folder to run in, and the words of `invert`
 
 
 def job_of(name: str, folder: Path) -> Job:
-    """Take a folder with a case.json of "target" and "args", or make one of `FLUIDS` with LAMMPS."""
+    """Take a folder with a case.json of "target" and "args", or VOTCA's settings, or make one of `FLUIDS`."""
+    if name.endswith(".xml"):
+        return Path(name).parent, [Path(name).name]
     if name not in FLUIDS:
         case = json.loads(Path(name, "case.json").read_text())
         return Path(name), [case["target"], *case["args"]]
@@ -46,14 +48,18 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path, help="for the targets and the results")
     parser.add_argument("checkout", type=Path, help="the other commit's files")
-    parser.add_argument("names", nargs="+", help=f"folders of cases, or any of {', '.join(FLUIDS)}")
+    parser.add_argument(
+        "names", nargs="+", help=f"folders of cases, VOTCA's settings files, or any of {', '.join(FLUIDS)}"
+    )
     parser.add_argument("--variance", action="store_true", help=f"{SEEDS} seeds of {SWEEPS:,} sweeps on one thread")
+    parser.add_argument("--words", default="", help="more words for `invert`, such as '--controller pi'")
     options = parser.parse_args()
     folder, checkouts = options.folder.resolve(), {"other": options.checkout.resolve(), "this": HERE}
     for name in options.names:
-        job, figures = job_of(name, folder), {}
+        (place, words), figures = job_of(name, folder), {}
+        job, title = (place, [*words, *options.words.split()]), "-".join(place.resolve().parts[-2:])
         for label, checkout in checkouts.items():
-            out = folder / label / Path(name).name
+            out = folder / label / title
             run(checkout, job, out, "--sweeps=1000")  # compiles the kernel
             if options.variance:
                 bounded = f"--sweeps={SWEEPS}", "--threads=1"
@@ -62,7 +68,7 @@ def main() -> None:
             else:
                 figures[label] = run(checkout, job, out)[0]
         unit, (other, this) = "s kT²" if options.variance else "s", figures.values()
-        print(f"{Path(name).name}: {this:.3g} {unit}, the other {other:.3g}: a ratio of {this / other:.2f}", flush=True)
+        print(f"{title}: {this:.3g} {unit}, the other {other:.3g}: a ratio of {this / other:.2f}", flush=True)
 
 
 if __name__ == "__main__":
