@@ -57,12 +57,20 @@ class Check(Recorder):
         ratio = uniform_filter1d(whole, SMOOTHING) / np.maximum(uniform_filter1d(quick, SMOOTHING), 1e-12)
         return quick * np.maximum(ratio - 1, 0), batches
 
-    def outcome(self, theta: Array, fitted_frames: float) -> CheckAverages:
-        """Summarise the check. Its counts carry its own noise, and that of the frames which fixed the potential."""
+    def outcome(self, theta: Array, fitted_frames: float, known_ratio: Array | None = None) -> CheckAverages:
+        """Summarise the check. Its counts carry its own noise, and that of the frames which fixed the potential.
+
+        A check may be too short to show its slowest mode. ``known_ratio`` is slow over quick in the longer fit.
+        """
         averages = pool(self._state, [self.block(theta)])
         one_frame = np.maximum(self._squares / averages.frames - averages.counts**2, 0)
         quick = one_frame * averages.shell_time
         slow, batches = self._slow_variance(quick)
+        if known_ratio is not None:
+            layout = self._state.layout
+            for term in range(len(layout.bins)):
+                of_term = layout.counts(slow, term)
+                of_term[:] = np.maximum(of_term, layout.counts(quick, term) * layout.counts(known_ratio, term))
         frames = 1 / (1 / averages.frames + 1 / max(fitted_frames, averages.frames))
         return CheckAverages(
             averages, quick, slow, frames, batches, [np.array(seen) for seen in self._outlines if seen]

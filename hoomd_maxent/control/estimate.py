@@ -14,6 +14,7 @@ from .compromise import weighted_projection
 from .equations import Equations, linearise
 from .fit import Errors, Fit
 from .large_posterior import LargePosterior
+from .pooling import slow_ratio
 from .posterior import MANY_EQUATIONS, Posterior, whitening
 
 ESTIMATE = Schema(
@@ -21,6 +22,7 @@ ESTIMATE = Schema(
     "covariance",
     "compromise",
     "misfit",
+    "slow_ratios",
     floor="target_covariance",
     shape="hyperparameters",
     blame="variance_shares",
@@ -39,6 +41,7 @@ class Estimate:
         variance_shares: Each state's share of the variance from sampling.
         longest_time: The longest correlation time of any state, over that state's share of all frames.
         misfit: Of the sampled model, in rms over the constraints, each in units of the target's noise.
+        slow_ratios: For each state, `pooling.slow_ratio`. Only a final estimate has them.
     """
 
     theta: Array
@@ -49,6 +52,7 @@ class Estimate:
     variance_shares: Sequence[float] = (1.0,)
     longest_time: float = 0.0
     misfit: float = np.nan
+    slow_ratios: Sequence[Array] = ()
 
     def record(self) -> Record:
         return ESTIMATE.record(self)
@@ -163,4 +167,5 @@ def estimate(
         variance_shares=variance_shares,
         longest_time=max(state.longest_time / state.frames for state in averages) * all_frames,
         misfit=_misfit(equations),
+        slow_ratios=list(map(slow_ratio, fit.states, averages)) if final else [],
     )

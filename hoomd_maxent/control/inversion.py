@@ -1,5 +1,6 @@
 """The two loops and the final check, as one object that any sampler can feed."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,7 @@ from ..arrays import Array
 from ..errors import require_choice, require_positive, require_whole
 from ..formats.schema import Record, Schema
 from ..geometry.shells import Shells
+from ..model.averages import CheckAverages
 from ..model.table import Table
 from .check import Check
 from .chi_square import NewtonLoop, PILoop
@@ -171,6 +173,14 @@ class Inversion:
         self.theta, self.estimate = self.controller.conclude()
         self.stage = "check"
         self._final_tables = [state.table(self.theta) for state in self.fit.states]
+
+    def outcomes(self) -> list[CheckAverages]:
+        """Return what each state's check found. A fit that drifted would pass that off as a slow mode."""
+        known: Sequence[Array | None] = [None] * len(self.checks)
+        if self.estimate and self.loop.finished and not self.loop.gave_up:
+            known = self.estimate.slow_ratios or known
+        each = zip(self.checks, self.frames, known, strict=True)
+        return [check.outcome(self.theta, frames, ratio) for check, frames, ratio in each]
 
     def record(self) -> Record:
         return self.SCHEMA.record(self) | {

@@ -57,6 +57,24 @@ def pool(state: State, blocks: Sequence[Block]) -> Averages:
     )
 
 
+def slow_ratio(state: State, averages: Averages) -> Array:
+    """Return, as a frame, what slow modes add to each bin's asymptotic variance, over its own ``τ_shell n``.
+
+    A smooth change δφ of a term's features is a change ``δn = diag(n) B P⁻¹ δφ`` of its counts, with P their Poisson
+    covariance. The modes' part of Σ is what exceeds that of the quickest, ``Σ − τ_shell C``.
+    """
+    excess = averages.asymptotic_covariance - averages.shell_time * averages.covariance
+    ratios = []
+    for histogram in state.histograms:
+        rows = state.rows(histogram.term.name)
+        own = np.ix_(rows, rows)
+        relative = np.linalg.solve(state.poisson[own], histogram.design.T).T  # ∂ ln n / ∂φ
+        relative_variance = np.maximum(np.sum(relative @ excess[own] * relative, axis=1), 0)
+        ratios.append(histogram.expected * relative_variance / averages.shell_time)
+    n_pairs = state.layout.n_pairs
+    return state.layout.join(np.array(ratios[:n_pairs]), ratios[n_pairs:])
+
+
 def still_useful(old: Block, latest: Block, longest_time: float) -> bool:
     """Decide whether an earlier block is worth pooling with the latest.
 

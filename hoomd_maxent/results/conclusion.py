@@ -48,9 +48,7 @@ def conclude(inversion: Inversion, settings: dict[str, Any], positions: Sequence
     theta, best = (inversion.theta, inversion.estimate) if inversion.stage != "invert" else controller.conclude()
     checked = inversion.stage == "done" and controller.yields_potential
     if checked:
-        outcomes = [
-            check.outcome(theta, frames) for check, frames in zip(inversion.checks, inversion.frames, strict=True)
-        ]
+        outcomes = inversion.outcomes()
     else:
         outcomes = [_latest(inversion, index, theta) for index in range(len(fit.states))]
     of_check = _estimate(fit, outcomes, theta, best) if checked or best is None else best

@@ -2,7 +2,9 @@
 
 import numpy as np
 import pytest
+from known import state_of
 
+from hoomd_maxent.control.pooling import slow_ratio
 from hoomd_maxent.model.averages import Averages
 
 
@@ -10,3 +12,16 @@ def test_a_few_chance_events_do_not_pass_for_a_slow_mode():
     variances, times = np.array([1e-7, 3.0, 40.0]), np.array([1000.0, 2.0, 25.0])
     pooled = Averages(np.zeros(3), 2000, np.zeros(5), np.diag(variances), np.diag(variances * times), 0.0)
     assert pooled.longest_time == pytest.approx(25, rel=0.01)
+
+
+def test_a_slow_mode_of_the_features_is_one_of_the_bins(target):
+    """The mode moves the counts by a smooth share of themselves, and lasts 500 frames longer than the others."""
+    state = state_of(target, 2.0)
+    histogram = state.histograms[0]
+    shape = histogram.design @ np.cos(np.linspace(0, 3, histogram.design.shape[1]))
+    counts = 0.01 * shape * histogram.expected
+    mode = counts @ histogram.design
+    covariance = state.poisson + np.outer(mode, mode)
+    pooled = Averages(np.zeros(len(mode)), 1e4, counts, covariance, 2 * covariance + 500 * np.outer(mode, mode), 0.0)
+    added = slow_ratio(state, pooled) * 2 * histogram.expected
+    assert added == pytest.approx(500 * counts**2, rel=0.02, abs=0.5 * counts.max() ** 2)
