@@ -12,8 +12,6 @@ from ..arrays import Array
 from ..errors import InputError
 from ..formats.curves import read_curves
 from ..formats.files import first_text, guarded
-from ..formats.trajectories.atoms import Function
-from ..formats.trajectories.gromacs_model import CONSTRAINT, FUNCTIONS
 from ..formats.trajectories.gromacs_pairs import read_lennard_jones
 from ..formats.trajectories.gromacs_text import is_top
 from ..formats.trajectories.trajectory import read_topology
@@ -21,11 +19,11 @@ from ..geometry.pairs import pair_labels
 from ..geometry.variables import variable_of
 from ..model.building import bonded_names, shared_types
 from ..model.given import tabulated
-from ..model.stiff_bonds import spring
 from ..model.term import Curve
 from ..results.result import Result
 from ..targets.target import Target
 from ..units import ENERGIES, LENGTHS
+from .topology_lines import is_known, line_curve
 
 
 def _is_top(path: Path) -> bool:
@@ -53,24 +51,19 @@ def _pairs_of_top(path: Path, targets: Sequence[Target]) -> dict[Any, Curve]:
     }
 
 
-def _bonded_energy(name: str, lines: Sequence[Function], nm: float, kj: float, kT: float, x: Array) -> Array:
-    variable = variable_of(name)
-    x = x * nm if variable.is_length else x
-    energies = [
-        kT * spring(parameters[0])(x) if number == CONSTRAINT else FUNCTIONS[variable.name, number](x, *parameters) / kj
-        for number, parameters in lines
-    ]
-    return np.sum(energies, axis=0)
+def _in_job_units(lines: Sequence[Curve], x_unit: float, kj: float, x: Array) -> Array:
+    return np.sum([line(x * x_unit) for line in lines], axis=0) / kj
 
 
 def _bonded_of(path: Path, targets: Sequence[Target]) -> dict[Any, Curve]:
     """Return the terms whose functions a topology spells out."""
     functions, curves = read_topology(path).functions, {}
     for name in bonded_names(targets):
-        lines = functions.get(name, ())
-        kind = variable_of(name).name
-        if lines and all(values and (number == CONSTRAINT or (kind, number) in FUNCTIONS) for number, values in lines):
-            curves[name] = partial(_bonded_energy, name, lines, *_units_in_gromacs(path, targets[0]), targets[0].kT)
+        variable, lines = variable_of(name), functions.get(name, ())
+        if lines and all(is_known(variable, *line) for line in lines):
+            nm, kj = _units_in_gromacs(path, targets[0])
+            parts = [line_curve(variable, *line, kT=kj * targets[0].kT) for line in lines]
+            curves[name] = partial(_in_job_units, parts, nm if variable.is_length else 1.0, kj)
     return dict(curves)
 
 

@@ -15,7 +15,7 @@ from ..errors import InputError
 from ..formats.curves import read_curves
 from ..formats.potential_tables import read_potential_table
 from ..formats.trajectories.atoms import Atoms, natural_order
-from ..formats.trajectories.gromacs_model import CONSTRAINT, FUNCTIONS, TABULATED
+from ..formats.trajectories.gromacs_model import TABULATED
 from ..formats.trajectories.maps.mapper import MapOptions, Mapper
 from ..formats.trajectories.trajectory import read_topology
 from ..formats.votca import number_of, read_xml, text_of
@@ -25,7 +25,6 @@ from ..geometry.exclusions import excluded_pairs, pairs_of
 from ..geometry.pairs import pair_labels, type_pairs
 from ..geometry.variables import PAIR, Variable, variable_of
 from ..model.given import tabulated
-from ..model.stiff_bonds import spring
 from ..model.term import Curve
 from ..targets.from_files import target_arguments as curve_arguments
 from ..targets.molecules import charges_of, read_distribution, topology_of
@@ -33,6 +32,7 @@ from ..targets.target import Target
 from ..units import thermal_energy
 from .options import CURVES, Options
 from .sources import target_arguments
+from .topology_lines import is_known, line_curve
 
 UPDATING_STEPS = {"cibi", "ibi", "kbibi"}  # these change a potential even where the method itself does not
 PRESSURE_CONSTRAINT, CUTOFF = "inverse/iie/pressure_constraint", "inverse/iie/cut_off"
@@ -197,10 +197,8 @@ class VotcaJob:
             path = self._file(f"table_{variable.name[0]}{parameters[0]:.0f}.xvg", f"the table of {term}")
             x, u = read_potential_table(path, term, variable)
             return tabulated(x, parameters[1] * u, variable)
-        if function == CONSTRAINT and parameters:
-            return lambda x: self._kT * spring(parameters[0])(x)
-        if (variable.name, function) in FUNCTIONS and parameters:
-            return lambda x: FUNCTIONS[variable.name, function](x, *parameters)
+        if is_known(variable, function, parameters):
+            return line_curve(variable, function, parameters, self._kT)
         return None
 
     def _fix_from_topology(self, term: str) -> None:
@@ -306,7 +304,7 @@ class VotcaJob:
             rule = ", ".join(given.get("exclusions", atoms.exclusions) or ()) or "none"
             self.notes.append(f"The excluded pairs are {source}: {rule}.")
         self.notes.append(
-            f"The targets are {', '.join(each.name for each in files.values())}, at kT = "
+            f"The pairs' targets are {', '.join(each.name for each in files.values())}, at kT = "
             f"{(found | given).get('kT', 'as given')}."
         )
         self._say_what_is_ignored()
