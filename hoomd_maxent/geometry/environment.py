@@ -256,7 +256,3 @@ class EnvironmentBins:
     @property
     def centres(self) -> Array:
         return self.width * (np.arange(self.steps) + 0.5)
-
-    def tally(self, values: Array, weights: Array) -> Array:
-        index = np.minimum(values / self.width, self.steps - 1).astype(int)
-        return np.bincount(index, weights / self.unit, self.steps)

@@ -55,7 +55,8 @@ def test_energy_forces_and_virial(kind, bonded):
     stack = Configurations(walker.system, [(BOX, positions)], 2.2)
     for index, own in enumerate(table.many_body, len(table.terms)):
         counts, dilations = np.split(layout.counts(frame, index), 2)
-        counted = own.bins.tally(*own.variable.measure(stack, potential.types))
+        values, weights = own.variable.measure(stack, potential.types)
+        counted = np.histogram(values, np.r_[own.bins.edges[:-1], np.inf], weights=weights / own.bins.unit)[0]
         assert np.cumsum(counts) == pytest.approx(np.cumsum(counted), abs=0.006 * counted.sum())
         u = own.nodes if own.variable.weighted else np.gradient(own.nodes, own.x)
         virial -= dilations @ np.interp(own.bins.centres, own.x, u)
