@@ -10,7 +10,7 @@ from ..arrays import Array
 from ..geometry.variables import PAIR
 from .forms import Fixed, Splines
 from .pair_basis import PairBasis, stretched
-from .pair_terms import FOOT, PairData, PairOptions, least_wall, with_shield
+from .pair_terms import FOOT, PairData, PairOptions, least_wall, level_floor, with_shield
 from .smoothness import CORE_FREEDOM, HYPERPRIOR_MEAN, amplitude
 from .term import Term
 
@@ -87,7 +87,7 @@ def _needs_core(inner: float, size: float, options: PairOptions) -> bool:
 
 def _level_then_wall(inner: float, contact: float, size: float, r: Array) -> Array:
     """A pair that never comes near is no more attractive inside its data, and has a core where others have theirs."""
-    return 1e-9 * (r < inner) + least_wall(contact, FOOT * size, 1.0, r)
+    return level_floor(inner, r) + least_wall(contact, FOOT * size, 1.0, r)
 
 
 def core_term(name: str, states: Sequence[PairData], options: PairOptions, intervals: int) -> Term:

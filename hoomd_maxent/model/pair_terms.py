@@ -126,6 +126,11 @@ def least_wall(inner: float, foot: float, kT: float, r: Array) -> Array:
     return kT * WALL_RISE * depth * (1 + depth)
 
 
+def level_floor(inner: float, r: Array) -> Array:
+    """Return a wall that only forbids the energy to fall inside the first knot."""
+    return 1e-9 * (r < inner)
+
+
 def _basis(data: PairData, guess: Guess, options: PairOptions) -> PairBasis:
     survey, pair = data.survey, data.pair
     size, inner = survey.sizes[pair], survey.inner[pair]
@@ -164,9 +169,10 @@ def pair_term(name: str, states: Sequence[PairData], options: PairOptions, kT: f
     term = Term(name, PAIR, basis, _form(basis, guess, g, options, kT), hard_core=hard_core)
 
     free_splines = options.reference is None and not term.form.names
-    if basis.height and free_splines and deepest.coupling <= 0:  # between like charges, Coulomb may be all of the core
+    if basis.height and free_splines:
         foot = max(guess.r[np.argmax(g >= min(0.5, g.max()))] - inner, FOOT * size)
-        term = replace(term, wall=partial(least_wall, inner, foot, 1 / deepest.beta))
+        rising, level = partial(least_wall, inner, foot, 1 / deepest.beta), partial(level_floor, inner)
+        term = replace(term, wall=level if deepest.coupling > 0 else rising)  # Coulomb may be all of a like pair's core
     return with_shield(term, deepest, options.r_cut)
 
 

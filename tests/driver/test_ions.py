@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from known import MIXTURE, assert_recovers, assert_refused, cli, errors_in_kT, write_columns
+from known import MIXTURE, assert_recovers, assert_refused, cli, errors_in_kT, state_of, write_columns
 
 import hoomd_maxent as maxent
 
@@ -35,6 +35,14 @@ def test_the_short_range_part_is_recovered(invert, tmp_path):
     assert "kspace_style pppm" in result.write(tmp_path / "table") and "PME" in result.write(
         tmp_path / "t.xvg", "gromacs"
     )
+
+
+def test_no_slope_at_the_first_knot_opens_a_pocket_in_a_core(salt):
+    state = state_of(salt, 2.0)
+    for term in state.pairs:
+        sloping_inwards = term.form.start - 30 * (np.arange(term.basis.count) == 0)
+        u = term.at(np.linspace(0.05, term.basis.knots[0], 30))(sloping_inwards)
+        assert np.all(u >= u[-1]), term.name
 
 
 def test_a_dielectric_constant_gives_the_bjerrum_length(salt):
