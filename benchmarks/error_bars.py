@@ -1,6 +1,6 @@
 """How often does the truth lie within two u_err? Makes targets with LAMMPS and inverts them with the defaults.
 
-Usage: python benchmarks/error_bars.py FOLDER [box|spoiled|bulk|noisy|two-phase|ions] [NAME ...]
+Usage: python benchmarks/error_bars.py FOLDER [box|spoiled|bulk|noisy|two-phase|ions|molecules] [NAME ...]
 """
 
 import sys
@@ -9,11 +9,14 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
-from fluids import ELECTROLYTE, FLUIDS, Fluid, simulate
+from fluids import FLUIDS, SALTS, Fluid, simulate
+from molecules import MOLECULES, Chains, simulate_chains
 
 import hoomd_maxent as maxent
 
 LENGTHS = (4000, 20_000, 100_000)  # steps; a frame is 20
+SALT_LENGTHS = (10_000, 20_000, 40_000)
+MOLECULE_FRAMES = (200, 400, 800)
 BULK_PARTICLES = {"morse": 4000, "yukawa": 4000, "mixture": 3000}
 # Noise of S(k), and its range times the particles' spacing.
 SCATTERING = {
@@ -60,10 +63,20 @@ def two_phase_cases(folder: Path) -> Iterator[Case]:
 
 
 def ion_cases(folder: Path) -> Iterator[Case]:
-    fluid = ELECTROLYTE
-    target = read(fluid, simulate(fluid, folder / "electrolyte", 150_000, 1, reach=9, width=0.03))
-    charges = dict(zip(target.types, fluid.charges, strict=True))
-    yield "electrolyte", fluid, target.replace(charge=charges, bjerrum_length=fluid.bjerrum_length)
+    for seed, steps in enumerate(SALT_LENGTHS, 1):
+        for name, fluid in SALTS.items():
+            path = simulate(fluid, folder / f"{name}-{steps}", steps, seed, reach=3 * fluid.r_cut, width=0.025)
+            target = read(fluid, path)
+            charges = dict(zip(target.types, fluid.charges, strict=True))
+            yield f"{name}-{steps}", fluid, target.replace(charge=charges, bjerrum_length=fluid.bjerrum_length)
+
+
+def molecule_cases(folder: Path) -> Iterator[Case]:
+    for seed, frames in enumerate(MOLECULE_FRAMES, 1):
+        for name, liquid in MOLECULES.items():
+            run, data = simulate_chains(liquid, folder / f"{name}-{frames}", frames, seed)
+            target = maxent.Target.from_trajectory(run, topology=data, kT=liquid.kT, exclusions=("bond", "angle"))
+            yield f"{name}-{frames}", liquid, target
 
 
 def bulk_fluid(folder: Path, name: str) -> tuple[Fluid, np.ndarray, np.ndarray]:
@@ -106,7 +119,10 @@ def bulk_cases(folder: Path) -> Iterator[Case]:
 
 
 def score(fluid: Fluid, result: maxent.Result) -> tuple[np.ndarray, np.ndarray]:
-    """Return the error and u_err in kT, from where g first exceeds 0.5 to the cutoff."""
+    """Return the error and u_err in kT, from where g first exceeds 0.5 to the cutoff.
+
+    A bonded term counts where its distribution exceeds a tenth of its peak, and has no level of its own.
+    """
     errors, bands = [], []
     for pair, g in enumerate(result.rdf.target):
         r = result.rdf.x[
@@ -114,6 +130,12 @@ def score(fluid: Fluid, result: maxent.Result) -> tuple[np.ndarray, np.ndarray]:
         ]
         errors.append(np.abs(result.potential(r, pair) - fluid.truth(pair, r)))
         bands.append(result.potential.error(r, pair))
+    for name, truth in fluid.bonded.items() if isinstance(fluid, Chains) else ():
+        counted, term = result.distributions[name], result.potential.bonded[name]
+        x = counted.x[counted.target[0] > 0.1 * counted.target.max()]
+        gap = term(x) - truth(x)
+        errors.append(np.abs(gap - gap.mean()))
+        bands.append(term.error(x))
     return np.concatenate(errors) / fluid.kT, np.concatenate(bands) / fluid.kT
 
 
@@ -124,6 +146,7 @@ STUDIES = {
     "noisy": noisy_cases,
     "two-phase": two_phase_cases,
     "ions": ion_cases,
+    "molecules": molecule_cases,
 }
 
 

@@ -67,6 +67,12 @@ ELECTROLYTE = Fluid(
     (lambda r: r**-9, lambda r: r**-9 + 0.8 * np.exp(-(((r - 1.5) / 0.25) ** 2)), lambda r: r**-9),
     (0.004, 0.008), 1.0, 3.0, 300, inner=0.4, time_step=0.015, charges=(2, -1), bjerrum_length=1.8,
 )  # fmt: skip
+SOFT_SPHERES = (lambda r: r**-9,) * 3
+SALTS = {
+    "electrolyte": ELECTROLYTE,
+    "brine": Fluid(SOFT_SPHERES, (0.05, 0.05), 1.0, 2.5, 300, time_step=0.008, charges=(1, -1), bjerrum_length=2.0),
+    "molten": Fluid(SOFT_SPHERES, (0.3, 0.3), 1.0, 2.0, 400, inner=0.4, charges=(1, -1), bjerrum_length=15.0),
+}
 
 
 def lammps_table(fluid: Fluid) -> str:
