@@ -1,5 +1,7 @@
 """Evaluate a toy system, so that the kernel is compiled for its kinds of force. `kernel.ahead` runs this module."""
 
+import gc
+import os
 import sys
 from collections.abc import Sequence
 from contextlib import AbstractContextManager, nullcontext
@@ -42,4 +44,6 @@ def rehearse(forces: Sequence[str]) -> None:
 
 
 if __name__ == "__main__":
+    gc.disable()  # the other process waits, so no time goes into tidying memory: neither now nor at the end
     rehearse(sys.argv[1:])
+    os._exit(0)
