@@ -10,6 +10,8 @@ import tempfile
 import time
 from pathlib import Path
 
+REPEATS = 3  # of which the best counts
+
 
 def seconds(words: list[str], out: Path, cache: str) -> float:
     command = [sys.executable, "-m", "hoomd_maxent", "invert", *words, f"--out={out}", "--overwrite"]
@@ -18,7 +20,12 @@ def seconds(words: list[str], out: Path, cache: str) -> float:
     return time.perf_counter() - began
 
 
-if __name__ == "__main__":
+def first_and_later(words: list[str], out: Path) -> tuple[float, float]:
     with tempfile.TemporaryDirectory() as empty:
-        first, later = (seconds(sys.argv[2:] or ["example"], Path(sys.argv[1]), empty) for _ in range(2))
+        return seconds(words, out, empty), seconds(words, out, empty)
+
+
+if __name__ == "__main__":
+    times = [first_and_later(sys.argv[2:] or ["example"], Path(sys.argv[1])) for _ in range(REPEATS)]
+    first, later = map(min, zip(*times, strict=True))
     print(f"The first run takes {first:.1f} s and a later one {later:.1f} s: a ratio of {first / later:.2f}")

@@ -21,7 +21,7 @@ from hoomd_maxent.model.table import Table
 from hoomd_maxent.sampling.sampler import EmbeddedSampler, usable_cores
 
 SIGMA, MASS, BOLTZMANN, TIME_STEP = 0.34, 40.0, 0.00831446, 0.0086  # nm, u, kJ/mol/K and ps
-REPEATS, STEPS, FRAMES = 3, 4000, 100
+REPEATS, STEPS, FRAMES = 9, 4000, 100
 # The terms of `lammps_steps.TERMS`, as the section and the functions of GROMACS.
 BONDED = {
     "bond:b": ("bonds", [f"1 {SIGMA} {400 / SIGMA**2}"]),
