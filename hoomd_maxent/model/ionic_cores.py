@@ -6,7 +6,6 @@ Opposite charges own the first peak, and anions the second.
 from functools import partial
 
 import numpy as np
-from scipy import signal
 
 from ..arrays import Array
 from ..geometry.pairs import type_pairs
@@ -36,6 +35,8 @@ def _real_space(target: Target, r: Array) -> Array:
 
 def pauling_distances(target: Target) -> Array:
     """Return each pair's σ: the sum of its two radii."""
+    from scipy import signal  # its import would add a third of a second to every run
+
     assert target.valences is not None
     spacing = target.densities.sum() ** (-1 / 3)
     r = np.linspace(*FIRST_PEAK, 400) * spacing
