@@ -44,6 +44,12 @@ def run(checkout: Path, job: Job, out: Path, *options: str) -> tuple[float, np.n
         return seconds, np.array([float(row["u"]) for row in csv.DictReader(file)]) / kT
 
 
+def time_by_variance(checkout: Path, job: Job, out: Path) -> float:
+    bounded = f"--sweeps={SWEEPS}", "--threads=1"
+    times, u = zip(*(run(checkout, job, out, *bounded, f"--seed={n}") for n in range(SEEDS)), strict=True)
+    return np.mean(times) * np.var(u, axis=0, ddof=1)[np.mean(u, axis=0) < 1].mean()
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path, help="for the targets and the results")
@@ -52,22 +58,23 @@ def main() -> None:
         "names", nargs="+", help=f"folders of cases, VOTCA's settings files, or any of {', '.join(FLUIDS)}"
     )
     parser.add_argument("--variance", action="store_true", help=f"{SEEDS} seeds of {SWEEPS:,} sweeps on one thread")
+    parser.add_argument("--repeats", type=int, default=1, help="runs of each, in turn, of which the best counts")
     parser.add_argument("--words", default="", help="more words for `invert`, such as '--controller pi'")
     options = parser.parse_args()
     folder, checkouts = options.folder.resolve(), {"other": options.checkout.resolve(), "this": HERE}
     for name in options.names:
-        (place, words), figures = job_of(name, folder), {}
+        place, words = job_of(name, folder)
         job, title = (place, [*words, *options.words.split()]), "-".join(place.resolve().parts[-2:])
-        for label, checkout in checkouts.items():
-            out = folder / label / title
-            run(checkout, job, out, "--sweeps=1000")  # compiles the kernel
-            if options.variance:
-                bounded = f"--sweeps={SWEEPS}", "--threads=1"
-                times, u = zip(*(run(checkout, job, out, *bounded, f"--seed={n}") for n in range(SEEDS)), strict=True)
-                figures[label] = np.mean(times) * np.var(u, axis=0, ddof=1)[np.mean(u, axis=0) < 1].mean()
-            else:
-                figures[label] = run(checkout, job, out)[0]
-        unit, (other, this) = "s kT²" if options.variance else "s", figures.values()
+        sides = [(checkout, job, folder / label / title) for label, checkout in checkouts.items()]
+        for side in sides:
+            run(*side, "--sweeps=1000")  # compiles the kernel
+        if options.variance:
+            unit, (other, this) = "s kT²", [time_by_variance(*side) for side in sides]
+        else:
+            unit, (other, this) = (
+                "s",
+                np.min([[run(*side)[0] for side in sides] for _ in range(options.repeats)], axis=0),
+            )
         print(f"{title}: {this:.3g} {unit}, the other {other:.3g}: a ratio of {this / other:.2f}", flush=True)
 
 
