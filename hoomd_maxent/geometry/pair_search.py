@@ -4,6 +4,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..kernel.cells import Exclusions, Metric, Particles, Search, Sieve, count_cells
+from ..kernel.emitter import packs_lanes
 from ..kernel.histogram import count_trail
 from ..kernel.neighbours import allocate_lists
 from .box import FIXED_POINT, Box
@@ -11,6 +12,7 @@ from .pairs import pair_matrix
 from .shells import Shells
 
 COARSE = 2**16  # steps along an edge of the box, for the sieve
+DIRECT_SHARE = 0.15  # of all pairs: if more are in range, AVX-512 measures them all sooner than it sifts them
 
 
 def sieve_for(box: Box, reach: float) -> Sieve:
@@ -33,7 +35,9 @@ def search_for(box: Box, grid: Shells, n: int) -> Search:
     """Return how to find the pairs of ``n`` particles on ``grid``."""
     triangle = box.matrix[np.triu_indices(3)] / FIXED_POINT
     values = np.r_[triangle, grid.reach**2, 1 / grid.width, -grid.start / grid.width].astype(np.float32)
-    return Search(Metric(*values), sieve_for(box, grid.reach), count_cells(box.heights, grid.reach, n), grid.count + 1)
+    cells = count_cells(box.heights, grid.reach, n)
+    direct = cells == (1, 1, 1) and packs_lanes() and bool(grid.volumes.sum() > DIRECT_SHARE * box.volume)
+    return Search(Metric(*values), sieve_for(box, grid.reach), cells, grid.count + 1, direct)
 
 
 class PairSearch:

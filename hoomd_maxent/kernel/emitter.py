@@ -5,8 +5,14 @@ from typing import Any
 import numpy as np
 from llvmlite import ir
 from numba.core import cgutils
+from numba.core.registry import cpu_target
 
 SHORT, INT, FLOAT = ir.IntType(16), ir.IntType(32), ir.FloatType()
+
+
+def packs_lanes() -> bool:
+    """Whether the processor that is compiled for does `Emitter.append` in one instruction."""
+    return "+avx512f" in cpu_target.target_context.codegen().magic_tuple()[2]
 
 
 def _packing_orders() -> bytes:

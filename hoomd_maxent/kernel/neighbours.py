@@ -1,7 +1,7 @@
 """Find each pair of a configuration once: by cells, then with a quick sieve in 16 bits, and then exactly.
 
 The few pairs that pass the sieve but lie beyond the range, and those that are excluded, get the last table entry of
-their types. It holds no energy and no force, and is not counted.
+their types. It holds no energy and no force, and is not counted. A `Search` that is direct has no sieve.
 """
 
 from typing import Any, NamedTuple
@@ -11,7 +11,7 @@ import numpy as np
 from ..arrays import Array
 from .cells import MOST_RUNS, Particles, Search, aligned_rows, runs_around, sort_into_cells
 from .compilation import inlined, internal
-from .pair_loops import ENTRY, GATHERED, KIND, NEIGHBOUR, OCTET, measure_octet, sift
+from .pair_loops import ENTRY, GATHERED, KIND, NEIGHBOUR, OCTET, measure_octet, scan_later, sift, take_roots
 from .vectors import LANES, copy_lanes
 
 MARK = 1 << 30  # on the fourth axis of a point, which puts it out of any range
@@ -22,7 +22,7 @@ class Lists(NamedTuple):
 
     Attributes:
         labels, starts, runs: As in `sort_into_cells` and `runs_around`.
-        points: The position in each slot, in a row of four.
+        points, axes: The position in each slot, with its mark: in a row of four, and in four rows.
         coarse, gathered: The upper halves of the positions: by slot, and for the surroundings of one cell.
         found: The rows that `pair_loops` names.
     """
@@ -31,6 +31,7 @@ class Lists(NamedTuple):
     starts: Array
     runs: Array
     points: Array
+    axes: Array
     coarse: Array
     gathered: Array
     found: Array
@@ -38,8 +39,8 @@ class Lists(NamedTuple):
 
 def allocate_lists(n: int) -> Lists:
     order = np.zeros(n, dtype=np.int32), np.zeros(n + 2, dtype=np.int32), np.zeros((MOST_RUNS, 2), dtype=np.int32)
-    points = aligned_rows(4, n).reshape(-1, 4)
-    return Lists(*order, points, aligned_rows(3, n, np.int16), aligned_rows(3, n, np.int16), aligned_rows(KIND + 1, n))
+    exact = aligned_rows(4, n).reshape(-1, 4), aligned_rows(4, n)
+    return Lists(*order, *exact, aligned_rows(3, n, np.int16), aligned_rows(3, n, np.int16), aligned_rows(KIND + 1, n))
 
 
 @internal
@@ -52,7 +53,7 @@ def arrange(particles: Particles, exclusions: Any, search: Search, lists: Lists)
         label = np.uint32(labels[slot])
         lists.found[KIND, slot] = particles.kinds[label]
         for axis in range(3):
-            lists.points[slot, axis] = positions[axis, label]
+            lists.points[slot, axis] = lists.axes[axis, slot] = positions[axis, label]
             lists.coarse[axis, slot] = positions[axis, label] >> 16
         if exclusions is not None:
             exclusions.slots[label] = slot
@@ -75,31 +76,40 @@ def gather(cell: int, cells: tuple[int, int, int], lists: Lists) -> int:
 
 
 @inlined
-def _mark_partners(exclusions: Any, label: int, points: Array, mark: int) -> None:
+def _mark_partners(exclusions: Any, label: int, lists: Lists, mark: int) -> None:
     for k in range(exclusions.starts[label], exclusions.starts[label + 1]):
-        points[np.uint32(exclusions.slots[exclusions.partners[np.uint64(k)]]), 3] = mark
+        slot = np.uint32(exclusions.slots[exclusions.partners[np.uint64(k)]])
+        lists.points[slot, 3] = lists.axes[3, slot] = mark
 
 
 @inlined
 def find_pairs(own: int, end: int, pair_of: Array, exclusions: Any, search: Search, lists: Lists) -> int:
     """Pair entry ``own`` of the gathered list with the later ones. Return how many rows of ``found`` that fills."""
-    gathered, found, points = lists.gathered, lists.found, lists.points
+    gathered, found = lists.gathered, lists.found
     entry = np.uint64(own)
     slot, probe = np.uint32(found[GATHERED, entry]), (gathered[0, entry], gathered[1, entry], gathered[2, entry])
     if exclusions is not None:
-        _mark_partners(exclusions, np.uint32(lists.labels[slot]), points, MARK)
+        _mark_partners(exclusions, np.uint32(lists.labels[slot]), lists, MARK)
 
     filled, first = 0, (own + 1) & -LANES
     wanted = -1 << (own + 1 - first)  # a bit for each lane
-    while first + LANES < end:
-        filled = sift(gathered, found, first, wanted, filled, probe, search.sieve)
-        first, wanted = first + LANES, -1
-    filled = sift(gathered, found, first, wanted & ~(-1 << (end - first)), filled, probe, search.sieve)
+    if search.direct:
+        while first + LANES < end:
+            filled = scan_later(lists.axes, found, first, wanted, filled, slot, search.metric)
+            first, wanted = first + LANES, -1
+        filled = scan_later(lists.axes, found, first, wanted & ~(-1 << (end - first)), filled, slot, search.metric)
+        for first in range(0, filled, LANES):
+            take_roots(found, first, search.metric)
+    else:
+        while first + LANES < end:
+            filled = sift(gathered, found, first, wanted, filled, probe, search.sieve)
+            first, wanted = first + LANES, -1
+        filled = sift(gathered, found, first, wanted & ~(-1 << (end - first)), filled, probe, search.sieve)
+        for first in range(0, filled, OCTET):
+            measure_octet(lists.points, found, first, slot, search.metric, search.stride - 1)
 
-    for first in range(0, filled, OCTET):
-        measure_octet(points, found, first, slot, search.metric, search.stride - 1)
     if exclusions is not None:
-        _mark_partners(exclusions, np.uint32(lists.labels[slot]), points, 0)
+        _mark_partners(exclusions, np.uint32(lists.labels[slot]), lists, 0)
     if len(pair_of) > 1:  # with one type the entry is the step
         kind = np.uint32(found[KIND, slot])
         for k in range(filled):

@@ -23,6 +23,7 @@ FINER = 8  # steps of the stiff force to one of the table's; its error costs acc
 ENTRY, NEIGHBOUR, PLACE, CANDIDATE, GATHERED, KIND = range(6)
 _POINT, _PUSH = ir.VectorType(INT, 4), ir.VectorType(FLOAT, 4)
 _SHORTS = ir.VectorType(SHORT, LANES)
+_LANES_OF_INTS, _LANES_OF_FLOATS = ir.VectorType(INT, LANES), ir.VectorType(FLOAT, LANES)
 _INTS, _FLOATS = ir.VectorType(INT, OCTET), ir.VectorType(FLOAT, OCTET)
 
 
@@ -50,10 +51,16 @@ def _separations(emit: Emitter, owners: Sequence[Any], others: Sequence[Any]) ->
     return [emit.builder.sitofp(emit.builder.sub(two(others[k], others[k + 4]), here), _FLOATS) for k in range(4)]
 
 
+def _in_space(emit: Emitter, apart: Sequence[Any], box: Sequence[Any]) -> list[Any]:
+    """Return z, y and x of fixed-point separations. ``box`` is the upper triangle of a `cells.Metric`."""
+    (a, b, c), (xx, xy, xz, yy, yz, zz) = apart, box
+    return [emit.dot([c], [zz]), emit.dot([b, c], [yy, yz]), emit.dot([a, b, c], [xx, xy, xz])]
+
+
 def _places(emit: Emitter, separations: Sequence[Any], metric: Any, last: Any, marked: bool) -> Any:
     """Return r of eight pairs in table steps, up to ``last``. If points may be ``marked``, their fourth axis counts."""
     builder = emit.builder
-    xx, xy, xz, yy, yz, zz, _, scale, shift = (emit.spread(x, OCTET) for x in cgutils.unpack_tuple(builder, metric))
+    *box, _, scale, shift = (emit.spread(x, OCTET) for x in cgutils.unpack_tuple(builder, metric))
     # Transpose each half of the four vectors, by interleaving single lanes and then pairs of them.
     first_two, last_two = separations[:2], separations[2:]
     axes = []
@@ -61,8 +68,8 @@ def _places(emit: Emitter, separations: Sequence[Any], metric: Any, last: Any, m
         singly = [lane + offset for lane in (0, 8, 1, 9, 4, 12, 5, 13)]
         early, late = (emit.shuffle(one, singly, other) for one, other in (first_two, last_two))
         axes += [emit.shuffle(early, [lane + pair for lane in (0, 1, 8, 9, 4, 5, 12, 13)], late) for pair in (0, 2)]
-    a, b, c, mark = axes
-    space = [emit.dot([c], [zz]), emit.dot([b, c], [yy, yz]), emit.dot([a, b, c], [xx, xy, xz])]
+    *apart, mark = axes
+    space = _in_space(emit, apart, box)
     if marked:
         space.insert(0, mark)
     places = emit.fma(emit.call(f"llvm.sqrt.v{OCTET}f32", emit.dot(space, space)), scale, shift)
@@ -110,6 +117,45 @@ def _measure_octet(_: Any, points: Any, found: Any, first: Any, slot: Any, metri
         emit.store(builder.fptosi(places, _INTS), emit.address(1, ENTRY, first))
 
     return types.none(points, found, types.intp, types.intp, metric, types.float32), generate
+
+
+def _scan_later(_: Any, axes: Any, found: Any, first: Any, wanted: Any, filled: Any, slot: Any, metric: Any) -> Any:
+    """Measure `LANES` slots from ``first`` against ``slot``. ``axes`` holds the points, with a row for each axis.
+
+    Those in range that are not marked, and have their bit in ``wanted``, are appended as neighbours, with r² for their
+    place. Return how many there now are.
+    """
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        emit, (first, wanted, filled, slot, metric) = Emitter(context, builder, signature, arguments), arguments[2:]
+        *box, limit, _, _ = (emit.spread(x, LANES) for x in cgutils.unpack_tuple(builder, metric))
+        *there, marks = (emit.load(_LANES_OF_INTS, emit.address(0, axis, first)) for axis in range(4))
+        here = [emit.spread(builder.load(emit.address(0, axis, slot)), LANES) for axis in range(3)]
+        apart = [builder.sitofp(builder.sub(*ends), _LANES_OF_FLOATS) for ends in zip(there, here, strict=True)]
+        space = _in_space(emit, apart, box)
+        squares = emit.dot(space, space)
+        mask = builder.and_(builder.fcmp_ordered("<", squares, limit), builder.icmp_signed("==", marks, marks.type(0)))
+        mask = builder.and_(mask, builder.bitcast(builder.trunc(wanted, ir.IntType(LANES)), mask.type))
+        slots = builder.add(emit.spread(builder.trunc(first, INT), LANES), _LANES_OF_INTS(list(range(LANES))))
+        emit.append(slots, mask, emit.address(1, NEIGHBOUR, filled))
+        emit.append(builder.bitcast(squares, _LANES_OF_INTS), mask, emit.address(1, PLACE, filled))
+        return builder.add(filled, builder.ctpop(emit.bits(mask)))
+
+    return types.intp(axes, found, *[types.intp] * 4, metric), generate
+
+
+def _take_roots(_: Any, found: Any, first: Any, metric: Any) -> Any:
+    """Turn `LANES` of the r² that `scan_later` left into places, and fill in their steps."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        emit, (_, first, metric) = Emitter(context, builder, signature, arguments), arguments
+        scale, shift = (emit.spread(x, LANES) for x in cgutils.unpack_tuple(builder, metric)[-2:])
+        squares = emit.load(_LANES_OF_FLOATS, emit.address(0, PLACE, first))
+        places = emit.fma(emit.call(f"llvm.sqrt.v{LANES}f32", squares), scale, shift)
+        emit.store(places, emit.address(0, PLACE, first))
+        emit.store(builder.fptosi(places, _LANES_OF_INTS), emit.address(0, ENTRY, first))
+
+    return types.none(found, types.intp, metric), generate
 
 
 def _push_pairs(_: Any, points: Any, pushes: Any, table: Any, found: Any, filled: Any, slot: Any) -> Any:
@@ -177,6 +223,8 @@ def _push_octet(
 
 sift: Any = intrinsic(_sift)
 measure_octet: Any = intrinsic(_measure_octet)
+scan_later: Any = intrinsic(_scan_later)
+take_roots: Any = intrinsic(_take_roots)
 push_pairs: Any = intrinsic(_push_pairs)
 list_near: Any = intrinsic(_list_near)
 push_octet: Any = intrinsic(_push_octet)
