@@ -9,7 +9,7 @@ import numpy as np
 from ...errors import InputError
 from ...geometry.box import Box
 from .atoms import Atoms, Frame, flattened, from_vectors
-from .text_frames import CutShort, Parser, columns_of, particle_lines, take
+from .text_frames import CutShort, Parser, columns_of, particle_lines, take, words_of
 
 UNITS = {"real": "angstrom", "metal": "angstrom", "nano": "nm", "micro": "um"}
 COORDINATES = ("{}", "{}u", "{}s", "{}su")  # plain, unwrapped, scaled, and both
@@ -55,7 +55,7 @@ def _parse(bounds: tuple[list[str], list[str]], names: list[str], rows: list[str
     order = np.argsort(table[:, -1]) if "id" in names else np.arange(len(rows))
     positions = np.pad(table[order, : len(axes)], ((0, 0), (0, 3 - len(axes))))
     named = next((names.index(name) for name in ("type", "typelabel", "element") if name in names), None)
-    types = None if named is None else columns_of(rows, [named], str)[order, 0]
+    types = None if named is None else words_of(rows, named)[order]
     frame = flattened(Frame(*from_vectors(vectors, positions @ vectors if "s" in style else positions), types))
     assert isinstance(frame.box, Box)
     if len(axes) == 2 and vectors[2, 2] > 3 * (frame.box.volume / len(rows)) ** 0.5:

@@ -36,10 +36,12 @@ def particle_lines(lines: Iterator[str], count: int) -> list[str]:
     return found
 
 
-def columns_of(lines: list[str], columns: list[int], kind: type = float) -> Array:
-    if kind is str:
-        return np.array([[words[column] for column in columns] for words in map(str.split, lines)])
+def columns_of(lines: list[str], columns: list[int]) -> Array:
     return np.loadtxt(lines, usecols=columns, ndmin=2, comments=None)
+
+
+def words_of(lines: list[str], column: int) -> Array:
+    return np.array([line.split(None, column + 1)[column] for line in lines], dtype=str)
 
 
 class TextFrames:

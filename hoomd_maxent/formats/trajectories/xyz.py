@@ -9,7 +9,7 @@ import numpy as np
 
 from ...errors import InputError
 from .atoms import Atoms, Frame, flattened, from_vectors
-from .text_frames import Parser, columns_of, particle_lines, take
+from .text_frames import Parser, columns_of, particle_lines, take, words_of
 
 
 def split_xyz(lines: Iterator[str]) -> Iterator[Parser]:
@@ -29,7 +29,7 @@ def _parse(comment: str, rows: list[str]) -> Any:
         places[name.lower()], column = column, column + int(width)
     positions = columns_of(rows, [places["pos"] + axis for axis in range(3)])
     named = next((places[name] for name in ("species", "element", "type", "z") if name in places), None)
-    frame = Frame(None, positions, np.full(len(rows), "A") if named is None else columns_of(rows, [named], str)[:, 0])
+    frame = Frame(None, positions, np.full(len(rows), "A") if named is None else words_of(rows, named))
     if lattice := _value("lattice", comment):
         vectors = np.array(re.sub(r"[\[\],]", " ", lattice).split(), dtype=float).reshape(3, 3)
         vectors[2, 2] += not vectors[2].any()
