@@ -11,6 +11,8 @@ from .many_body_terms import can_be_fitted, many_body_term
 from .pair_terms import PairOptions, pair_term, reference_term, with_form
 from .term import Term
 
+FOR_BONDED_TERMS = 0.3  # the share of the frames that score matching needs, if it is to start only those
+
 
 def listed(names: Sequence[str], most: int = 12) -> str:
     return ", ".join(names[:most]) + (f" and {len(names) - most} more" if len(names) > most else "")
@@ -60,11 +62,11 @@ def _terms_from_frames(
             f"These pairs never meet within the cutoff, or are all excluded: {listed(unmet)}. Each keeps a plain core "
             "of the size that the other pairs suggest, with a wide band."
         )
-    terms = started_from_frames(
-        [*pairs, *others], types, kT, [(draft.setting.survey, draft.bonded) for draft in drafts]
-    )
-    if all(draft.structure and not draft.system.many_body for draft in drafts):
-        # Forces say little of a liquid's smooth attraction, and may put it several kT off. Theory does better.
+    # Forces say little of a liquid's smooth attraction, and may put it several kT off. Theory does better.
+    pairs_by_theory = all(draft.structure and not draft.system.many_body for draft in drafts)
+    states = [(draft.setting.survey, draft.bonded) for draft in drafts]
+    terms = started_from_frames([*pairs, *others], types, kT, states, FOR_BONDED_TERMS if pairs_by_theory else 1.0)
+    if pairs_by_theory:
         terms = [*pairs, *terms[len(pairs) :]]
     formed = [with_form(term, data[term.name][0], own, kT) for term, own in zip(terms, options, strict=False)]
     return formed + terms[len(formed) :]

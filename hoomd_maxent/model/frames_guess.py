@@ -61,7 +61,12 @@ def _rough_term(target: Target, name: str, rows: Array) -> tuple[Term, Bins]:
 
 
 def _state_equations(
-    target: Target, types: Sequence[str], terms: Mapping[str, Term], bonded: Mapping[str, BondedData], beta: float
+    target: Target,
+    types: Sequence[str],
+    terms: Mapping[str, Term],
+    bonded: Mapping[str, BondedData],
+    beta: float,
+    share: float,
 ) -> tuple[list[Term], Equations]:
     """Return the terms that are fitted to one state's frames, and their equations at that state's own kT."""
     snapshots = target.snapshots
@@ -99,7 +104,7 @@ def _state_equations(
     # A rigid bond is given the width of the spring that stands for it.
     blur = LEAST_WIDTH * min(rigid.values()) / np.sqrt(2) if rigid else 0.0
     triplets = any(data.bins.variable.weighted for data in (target.many_body or {}).values())
-    equations = score_equations(probes, batches(snapshots, system, reach, blur, triplets))
+    equations = score_equations(probes, batches(snapshots, system, reach, blur, triplets, share))
     return [probe.term for probe in probes if probe.term.fitted], equations
 
 
@@ -108,14 +113,18 @@ def started_from_frames(
     types: Sequence[str],
     kT: float,
     states: Sequence[tuple[Survey, Mapping[str, BondedData]]],
+    share: float = 1.0,
 ) -> list[Term]:
-    """Return the terms with new starts, from all the states that have frames. Every form must be splines or fixed."""
+    """Return the terms with new starts, from all the states that have frames. Every form must be splines or fixed.
+
+    ``share`` is that of the usual work, for a caller that needs only some of them.
+    """
     by_name = {term.name: term for term in terms}
     parts = []
     for survey, bonded in states:
         target = survey.target
         if target.snapshots and target.snapshots.molecules:
-            parts.append((kT / target.kT, *_state_equations(target, types, by_name, bonded, kT / target.kT)))
+            parts.append((kT / target.kT, *_state_equations(target, types, by_name, bonded, kT / target.kT, share)))
     fitted = list({term.name: term for _, own, _ in parts for term in own}.values())
     if not fitted:
         return list(terms)

@@ -90,9 +90,12 @@ class _Tables:
 
 
 def batches(
-    snapshots: Snapshots, system: System, reach: float, blur: float = 0.0, triplets: bool = False
+    snapshots: Snapshots, system: System, reach: float, blur: float = 0.0, triplets: bool = False, share: float = 1.0
 ) -> Iterator[Configurations]:
-    """Yield as many of the frames as time allows, a few at once. ``blur`` is a random shift of every particle."""
+    """Yield as many of the frames as a ``share`` of the time allows, a few at once.
+
+    ``blur`` is a random shift of every particle.
+    """
     rng, in_plane = np.random.default_rng(0), np.arange(3) < system.box.dimensions
     box, fixed = next(snapshots.frames(1))
     pairs = len(Configurations(system, [(box, box.from_fixed(fixed))], reach).pairs[0]) + 5 * len(system.kinds)
@@ -100,7 +103,7 @@ def batches(
         pairs *= TRIPLET_COST
     frames = [
         (box, box.from_fixed(fixed) + blur * in_plane * rng.standard_normal(fixed.T.shape))
-        for box, fixed in snapshots.frames(int(PAIRS_IN_ALL / pairs) + 1)
+        for box, fixed in snapshots.frames(int(share * PAIRS_IN_ALL / pairs) + 1)
     ]
     at_once = int(PAIRS_AT_ONCE / pairs) + 1
     for first in range(0, len(frames), at_once):
