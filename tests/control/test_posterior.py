@@ -8,6 +8,7 @@ from scipy import stats
 
 from hoomd_maxent.control.compromise import weighted_projection
 from hoomd_maxent.control.equations import Equations
+from hoomd_maxent.control.large_posterior import LargePosterior
 from hoomd_maxent.control.newton import optimal_allocation
 from hoomd_maxent.control.posterior import Posterior, square_root, whitening
 from hoomd_maxent.model.smoothness import HYPERPRIOR_DEVIATION, HYPERPRIOR_MEAN
@@ -18,12 +19,12 @@ def covariance(rng, size):
     return factor @ factor.T / size
 
 
-def problem(seed, rows, parameters):
+def problem(seed, rows, parameters, kind=Posterior):
     """The first hyperparameter is the logarithm of the prior's amplitude, and the rest do nothing."""
     rng = np.random.default_rng(seed)
     shape, noise, response = covariance(rng, parameters), covariance(rng, rows), rng.standard_normal((rows, parameters))
     observed = rng.multivariate_normal(np.zeros(rows), response @ shape @ response.T + noise)
-    posterior = Posterior(lambda eta: [np.exp(2 * eta[0]) * shape], response, observed, noise)
+    posterior = kind(lambda eta: [np.exp(2 * eta[0]) * shape], response, observed, noise)
 
     def exact(log_amplitude):
         prior = np.exp(2 * log_amplitude) * shape
@@ -47,6 +48,13 @@ def test_the_moments_and_the_evidence(seed, rows, parameters):
     assert mean == pytest.approx(exact(0)[0]) and variance == pytest.approx(exact(0)[1])
     gain = posterior.negative_log_evidence(np.zeros(4)) - posterior.negative_log_evidence(np.ones(4))
     assert gain == pytest.approx(exact(1)[2] - exact(0)[2])
+
+
+@pytest.mark.parametrize(("seed", "rows", "parameters"), [(0, 6, 6), (1, 4, 9)])
+def test_the_algebra_for_many_equations_loses_nothing(seed, rows, parameters):
+    posterior, exact = problem(seed, rows, parameters, LargePosterior)
+    mean, variance = posterior.moments([np.zeros(4)])
+    assert mean == pytest.approx(exact(0)[0], rel=1e-4) and variance == pytest.approx(exact(0)[1], rel=1e-4)
 
 
 def test_the_average_over_hyperparameters_against_quadrature():

@@ -2,9 +2,11 @@
 
 import numpy as np
 import pytest
+from known import state_of
 from scipy import fft
 
 from hoomd_maxent.geometry.shells import Shells
+from hoomd_maxent.liquid import ornstein_zernike
 from hoomd_maxent.liquid.ornstein_zernike import Fluid, closed_box_factor, extend, open_box
 
 
@@ -54,3 +56,9 @@ def test_the_response_of_a_thin_gas_is_boltzmann_s():
     g, change = on_shells(r, g, shells), np.exp(-(((shells.centres - 1.5) / 0.2) ** 2))
     structure = extend(g, shells, Fluid(np.array([density]), np.ones(1)), noise=1e-4)
     assert structure.response(g, shells, change[None, :, None])[..., 0] == pytest.approx(-g * change, abs=1e-3)
+
+
+def test_a_theory_with_too_few_wave_numbers_gets_a_note(target, monkeypatch):
+    assert "wave numbers" not in " ".join(state_of(target, 2.0).survey.notes)
+    monkeypatch.setattr(ornstein_zernike, "MOST_UNKNOWNS", 20)  # as many types would leave for each
+    assert "only 20 wave numbers" in " ".join(state_of(target, 2.0).survey.notes)
