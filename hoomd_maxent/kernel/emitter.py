@@ -77,7 +77,7 @@ class Emitter:
     def append(self, values: Any, mask: Any, address: Any) -> None:
         """Store the lanes that ``mask`` keeps side by side."""
         builder, lanes, features = self.builder, values.type.count, self._features
-        if "+avx512f" in features:
+        if packs_lanes():
             self.store(self.call(f"llvm.x86.avx512.mask.compress.v{lanes}i32", values, values, mask), address)
         elif "+avx2" in features:
             for first in range(0, lanes, 8):
