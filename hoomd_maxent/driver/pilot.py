@@ -14,12 +14,12 @@ from scipy.ndimage import uniform_filter1d
 from ..arrays import Array
 from ..errors import InputError
 from ..formats.schema import Record, Schema
-from ..geometry.pairs import pair_index
+from ..geometry.pairs import pair_index, pairs_in_model
 from ..geometry.system import System
 from ..geometry.variables import BONDED, variable_of
 from ..model import ionic_cores
 from ..model.bonded_histogram import BondedHistogram
-from ..model.building import Design, build_states, pairs_in_model, shared_types
+from ..model.building import Design, build_states, shared_types
 from ..model.springs import Spring, is_spring, spring_like
 from ..model.state import State
 from ..model.term import Curve
@@ -57,7 +57,7 @@ def _references(target: Target, types: Sequence[str], design: Design) -> list[Cu
     """Return the reference of each of a target's pairs. A fixed table is one too."""
     given = {**design.reference, **{name: curve for name, curve in design.fixed.items() if curve}}
     by_index = {pair_index(types, name): curve for name, curve in given.items() if not _is_bonded(name)}
-    return [by_index.get(pair) for pair in pairs_in_model(target, types)]
+    return [by_index.get(pair) for pair in pairs_in_model(target.types, types)]
 
 
 def _contacts(target: Target, references: Sequence[Curve], beta: float) -> Array:
@@ -177,7 +177,7 @@ def with_pilots(design: Design, targets: Sequence[Target], pilots: Sequence[Pilo
     for target, pilot in zip(targets, pilots, strict=True):
         if pilot and pilot.core_height:
             curves = ionic_cores.ionic_cores(ionic_cores.pauling_distances(target), pilot.core_height)
-            cores = dict(zip(pairs_in_model(target, types), curves, strict=True)) | cores
+            cores = dict(zip(pairs_in_model(target.types, types), curves, strict=True)) | cores
     given = {name if _is_bonded(name) else pair_index(types, name): curve for name, curve in design.reference.items()}
     return replace(design, reference=cores | given, pilots=list(pilots))
 

@@ -38,6 +38,11 @@ def pair_index(types: Sequence[str], pair: Pair) -> int:
     raise InputError(f"There is no pair {pair!r}. Choose from {', '.join(pair_labels(types))}.")
 
 
+def pairs_in_model(own_types: Sequence[str], model_types: Sequence[str]) -> list[int]:
+    """Return the model's index of each pair of a state, which may have only some of its types."""
+    return [pair_index(model_types, (own_types[a], own_types[b])) for a, b in type_pairs(len(own_types))]
+
+
 def pair_products(amounts: Array) -> Array:
     """Return ``x_a x_b`` for each pair, halved for like pairs so that each pair counts once."""
     return np.array([amounts[a] * amounts[b] / (1 + (a == b)) for a, b in type_pairs(len(amounts))])

@@ -8,7 +8,7 @@ import numpy as np
 
 from .. import limits
 from ..errors import InputError, require_positive, require_whole
-from ..geometry.pairs import Pair, pair_index, pair_labels, type_pairs
+from ..geometry.pairs import Pair, pair_index, pair_labels, pairs_in_model
 from ..geometry.system import System
 from ..geometry.variables import BONDED, listing_order, variable_of
 from ..setting.choice import setting_of
@@ -95,18 +95,13 @@ def _split_forms(form: Any, bonded: Sequence[str]) -> tuple[Any, dict[str, Any]]
     return {key: value for key, value in form.items() if key not in of_bonded}, of_bonded
 
 
-def pairs_in_model(target: Target, types: Sequence[str]) -> list[int]:
-    """Return the model's index of each of a target's pairs."""
-    return [pair_index(types, (target.types[a], target.types[b])) for a, b in type_pairs(len(target.types))]
-
-
 def _cutoffs(
     settings: Sequence[Setting], systems: Sequence[System | int | None], types: Sequence[str], asked: dict[int, float]
 ) -> list[float]:
     """Return each pair's cutoff: what every state that has the pair allows."""
     allowed: list[list[float]] = [[] for _ in pair_labels(types)]
     for setting, system in zip(settings, systems, strict=True):
-        pairs = pairs_in_model(setting.target, types)
+        pairs = pairs_in_model(setting.target.types, types)
         half_box = system.box.half if isinstance(system, System) else np.inf
         default = 0.0 if asked.keys() >= set(pairs) else setting.default_cutoff(half_box)
         for pair in pairs:
@@ -161,7 +156,7 @@ def build_states(targets: Sequence[Target], design: Design, systems: Sequence[Sy
     at_start = {name: own.curve(variable_of(name)) for name, own in springs.items()}
     drafts = []
     for setting, system in zip(settings, systems, strict=True):
-        own_cutoffs = {pair: cutoffs[pair] for pair in pairs_in_model(setting.target, types)}
+        own_cutoffs = {pair: cutoffs[pair] for pair in pairs_in_model(setting.target.types, types)}
         drafts.append(draft_of(setting, system, own_cutoffs, fixed_bonded | at_start, kT))
 
     options = [

@@ -10,7 +10,7 @@ from ..arrays import Array
 from ..geometry.bins import Bins
 from ..geometry.configurations import Configurations
 from ..geometry.derivatives import Derivatives, of_distances, of_groups
-from ..geometry.pairs import pair_index, pair_labels, type_pairs
+from ..geometry.pairs import pair_labels, pairs_in_model
 from ..geometry.system import System
 from ..geometry.variables import variable_of
 from ..setting.survey import Survey
@@ -74,8 +74,8 @@ def _state_equations(
     molecules, rigid = snapshots.molecules, rigid_bonds([target])
     box = next(snapshots.frames(1))[0]
     system = System(box, molecules.kinds, molecules.groups, molecules.excluded(target.exclusions or ()))
-    named = [(target.types[a], target.types[b]) for a, b in type_pairs(len(target.types))]
-    pairs = [terms[pair_labels(types)[pair_index(types, pair)]] for pair in named]
+    labels = pair_labels(types)
+    pairs = [terms[labels[pair]] for pair in pairs_in_model(target.types, types)]
     reach = BEYOND * max(term.basis.knots[-1] for term in pairs)
 
     probes = []

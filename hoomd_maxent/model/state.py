@@ -12,7 +12,7 @@ from ..geometry.bins import Bins
 from ..geometry.environment import EnvironmentBins
 from ..geometry.environment_forces import ManyBodyTable
 from ..geometry.layout import Layout
-from ..geometry.pairs import pair_index, type_pairs
+from ..geometry.pairs import pairs_in_model
 from ..geometry.shells import EDGE_SLACK, Shells
 from ..geometry.system import System
 from ..geometry.variables import GroupVariable
@@ -71,8 +71,7 @@ class State:
         self.target = target = survey.target
         self.beta = model.kT / target.kT
 
-        named_pairs = [(target.types[a], target.types[b]) for a, b in type_pairs(len(target.types))]
-        self.pairs = [model.pairs[pair_index(model.types, pair)] for pair in named_pairs]
+        self.pairs = [model.pairs[pair] for pair in pairs_in_model(target.types, model.types)]
         fitted_names = {term.name for term in model.terms}
         counted = (target.many_body or {}).items()
         many_body = {name: in_unit_of(model.term(name), data) for name, data in counted if name in fitted_names}
