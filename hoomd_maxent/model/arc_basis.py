@@ -62,7 +62,7 @@ class ArcBasis:
         return replace(self, line=self.line.scaled(factor))
 
 
-def arc_inversion(bins: Bins, shares: Array, noise_level: float) -> ArcBasis | None:
+def arc_inversion(bins: Bins, shares: Array, noise_level: float, fewest: int) -> ArcBasis | None:
     """Cut the circle in its widest gap and invert on the line. Return None if the data leave no such gap."""
     sampled = bins.centres[well_sampled(bins, shares, noise_level)]
     gaps = np.diff(sampled, append=sampled[0] + TURN)
@@ -73,4 +73,4 @@ def arc_inversion(bins: Bins, shares: Array, noise_level: float) -> ArcBasis | N
     start = bins.start + bins.width * np.floor((centres.min() - bins.start) / bins.width)
     places = ((centres - start) / bins.width).astype(int)  # a bin that ±180° cuts in two is whole again
     line = Bins(Unrolled(), float(start), bins.width, int(places.max()) + 1, bins.dimensions)
-    return ArcBasis(boltzmann_inversion(line, np.bincount(places, shares), noise_level, MOST_INTERVALS))
+    return ArcBasis(boltzmann_inversion(line, np.bincount(places, shares), noise_level, fewest, MOST_INTERVALS))

@@ -13,7 +13,8 @@ from .smoothness import matern
 
 VISITED = 1e-3  # of the peak: the potential is fitted wherever the distribution exceeds this
 FEWEST_SAMPLES = 10.0  # in a bin at the edge of that range
-INTERVALS = (8, 10, 13, 16, 20, 25, 31, 38, 47, 58, 72)  # the choices; the data pick one
+INTERVALS = (4, 5, 6, 8, 10, 13, 16, 20, 25, 31, 38, 47, 58, 72)  # the choices; the data pick one
+USUAL_FEWEST, BINS_PER_INTERVAL = 8, 6  # intervals, which leave room for what other terms add; fewer only on few bins
 KNOT_COST = 3.0  # in χ², for each interval more
 PRECISION = 2e-3  # kT: detail below this is not worth a knot
 CURVATURE_PENALTY = 1e-2  # keeps the Boltzmann inversion defined across an interval without data
@@ -145,8 +146,10 @@ def sampled_range(bins: Bins, shares: Array, noise_level: float) -> tuple[float,
     return low, high
 
 
-def boltzmann_inversion(bins: Bins, shares: Array, noise_level: float, most: int = INTERVALS[-1]) -> BondedBasis:
-    """Fit splines to ``βu = −ln(p / Jacobian)``, on the intervals, ``most`` or fewer, that minimise χ² + their cost."""
+def boltzmann_inversion(
+    bins: Bins, shares: Array, noise_level: float, fewest: int = USUAL_FEWEST, most: int = INTERVALS[-1]
+) -> BondedBasis:
+    """Fit splines to ``βu = −ln(p / Jacobian)``, on as many intervals as minimise χ² + their cost."""
     low, high = sampled_range(bins, shares, noise_level)
     inside = (bins.centres > low) & (bins.centres < high)
     # Half a count keeps the logarithm finite in an empty bin.
@@ -157,7 +160,7 @@ def boltzmann_inversion(bins: Bins, shares: Array, noise_level: float, most: int
     u = u - u.min()
     weights = 1 / (noise_level / p + PRECISION**2)
 
-    choices = [intervals for intervals in INTERVALS if intervals < len(x) / 1.5 and intervals <= most]
+    choices = [intervals for intervals in INTERVALS if intervals < len(x) / 1.5 and fewest <= intervals <= most]
     choices = choices or [min(max(len(x) // 2, 3), most)]
     costs, bases = [], []
     for intervals in choices:

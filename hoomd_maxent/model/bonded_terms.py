@@ -13,7 +13,7 @@ from ..geometry.variables import variable_of
 from ..targets.distribution import MOST_BINS, Distribution, noise_level
 from ..targets.target import Target
 from .arc_basis import arc_inversion
-from .bonded_basis import boltzmann_inversion
+from .bonded_basis import BINS_PER_INTERVAL, USUAL_FEWEST, boltzmann_inversion
 from .cut_histogram import continued
 from .forms import Fixed, Splines
 from .stiff_bonds import rigid_length
@@ -51,6 +51,11 @@ class BondedData(NamedTuple):
         while not self.bins.variable.is_length and self.bins.count % merged:
             merged -= 1
         return merged
+
+    @property
+    def fewest_intervals(self) -> int:
+        """Thin data get fewer than usual. On more, each stray sample would dig a pocket of its own."""
+        return min(USUAL_FEWEST, self.most_bins // BINS_PER_INTERVAL)
 
     @property
     def coarse_bins(self) -> Bins:
@@ -100,7 +105,7 @@ def bonded_term(name: str, states: Sequence[BondedData], fixed: Mapping[str, Cur
     """Build one term from its distribution in the hottest state, whose range is the widest."""
     hottest = min(states, key=lambda data: data.beta)
     shares = hottest.coarse(hottest.shares)
-    histogram = hottest.coarse_bins, shares, noise_level(shares)
+    histogram = hottest.coarse_bins, shares, noise_level(shares), hottest.fewest_intervals
     on_arc = arc_inversion(*histogram) if variable_of(name).one_well else None
     basis = (on_arc or boltzmann_inversion(*histogram)).scaled(1 / hottest.beta)
     if name in fixed:
