@@ -73,6 +73,23 @@ def entangles(n: int, groups: Mapping[str, Array]) -> bool:
     )
 
 
+def branches(n: int, bonds: Array) -> tuple[Array, Array]:
+    """Return the parts of a molecule that hang on the rest by one bead, their hinge.
+
+    The first array marks each part's beads. The second has rows of the hinge, and of a bead of the part that is bonded
+    to it. All beads but the hinge are no such part: they could only turn the whole molecule.
+    """
+    marks, hinges = [], []
+    for hinge in range(n):
+        at_hinge = np.any(bonds == hinge, axis=1)
+        labels = connected_components(adjacency(bonds[~at_hinge], n), directed=False)[1]
+        for neighbour in np.setdiff1d(bonds[at_hinge], hinge):
+            if np.sum(labels == labels[neighbour]) < n - 1:
+                marks.append(labels == labels[neighbour])
+                hinges.append((hinge, neighbour))
+    return np.array(marks, dtype=bool).reshape(-1, n), np.array(hinges, dtype=np.int64).reshape(-1, 2)
+
+
 def spanning_levels(n: int, bonds: Array) -> list[Array]:
     """Walk out along the bonds from each molecule's first particle. Levels have rows of a child and its parent."""
     links = adjacency(bonds, n)

@@ -24,6 +24,7 @@ class System:
         neighbour_distance: That between near particles, where they do not fill the box; or None.
         many_body: The types' names, if terms of the particles' surroundings act; else nothing.
         inner_pairs: Those within molecules, if frames are to count them; or None.
+        lone_beads: Those of one molecule, if the system is copies of it in a cube too large for them to meet; else 0.
     """
 
     box: Box
@@ -35,6 +36,7 @@ class System:
     neighbour_distance: float | None = None
     many_body: tuple[str, ...] = ()
     inner_pairs: InnerPairs | None = None
+    lone_beads: int = 0
 
     @property
     def inner_size(self) -> int:

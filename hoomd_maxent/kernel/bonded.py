@@ -55,12 +55,12 @@ def link(positions: Array, i: int, j: int, m: Metric) -> Vector:
 
 
 @inlined
-def _dot(a: Vector, b: Vector) -> Any:
+def dot(a: Vector, b: Vector) -> Any:
     return a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
 
 
 @inlined
-def _cross(a: Vector, b: Vector) -> Vector:
+def cross(a: Vector, b: Vector) -> Vector:
     return a[1] * b[2] - a[2] * b[1], a[2] * b[0] - a[0] * b[2], a[0] * b[1] - a[1] * b[0]
 
 
@@ -89,7 +89,7 @@ def _put(scratch: Array, row: int, k: int, vector: Vector, factor: Any) -> None:
 def _lengths(scratch: Array) -> None:
     for k in range(CHUNK):
         a = _get(scratch, LINKS, k)
-        length = np.sqrt(_dot(a, a)) + TINY
+        length = np.sqrt(dot(a, a)) + TINY
         scratch[k] = length
         _put(scratch, SLOPES, k, a, ONE / length)
 
@@ -98,22 +98,22 @@ def _lengths(scratch: Array) -> None:
 def _bends(scratch: Array) -> None:
     for k in range(CHUNK):
         a, b = _get(scratch, LINKS, k), _get(scratch, LINKS + 3, k)
-        normal = _cross(a, b)
-        sine = np.sqrt(_dot(normal, normal))
-        scratch[k] = arctan2(sine, -_dot(a, b))
-        _put(scratch, SLOPES, k, _cross(normal, a), ONE / (sine * _dot(a, a) + TINY))
-        _put(scratch, SLOPES + 3, k, _cross(normal, b), -ONE / (sine * _dot(b, b) + TINY))
+        normal = cross(a, b)
+        sine = np.sqrt(dot(normal, normal))
+        scratch[k] = arctan2(sine, -dot(a, b))
+        _put(scratch, SLOPES, k, cross(normal, a), ONE / (sine * dot(a, a) + TINY))
+        _put(scratch, SLOPES + 3, k, cross(normal, b), -ONE / (sine * dot(b, b) + TINY))
 
 
 @internal
 def _torsions(scratch: Array) -> None:
     for k in range(CHUNK):
         a, b, c = _get(scratch, LINKS, k), _get(scratch, LINKS + 3, k), _get(scratch, LINKS + 6, k)
-        near, far, axis2 = _cross(a, b), _cross(b, c), _dot(b, b) + TINY
+        near, far, axis2 = cross(a, b), cross(b, c), dot(b, b) + TINY
         axis = np.sqrt(axis2)
-        scratch[k] = arctan2(axis * _dot(a, far), _dot(near, far))
-        by_a, by_c = axis / (_dot(near, near) + TINY), axis / (_dot(far, far) + TINY)
-        of_near, of_far = by_a * _dot(a, b), by_c * _dot(c, b)
+        scratch[k] = arctan2(axis * dot(a, far), dot(near, far))
+        by_a, by_c = axis / (dot(near, near) + TINY), axis / (dot(far, far) + TINY)
+        of_near, of_far = by_a * dot(a, b), by_c * dot(c, b)
         by_b = (
             of_near * near[0] + of_far * far[0],
             of_near * near[1] + of_far * far[1],

@@ -18,6 +18,7 @@ from ..kernel.cells import Record
 from ..model.table import Table
 from .ewald import ACCURACY
 from .field import Field
+from .pivots import PIVOT_FRAMES, pivots_for
 
 SINGLE_ACCEPTANCE = 0.3  # gives the largest displacement a sweep in dense liquids
 FIRST_CHANCE_ACCEPTANCE = 0.85  # a longer step spends more on extra chances than it gains
@@ -61,6 +62,7 @@ class Walker:
         self.system, self.box, self.stride = system, system.box, stride
         self.moves = moves if moves_singly(system) else "hybrid"
         self.rng, self._field = np.random.default_rng(seed), Field(system, accuracy)
+        self._pivots = pivots_for(system)
         n, dimensions = len(system.kinds), self.box.dimensions
         self.positions: Array = np.zeros((3, n), dtype=np.int32)
         self.positions[:dimensions] = self.rng.integers(-(2**31), 2**31, (dimensions, n))
@@ -178,10 +180,7 @@ class Walker:
         counts = np.empty((frames, layout.head_size + layout.n_pairs * shells.count * within_table), dtype=np.float32)
         record = Record(counts, np.empty((0 if within_table else frames, *self.positions.shape), dtype=np.int32))
         if collective:
-            trajectories, accepted, *_ = self._hybrid(table, memory, record)
-            self.tried += frames
-            self.accepted += accepted
-            self.sweeps += trajectories * self._trajectory_steps + 1
+            self._collective(table, memory, record)
         else:
             self._single(table, record)
         if within_table:
@@ -225,6 +224,19 @@ class Walker:
         )
         self.tried += self.stride * len(record.frames)
         self.sweeps += self.stride * len(record.frames)
+
+    def _collective(self, table: Table, memory: float, record: Record) -> None:
+        """Make the record's hybrid moves, and between them any pivots."""
+        frames = len(record.frames)
+        between_pivots = PIVOT_FRAMES if self._pivots else max(frames, 1)
+        for first in range(0, frames, between_pivots):
+            part = Record(*(rows[first : first + between_pivots] for rows in record))
+            if self._pivots:
+                self._pivots.move(self.positions, self._field, len(part.frames), self.rng)
+            trajectories, accepted, *_ = self._hybrid(table, memory, part)
+            self.tried += len(part.frames)
+            self.accepted += accepted
+            self.sweeps += trajectories * self._trajectory_steps + 1
 
     def _load(self, table: Table) -> None:
         self._field.load(table)

@@ -49,7 +49,8 @@ class OneMolecule(OwnSystem):
         shapes = frames[rng.integers(len(frames) // 10, len(frames), (STARTS, copies))] / ROOM
         places = rng.integers(-(2**31), 2**31, (STARTS, copies, 3, 1)) * (np.arange(3) < dimensions)[:, None]
         starts = (np.rint(shapes).astype(np.int64) + places).astype(np.int32).swapaxes(1, 2).reshape(STARTS, 3, -1)
-        return replace(one, box=box, kinds=np.tile(one.kinds, copies), groups=groups, excluded=excluded, starts=starts)
+        kinds = np.tile(one.kinds, copies)
+        return replace(one, box=box, kinds=kinds, groups=groups, excluded=excluded, starts=starts, lone_beads=size)
 
     def _copies_in(self, system: System) -> int:
         copies = round(system.numbers.sum() / len(self.frames_system.kinds))
