@@ -13,6 +13,9 @@ from .smoothness import matern
 
 VISITED = 1e-3  # of the peak: the potential is fitted wherever the distribution exceeds this
 FEWEST_SAMPLES = 10.0  # in a bin at the edge of that range
+# A tail that is too thin for that may still be long. If it holds the first share of all samples, the range is widened
+# to leave out the second. The model could otherwise match its counts only with a pocket at the edge.
+HEAVY_TAIL, LIGHT_TAIL = 0.015, 0.003
 INTERVALS = (4, 5, 6, 8, 10, 13, 16, 20, 25, 31, 38, 47, 58, 72)  # the choices; the data pick one
 USUAL_FEWEST, BINS_PER_INTERVAL = 8, 6  # intervals, which leave room for what other terms add; fewer only on few bins
 KNOT_COST = 3.0  # in χ², for each interval more
@@ -131,13 +134,22 @@ def well_sampled(bins: Bins, shares: Array, noise_level: float) -> Array:
     return enough & visited
 
 
+def _past_heavy_tail(shares: Array, first: int) -> int:
+    """Return the first bin of the range, moved down if those before it hold too much."""
+    if shares[:first].sum() <= HEAVY_TAIL * shares.sum():
+        return first
+    return int(np.searchsorted(np.cumsum(shares), LIGHT_TAIL * shares.sum()))
+
+
 def sampled_range(bins: Bins, shares: Array, noise_level: float) -> tuple[float, float]:
     """Return the range in which the potential is fitted."""
     lowest, highest = bins.variable.domain
     if bins.variable.periodic:
         return lowest, highest
     sampled = np.flatnonzero(well_sampled(bins, shares, noise_level))
-    low, high = bins.edges[[sampled[0], sampled[-1] + 1]].tolist()
+    first = _past_heavy_tail(shares, sampled[0])
+    end = len(shares) - _past_heavy_tail(shares[::-1], len(shares) - 1 - sampled[-1])
+    low, high = bins.edges[[first, end]].tolist()
     near = NEAR_END if bins.variable.level_ends else 0.0
     if low < lowest + near:
         low = lowest

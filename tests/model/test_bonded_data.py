@@ -6,6 +6,9 @@ from known import TRUTH, state_of
 from molecular import TERMS
 
 import hoomd_maxent as maxent
+from hoomd_maxent.geometry.bins import Bins
+from hoomd_maxent.geometry.variables import BONDED
+from hoomd_maxent.model.bonded_basis import sampled_range
 
 
 def with_distribution(target, name, x, p):
@@ -29,3 +32,11 @@ def test_a_rigid_bond_becomes_a_stiff_spring(chain_target):
     term = state.model.term("bond:b")
     assert not term.fitted and "bond:b is rigid, at 1" in " ".join(state.survey.notes)
     assert state.model.energies(term, state.model.start, np.array([1, 1.005])) == pytest.approx([0, 0.5])
+
+
+def test_a_long_thin_tail_lies_within_the_fitted_range():
+    bins = Bins(BONDED["angle"], 0, 1.0, 180)
+    peak = np.exp(-(((bins.centres - 70) / 8) ** 2) / 2)
+    with_tail = peak + 0.02 * (abs(bins.centres - 120) < 40)
+    assert sampled_range(bins, peak / peak.sum(), noise_level=1e-3)[1] < 100
+    assert 150 < sampled_range(bins, with_tail / with_tail.sum(), noise_level=1e-3)[1] <= 160
