@@ -106,6 +106,13 @@ class OwnSystem(Setting):
     def outlines(self, system: System) -> list[Outline]:
         return gyration_outlines(self._snapshots, system) + profile_outlines(self._snapshots, system)
 
+    def for_export(self, system: System, positions: Array) -> tuple[System, Array]:
+        """Return the trajectory's last frame, so that the user's own system goes on under the model.
+
+        A user's simulation may have its particles in another order, and keeps its own configuration.
+        """
+        return system, self._snapshots.positions[-1] if system is self.frames_system else positions
+
     def symptoms(self, system: System, before: Array, after: Array) -> list[str]:
         """There are none: whether the model keeps the target's structure is seen in its `outlines`."""
         return []

@@ -97,7 +97,10 @@ def test_a_slab_is_fitted_as_it_is_and_resumes(slab, tmp_path):
     assert_recovers(result, cold, 0.3, 0.08)
     profile = next(iter(result.profiles.values()))
     assert profile.model.max() == pytest.approx(profile.target.max(), rel=0.15) and profile.model.min() < 0.15
-    assert result.states[0].configuration.box.Lz == pytest.approx(24)
+    exported = result.states[0].configuration
+    with gsd.hoomd.open(path) as frames:
+        assert np.abs(exported.box.shortest(exported.positions - frames[-1].particles.position)).max() < 1e-4
+    assert exported.box.Lz == pytest.approx(24)
     resumed = maxent.invert(path, 2.0, resume=True, **options | {"out": tmp_path / "copy"})
     assert np.array_equal(resumed.potential.u, result.potential.u)
 
