@@ -9,10 +9,13 @@ from typing import Any
 import numba
 import numpy as np
 
+from .pipelines import PartCompiler, WholeCompiler
+
 # Sums may be reordered, but NaN and infinity keep their meaning: a trajectory that blows up is rejected.
 OPTIONS: dict[str, Any] = {"nogil": True, "fastmath": {"reassoc", "nsz"}, "error_model": "numpy"}
 # The kernel allocates nothing, so it needs no counting of references; and nothing takes its functions as pointers.
 LEAN = OPTIONS | {"_nrt": False, "no_cfunc_wrapper": True}
+INNER: dict[str, Any] = LEAN | {"no_cpython_wrapper": True, "pipeline_class": PartCompiler}
 
 
 def _cached(function: Callable[..., Any], options: dict[str, Any]) -> Any:
@@ -24,17 +27,17 @@ def _cached(function: Callable[..., Any], options: dict[str, Any]) -> Any:
 
 def compiled(function: Callable[..., Any]) -> Any:
     """Compile on first use, and cache on disk wherever numba finds a folder that it may write."""
-    return _cached(function, LEAN)
+    return _cached(function, LEAN | {"pipeline_class": WholeCompiler})
 
 
 def internal(function: Callable[..., Any]) -> Any:
-    """The same for a function that only compiled code may call. The way in from Python is slow to compile."""
-    return _cached(function, LEAN | {"no_cpython_wrapper": True})
+    """Compile a function that only compiled code may call. It is cached as a part of its callers."""
+    return numba.njit(**INNER)(function)
 
 
 def inlined(function: Callable[..., Any]) -> Any:
     """Compile a piece of an inner loop into its caller, with its sums in the order written."""
-    options: dict[str, Any] = LEAN | {"forceinline": True, "fastmath": False, "no_cpython_wrapper": True}
+    options: dict[str, Any] = INNER | {"forceinline": True, "fastmath": False}
     return numba.njit(**options)(function)
 
 

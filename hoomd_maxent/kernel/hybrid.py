@@ -145,7 +145,7 @@ def move_all(
             _refresh(here.vectors[VELOCITY], dynamics, rng)
             if dynamics.jitter:
                 stretch = 1 - dynamics.jitter * rng.random()
-            ceiling = energy + _kinetic(here.vectors) + rng.standard_exponential()
+            ceiling = energy + _kinetic(here.vectors) - np.log(1 - rng.random())
         _copy_point(here, there)
         failed = True
         for chance in range(CHANCES):
