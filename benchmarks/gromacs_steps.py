@@ -15,10 +15,11 @@ import numpy as np
 from lammps_steps import chains, system_and_table
 from sweep_rates import SHORT, table_of
 
+from hoomd_maxent.cores import usable_cores
 from hoomd_maxent.geometry.box import Box
 from hoomd_maxent.geometry.system import System
 from hoomd_maxent.model.table import Table
-from hoomd_maxent.sampling.sampler import EmbeddedSampler, usable_cores
+from hoomd_maxent.sampling.sampler import EmbeddedSampler
 
 SIGMA, MASS, BOLTZMANN, TIME_STEP = 0.34, 40.0, 0.00831446, 0.0086  # nm, u, kJ/mol/K and ps
 REPEATS, STEPS, FRAMES = 9, 4000, 100

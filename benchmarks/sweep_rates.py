@@ -11,12 +11,13 @@ from multiprocessing import get_context
 import numpy as np
 from fluids import FLUIDS, Fluid
 
+from hoomd_maxent.cores import usable_cores
 from hoomd_maxent.geometry.box import Box
 from hoomd_maxent.geometry.shells import Shells
 from hoomd_maxent.geometry.system import System
 from hoomd_maxent.model.pair_table import PairTable
 from hoomd_maxent.model.table import Table
-from hoomd_maxent.sampling.sampler import SINGLE_STRIDE, EmbeddedSampler, usable_cores
+from hoomd_maxent.sampling.sampler import SINGLE_STRIDE, EmbeddedSampler
 
 SHORT = FLUIDS["triple"]
 WHOLE = replace(SHORT, r_cut=SHORT.side / 2)

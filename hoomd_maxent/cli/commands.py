@@ -25,6 +25,7 @@ from ..driver.options import (
     values_of,
 )
 from ..errors import InputError, naming_flags
+from ..kernel import ahead
 from ..version import __version__
 from .flags import ByTopic, flag, flags, given
 
@@ -48,6 +49,12 @@ def invert(target: tuple[str, ...], **options: Any) -> int:
 
     Exit status: 0 converged, 2 bad input, 3 not converged (the files are written, and say so).
     """
+    molecular = any(options.get(name) for name in ("topology", "map")) or target[0].endswith(".xml")
+    with ahead.guessing(ahead.forces_of(bonded=molecular)):
+        return _invert(target, options)
+
+
+def _invert(target: tuple[str, ...], options: dict[str, Any]) -> int:
     from ..driver.job import Job
     from ..driver.read_job import read_job
     from ..driver.solve import solve

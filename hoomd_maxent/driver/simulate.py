@@ -9,6 +9,7 @@ import numpy as np
 
 from .. import limits
 from ..arrays import Array
+from ..cores import usable_cores
 from ..errors import InputError, require_choice, require_positive, require_whole
 from ..formats.gsd_writer import TrajectoryWriter
 from ..geometry.bins import Bins
@@ -20,7 +21,7 @@ from ..geometry.topology import Topology
 from ..geometry.variables import variable_of
 from ..model.potential import Potential
 from ..model.table import Table, TermTable, bonded_grid
-from ..sampling.sampler import SINGLE_STRIDE, EmbeddedSampler, usable_cores
+from ..sampling.sampler import SINGLE_STRIDE, EmbeddedSampler
 from ..targets.composition import Density, read_charges, read_densities
 from ..targets.distribution import Distribution
 from ..targets.target import Target

@@ -11,16 +11,17 @@ from threadpoolctl import threadpool_limits
 from ..control.fit import Fit
 from ..control.inversion import Inversion
 from ..control.posterior import MANY_EQUATIONS
+from ..cores import usable_cores
 from ..errors import InputError, with_keywords
 from ..formats.gsd_writer import TrajectoryWriter
+from ..kernel import ahead
 from ..model.building import Design, build_states
 from ..model.given import fixed_curves, reference_curves
 from ..results.checkpoint import Start, load_checkpoint, save_checkpoint, saved_start
 from ..results.conclusion import conclude
 from ..results.result import Result
 from ..sampling.mpi import MPIGroup
-from ..sampling.rehearsal import rehearsing
-from ..sampling.sampler import Sampler, usable_cores
+from ..sampling.sampler import Sampler
 from . import engines
 from .job import Job
 from .pilot import pilot_from, pilot_record, run_pilots, with_pilots
@@ -39,7 +40,7 @@ def solve(read: Callable[[], Job], comm: Any = None) -> Result:
     if comm is None:
         job = read()
         molecules = any(target.system.terms for target in job.targets)
-        with rehearsing(bonded=molecules, charged=any(target.charge for target in job.targets)):
+        with ahead.compiling(ahead.forces_of(molecules, charged=any(target.charge for target in job.targets))):
             return _solve(job, None, ranks=1)
     group = MPIGroup(comm, engines.make_sampler)
     if comm.rank:

@@ -1,51 +1,100 @@
 """Compile the collective moves in a process of their own, while this one prepares the job and compiles the rest.
 
-The two meet only in numba's cache. If the other process fails, this one compiles as it would have.
+The two meet only in numba's cache. If the other process fails, this one compiles as it would have. This module imports
+nothing that is slow, so that the other process can start before numba is loaded here.
 """
 
 import os
 import subprocess
 import sys
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from importlib import import_module
 from pathlib import Path
 
-from . import hybrid
+from ..cores import launched_ranks, usable_cores
 
+BONDED, MESH = "Bonded", "Mesh"  # as in `force_list.EVALUATORS`
+REHEARSAL = "hoomd_maxent.sampling.rehearsal"  # the module that the other process runs
+NEEDED_LATER = ("matplotlib.figure", "matplotlib.backends.backend_agg")  # a wait is spent on importing these
 LONGEST_WAIT = 300  # seconds
-_helpers: list[subprocess.Popen[bytes]] = []
+INDEXES = f"hybrid.move_all*py{sys.version_info.major}{sys.version_info.minor}*.nbi"
+
+Forces = tuple[str, ...]
+_helpers: dict[Forces, subprocess.Popen[bytes]] = {}
 
 
-def is_cached(forces: Sequence[str]) -> bool:
-    """Whether the cache seems to hold the moves with these kinds of force. Without a cache nothing could be gained."""
-    folder, source = hybrid.move_all.stats.cache_path, Path(hybrid.__file__)
-    if folder is None:
-        return True
-    indexes = Path(folder).glob(f"hybrid.move_all*py{sys.version_info.major}{sys.version_info.minor}*.nbi")
-    current = [path.read_bytes() for path in indexes if path.stat().st_mtime >= source.stat().st_mtime]
+def forces_of(bonded: bool, charged: bool = False) -> Forces:
+    return (BONDED,) * bonded + (MESH,) * charged
+
+
+def _holds(indexes: Iterator[Path], forces: Forces) -> bool:
+    changed = Path(__file__).with_name("hybrid.py").stat().st_mtime
+    current = [path.read_bytes() for path in indexes if path.stat().st_mtime >= changed]
     return any(all(force.encode() in index for force in forces) for index in current)
 
 
+def is_cached(forces: Forces) -> bool:
+    """Whether the cache seems to hold the moves with these kinds of force. Without a cache nothing could be gained."""
+    from .hybrid import move_all
+
+    return move_all.stats.cache_path is None or _holds(Path(move_all.stats.cache_path).glob(INDEXES), forces)
+
+
+def _is_plainly_uncached(forces: Forces) -> bool:
+    """Tell that without numba, where its cache is in one of the two usual places."""
+    if named := os.environ.get("NUMBA_CACHE_DIR"):
+        return not _holds(Path(named).glob(f"*/{INDEXES}"), forces)
+    beside = Path(__file__).parent
+    return os.access(beside, os.W_OK) and not _holds(beside.glob(f"__pycache__/{INDEXES}"), forces)
+
+
+def _start(forces: Forces) -> None:
+    if forces not in _helpers and usable_cores() > 1:
+        paths = os.pathsep.join(filter(None, [str(Path(__file__).parents[2]), *sys.path]))
+        command, environment = [sys.executable, "-P", "-m", REHEARSAL, *forces], os.environ | {"PYTHONPATH": paths}
+        silent = subprocess.DEVNULL
+        _helpers[forces] = subprocess.Popen(command, env=environment, stdin=silent, stdout=silent, stderr=silent)
+
+
+def _stop(spared: Forces | None = None) -> None:
+    for forces in _helpers.keys() - {spared}:
+        with _helpers.pop(forces) as helper:
+            helper.kill()
+
+
 @contextmanager
-def compiling(module: str, forces: Sequence[str]) -> Iterator[None]:
-    """Run ``module`` meanwhile, unless there is no need. It is given the names of the kinds of force."""
+def guessing(forces: Forces) -> Iterator[None]:
+    """Start at once on the forces that a job is likely to have. `compiling` corrects a wrong guess."""
     with suppress(OSError):
-        if not is_cached(forces):
-            paths = os.pathsep.join(filter(None, [str(Path(__file__).parents[2]), *sys.path]))
-            silent = subprocess.DEVNULL
-            command, environment = [sys.executable, "-P", "-m", module, *forces], os.environ | {"PYTHONPATH": paths}
-            _helpers.append(subprocess.Popen(command, env=environment, stdin=silent, stdout=silent, stderr=silent))
+        if launched_ranks() == "1" and _is_plainly_uncached(forces):
+            _start(forces)
     try:
         yield
     finally:
-        while _helpers:
-            with _helpers.pop() as helper:
-                helper.kill()
+        _stop()
+
+
+@contextmanager
+def compiling(forces: Forces) -> Iterator[None]:
+    """Compile for these kinds of force meanwhile, if that is needed and there is another core."""
+    with suppress(OSError):
+        needed = not is_cached(forces)
+        _stop(spared=forces if needed else None)
+        if needed:
+            _start(forces)
+    try:
+        yield
+    finally:
+        _stop()
 
 
 def wait() -> None:
     """Call this before the moves are needed."""
-    for helper in list(_helpers):
+    for helper in list(_helpers.values()):
+        for module in NEEDED_LATER:
+            if helper.poll() is None:
+                import_module(module)
         try:
             helper.wait(LONGEST_WAIT)
         except subprocess.TimeoutExpired:

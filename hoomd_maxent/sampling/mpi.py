@@ -1,15 +1,13 @@
 """Walkers on several MPI ranks that feed one controller on the first."""
 
-import os
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any
 
+from ..cores import launched_ranks
 from ..errors import InputError
 from ..model.table import Table
-
-SIZE_VARIABLES = ("OMPI_COMM_WORLD_SIZE", "PMI_SIZE", "MV2_COMM_WORLD_SIZE", "PMIX_SIZE")
 
 
 def world() -> Any:
@@ -23,8 +21,7 @@ def world() -> Any:
 
 def launched_world() -> Any:
     """Return the world communicator under ``mpirun`` or ``srun`` with several ranks, and otherwise None."""
-    names = SIZE_VARIABLES + ("SLURM_STEP_NUM_TASKS",) * ("PMIX_RANK" in os.environ)  # PMIx itself states no size
-    size = next((os.environ[name] for name in names if name in os.environ), "1")
+    size = launched_ranks()
     if size == "1":
         return None
     if str(world().size) != size:

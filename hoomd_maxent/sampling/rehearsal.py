@@ -4,7 +4,6 @@ import gc
 import os
 import sys
 from collections.abc import Sequence
-from contextlib import AbstractContextManager, nullcontext
 
 import numpy as np
 
@@ -12,20 +11,13 @@ from ..geometry.box import Box
 from ..geometry.shells import Shells
 from ..geometry.system import System
 from ..geometry.variables import BOND
-from ..kernel import ahead
+from ..kernel.ahead import BONDED, MESH
 from ..model.pair_table import PairTable
 from ..model.table import Table, TermTable
-from .sampler import usable_cores
 from .splitting import CROWD_SHELLS
 from .walker import Walker
 
-BONDED, MESH = "Bonded", "Mesh"  # as in `kernel.force_list.EVALUATORS`
 PARTICLES = 32
-
-
-def rehearsing(bonded: bool, charged: bool) -> AbstractContextManager[None]:
-    """Compile for such a system on another core, if there is one."""
-    return ahead.compiling(__name__, [BONDED] * bonded + [MESH] * charged) if usable_cores() > 1 else nullcontext()
 
 
 def rehearse(forces: Sequence[str]) -> None:

@@ -1,9 +1,7 @@
 """What a sampler is, and the embedded one: independent walkers on threads."""
 
-import os
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from pathlib import Path
 from typing import Any, Protocol, TypeVar
 
 from ..arrays import Array
@@ -83,13 +81,3 @@ class EmbeddedSampler:
     def restore(self, states: Sequence[dict[str, Any]]) -> list[None]:
         del self.walkers[len(states) :]  # a run goes on with as many as it began with
         return self._each(Walker.restore, states)
-
-
-def usable_cores() -> int:
-    """Return the cores that this process may use, which a container's quota can make fewer than it sees."""
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    try:
-        quota, period = Path("/sys/fs/cgroup/cpu.max").read_text().split()
-        return max(1, min(cores, round(int(quota) / int(period))))
-    except (OSError, ValueError):
-        return cores

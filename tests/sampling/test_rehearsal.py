@@ -7,7 +7,7 @@ from molecular import RULE, chains, kernel_for, with_terms
 
 from hoomd_maxent.geometry.box import Box
 from hoomd_maxent.kernel import ahead, hybrid
-from hoomd_maxent.sampling.rehearsal import BONDED, rehearse
+from hoomd_maxent.sampling.rehearsal import rehearse
 
 
 @pytest.mark.parametrize("length", [1, 4])
@@ -20,12 +20,12 @@ def test_a_real_system_has_the_types_of_the_toy(length, monkeypatch):
 
     with monkeypatch.context() as patch:
         patch.setattr(hybrid, "move_all", watched)
-        rehearse([BONDED] * (length > 1))
+        rehearse(ahead.forces_of(bonded=length > 1))
         topology = chains(20, length=length)
         walker, table = kernel_for(
             with_terms(TRUTH, topology, exclusions=RULE), topology, Box.cube(400), moves="hybrid"
         )
         walker.sample(table, table.shells, 1)
     assert signatures[0] == signatures[-1]
-    assert ahead.is_cached([BONDED] * (length > 1))
-    assert not ahead.is_cached(["NoSuchForce"]) or move_all.stats.cache_path is None
+    assert ahead.is_cached(ahead.forces_of(bonded=length > 1))
+    assert not ahead.is_cached(("NoSuchForce",)) or move_all.stats.cache_path is None
