@@ -45,7 +45,7 @@ class Box:
     def inverse(self) -> Array:
         return np.linalg.inv(self.matrix)
 
-    @property
+    @cached_property
     def volume(self) -> float:
         """The volume, or in 2D the area."""
         return float(np.prod(np.diag(self.matrix)))
@@ -55,7 +55,7 @@ class Box:
         """The distances between opposite faces."""
         return 1 / np.linalg.norm(self.inverse, axis=1)[: self.dimensions]
 
-    @property
+    @cached_property
     def half(self) -> float:
         """Half the least height: the longest range that `shortest` and the kernel can search."""
         return float(self.heights.min() / 2)
@@ -77,7 +77,9 @@ class Box:
 
     def shortest(self, separations: Array) -> Array:
         """Return the minimum images of separations, shape (..., 3), that are shorter than `half`."""
-        return separations - np.rint(separations @ self.inverse.T) @ self.matrix.T
+        rows = np.reshape(separations, (-1, 3))  # one product of matrices is far quicker than a stack of them
+        images = np.rint(rows @ self.inverse.T)
+        return (rows - images @ self.matrix.T).reshape(np.shape(separations))
 
     def to_fixed(self, positions: Array) -> Array:
         """Turn positions of shape (N, 3) into the kernel's, of shape (3, N)."""

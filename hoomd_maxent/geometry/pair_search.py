@@ -1,5 +1,7 @@
 """A system's pairs, found by the compiled kernel."""
 
+from functools import lru_cache
+
 import numpy as np
 
 from ..arrays import Array
@@ -31,6 +33,7 @@ def sieve_for(box: Box, reach: float) -> Sieve:
     return Sieve(x, y, z, np.int16(min(radius**2 / COARSE + 1, COARSE // 2 - 1)))
 
 
+@lru_cache(maxsize=16)
 def search_for(box: Box, grid: Shells, n: int) -> Search:
     """Return how to find the pairs of ``n`` particles on ``grid``."""
     triangle = box.matrix[np.triu_indices(3)] / FIXED_POINT

@@ -94,7 +94,7 @@ class GroupVariable(Variable, ABC):
 
     def measure(self, box: Box, positions: Array, groups: Array) -> Array:
         """Return the value of each row of particle indices."""
-        members = np.asarray(positions, dtype=float)[groups]
+        members = np.asarray(positions, dtype=float).take(groups, axis=0)
         return self.of_links(box.shortest(np.diff(members, axis=1)))
 
 

@@ -40,13 +40,10 @@ class Field(PairSearch):
         self._loaded: Table | None = None
         self._coulomb: PairTable | None = None
         self._split_for: tuple[float, bytes] | None = None
-        self._searches: dict[Shells, Search] = {}
 
     def search(self, grid: Shells) -> Search:
         """Return how to find the pairs on ``grid``."""
-        if grid not in self._searches:
-            self._searches[grid] = search_for(self.system.box, grid, len(self.system.kinds))
-        return self._searches[grid]
+        return search_for(self.system.box, grid, len(self.system.kinds))
 
     def load(self, table: Table) -> None:
         """Take a table for collective moves."""

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
+from functools import lru_cache
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
@@ -117,12 +118,19 @@ def label_of(types: Sequence[str]) -> str:
     return "-".join(min(list(types), list(types)[::-1]))
 
 
-def from_vectors(vectors: Array, positions: Array) -> tuple[Box, Array]:
-    """Turn any three box vectors, as rows, and the positions with them, into HOOMD's orientation."""
-    rotation, triangle = np.linalg.qr(np.transpose(vectors))
+@lru_cache(maxsize=1)  # the frames of most runs share one box
+def _oriented(vectors: tuple[float, ...]) -> tuple[Box, Array]:
+    """Return the box in HOOMD's orientation, and the rotation into that."""
+    rotation, triangle = np.linalg.qr(np.reshape(vectors, (3, 3)).T)
     signs = np.sign(np.diag(triangle))
     (lx, xy, xz), (_, ly, yz), (_, _, lz) = (signs[:, None] * triangle).tolist()
-    return Box(lx, ly, lz, xy / ly, xz / lz, yz / lz), positions @ (rotation * signs)
+    return Box(lx, ly, lz, xy / ly, xz / lz, yz / lz), rotation * signs
+
+
+def from_vectors(vectors: Array, positions: Array) -> tuple[Box, Array]:
+    """Turn any three box vectors, as rows, and the positions with them, into HOOMD's orientation."""
+    box, rotation = _oriented(tuple(np.ravel(vectors).tolist()))
+    return box, positions @ rotation
 
 
 def flattened(frame: Frame) -> Frame:

@@ -9,7 +9,7 @@ import numpy as np
 from ...errors import InputError
 from ...geometry.box import Box
 from .atoms import Atoms, Frame, flattened, from_vectors
-from .text_frames import CutShort, Parser, columns_of, particle_lines, take, words_of
+from .text_frames import CutShort, Parser, columns_and_words, columns_of, particle_lines, take
 
 UNITS = {"real": "angstrom", "metal": "angstrom", "nano": "nm", "micro": "um"}
 COORDINATES = ("{}", "{}u", "{}s", "{}su")  # plain, unwrapped, scaled, and both
@@ -48,14 +48,13 @@ def _parse(bounds: tuple[list[str], list[str]], names: list[str], rows: list[str
     if style is None:
         raise InputError("The dump has no positions. Write x, y and z.")
     axes = [names.index(style.format(axis)) for axis in "xyz" if style.format(axis) in names]
-    table, vectors = (
-        columns_of(rows, [*axes, names.index("id") if "id" in names else 0][: len(axes) + ("id" in names)]),
-        _vectors(*bounds),
-    )
-    order = np.argsort(table[:, -1]) if "id" in names else np.arange(len(rows))
-    positions = np.pad(table[order, : len(axes)], ((0, 0), (0, 3 - len(axes))))
     named = next((names.index(name) for name in ("type", "typelabel", "element") if name in names), None)
-    types = None if named is None else words_of(rows, named)[order]
+    table, words = columns_and_words(rows, [*axes, names.index("id")] if "id" in names else axes, named)
+    order = np.argsort(table[:, -1]) if "id" in names else np.arange(len(rows))
+    positions = np.zeros((len(rows), 3))
+    positions[:, : len(axes)] = table[order, : len(axes)]
+    types = None if words is None else words[order]
+    vectors = _vectors(*bounds)
     frame = flattened(Frame(*from_vectors(vectors, positions @ vectors if "s" in style else positions), types))
     assert isinstance(frame.box, Box)
     if len(axes) == 2 and vectors[2, 2] > 3 * (frame.box.volume / len(rows)) ** 0.5:

@@ -1,7 +1,9 @@
 """What text trajectories share: frames that are counted once, and parsed only when they are wanted."""
 
 from collections.abc import Callable, Iterator
+from functools import partial
 from itertools import islice
+from operator import le
 from pathlib import Path
 
 import numpy as np
@@ -19,6 +21,8 @@ class CutShort(Exception):
 
 Parser = Callable[[], tuple[Frame, Callable[[], Atoms]]]
 Splitter = Callable[[Iterator[str]], Iterator[Parser]]
+# A crash can leave lines that begin with a zero byte, and only those sort before "\1". This is asked of every line.
+is_written: Callable[[str], bool] = partial(le, "\1")
 
 
 def take(lines: Iterator[str], count: int) -> list[str]:
@@ -40,8 +44,13 @@ def columns_of(lines: list[str], columns: list[int]) -> Array:
     return np.loadtxt(lines, usecols=columns, ndmin=2, comments=None)
 
 
-def words_of(lines: list[str], column: int) -> Array:
-    return np.array([line.split(None, column + 1)[column] for line in lines], dtype=str)
+def columns_and_words(lines: list[str], columns: list[int], named: int | None) -> tuple[Array, Array | None]:
+    """Read columns of numbers, and in the same pass any column of names."""
+    if named is None:
+        return columns_of(lines, columns), None
+    row = [("numbers", float, len(columns)), ("name", object)]
+    table = np.loadtxt(lines, dtype=row, usecols=[*columns, named], ndmin=1, comments=None)
+    return np.array(table["numbers"]), table["name"].astype(str)
 
 
 class TextFrames:
@@ -61,7 +70,7 @@ class TextFrames:
 
     def _parsers(self) -> Iterator[Parser]:
         with open_text(self._path) as file:
-            yield from self._splitter(line for line in file if not line.startswith("\0"))
+            yield from self._splitter(filter(is_written, file))
 
     def frames(self, indices: range) -> Iterator[Frame]:
         for parser in islice(self._parsers(), indices[0], indices[-1] + 1, indices.step):

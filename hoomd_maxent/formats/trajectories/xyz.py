@@ -9,7 +9,7 @@ import numpy as np
 
 from ...errors import InputError
 from .atoms import Atoms, Frame, flattened, from_vectors
-from .text_frames import Parser, columns_of, particle_lines, take, words_of
+from .text_frames import Parser, columns_and_words, columns_of, particle_lines, take
 
 
 def split_xyz(lines: Iterator[str]) -> Iterator[Parser]:
@@ -27,9 +27,9 @@ def _parse(comment: str, rows: list[str]) -> Any:
     fields, places, column = (_value("properties", comment) or "species:S:1:pos:R:3").split(":"), {}, 0
     for name, width in zip(fields[::3], fields[2::3], strict=True):
         places[name.lower()], column = column, column + int(width)
-    positions = columns_of(rows, [places["pos"] + axis for axis in range(3)])
     named = next((places[name] for name in ("species", "element", "type", "z") if name in places), None)
-    frame = Frame(None, positions, np.full(len(rows), "A") if named is None else words_of(rows, named))
+    positions, words = columns_and_words(rows, [places["pos"] + axis for axis in range(3)], named)
+    frame = Frame(None, positions, np.full(len(rows), "A") if words is None else words)
     if lattice := _value("lattice", comment):
         vectors = np.array(re.sub(r"[\[\],]", " ", lattice).split(), dtype=float).reshape(3, 3)
         vectors[2, 2] += not vectors[2].any()
