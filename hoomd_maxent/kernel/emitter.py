@@ -28,6 +28,7 @@ class Emitter:
         self.context, self.builder = context, builder
         self.arguments = list(zip(signature.args, arguments, strict=True))
         self._features = context.codegen().magic_tuple()[2]
+        self.width = 16 if packs_lanes() else 8  # lanes of a register. Masks that span two are slow
 
     def shuffle(self, vector: Any, lanes: Any, other: Any = None) -> Any:
         order = ir.Constant(ir.VectorType(INT, len(lanes)), list(lanes))
@@ -49,6 +50,11 @@ class Emitter:
         for x, y in zip(left[1:], right[1:], strict=True):
             total = self.fma(x, y, total)
         return total
+
+    def in_space(self, apart: Any, box: Any) -> list[Any]:
+        """Return z, y and x of fixed-point separations. ``box`` is the upper triangle of a `cells.Metric`."""
+        (a, b, c), (xx, xy, xz, yy, yz, zz) = apart, box
+        return [self.dot([c], [zz]), self.dot([b, c], [yy, yz]), self.dot([a, b, c], [xx, xy, xz])]
 
     def upper_product(self, x: Any, y: Any, signed: bool) -> Any:
         """Return ``x y / 2¹⁶`` of 16-bit integers."""
@@ -74,22 +80,33 @@ class Emitter:
     def bits(self, mask: Any) -> Any:
         return self.builder.zext(self.builder.bitcast(mask, ir.IntType(mask.type.count)), cgutils.intp_t)
 
-    def append(self, values: Any, mask: Any, address: Any) -> None:
-        """Store the lanes that ``mask`` keeps side by side."""
-        builder, lanes, features = self.builder, values.type.count, self._features
+    def eight_of(self, bits: Any, first: int) -> Any:
+        return self.builder.and_(self.builder.lshr(bits, bits.type(first)), bits.type(255))
+
+    def append(self, values: Any, bits: Any, address: Any) -> None:
+        """Store the lanes whose ``bits`` are set side by side."""
+        builder, lanes = self.builder, values.type.count
         if packs_lanes():
+            mask = builder.bitcast(builder.trunc(bits, ir.IntType(lanes)), ir.VectorType(ir.IntType(1), lanes))
             self.store(self.call(f"llvm.x86.avx512.mask.compress.v{lanes}i32", values, values, mask), address)
-        elif "+avx2" in features:
+        elif "+avx2" in self._features:
             for first in range(0, lanes, 8):
-                half = range(first, first + 8)
-                bits = self.bits(self.shuffle(mask, half))
-                self.store(self.call("llvm.x86.avx2.permd", self.shuffle(values, half), self.kept_lanes(bits)), address)
-                address = builder.gep(address, [builder.ctpop(bits)])
+                half, eight = self.shuffle(values, range(first, first + 8)), self.eight_of(bits, first)
+                self.store(self.call("llvm.x86.avx2.permd", half, self.kept_lanes(eight)), address)
+                address = builder.gep(address, [builder.ctpop(eight)])
         else:
-            bits = self.bits(mask)
             for lane in range(lanes):
                 builder.store(builder.extract_element(values, INT(lane)), address)
                 address = builder.gep(address, [builder.and_(builder.lshr(bits, bits.type(lane)), bits.type(1))])
+
+    def append_places(self, first: Any, bits: Any, lanes: int, address: Any) -> None:
+        """Store ``first`` plus the number of each of so many ``lanes`` whose bit is set, side by side."""
+        builder = self.builder
+        lowest = self.spread(builder.trunc(first, INT), 8)
+        for lane in range(0, lanes, 8):
+            eight = self.eight_of(bits, lane)
+            self.store(builder.add(self.kept_lanes(eight), builder.add(lowest, lowest.type([lane] * 8))), address)
+            address = builder.gep(address, [builder.ctpop(eight)])
 
     def kept_lanes(self, bits: Any) -> Any:
         """Return the numbers of those of eight lanes whose ``bits`` are set, side by side."""

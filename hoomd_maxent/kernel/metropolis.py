@@ -1,4 +1,12 @@
-"""Single-particle Metropolis moves with a cached histogram."""
+"""Single-particle Metropolis moves with a cached histogram.
+
+Most moves fail on their closest neighbours, so those are asked first: delayed acceptance (Christen and Fox, J. Comput.
+Graph. Stat. 14, 795, 2005). With their part s of the move's δλ, it is accepted with probability
+
+    min(1, exp(−s)) × min(1, exp(−(δλ − s))).
+
+That obeys detailed balance, because s changes its sign when the move is reversed.
+"""
 
 from typing import Any, NamedTuple
 
@@ -8,23 +16,30 @@ from ..arrays import Array
 from .cells import MOST_RUNS, Particles, Record, Search, aligned_rows, cell_index, runs_around, sort_into_cells
 from .compilation import compiled, copy, inlined, internal
 from .histogram import merge_steps, tally
-from .vectors import LANES, OFFSETS, copy_lanes, scan_all
+from .vectors import BATCH, LANES, OFFSETS, copy_lanes, pick_close, scan_all
+
+BENEFIT_OF_DOUBT = 0.3  # kT that are taken off |s|: if the far pairs add no more, the test is Metropolis's own
 
 
 class Moves(NamedTuple):
-    """βu on steps, of which ``parts`` make a shell; the longest move along each axis; and the sweeps in a frame."""
+    """βu on steps, of which ``parts`` make a shell; the longest move along each axis; and the sweeps in a frame.
+
+    ``close`` holds half the sides of the brick whose particles are asked first, in fixed point. Zero asks none.
+    """
 
     table: Array
     parts: int
     reach: Array
     sweeps: int
+    close: tuple[np.int32, np.int32, np.int32]
 
 
 class Work(NamedTuple):
-    """Scratch: the sorted list, a cell's list, the arrays of `sort_into_cells` and `runs_around`, and two of steps."""
+    """Scratch: the sorted list, a cell's, a move's; those of `sort_into_cells` and `runs_around`; and two of steps."""
 
     ordered: Array
     near: Array
+    close: Array
     labels: Array
     starts: Array
     runs: Array
@@ -33,9 +48,9 @@ class Work(NamedTuple):
 
 
 def allocate_work(n: int, n_types: int) -> Work:
-    ordered, near = aligned_rows(OFFSETS + n_types, n), aligned_rows(OFFSETS + n_types, n)
+    ordered, near, close = (aligned_rows(OFFSETS + n_types, n) for _ in range(3))
     order = np.zeros(n, dtype=np.int32), np.zeros(n + 2, dtype=np.int32), np.zeros((MOST_RUNS, 2), dtype=np.int32)
-    return Work(ordered, near, *order, aligned_rows(1, n), aligned_rows(1, n))
+    return Work(ordered, near, close, *order, aligned_rows(1, n), aligned_rows(1, n))
 
 
 @internal
@@ -66,11 +81,18 @@ def gather(cell: int, cells: tuple[int, int, int], work: Work) -> int:
 
 
 @inlined
+def _others(first: int, end: int, own: int) -> int:
+    """Return a bit for each of a `BATCH` of entries from ``first`` that lies short of ``end``, and is not ``own``."""
+    listed = (1 << min(end - first, BATCH)) - 1
+    return listed & ~(1 << own - first) if first <= own < first + BATCH else listed
+
+
+@inlined
 def _energy(i: int, kind: int, probe: Any, end: int, metric: Any, near: Array, table: Array, found: Array) -> Any:
     """List the steps between entry ``i``, put at ``probe``, and the rest; return their energy and number."""
     filled = 0
-    for first in range(0, end, LANES):
-        filled = scan_all(near, first, end, i, kind, filled, probe, metric, found)
+    for first in range(0, end, BATCH):
+        filled = scan_all(near, first, _others(first, end, i), kind, filled, probe, metric, found)
     # Four separate sums run twice as fast as one, or as the processor's own gather. The table's last entry
     # is zero, and pads the list.
     for k in range(3):
@@ -91,6 +113,29 @@ def _try_move(i: int, kind: int, trial: Any, end: int, metric: Any, work: Work, 
     after, n_new = _energy(i, kind, trial, end, metric, near, table, new)
     before, n_old = _energy(i, kind, (near[0, i], near[1, i], near[2, i]), end, metric, near, table, old)
     return after - before, n_new, n_old
+
+
+@inlined
+def _close_weight(i: int, kind: int, trial: Any, end: int, metric: Any, work: Work, moves: Moves) -> Any:
+    """Return s, from the particles around the middle of the move. They are the same for the move back."""
+    near, close, picked = work.near, work.close, work.found
+    here = near[0, i], near[1, i], near[2, i]
+    middle = _midway(here[0], trial[0]), _midway(here[1], trial[1]), _midway(here[2], trial[2])
+    count = 0
+    for first in range(0, end, BATCH):
+        count = pick_close(near, first, _others(first, end, i), count, middle, moves.close, picked)
+    for k in range(count):
+        other = np.uint32(picked[0, k])
+        for row in (0, 1, 2, OFFSETS + kind):
+            close[np.uint64(row), k] = near[np.uint64(row), other]
+    after, _ = _energy(-1, kind, trial, count, metric, close, moves.table, work.found)
+    before, _ = _energy(-1, kind, here, count, metric, close, moves.table, work.spare)
+    return (after - before) - min(max(after - before, -BENEFIT_OF_DOUBT), BENEFIT_OF_DOUBT)
+
+
+@inlined
+def _midway(start: Any, end: Any) -> Any:
+    return np.int32(start + (np.int32(end - start) >> 1))
 
 
 @inlined
@@ -133,8 +178,12 @@ def sweep(
                 if cell_index(trial[0], trial[1], trial[2], cells) != cell:
                     continue
                 slot = starts[cell] + i
-                weight, n_new, n_old = _try_move(i, kinds[labels[slot]], trial, end, metric, work, table)
-                if weight <= rng.standard_exponential():
+                kind = np.int64(kinds[labels[slot]])
+                close_weight = _close_weight(i, kind, trial, end, metric, work, moves) if moves.close[0] else 0.0
+                if close_weight > rng.standard_exponential():
+                    continue
+                weight, n_new, n_old = _try_move(i, kind, trial, end, metric, work, table)
+                if weight - close_weight <= rng.standard_exponential():
                     accepted += 1
                     for axis in range(3):
                         near[axis, i] = ordered[axis, slot] = trial[axis]

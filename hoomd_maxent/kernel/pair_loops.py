@@ -51,12 +51,6 @@ def _separations(emit: Emitter, owners: Sequence[Any], others: Sequence[Any]) ->
     return [emit.builder.sitofp(emit.builder.sub(two(others[k], others[k + 4]), here), _FLOATS) for k in range(4)]
 
 
-def _in_space(emit: Emitter, apart: Sequence[Any], box: Sequence[Any]) -> list[Any]:
-    """Return z, y and x of fixed-point separations. ``box`` is the upper triangle of a `cells.Metric`."""
-    (a, b, c), (xx, xy, xz, yy, yz, zz) = apart, box
-    return [emit.dot([c], [zz]), emit.dot([b, c], [yy, yz]), emit.dot([a, b, c], [xx, xy, xz])]
-
-
 def _places(emit: Emitter, separations: Sequence[Any], metric: Any, last: Any, marked: bool) -> Any:
     """Return r of eight pairs in table steps, up to ``last``. If points may be ``marked``, their fourth axis counts."""
     builder = emit.builder
@@ -69,7 +63,7 @@ def _places(emit: Emitter, separations: Sequence[Any], metric: Any, last: Any, m
         early, late = (emit.shuffle(one, singly, other) for one, other in (first_two, last_two))
         axes += [emit.shuffle(early, [lane + pair for lane in (0, 1, 8, 9, 4, 5, 12, 13)], late) for pair in (0, 2)]
     *apart, mark = axes
-    space = _in_space(emit, apart, box)
+    space = emit.in_space(apart, box)
     if marked:
         space.insert(0, mark)
     places = emit.fma(emit.call(f"llvm.sqrt.v{OCTET}f32", emit.dot(space, space)), scale, shift)
@@ -92,13 +86,8 @@ def _sift(_: Any, coarse: Any, found: Any, first: Any, wanted: Any, filled: Any,
             squares.append(emit.upper_product(emit.upper_product(d, d, signed=True), weight, signed=False))
         total = reduce(partial(emit.call, f"llvm.sadd.sat.v{LANES}i16"), squares)
         passed = builder.and_(emit.bits(builder.icmp_signed("<", total, limit)), wanted)
-        lowest = emit.spread(builder.trunc(first, INT), OCTET)
-        for half in range(0, LANES, OCTET):
-            bits = builder.and_(builder.lshr(passed, passed.type(half)), passed.type(255))
-            places = builder.add(emit.kept_lanes(bits), builder.add(lowest, ir.Constant(_INTS, [half] * OCTET)))
-            emit.store(places, emit.address(1, CANDIDATE, filled))
-            filled = builder.add(filled, builder.ctpop(bits))
-        return filled
+        emit.append_places(first, passed, LANES, emit.address(1, CANDIDATE, filled))
+        return builder.add(filled, builder.ctpop(passed))
 
     return types.intp(coarse, found, types.intp, types.intp, types.intp, probe, sieve), generate
 
@@ -132,14 +121,14 @@ def _scan_later(_: Any, axes: Any, found: Any, first: Any, wanted: Any, filled: 
         *there, marks = (emit.load(_LANES_OF_INTS, emit.address(0, axis, first)) for axis in range(4))
         here = [emit.spread(builder.load(emit.address(0, axis, slot)), LANES) for axis in range(3)]
         apart = [builder.sitofp(builder.sub(*ends), _LANES_OF_FLOATS) for ends in zip(there, here, strict=True)]
-        space = _in_space(emit, apart, box)
+        space = emit.in_space(apart, box)
         squares = emit.dot(space, space)
         mask = builder.and_(builder.fcmp_ordered("<", squares, limit), builder.icmp_signed("==", marks, marks.type(0)))
-        mask = builder.and_(mask, builder.bitcast(builder.trunc(wanted, ir.IntType(LANES)), mask.type))
+        kept = builder.and_(emit.bits(mask), wanted)
         slots = builder.add(emit.spread(builder.trunc(first, INT), LANES), _LANES_OF_INTS(list(range(LANES))))
-        emit.append(slots, mask, emit.address(1, NEIGHBOUR, filled))
-        emit.append(builder.bitcast(squares, _LANES_OF_INTS), mask, emit.address(1, PLACE, filled))
-        return builder.add(filled, builder.ctpop(emit.bits(mask)))
+        emit.append(slots, kept, emit.address(1, NEIGHBOUR, filled))
+        emit.append(builder.bitcast(squares, _LANES_OF_INTS), kept, emit.address(1, PLACE, filled))
+        return builder.add(filled, builder.ctpop(kept))
 
     return types.intp(axes, found, *[types.intp] * 4, metric), generate
 
@@ -183,11 +172,11 @@ def _list_near(_: Any, found: Any, first: Any, end: Any, limit: Any, slots: Any,
         emit, (_, first, end, limit, _, _, at) = Emitter(context, builder, signature, arguments), arguments
         places, left = emit.load(_FLOATS, emit.address(0, PLACE, first)), builder.trunc(builder.sub(end, first), INT)
         mask = builder.icmp_signed("<", ir.Constant(_INTS, list(range(OCTET))), emit.spread(left, OCTET))
-        mask = builder.and_(mask, builder.fcmp_ordered("<", places, emit.spread(limit, OCTET)))
+        kept = emit.bits(builder.and_(mask, builder.fcmp_ordered("<", places, emit.spread(limit, OCTET))))
         starts = builder.sub(emit.load(_INTS, emit.address(0, ENTRY, first)), builder.fptosi(places, _INTS))
-        emit.append(emit.load(_INTS, emit.address(0, NEIGHBOUR, first)), mask, emit.address(4, at))
-        emit.append(builder.mul(starts, ir.Constant(_INTS, [FINER] * OCTET)), mask, emit.address(5, at))
-        return builder.add(at, builder.ctpop(emit.bits(mask)))
+        emit.append(emit.load(_INTS, emit.address(0, NEIGHBOUR, first)), kept, emit.address(4, at))
+        emit.append(builder.mul(starts, ir.Constant(_INTS, [FINER] * OCTET)), kept, emit.address(5, at))
+        return builder.add(at, builder.ctpop(kept))
 
     return types.intp(found, types.intp, types.intp, types.float32, slots, offsets, types.intp), generate
 

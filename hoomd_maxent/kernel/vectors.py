@@ -1,8 +1,9 @@
 """The inner loops of single moves, in LLVM's portable vector types.
 
-Rows that are scanned, copied or appended to need `LANES` spare entries.
+Rows that are scanned, copied or appended to need a `BATCH` of spare entries.
 """
 
+from functools import reduce
 from typing import Any
 
 from llvmlite import ir
@@ -13,46 +14,72 @@ from numba.extending import intrinsic
 from .emitter import FLOAT, INT, Emitter
 
 LANES = 16
+# Entries that are all tested before any is appended. Some processors make every load wait for earlier stores.
+BATCH = 32
 OFFSETS = 3  # the first row of a particle list after x, y and z. Each type has one, of its pairs' first table entries
-_INTS, _FLOATS = ir.VectorType(INT, LANES), ir.VectorType(FLOAT, LANES)
 
 
 def _scan_all(
-    _: Any, near: Any, first: Any, end: Any, own: Any, kind: Any, filled: Any, probe: Any, metric: Any, found: Any
+    _: Any, near: Any, first: Any, wanted: Any, kind: Any, filled: Any, probe: Any, metric: Any, found: Any
 ) -> Any:
-    """Test `LANES` entries of the list ``near`` from ``first``, short of ``end``, against its entry ``own``.
+    """Test a `BATCH` of the list ``near`` from ``first`` against a particle of type ``kind`` at ``probe``.
 
-    That one is of type ``kind``, and is put at ``probe``. The table entries of those in range are appended to
-    ``found[0]``, whose new length is returned. ``metric`` is a `cells.Metric`.
+    The table entries of those that are in range, and have their bit in ``wanted``, are appended to ``found[0]``. Its
+    new length is returned. ``metric`` is a `cells.Metric`.
     """
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         emit = Emitter(context, builder, signature, arguments)
-        _, first, end, own, kind, filled, probe, metric, _ = arguments
+        _, first, wanted, kind, filled, probe, metric, _ = arguments
+        ints, floats = ir.VectorType(INT, emit.width), ir.VectorType(FLOAT, emit.width)
+        *box, limit, scale, shift = (emit.spread(x, emit.width) for x in cgutils.unpack_tuple(builder, metric))
+        here = [emit.spread(x, emit.width) for x in cgutils.unpack_tuple(builder, probe)]
+        tested = []
+        for lane in range(0, BATCH, emit.width):
+            start, bits = builder.add(first, first.type(lane)), builder.lshr(wanted, wanted.type(lane))
+            there = [emit.load(ints, emit.address(0, axis, start)) for axis in range(3)]
+            apart = [builder.sitofp(builder.sub(*ends), floats) for ends in zip(there, here, strict=True)]
+            space = emit.in_space(apart, box)
+            r2 = emit.dot(space, space)
+            kept = builder.and_(emit.bits(builder.fcmp_ordered("<", r2, limit)), bits)
+            step = builder.fptosi(emit.fma(emit.call(f"llvm.sqrt.v{emit.width}f32", r2), scale, shift), ints)
+            offset = emit.load(ints, emit.address(0, builder.add(kind, kind.type(OFFSETS)), start))
+            tested.append((builder.add(step, offset), kept))
+        for entries, kept in tested:
+            emit.append(entries, kept, emit.address(7, 0, filled))
+            filled = builder.add(filled, builder.ctpop(kept))
+        return filled
 
-        def spread(scalar: Any) -> Any:
-            return emit.spread(scalar, LANES)
+    return types.intp(near, *[types.intp] * 4, probe, metric, found), generate
 
-        def row(index: Any) -> Any:
-            return emit.load(_INTS, emit.address(0, index, first))
 
-        xx, xy, xz, yy, yz, zz, limit, scale, shift = map(spread, cgutils.unpack_tuple(builder, metric))
-        a, b, c = (
-            builder.sitofp(builder.sub(row(axis), spread(x)), _FLOATS)
-            for axis, x in enumerate(cgutils.unpack_tuple(builder, probe))
-        )
-        apart = emit.dot([a, b, c], [xx, xy, xz]), emit.dot([b, c], [yy, yz]), emit.dot([c], [zz])
-        r2 = emit.dot(apart, apart)
-        lowest, ends, selves = (spread(builder.trunc(value, INT)) for value in (first, end, own))
-        index = builder.add(lowest, ir.Constant(_INTS, list(range(LANES))))
-        mask = builder.and_(builder.icmp_signed("<", index, ends), builder.icmp_signed("!=", index, selves))
-        mask = builder.and_(mask, builder.fcmp_ordered("<", r2, limit))
-        step = builder.fptosi(emit.fma(emit.call(f"llvm.sqrt.v{LANES}f32", r2), scale, shift), _INTS)
-        entry = builder.add(step, row(builder.add(kind, kind.type(OFFSETS))))
-        emit.append(entry, mask, emit.address(8, 0, filled))
-        return builder.add(filled, builder.ctpop(emit.bits(mask)))
+def _pick_close(_: Any, near: Any, first: Any, wanted: Any, filled: Any, centre: Any, halves: Any, found: Any) -> Any:
+    """Test a `BATCH` of the list ``near`` from ``first`` against a brick about ``centre``.
 
-    return types.intp(near, *[types.intp] * 5, probe, metric, found), generate
+    The places of those that are inside, and have their bit in ``wanted``, are appended to ``found[0]``. Its new length
+    is returned.
+    """
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        emit = Emitter(context, builder, signature, arguments)
+        _, first, wanted, filled, centre, halves, _ = arguments
+        ints, lowest = ir.VectorType(INT, emit.width), INT(-(2**31))
+        sides = list(zip(cgutils.unpack_tuple(builder, centre), cgutils.unpack_tuple(builder, halves), strict=True))
+        passed = wanted.type(0)
+        for lane in range(0, BATCH, emit.width):
+            start, inside = builder.add(first, first.type(lane)), []
+            for axis, (middle, half) in enumerate(sides):
+                # Shift the brick's lower face to the lowest integer, and one comparison with the upper face is enough.
+                shift = emit.spread(builder.sub(lowest, builder.sub(middle, half)), emit.width)
+                upper_face = emit.spread(builder.add(lowest, builder.add(half, half)), emit.width)
+                shifted = builder.add(emit.load(ints, emit.address(0, axis, start)), shift)
+                inside.append(builder.icmp_signed("<", shifted, upper_face))
+            passed = builder.or_(passed, builder.shl(emit.bits(reduce(builder.and_, inside)), passed.type(lane)))
+        kept = builder.and_(passed, wanted)
+        emit.append_places(first, kept, BATCH, emit.address(6, 0, filled))
+        return builder.add(filled, builder.ctpop(kept))
+
+    return types.intp(near, *[types.intp] * 3, centre, halves, found), generate
 
 
 def _copy_lanes(_: Any, source: Any, destination: Any, row: Any, origin: Any, goal: Any) -> Any:
@@ -68,4 +95,5 @@ def _copy_lanes(_: Any, source: Any, destination: Any, row: Any, origin: Any, go
 
 
 scan_all: Any = intrinsic(_scan_all)
+pick_close: Any = intrinsic(_pick_close)
 copy_lanes: Any = intrinsic(_copy_lanes)

@@ -32,6 +32,7 @@ LONGEST_TIME_STEP = 0.1  # of the spacing between particles, at unit thermal spe
 # `Field.frequency` times the time that one step, and one of a pair of inner steps, may take; and such pairs at most.
 LONE_PHASE, INNER_PHASE, MOST_INNER = 0.55, 1.0, 10
 FREE_MOVE = 0.35  # of the spacing: where single moves are this long, they outrun collective ones
+CLOSE, CLOSE_SHARE = 1.25, 0.6  # of the spacing, within which a single move asks first; and of the range, at most
 DESCENT = (0.2, 0.004)  # of the spacing: the first and the last step downhill, out of a start's overlaps
 SWELLING = (0.03, 0.004)  # the same for rings, whose steps must be too short to pass through each other
 RECOUNT = 10  # steps downhill, after which the forces are split anew
@@ -217,13 +218,22 @@ class Walker:
         if self._cached != grid:
             self._counts, self._cached = np.pad(self.count(grid), ((0, 0), (0, 1))).ravel(), grid
         reach[: self.box.dimensions] = FIXED_POINT * self.move_size / self.box.heights
-        moves = metropolis.Moves(table.pairs.step_lookup, table.pairs.parts, reach, self.stride)
+        moves = metropolis.Moves(table.pairs.step_lookup, table.pairs.parts, reach, self.stride, self._close(grid))
         particles = field.particles(self.positions)
         self.accepted += metropolis.sweep(
             particles, field.search(grid), self._work, moves, self._counts, self.rng, record
         )
         self.tried += self.stride * len(record.frames)
         self.sweeps += self.stride * len(record.frames)
+
+    def _close(self, grid: Shells) -> tuple[Any, ...]:
+        """Return `metropolis.Moves.close`. It pays where most moves fail, and most pairs are not close."""
+        spacing, heights = self.system.spacing, self.box.heights
+        half_side = CLOSE * spacing + self.move_size / 2
+        halves = np.ones(3)  # a flat box has every particle at z = 0
+        halves[: len(heights)] = FIXED_POINT * half_side / heights
+        pays = self.move_size < FREE_MOVE * spacing and half_side < CLOSE_SHARE * grid.reach
+        return tuple((halves * pays).astype(np.int32))
 
     def _collective(self, table: Table, memory: float, record: Record) -> None:
         """Make the record's hybrid moves, and between them any pivots."""

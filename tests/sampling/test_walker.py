@@ -17,6 +17,7 @@ from hoomd_maxent.geometry.shells import Shells
 from hoomd_maxent.geometry.system import System
 from hoomd_maxent.model.pair_table import PairTable
 from hoomd_maxent.model.table import Table
+from hoomd_maxent.sampling import walker as walker_module
 from hoomd_maxent.sampling.walker import Walker
 
 
@@ -57,6 +58,7 @@ def test_histograms_equal_a_brute_force_count(seed, moves):
 @pytest.mark.parametrize("n", [17, 32, 75])
 def test_a_long_range_is_counted_with_the_sieve_and_without(n, direct, monkeypatch):
     monkeypatch.setattr(pair_search, "packs_lanes", lambda: direct)
+    monkeypatch.setattr(pair_search, "search_for", pair_search.search_for.__wrapped__)  # without its cache
     rng, box, shells = np.random.default_rng(n), Box(6.0, 6.5, 7.0, 0.2, 0.0, -0.1), Shells(0.1, 28)
     fixed, kinds = rng.integers(-(2**31), 2**31, (3, n), dtype=np.int32), np.arange(n) % 2
     bonds = np.c_[np.arange(n - 1), np.arange(1, n)]
@@ -112,6 +114,25 @@ def test_both_kinds_of_move_give_one_liquid():
         walker.prepare(table, 600)
         means.append(walker.sample(table, table.shells, 4000).mean(axis=0) / table.shells.volumes / (128 * 0.8))
     assert np.abs(means[0] - means[1]).max() < 0.015
+
+
+@pytest.mark.parametrize("box", [Box(7, 7, 7, 0.3, 0.1, -0.2), Box(18, 18, 0.0, 0.2)], ids=["3D", "2D"])
+def test_asking_the_closest_neighbours_first_changes_nothing(box, monkeypatch):
+    """Even if the brick cuts through the first shell, the liquid must be that of plain Metropolis."""
+    functions = [lambda r, size=size: TRUTH(r / size) / TRUTH.kT for size in (0.9, 1.0, 1.1)]
+    table = table_of(functions, 3.0, dimensions=box.dimensions, parts=25)
+    counts, acceptances = [], []
+    for close in (100.0, walker_module.CLOSE, 0.85):  # the first is too large to be used
+        monkeypatch.setattr(walker_module, "CLOSE", close)
+        walker = Walker(System(box, np.arange(256) % 2), 0, "single", stride=4)
+        walker.prepare(table, 600)
+        walker.move_size, walker.accepted = 0.15, 0
+        counts.append(walker.sample(table, table.shells, 2000).mean(axis=0).reshape(3, -1).sum(axis=0))
+        acceptances.append(walker.accepted)
+        assert any(walker._close(table.pairs.grid)) == (close < 100)
+    ideal = table.shells.volumes * 256**2 / 2 / box.volume
+    assert np.abs(np.subtract(counts[1:], counts[0]) / ideal).max() < 0.04
+    assert acceptances[1] == pytest.approx(acceptances[0], rel=0.03)
 
 
 @pytest.mark.parametrize(
