@@ -9,25 +9,21 @@ from typing import Any
 import numba
 import numpy as np
 
-from .pipelines import PartCompiler, WholeCompiler
+from .pipelines import PartCompiler
 
 # Sums may be reordered, but NaN and infinity keep their meaning: a trajectory that blows up is rejected.
 OPTIONS: dict[str, Any] = {"nogil": True, "fastmath": {"reassoc", "nsz"}, "error_model": "numpy"}
 # The kernel allocates nothing, so it needs no counting of references; and nothing takes its functions as pointers.
-LEAN = OPTIONS | {"_nrt": False, "no_cfunc_wrapper": True}
+LEAN: dict[str, Any] = OPTIONS | {"_nrt": False, "no_cfunc_wrapper": True}
 INNER: dict[str, Any] = LEAN | {"no_cpython_wrapper": True, "pipeline_class": PartCompiler}
-
-
-def _cached(function: Callable[..., Any], options: dict[str, Any]) -> Any:
-    try:
-        return numba.njit(cache=True, **options)(function)
-    except RuntimeError:
-        return numba.njit(**options)(function)
 
 
 def compiled(function: Callable[..., Any]) -> Any:
     """Compile on first use, and cache on disk wherever numba finds a folder that it may write."""
-    return _cached(function, LEAN | {"pipeline_class": WholeCompiler})
+    try:
+        return numba.njit(cache=True, **LEAN)(function)
+    except RuntimeError:
+        return numba.njit(**LEAN)(function)
 
 
 def internal(function: Callable[..., Any]) -> Any:

@@ -1,7 +1,7 @@
 """Have numba optimise the kernel once, as a whole.
 
 By itself it optimises each function three times and makes machine code of it, and does all that again within each of
-its callers. That is half the time of a first run. Here an inner function is only translated, and the function that
+its callers. That is half the time of a first run. Here an inner function is only simplified, and the function that
 Python calls is optimised once, with all that it calls.
 
 This overrides methods of numba's own classes. Should a release of numba drop one, compiling is only slower.
@@ -13,19 +13,12 @@ from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
 
 
-class _Whole(JITCodeLibrary):
-    """Its functions are not optimised one by one first. That serves to prune counts of references, and we have none."""
-
-    def _optimize_functions(self, ll_module: Any) -> None:
-        ll_module.data_layout = self._codegen._data_layout
-
-
 class _NoEngine:
     def set_env(self, *_: Any) -> None:
         """There is no machine code to be told of its Python environment."""
 
 
-class _Part(_Whole):
+class _Part(JITCodeLibrary):
     """It is linked into its callers as it is, and never runs by itself."""
 
     def add_ir_module(self, ir_module: Any) -> None:
@@ -46,18 +39,10 @@ class _Part(_Whole):
         return _NoEngine() if self._finalized else self._codegen
 
 
-class WholeCompiler(Compiler):
-    """For a function that Python calls."""
-
-    library_class = _Whole
-
-    def compile_extra(self, func: Any) -> Any:
-        self.state.library = self.library_class(self.state.targetctx.codegen(), func.__qualname__)
-        self.state.library.enable_object_caching()
-        return super().compile_extra(func)
-
-
-class PartCompiler(WholeCompiler):
+class PartCompiler(Compiler):
     """For a function that only compiled code calls."""
 
-    library_class = _Part
+    def compile_extra(self, func: Any) -> Any:
+        self.state.library = _Part(self.state.targetctx.codegen(), func.__qualname__)
+        self.state.library.enable_object_caching()
+        return super().compile_extra(func)
