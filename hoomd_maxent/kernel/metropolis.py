@@ -87,7 +87,7 @@ def _others(first: int, end: int, own: int) -> int:
     return listed & ~(1 << own - first) if first <= own < first + BATCH else listed
 
 
-@inlined
+@internal
 def _energy(i: int, kind: int, probe: Any, end: int, metric: Any, near: Array, table: Array, found: Array) -> Any:
     """List the steps between entry ``i``, put at ``probe``, and the rest; return their energy and number."""
     filled = 0
@@ -107,11 +107,10 @@ def _energy(i: int, kind: int, probe: Any, end: int, metric: Any, near: Array, t
 
 
 @inlined
-def _try_move(i: int, kind: int, trial: Any, end: int, metric: Any, work: Work, table: Array) -> Any:
-    """Return δλ, and the lengths of the lists of steps after and before the move."""
-    near, new, old = work.near, work.found, work.spare
-    after, n_new = _energy(i, kind, trial, end, metric, near, table, new)
-    before, n_old = _energy(i, kind, (near[0, i], near[1, i], near[2, i]), end, metric, near, table, old)
+def _try_move(i: int, kind: int, trial: Any, end: int, metric: Any, near: Array, work: Work, table: Array) -> Any:
+    """Return δλ among the list ``near``, and the lengths of the lists of steps after and before the move."""
+    after, n_new = _energy(i, kind, trial, end, metric, near, table, work.found)
+    before, n_old = _energy(i, kind, (near[0, i], near[1, i], near[2, i]), end, metric, near, table, work.spare)
     return after - before, n_new, n_old
 
 
@@ -119,18 +118,23 @@ def _try_move(i: int, kind: int, trial: Any, end: int, metric: Any, work: Work, 
 def _close_weight(i: int, kind: int, trial: Any, end: int, metric: Any, work: Work, moves: Moves) -> Any:
     """Return s, from the particles around the middle of the move. They are the same for the move back."""
     near, close, picked = work.near, work.close, work.found
-    here = near[0, i], near[1, i], near[2, i]
-    middle = _midway(here[0], trial[0]), _midway(here[1], trial[1]), _midway(here[2], trial[2])
-    count = 0
+    middle = _midway(near[0, i], trial[0]), _midway(near[1, i], trial[1]), _midway(near[2, i], trial[2])
+    others = np.int64(0)
     for first in range(0, end, BATCH):
-        count = pick_close(near, first, _others(first, end, i), count, middle, moves.close, picked)
-    for k in range(count):
-        other = np.uint32(picked[0, k])
-        for row in (0, 1, 2, OFFSETS + kind):
-            close[np.uint64(row), k] = near[np.uint64(row), other]
-    after, _ = _energy(-1, kind, trial, count, metric, close, moves.table, work.found)
-    before, _ = _energy(-1, kind, here, count, metric, close, moves.table, work.spare)
-    return (after - before) - min(max(after - before, -BENEFIT_OF_DOUBT), BENEFIT_OF_DOUBT)
+        others = pick_close(near, first, _others(first, end, i), others, middle, moves.close, picked)
+    picked[0, others] = i  # the particle itself comes last
+    offsets = np.uint64(OFFSETS + kind)
+    for k in range(others + 1):
+        j = np.uint32(picked[0, k])
+        close[0, k], close[1, k], close[2, k], close[offsets, k] = near[0, j], near[1, j], near[2, j], near[offsets, j]
+    weight, _, _ = _try_move(others, kind, trial, others, metric, close, work, moves.table)
+    return weight - min(max(weight, -BENEFIT_OF_DOUBT), BENEFIT_OF_DOUBT)
+
+
+@inlined
+def _accepts(weight: float, rng: np.random.Generator) -> bool:
+    """Metropolis's test."""
+    return bool(weight <= 0 or rng.random() < np.exp(-weight))
 
 
 @inlined
@@ -180,10 +184,10 @@ def sweep(
                 slot = starts[cell] + i
                 kind = np.int64(kinds[labels[slot]])
                 close_weight = _close_weight(i, kind, trial, end, metric, work, moves) if moves.close[0] else 0.0
-                if close_weight > rng.standard_exponential():
+                if not _accepts(close_weight, rng):
                     continue
-                weight, n_new, n_old = _try_move(i, kind, trial, end, metric, work, table)
-                if weight - close_weight <= rng.standard_exponential():
+                weight, n_new, n_old = _try_move(i, kind, trial, end, metric, near, work, table)
+                if _accepts(weight - close_weight, rng):
                     accepted += 1
                     for axis in range(3):
                         near[axis, i] = ordered[axis, slot] = trial[axis]
@@ -203,4 +207,5 @@ def move_weight(particles: Particles, search: Search, work: Work, table: Array, 
     """Return the δλ that `sweep` would use to move particle ``i`` to ``trial``. There must be one cell."""
     arrange(particles, search, work, (0, 0, 0))
     end = gather(0, search.cells, work)
-    return _try_move(i, particles.kinds[i], (trial[0], trial[1], trial[2]), end, search.metric, work, table)[0]
+    kind = np.int64(particles.kinds[i])
+    return _try_move(i, kind, (trial[0], trial[1], trial[2]), end, search.metric, work.near, work, table)[0]
