@@ -8,7 +8,7 @@ from ..arrays import Array
 from .cells import Metric, Particles, Search
 from .compilation import clear, inlined, internal
 from .neighbours import Lists, arrange, find_pairs, gather
-from .pair_loops import ENTRY, OCTET, PLACE, QUARTET, list_near, push_octet, push_pairs
+from .pair_loops import ENTRY, OCTET, QUARTET, list_near, push_octet, push_pairs
 from .vectors import LANES
 
 
@@ -92,7 +92,6 @@ def smooth_forces(
     Unless ``counts`` is empty, fill it with the pairs on each step, and return their whole energy.
     """
     starts, found, search = lists.starts, lists.found, tables.search
-    places = found[PLACE].view(np.float32)
     clear(counts)
     total, quartets = 0.0, np.int64(0)
     for cell in range(arrange(particles, exclusions, search, lists)):
@@ -102,7 +101,7 @@ def smooth_forces(
             quartets = _list(found, filled, slot, tables.listed, near, quartets)
             push_pairs(lists.points, near.pushes, tables.smooth, found, filled, slot)
             if counts.size:
-                total += np.float64(_tally(found, places, filled, counts, tables.rises))
+                total += np.float64(_tally(found, lists.places, filled, counts, tables.rises))
     near.used[0] = quartets
     near.owners[quartets] = 0  # quartets are pushed two at a time, so one follows that pairs a slot with itself
     for k in range(QUARTET * quartets, QUARTET * (quartets + 1)):

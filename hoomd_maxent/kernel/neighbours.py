@@ -11,7 +11,7 @@ import numpy as np
 from ..arrays import Array
 from .cells import MOST_RUNS, Particles, Search, aligned_rows, runs_around, sort_into_cells
 from .compilation import inlined, internal
-from .pair_loops import ENTRY, GATHERED, KIND, NEIGHBOUR, OCTET, measure_octet, scan_later, sift, take_roots
+from .pair_loops import ENTRY, GATHERED, KIND, NEIGHBOUR, OCTET, PLACE, measure_octet, scan_later, sift, take_roots
 from .vectors import LANES, copy_lanes
 
 MARK = 1 << 30  # on the fourth axis of a point, which puts it out of any range
@@ -25,6 +25,7 @@ class Lists(NamedTuple):
         points, axes: The position in each slot, with its mark: in a row of four, and in four rows.
         coarse, gathered: The upper halves of the positions: by slot, and for the surroundings of one cell.
         found: The rows that `pair_loops` names.
+        places: Its row `PLACE`, as the floating-point numbers that it holds.
     """
 
     labels: Array
@@ -35,12 +36,14 @@ class Lists(NamedTuple):
     coarse: Array
     gathered: Array
     found: Array
+    places: Array
 
 
 def allocate_lists(n: int) -> Lists:
     order = np.zeros(n, dtype=np.int32), np.zeros(n + 2, dtype=np.int32), np.zeros((MOST_RUNS, 2), dtype=np.int32)
     exact = aligned_rows(4, n).reshape(-1, 4), aligned_rows(4, n)
-    return Lists(*order, *exact, aligned_rows(3, n, np.int16), aligned_rows(3, n, np.int16), aligned_rows(KIND + 1, n))
+    halves, found = (aligned_rows(3, n, np.int16), aligned_rows(3, n, np.int16)), aligned_rows(KIND + 1, n)
+    return Lists(*order, *exact, *halves, found, found[PLACE].view(np.float32))
 
 
 @internal
