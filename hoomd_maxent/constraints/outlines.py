@@ -32,18 +32,31 @@ def _mean_and_error(frames: Array) -> tuple[Array, Array]:
     return frames.mean(axis=0), blocks.std(axis=0) / np.sqrt(max(len(blocks) - 1, 1))
 
 
-def compare_outlines(state: State, check: CheckAverages) -> tuple[list[Comparison], bool]:
-    """Return a comparison for each curve, and whether the model has drifted away from any.
+def mean_curves(target: Array, model: Array, independent: float) -> tuple[Array, Array, Array]:
+    """Return the means of the target's and the model's frames, and the noise of their difference.
 
-    The share that has moved is half the integral of |model − target| beyond twice its noise, over that of the target.
+    The blocks of a run that hardly moves agree, however far its one configuration is from the mean. So the target's
+    error is at least ``σ / √n``, with σ the scatter of the model's frames and n the target's ``independent`` samples.
     """
-    comparisons, drifted = [], False
+    target_mean, target_error = _mean_and_error(target)
+    model_mean, model_error = _mean_and_error(model)
+    target_error = np.maximum(target_error, model.std(axis=0) / np.sqrt(independent))
+    return target_mean, model_mean, np.hypot(target_error, model_error)
+
+
+def moved_shares(target: Array, model: Array, noise: Array, weights: Array) -> Array:
+    """Return for each curve half the integral of |model − target| beyond twice its noise, over that of the target."""
+    excess = np.maximum(np.abs(model - target) - 2 * noise, 0)
+    return excess @ weights / 2 / np.maximum(target @ weights, 1e-300)
+
+
+def compare_outlines(state: State, check: CheckAverages) -> tuple[list[Comparison], bool]:
+    """Return a comparison for each curve, and whether the model has drifted away from any."""
+    comparisons, drifted, snapshots = [], False, state.target.snapshots
     for outline, frames in zip(state.outlines, check.outlines, strict=False):
-        target, target_error = _mean_and_error(outline.target)
-        model, model_error = _mean_and_error(frames)
-        noise = np.hypot(target_error, model_error)
-        excess = np.maximum(np.abs(model - target) - 2 * noise, 0)
-        drifted |= bool(np.any(excess @ outline.weights > 2 * MOVED * (target @ outline.weights)))
+        assert snapshots is not None
+        target, model, noise = mean_curves(outline.target, frames, snapshots.independent or len(outline.target))
+        drifted |= bool(np.any(moved_shares(target, model, noise, outline.weights) > MOVED))
         everywhere = np.ones((1, len(outline.x)), dtype=bool)
         for row, name in enumerate(outline.names):
             curves = target[[row]], model[[row]], noise[[row]]
