@@ -2,6 +2,7 @@
 
 import contextlib
 import io
+import os
 import subprocess
 import sys
 from itertools import product
@@ -10,6 +11,7 @@ from types import SimpleNamespace
 from unittest.mock import patch
 
 import numpy as np
+import pytest
 
 import hoomd_maxent as maxent
 from hoomd_maxent.cli import main
@@ -103,3 +105,17 @@ def run(*words, statuses=(0,), **options):
 def state_of(target, r_cut=None):
     """Build a target's state, with its model, as `invert` would."""
     return build_states([target], Design(r_cut), [None])[0]
+
+
+# Open MPI needs these in containers, and on machines with fewer cores than ranks.
+PERMISSIONS = {
+    "OMPI_ALLOW_RUN_AS_ROOT": "1",
+    "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1",
+    "OMPI_MCA_rmaps_base_oversubscribe": "1",
+}
+ENVIRONMENT = dict(os.environ) | PERMISSIONS  # before MPI, once loaded here, adds its own variables
+
+
+def mpirun(*words, **options):
+    pytest.importorskip("mpi4py")
+    return run("mpirun", "-n", 2, *words, env=ENVIRONMENT, **options)

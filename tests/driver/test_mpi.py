@@ -1,28 +1,15 @@
 """Two ranks against one."""
 
-import os
 import re
 import sys
 
 import numpy as np
 import pytest
-from known import OPTIONS, PROGRAM, ROOT, TRUTH, assert_recovers, errors_in_kT, run
+from known import OPTIONS, PROGRAM, ROOT, TRUTH, assert_recovers, errors_in_kT, mpirun
 
 import hoomd_maxent as maxent
 
 pytestmark = [pytest.mark.mpi, pytest.mark.needs("mpirun")]
-# Open MPI needs these in containers, and on machines with fewer cores than ranks.
-PERMISSIONS = {
-    "OMPI_ALLOW_RUN_AS_ROOT": "1",
-    "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1",
-    "OMPI_MCA_rmaps_base_oversubscribe": "1",
-}
-ENVIRONMENT = dict(os.environ) | PERMISSIONS  # before MPI, once loaded here, adds its own variables
-
-
-def mpirun(*words, **options):
-    pytest.importorskip("mpi4py")
-    return run("mpirun", "-n", 2, *words, env=ENVIRONMENT, **options)
 
 
 def assert_agree(parallel, serial):

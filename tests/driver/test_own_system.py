@@ -6,7 +6,7 @@ from dataclasses import replace
 import gsd.hoomd
 import numpy as np
 import pytest
-from known import TRUTH, assert_recovers, assert_refused, cli, lennard_jones, state_of
+from known import PROGRAM, TRUTH, assert_recovers, assert_refused, cli, lennard_jones, mpirun, state_of
 from molecular import RULE, TERMS, chains, kernel_for, with_terms
 
 import hoomd_maxent as maxent
@@ -103,6 +103,16 @@ def test_a_slab_is_fitted_as_it_is_and_resumes(slab, tmp_path):
     assert exported.box.Lz == pytest.approx(24)
     resumed = maxent.invert(path, 2.0, resume=True, **options | {"out": tmp_path / "copy"})
     assert np.array_equal(resumed.potential.u, result.potential.u)
+
+
+@pytest.mark.mpi
+@pytest.mark.needs("mpirun")
+def test_two_ranks_fit_a_slab(slab, tmp_path):
+    path, cold = slab
+    mpirun(*PROGRAM, "invert", path, "--kT", cold.kT, "--r-cut", 2, "--tolerance", 0.03, "--out", tmp_path)
+    result = maxent.Result.load(tmp_path)
+    assert result.settings["ranks"] == 2 and result.profiles
+    assert_recovers(result, cold, 0.3, 0.08)
 
 
 def _copy(folder):
