@@ -11,6 +11,7 @@ from ..arrays import Array
 from .block_noise import variance_of_mean
 
 POISSON_SHARE = 0.02
+QUICKEST = 10  # per cent of the modes, which relax within any run
 TREND_WEIGHT = 8.0  # blocks' worth of trust in the trend over modes, against one mode's own scatter
 # A mode's log variance is linear in 1 and in the logs of its correlation times in the model and under diffusion.
 # Without blocks the coefficients are those of molecular dynamics with a frame every few collisions.
@@ -82,6 +83,9 @@ def unrelaxed_covariance(covariance: Array, dirichlet_form: Array, level: float,
     In the modes of diffusion, ``C v = τ D v``, the mean over a time T has about the variance ``τ / (τ + T)`` of one
     frame's. The blocks scatter by what is left of that between T / blocks and T. One T is fitted to the slower half of
     the modes. ``level`` is the variance that their quick part adds.
+
+    A run in which nothing moved would have blocks as alike as those of a very long one. So T is at least the time of
+    the quickest modes.
     """
     times, vectors = linalg.eigh(covariance, dirichlet_form)
     times = np.maximum(times, 1e-12 * times.max())
@@ -91,7 +95,8 @@ def unrelaxed_covariance(covariance: Array, dirichlet_form: Array, level: float,
     def unrelaxed(run: Array | float) -> Array:
         return times / (times + run)
 
-    runs = times.max() * np.geomspace(1e-4, 1e4, 161)[:, None]
+    runs = times.max() * np.geomspace(1e-4, 1e4, 161)
+    runs = runs[runs >= np.percentile(times, QUICKEST), None]
     expected = unrelaxed(runs / len(blocks)) - unrelaxed(runs) + level * (len(blocks) - 1)
     slow = times > np.median(times)
     ratio = np.clip(scatter / expected, 0.02, 50)[:, slow]
