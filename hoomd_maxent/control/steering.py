@@ -23,7 +23,8 @@ from .fit import Fit
 HOLD = 12  # frames of each walker under one table
 LAG = 2 * HOLD  # frames: C is the response within this time, which is all that the feedback feels of a slow mode
 PROPORTIONAL, INTEGRAL = 0.4, 0.08  # k_p and k_I
-FRAMES_PER_COEFFICIENT, FEWEST_FRAMES = 4, 1200  # of each state, over all walkers
+# Of each state, over all walkers. With a third of these, a membrane keeps its start's chain shapes, and drifts later.
+FRAMES_PER_COEFFICIENT, FEWEST_FRAMES = 12, 1200
 FEWEST_UPDATES = 80  # however many the walkers: several times 1 / k_I
 FIRST_GAIN = 4  # updates before there is a C. It is measured anew each time that they have doubled
 POISSON_SHARE = 0.5  # is added to C, so that modes which few frames have missed get no great gain
