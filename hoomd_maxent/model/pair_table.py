@@ -93,6 +93,10 @@ class PairTable:
         return grid.centres[inside], np.diff(np.minimum(self.nodes, HIGHEST_ENERGY))[:, inside] / grid.width
 
     def forces(self, r: Array) -> Array:
-        """Return −βu′, shape (pairs, r)."""
+        """Return −βu′, shape (pairs, r). It is linear between the steps' centres."""
         x, slopes = self._slopes
-        return np.array([-np.interp(r, x, slope) for slope in slopes]) * (r < self.r_cut)
+        place = np.interp(r, x, np.arange(len(x)))
+        below = place.astype(int)
+        above, share = np.minimum(below + 1, len(x) - 1), place - below
+        slope = (1 - share) * slopes.take(below, axis=1) + share * slopes.take(above, axis=1)
+        return -slope * (r < self.r_cut)
