@@ -50,7 +50,8 @@ class SampledCounts:
         self._state = state
         self._parts = parts
         self._rows = np.concatenate([part.rows for part in parts])
-        self._level = parts[0].level
+        # The first part sets the level of noise. But all pairs of one small molecule may be excluded, and show none.
+        self._level = next((part.level for part in parts if part.features.any()), parts[0].level)
         blocks = [part.blocks for part in parts if part.blocks is not None]
         self._blocks = np.hstack(blocks) if blocks else None
 
