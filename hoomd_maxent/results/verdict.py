@@ -31,7 +31,8 @@ SYMPTOMS = {
     "separated": "The model is separating into two phases. If the target's box had too, the potential may still be "
     "right for that particle number, but it relaxes slowly and the error bar is too small. Prefer a one-phase state.",
     "drifted": "The model drifts away from the target's structure: its density profile or its radius of gyration is "
-    "another, as the report shows. Pairs of this range do not hold that structure. Try a longer --r-cut.",
+    "another, as the report shows. These terms do not hold that structure. Try a longer --r-cut, or for a stiff "
+    "molecule or a ring, bonds across it.",
     "unfinished": "The run has not finished, so the potential is unchecked. Run more steps, with ChiSquare attached.",
 }
 # The same for a target that was counted in a trajectory, where they differ.
