@@ -26,6 +26,8 @@ WALL_SLOPE, WALL_BEND = 4.0, 50.0  # kT per span and per span²: the least rise 
 # The prior of what the other terms add to a Boltzmann inversion: kT that vary over a share of the span, and kT that
 # vary from knot to knot. Both are loose, because the data are ample.
 SMOOTH_FREEDOM, SMOOTH_LENGTH, ROUGH_FREEDOM = 1.0, 0.2, 0.1
+# And a share of the inversion itself. Where several terms hold one motion, as in a ring, each needs only a part of it.
+GUESS_FREEDOM = 0.4
 
 
 @dataclass(frozen=True, eq=False)
@@ -106,7 +108,7 @@ class BondedBasis:
 
     @cached_property
     def _prior(self) -> Array:
-        """A Matérn covariance plus a white one, of each coefficient less the pinned one."""
+        """A Matérn covariance, a white one, and one along the guess, of each coefficient less the pinned one."""
         places = np.linspace(0, 1, self.count + 1, endpoint=not self.variable.periodic)
         distances = np.abs(places[:, None] - places)
         if self.variable.periodic:
@@ -114,7 +116,15 @@ class BondedBasis:
         identity = np.eye(len(places))
         covariance = SMOOTH_FREEDOM**2 * matern(distances / SMOOTH_LENGTH) + ROUGH_FREEDOM**2 * identity
         less_pinned = np.delete(identity - identity[self.pinned], self.pinned, axis=0)
+        covariance = covariance + GUESS_FREEDOM**2 * np.outer(self._level_guess, self._level_guess)
         return less_pinned @ covariance @ less_pinned.T
+
+    @cached_property
+    def _level_guess(self) -> Array:
+        """The coefficients that come nearest to the guess, with splines that are level at both ends."""
+        x = np.linspace(self.knots[0], self.knots[-1], 4 * len(self.knots))
+        splines = self._splines(x) @ self._ties(level_low=True, level_high=True)
+        return np.linalg.lstsq(splines, self.guess_splines(x) @ self.guess, rcond=None)[0]
 
     def scaled(self, factor: float) -> "BondedBasis":
         """Return this basis with its guess multiplied."""

@@ -7,12 +7,13 @@ import gsd.hoomd
 import numpy as np
 import pytest
 from known import PROGRAM, TRUTH, assert_recovers, assert_refused, cli, lennard_jones, mpirun, state_of
-from molecular import RULE, TERMS, chains, kernel_for, with_terms
+from molecular import BINS, RULE, TERMS, chains, kernel_for, with_terms
 
 import hoomd_maxent as maxent
 from hoomd_maxent.formats.gsd_writer import TrajectoryWriter
 from hoomd_maxent.geometry.box import Box
 from hoomd_maxent.model.bonded_formulas import harmonic
+from hoomd_maxent.model.table import bonded_grid
 from hoomd_maxent.results.verdict import SYMPTOMS
 
 
@@ -80,6 +81,41 @@ def test_a_straight_first_frame_gets_a_note(one_chain, tmp_path):
         first.particles.position = np.c_[np.arange(10.0), np.zeros((10, 2))]
         copy.extend([first, *source[1:200]])
     assert any("--frames 1:" in note for note in maxent.Target.from_gsd(tmp_path / "run.gsd", kT=1.5).notes)
+
+
+@pytest.fixture(scope="module")
+def ring_result(tmp_path_factory):
+    """Four beads, with no pair that is not excluded. Their four dihedrals all measure the ring's one fold."""
+    ring = (np.arange(4)[:, None] + np.arange(4)) % 4
+    groups = {"bond:b": ring[:, :2], "bond:across": ring[:2, ::2]} | {f"dihedral:{n}": ring[[n]] for n in range(4)}
+    springs = {"bond:b": (600.0, 1.0), "bond:across": (5.0, 1.35)}
+    springs |= {f"dihedral:{n}": (25.0, 35.0 * (-1) ** n) for n in range(4)}
+    bonded = {}
+    for name, spring in springs.items():
+        bins = BINS[name.partition(":")[0]]
+        bonded[name] = maxent.BondedPotential(
+            name, bonded_grid(bins), harmonic(bins.variable, bonded_grid(bins), *spring)
+        )
+    path, folded = (
+        tmp_path_factory.mktemp("ring") / "ring.gsd",
+        [[0.67, 0, 0], [0, 0.67, 0.3], [-0.67, 0, 0], [0, -0.67, 0.3]],
+    )
+    truth, topology = replace(TRUTH, bonded=bonded, exclusions=("bond",)), maxent.Topology(("A",), np.zeros(4), groups)
+    write_run(path, truth, topology, Box.cube(40.0**3), np.array(folded), 1000, 10)
+    return maxent.invert(path, 2.0, kT=1.5, exclude="bond", threads=2)
+
+
+def test_terms_that_share_one_motion_are_met_together(ring_result):
+    assert ring_result.converged, ring_result.verdict
+    for comparison in ring_result.states[0].comparisons:
+        if comparison.name.startswith("dihedral"):
+            target, model = (np.cov(comparison.x, aweights=p[0], ddof=0) for p in (comparison.target, comparison.model))
+            assert np.sqrt(model / target) == pytest.approx(1, abs=0.12)
+
+
+def test_without_any_pairs_the_bonded_terms_give_the_noise(ring_result):
+    error = ring_result.potential.bonded["bond:b"]
+    assert np.interp([0.95, 1.05], error.x, error.u_err).max() < 0.14
 
 
 @pytest.fixture(scope="module")
