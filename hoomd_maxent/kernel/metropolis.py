@@ -1,7 +1,7 @@
 """Single-particle Metropolis moves with a cached histogram.
 
-Most moves fail on their closest neighbours, so those are asked first: delayed acceptance (Christen and Fox, J. Comput.
-Graph. Stat. 14, 795, 2005). With their part s of the move's δλ, it is accepted with probability
+Most moves fail on their closest neighbours, so those are asked first, which is called delayed acceptance. With their
+part s of the move's δλ, it is accepted with probability
 
     min(1, exp(−s)) × min(1, exp(−(δλ − s))).
 
