@@ -61,8 +61,8 @@ def test_rock_salt_has_madelung_s_constant():
 @pytest.mark.parametrize("box", [Box.cube(400.0), TILTED], ids=["cube", "tilted"])
 def test_the_error_is_the_one_that_was_asked_for(box, accuracy):
     shaken, shaking = kernel_for(MIXTURE, salt(200), box)
-    shaken.prepare(shaking, 100)
-    walker, table = kernel_for(BARE, salt(200), box, accuracy=accuracy)
+    shaken.prepare(shaking, 600)
+    walker, table = kernel_for(BARE, salt(200), box, parts=40, accuracy=accuracy)  # its steps add no error
     squares = []
     for _ in range(5):
         shaken.sample(shaking, shaking.shells, 200)
@@ -71,7 +71,7 @@ def test_the_error_is_the_one_that_was_asked_for(box, accuracy):
         exact, exact_forces = plain_ewald(box, box.from_fixed(walker.positions), 1.0 - 2 * salt(200).kinds)
         squares.append(np.sum((forces - exact_forces) ** 2, axis=1))
         assert energy == pytest.approx(exact, abs=100 * accuracy)
-    assert accuracy / 10 < np.sqrt(np.mean(squares)) * walker.system.spacing**2 < 1.3 * accuracy
+    assert accuracy / 10 < np.sqrt(np.mean(squares)) * walker.system.spacing**2 < accuracy
 
 
 @pytest.mark.needs("lmp")
