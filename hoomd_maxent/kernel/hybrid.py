@@ -1,6 +1,6 @@
 """Collective moves: hybrid Monte Carlo with partial refreshment and extra chances.
 
-A short trajectory of velocity Verlet proposes a move of all particles. If it fails the Metropolis test, it goes on
+A short trajectory of kicks and drifts proposes a move of all particles. If it fails the Metropolis test, it goes on
 and is tested again against the same random number; only when every chance fails are the velocities reversed. That
 samples the Boltzmann distribution whatever the time step, and wastes almost no force evaluations.
 
@@ -24,24 +24,24 @@ from .histogram import merge_steps
 from .neighbours import Lists
 
 CHANCES = 5  # at the tuned step, fewer than one move in twenty fails them all
-# Inner steps come in pairs, whose outer kicks have this share. It cancels a harmonic term's leading error.
-OUTER_KICK = (3 - np.sqrt(5)) / 2
+FIRST_KICK, DRIFT, LAST_KICK = range(3)  # the columns of the steps in `Dynamics`
 VELOCITY, SMOOTH, STIFF, FAST = np.arange(4)  # the rows of `Point.vectors`. Plain integers would each get a `_kick`
 
 
 class Dynamics(NamedTuple):
-    """A trajectory is ``outer_steps`` outer steps of ``steps`` steps, each of ``inner`` inner steps.
+    """A trajectory's ``duration`` is divided into ``outer_steps``, those into ``steps``, those into ``inner_steps``.
 
-    ``advance`` turns a velocity into one inner step's fixed-point displacement. ``memory`` is the share of the
-    velocity that a move keeps. Each move's steps are shortened by a random share of up to ``jitter``: a trajectory
-    that always lasts a whole number of periods of a stiff bond would resonate with it.
+    Each of the three has a row of (kick, drift, kick) for each step, as shares of the time that it divides.
+    ``advance`` turns a displacement into fixed point. ``memory`` is the share of the velocity that a move keeps.
+    Each move is shortened by a random share of up to ``jitter``: a trajectory that always lasts a whole number of
+    periods of a stiff bond would resonate with it.
     """
 
     advance: Array
-    time_step: float
-    outer_steps: int
-    steps: int
-    inner: int
+    duration: float
+    outer_steps: Array
+    steps: Array
+    inner_steps: Array
     memory: float
     dimensions: int
     jitter: float
@@ -57,10 +57,10 @@ class Point(NamedTuple):
 
 
 @internal
-def _drift(positions: Array, velocities: Array, advance: Array, stretch: float) -> None:
+def _drift(positions: Array, velocities: Array, advance: Array, time: float) -> None:
     limit = np.float32(1 << 30)
     for axis in range(3):
-        factor = np.float32(stretch)
+        factor = np.float32(time)
         a, b, c = factor * advance[axis, 0], factor * advance[axis, 1], factor * advance[axis, 2]
         for i in range(positions.shape[1]):
             shift = a * velocities[0, i] + b * velocities[1, i] + c * velocities[2, i]
@@ -102,26 +102,25 @@ def _copy_point(source: Point, into: Point) -> None:
 
 @internal
 def _outer_step(
-    point: Point, forces: Forces, tables: PairTables, lists: Lists, near: NearPairs, dynamics: Dynamics, stretch: float
+    point: Point, forces: Forces, tables: PairTables, lists: Lists, near: NearPairs, dynamics: Dynamics, time: float
 ) -> None:
-    """Move on until the smooth forces are due. The last half kicks wait for those, which list the near pairs anew."""
-    vectors, fast = point.vectors, forces.fast
-    time_step = stretch * dynamics.time_step
-    _kick(vectors, SMOOTH, dynamics.steps * time_step / 2)
-    for step in range(dynamics.steps):
+    """Move on by ``time``, when the smooth forces are due. The last stiff kick waits for those to list its pairs."""
+    vectors, fast, steps, inner = point.vectors, forces.fast, dynamics.steps, dynamics.inner_steps
+    for step in range(len(steps)):
         if step:
             stiff_forces(point.positions, tables.stiff, tables.stiff_metric, lists, near, vectors[STIFF])
             add_forces(point.positions, forces.stiff, vectors[STIFF], point.head[:0])
-        _kick(vectors, STIFF, time_step if step else time_step / 2)
-        for inner in range(dynamics.inner):
-            share = 0.5 if dynamics.inner % 2 else 1 - OUTER_KICK if inner % 2 else OUTER_KICK
+        waiting = steps[step - 1, LAST_KICK] if step else 0.0
+        _kick(vectors, STIFF, (waiting + steps[step, FIRST_KICK]) * time)
+        step_time = steps[step, DRIFT] * time
+        for part in range(len(inner)):
             if len(fast):
-                _kick(vectors, FAST, share * time_step / dynamics.inner)
-            _drift(point.positions, vectors[VELOCITY], dynamics.advance, stretch)
+                _kick(vectors, FAST, inner[part, FIRST_KICK] * step_time)
+            _drift(point.positions, vectors[VELOCITY], dynamics.advance, inner[part, DRIFT] * step_time)
             if len(fast):
                 clear(vectors[FAST])
                 add_forces(point.positions, fast, vectors[FAST], point.head[:0])
-                _kick(vectors, FAST, (1 - share) * time_step / dynamics.inner)
+                _kick(vectors, FAST, inner[part, LAST_KICK] * step_time)
 
 
 @compiled
@@ -135,25 +134,28 @@ def move_all(
     fills in the forces of ``here``.
     """
     moving = Particles(there.positions, particles.kinds, particles.pair_of)
-    vectors = there.vectors
+    vectors, outer = there.vectors, dynamics.outer_steps
     frame = trajectories = accepted = 0
-    energy, stretch = 0.0, 1.0
+    energy, duration = 0.0, dynamics.duration
     ceiling = np.inf  # the highest total energy that the Metropolis test accepts
     resting = True  # a resting pass makes no step, and only evaluates `here`
     while resting or frame < len(record.frames):
         if not resting:
             _refresh(here.vectors[VELOCITY], dynamics, rng)
             if dynamics.jitter:
-                stretch = 1 - dynamics.jitter * rng.random()
+                duration = dynamics.duration * (1 - dynamics.jitter * rng.random())
             ceiling = energy + _kinetic(here.vectors) - np.log(1 - rng.random())
         _copy_point(here, there)
         failed = True
         for chance in range(CHANCES):
             clear(there.head)
             pair_energy = stiff_energy = slow_energy = slow_coulomb = 0.0
-            for left in range(0 if resting else dynamics.outer_steps - 1, -1, -1):
+            for step in range(len(outer) - 1 if resting else 0, len(outer)):
+                time = outer[step, DRIFT] * duration
                 if not resting:
-                    _outer_step(there, forces, tables, lists, near, dynamics, stretch)
+                    _kick(vectors, SMOOTH, outer[step, FIRST_KICK] * duration)
+                    _outer_step(there, forces, tables, lists, near, dynamics, time)
+                left = len(outer) - 1 - step
                 counts = there.counts[:0] if left else there.counts  # only the trajectory's end is counted
                 head = there.head[:0] if left else there.head
                 pair_energy = smooth_forces(moving, exclusions, tables, lists, near, vectors[SMOOTH], counts)
@@ -161,8 +163,8 @@ def move_all(
                 stiff_energy, _ = add_forces(there.positions, forces.stiff, vectors[STIFF], head)
                 slow_energy, slow_coulomb = add_forces(there.positions, forces.slow, vectors[SMOOTH], head)
                 if not resting:
-                    _kick(vectors, STIFF, stretch * dynamics.time_step / 2)
-                    _kick(vectors, SMOOTH, dynamics.steps * stretch * dynamics.time_step / 2)
+                    _kick(vectors, STIFF, dynamics.steps[0, FIRST_KICK] * time)  # the last kick equals the first
+                    _kick(vectors, SMOOTH, outer[step, LAST_KICK] * duration)
             trajectories += not resting
             clear(vectors[FAST])
             fast_energy, fast_coulomb = add_forces(there.positions, forces.fast, vectors[FAST], there.head)

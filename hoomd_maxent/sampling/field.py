@@ -18,6 +18,7 @@ from ..kernel.pair_loops import FINER
 from ..model.pair_table import PairTable
 from ..model.table import Table, TermTable
 from .ewald import ACCURACY, Ewald
+from .integrator import Integrator
 from .splitting import CROWD_SHELLS, choose_split, split_forces
 
 
@@ -70,14 +71,14 @@ class Field(PairSearch):
         shells = Shells(self.table.r_cut / CROWD_SHELLS, CROWD_SHELLS, 0.0, self.system.box.dimensions)
         return self.count(self.system.box, shells, positions[None])[0]
 
-    def split(self, crowd: Array, time_step: float, trajectory_steps: int) -> None:
+    def split(self, crowd: Array, time_step: float, integrator: Integrator) -> None:
         """Set ``pairs``, ``near``, the ``shells`` that they reach, and the ``steps`` of an outer step."""
         if self._split_for == (time_step, crowd.tobytes()):
             return
         self._split_for = time_step, crowd.tobytes()
         assert self._loaded is not None
         reach = max((term.variable.reach for term in self._loaded.many_body), default=0.0)
-        split = choose_split(self.system, self.table, crowd, time_step, trajectory_steps, reach)
+        split = choose_split(self.system, self.table, crowd, time_step, integrator, reach)
         self.steps = split.steps
         self.near = allocate_near(len(self.system.kinds), split.pairs)
         shared = {"listed": self.near, "lists": self.lists}

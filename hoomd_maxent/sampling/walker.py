@@ -18,6 +18,7 @@ from ..kernel.cells import Record
 from ..model.table import Table
 from .ewald import ACCURACY
 from .field import Field
+from .integrator import Integrator, stages
 from .pivots import PIVOT_FRAMES, pivots_for
 
 SINGLE_ACCEPTANCE = 0.3  # gives the largest displacement a sweep in dense liquids
@@ -103,6 +104,10 @@ class Walker:
     @property
     def _trajectory_steps(self) -> int:
         return STIFF_STEPS if self._stiff else TRAJECTORY_STEPS
+
+    @property
+    def _integrator(self) -> Integrator:
+        return Integrator(self._trajectory_steps, staged=not self._stiff)
 
     @property
     def frame_sweeps(self) -> int:
@@ -252,19 +257,25 @@ class Walker:
         self._field.load(table)
         if self.crowd is None:
             self.crowd = self._field.crowd(self.positions)
-        self._field.split(self.crowd, float(self.time_step), self._trajectory_steps)
+        self._field.split(self.crowd, float(self.time_step), self._integrator)
+
+    def _inner_steps(self) -> Array:
+        """Choose the inner steps, so that the fastest vibration turns by little in each."""
+        phase = self.time_step * self._field.frequency
+        if phase < LONE_PHASE:
+            return stages(1, together=1)
+        count = int(np.clip(np.ceil(phase / INNER_PHASE), 2, 2 * MOST_INNER))
+        if count == 3:
+            return stages(3, together=3)
+        return stages(count + count % 2, together=2)
 
     def _dynamics(self, memory: float) -> hybrid.Dynamics:
-        """Choose the inner steps, so that the fastest vibration turns by little in each."""
-        time_step = float(self.time_step)
-        phase = time_step * self._field.frequency
-        inner = 1 if phase < LONE_PHASE else 2 * min(int(np.ceil(phase / INNER_PHASE / 2)), MOST_INNER)
         return hybrid.Dynamics(
-            advance=(self.box.inverse * FIXED_POINT * time_step / inner).astype(np.float32),
-            time_step=time_step,
-            outer_steps=self._trajectory_steps // self._field.steps,
-            steps=self._field.steps,
-            inner=inner,
+            advance=(self.box.inverse * FIXED_POINT).astype(np.float32),
+            duration=self._trajectory_steps * float(self.time_step),
+            outer_steps=self._integrator.outer_steps(self._field.steps),
+            steps=self._integrator.steps(self._field.steps),
+            inner_steps=self._inner_steps(),
             memory=memory,
             dimensions=self.box.dimensions,
             jitter=STIFF_JITTER * self._stiff,
