@@ -1,11 +1,13 @@
 """Single-particle Metropolis moves with a cached histogram.
 
-Most moves fail on their closest neighbours, so those are asked first, which is called delayed acceptance. With their
-part s of the move's δλ, it is accepted with probability
+In a dense fluid a move is guided by its close neighbours, as `force_bias` says. Most moves that fail do so on those, so
+they are asked first, which is called delayed acceptance. With their part s of the move's δλ, it is accepted with
+probability
 
     min(1, exp(−s)) × min(1, exp(−(δλ − s))).
 
-That obeys detailed balance, because s changes its sign when the move is reversed.
+Here both s and δλ include the guide's term. That obeys detailed balance, because s changes its sign when the move is
+reversed.
 """
 
 from typing import Any, NamedTuple
@@ -15,42 +17,40 @@ import numpy as np
 from ..arrays import Array
 from .cells import MOST_RUNS, Particles, Record, Search, aligned_rows, cell_index, runs_around, sort_into_cells
 from .compilation import compiled, copy, inlined, internal
+from .force_bias import Close, Guide, propose
 from .histogram import merge_steps, tally
-from .vectors import BATCH, LANES, OFFSETS, copy_lanes, pick_close, scan_all
+from .vectors import BATCH, LANES, OFFSETS, copy_lanes, others_in_batch, scan_all
 
 BENEFIT_OF_DOUBT = 0.3  # kT that are taken off |s|: if the far pairs add no more, the test is Metropolis's own
 
 
 class Moves(NamedTuple):
-    """βu on steps, of which ``parts`` make a shell; the longest move along each axis; and the sweeps in a frame.
-
-    ``close`` holds half the sides of the brick whose particles are asked first, in fixed point. Zero asks none.
-    """
+    """βu on steps, of which ``parts`` make a shell; the longest plain move along each axis; a frame's sweeps."""
 
     table: Array
     parts: int
     reach: Array
     sweeps: int
-    close: tuple[np.int32, np.int32, np.int32]
 
 
 class Work(NamedTuple):
-    """Scratch: the sorted list, a cell's, a move's; those of `sort_into_cells` and `runs_around`; and two of steps."""
+    """Scratch: the sorted list, and a cell's; those of `sort_into_cells` and `runs_around`; two of steps; a guide's."""
 
     ordered: Array
     near: Array
-    close: Array
     labels: Array
     starts: Array
     runs: Array
     found: Array
     spare: Array
+    close: Close
 
 
 def allocate_work(n: int, n_types: int) -> Work:
-    ordered, near, close = (aligned_rows(OFFSETS + n_types, n) for _ in range(3))
+    ordered, near = (aligned_rows(OFFSETS + n_types, n) for _ in range(2))
     order = np.zeros(n, dtype=np.int32), np.zeros(n + 2, dtype=np.int32), np.zeros((MOST_RUNS, 2), dtype=np.int32)
-    return Work(ordered, near, close, *order, aligned_rows(1, n), aligned_rows(1, n))
+    close = Close(np.zeros((n, 3), dtype=np.float32), aligned_rows(1, n))
+    return Work(ordered, near, *order, aligned_rows(1, n), aligned_rows(1, n), close)
 
 
 @internal
@@ -80,19 +80,12 @@ def gather(cell: int, cells: tuple[int, int, int], work: Work) -> int:
     return filled
 
 
-@inlined
-def _others(first: int, end: int, own: int) -> int:
-    """Return a bit for each of a `BATCH` of entries from ``first`` that lies short of ``end``, and is not ``own``."""
-    listed = (1 << min(end - first, BATCH)) - 1
-    return listed & ~(1 << own - first) if first <= own < first + BATCH else listed
-
-
 @internal
 def _energy(i: int, kind: int, probe: Any, end: int, metric: Any, near: Array, table: Array, found: Array) -> Any:
     """List the steps between entry ``i``, put at ``probe``, and the rest; return their energy and number."""
     filled = 0
     for first in range(0, end, BATCH):
-        filled = scan_all(near, first, _others(first, end, i), kind, filled, probe, metric, found)
+        filled = scan_all(near, first, others_in_batch(first, end, i), kind, filled, probe, metric, found)
     # Four separate sums run twice as fast as one, or as the processor's own gather. The table's last entry
     # is zero, and pads the list.
     for k in range(3):
@@ -115,31 +108,9 @@ def _try_move(i: int, kind: int, trial: Any, end: int, metric: Any, near: Array,
 
 
 @inlined
-def _close_weight(i: int, kind: int, trial: Any, end: int, metric: Any, work: Work, moves: Moves) -> Any:
-    """Return s, from the particles around the middle of the move. They are the same for the move back."""
-    near, close, picked = work.near, work.close, work.found
-    middle = _midway(near[0, i], trial[0]), _midway(near[1, i], trial[1]), _midway(near[2, i], trial[2])
-    others = np.int64(0)
-    for first in range(0, end, BATCH):
-        others = pick_close(near, first, _others(first, end, i), others, middle, moves.close, picked)
-    picked[0, others] = i  # the particle itself comes last
-    offsets = np.uint64(OFFSETS + kind)
-    for k in range(others + 1):
-        j = np.uint32(picked[0, k])
-        close[0, k], close[1, k], close[2, k], close[offsets, k] = near[0, j], near[1, j], near[2, j], near[offsets, j]
-    weight, _, _ = _try_move(others, kind, trial, others, metric, close, work, moves.table)
-    return weight - min(max(weight, -BENEFIT_OF_DOUBT), BENEFIT_OF_DOUBT)
-
-
-@inlined
 def _accepts(weight: float, rng: np.random.Generator) -> bool:
     """Metropolis's test."""
     return bool(weight <= 0 or rng.random() < np.exp(-weight))
-
-
-@inlined
-def _midway(start: Any, end: Any) -> Any:
-    return np.int32(start + (np.int32(end - start) >> 1))
 
 
 @inlined
@@ -149,10 +120,12 @@ def _within(reach: float, rng: np.random.Generator) -> Any:
 
 @compiled
 def sweep(
-    particles: Particles, search: Search, work: Work, moves: Moves, counts: Array, rng: np.random.Generator,
-    record: Record,
+    particles: Particles, search: Search, work: Work, moves: Moves, guide: Guide | None, counts: Array,
+    rng: np.random.Generator, record: Record,
 ) -> int:  # fmt: skip
     """Try to move every particle once a sweep, keeping ``counts`` current. Return the moves accepted.
+
+    Without a ``guide`` a trial position is drawn evenly from a brick, and no code is made for one.
 
     A move out of its cell is rejected, and the cells are shifted at random for each sweep. So the order of the
     particles does not change within a sweep, and as it is reversed half the time, the sweep as a whole obeys
@@ -176,18 +149,21 @@ def sweep(
             end, members = gather(cell, cells, work), starts[cell + 1] - starts[cell]
             for member in range(members):
                 i = members - 1 - member if backwards else member
-                x = np.int32(near[0, i] + _within(reach[0], rng))
-                y = np.int32(near[1, i] + _within(reach[1], rng))
-                trial = x, y, np.int32(near[2, i] + _within(reach[2], rng))
-                if cell_index(trial[0], trial[1], trial[2], cells) != cell:
-                    continue
                 slot = starts[cell] + i
                 kind = np.int64(kinds[labels[slot]])
-                close_weight = _close_weight(i, kind, trial, end, metric, work, moves) if moves.close[0] else 0.0
-                if not _accepts(close_weight, rng):
+                close_weight = of_guide = 0.0
+                if guide is None:
+                    x = np.int32(near[0, i] + _within(reach[0], rng))
+                    y = np.int32(near[1, i] + _within(reach[1], rng))
+                    trial = x, y, np.int32(near[2, i] + _within(reach[2], rng))
+                else:
+                    trial, close_weight, of_guide = propose(i, kind, end, near, metric, guide, work.close, rng)
+                    close_weight += of_guide
+                    close_weight -= min(max(close_weight, -BENEFIT_OF_DOUBT), BENEFIT_OF_DOUBT)
+                if cell_index(trial[0], trial[1], trial[2], cells) != cell or not _accepts(close_weight, rng):
                     continue
                 weight, n_new, n_old = _try_move(i, kind, trial, end, metric, near, work, table)
-                if _accepts(weight - close_weight, rng):
+                if _accepts(weight + of_guide - close_weight, rng):
                     accepted += 1
                     for axis in range(3):
                         near[axis, i] = ordered[axis, slot] = trial[axis]

@@ -11,6 +11,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
+from .compilation import inlined
 from .emitter import FLOAT, INT, Emitter
 
 LANES = 16
@@ -97,3 +98,10 @@ def _copy_lanes(_: Any, source: Any, destination: Any, row: Any, origin: Any, go
 scan_all: Any = intrinsic(_scan_all)
 pick_close: Any = intrinsic(_pick_close)
 copy_lanes: Any = intrinsic(_copy_lanes)
+
+
+@inlined
+def others_in_batch(first: int, end: int, own: int) -> int:
+    """Return a bit for each of a `BATCH` of entries from ``first`` that lies short of ``end``, and is not ``own``."""
+    listed = (1 << min(end - first, BATCH)) - 1
+    return listed & ~(1 << own - first) if first <= own < first + BATCH else listed

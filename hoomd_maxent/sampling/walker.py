@@ -18,10 +18,12 @@ from ..kernel.cells import Record
 from ..model.table import Table
 from .ewald import ACCURACY
 from .field import Field
+from .guide import guide_for
 from .integrator import Integrator, stages
 from .pivots import PIVOT_FRAMES, pivots_for
 
 SINGLE_ACCEPTANCE = 0.3  # gives the largest displacement a sweep in dense liquids
+GUIDED_ACCEPTANCE = 0.23  # the same for moves that follow the force, at the lower end: accepted moves cost most
 FIRST_CHANCE_ACCEPTANCE = 0.85  # a longer step spends more on extra chances than it gains
 TRAJECTORY_STEPS = 6  # time steps between frames
 # Molecules are stiff if `Field.frequency` times their spacing exceeds this. Their bonds then keep the steps short, and
@@ -33,7 +35,6 @@ LONGEST_TIME_STEP = 0.1  # of the spacing between particles, at unit thermal spe
 # `Field.frequency` times the time that one step, and one of a pair of inner steps, may take; and such pairs at most.
 LONE_PHASE, INNER_PHASE, MOST_INNER = 0.55, 1.0, 10
 FREE_MOVE = 0.35  # of the spacing: where single moves are this long, they outrun collective ones
-CLOSE, CLOSE_SHARE = 1.25, 0.6  # of the spacing, within which a single move asks first; and of the range, at most
 DESCENT = (0.2, 0.004)  # of the spacing: the first and the last step downhill, out of a start's overlaps
 SWELLING = (0.03, 0.004)  # the same for rings, whose steps must be too short to pass through each other
 RECOUNT = 10  # steps downhill, after which the forces are split anew
@@ -75,6 +76,7 @@ class Walker:
         self.sweeps = self.tried = self.accepted = 0
         self.crowd: Array | None = None  # the pairs of a recent configuration, by which forces are split
         self._cached: Shells | None = None  # the grid on which `_counts` is current
+        self._melting = False  # the first fluid is being made, with plain single moves
         self._placed = False  # the positions were given, and are not merely random
 
     def record(self) -> dict[str, Any]:
@@ -96,6 +98,11 @@ class Walker:
     @cached_property
     def _work(self) -> metropolis.Work:
         return metropolis.allocate_work(len(self.system.kinds), len(self.system.numbers))
+
+    @property
+    def _guided(self) -> bool:
+        """Whether single moves follow the force. That pays where particles are caged."""
+        return not self._melting and self.move_size < FREE_MOVE * self.system.spacing
 
     @property
     def _stiff(self) -> bool:
@@ -140,14 +147,15 @@ class Walker:
             self._descend(table, steps, DESCENT)
 
     def _equilibrate_singly(self, table: Table, sweeps: int) -> None:
-        """Make a fluid with single moves, whose length then shows which kind is better."""
+        """Make a fluid with plain single moves, whose length then shows which kind is better."""
         wanted, stride = self.moves, self.stride
-        self.moves = "single"
+        self.moves, self._melting = "single", True
         for done in range(0, sweeps, TUNING_SWEEPS // 4):
             self.stride = min(TUNING_SWEEPS // 4, sweeps - done)
             self.sample(table, table.shells, 1)
             self.tune(force=True)
-        self.stride, free = stride, self.move_size > FREE_MOVE * self.system.spacing
+        self.stride, self._melting = stride, False
+        free = self.move_size > FREE_MOVE * self.system.spacing
         if wanted == "hybrid" or (wanted == "auto" and not free and not table.pairs.hard_core.any()):
             self.moves, self.time_step = "hybrid", self.move_size / 12
 
@@ -171,7 +179,8 @@ class Walker:
                 LONGEST_TIME_STEP * self.system.spacing,
             )
         else:
-            excess = self.accepted / (self.tried * len(self.system.kinds)) - SINGLE_ACCEPTANCE
+            wanted = GUIDED_ACCEPTANCE if self._guided else SINGLE_ACCEPTANCE
+            excess = self.accepted / (self.tried * len(self.system.kinds)) - wanted
             self.move_size = min(self.move_size * np.exp(1.5 * excess), 2 * self.system.spacing, self.box.half)
         self.tried, self.accepted, self.crowd = 0, 0, None
 
@@ -223,22 +232,14 @@ class Walker:
         if self._cached != grid:
             self._counts, self._cached = np.pad(self.count(grid), ((0, 0), (0, 1))).ravel(), grid
         reach[: self.box.dimensions] = FIXED_POINT * self.move_size / self.box.heights
-        moves = metropolis.Moves(table.pairs.step_lookup, table.pairs.parts, reach, self.stride, self._close(grid))
+        moves = metropolis.Moves(table.pairs.step_lookup, table.pairs.parts, reach, self.stride)
+        guide = guide_for(self.system, table.pairs, self.move_size) if self._guided else None
         particles = field.particles(self.positions)
         self.accepted += metropolis.sweep(
-            particles, field.search(grid), self._work, moves, self._counts, self.rng, record
+            particles, field.search(grid), self._work, moves, guide, self._counts, self.rng, record
         )
         self.tried += self.stride * len(record.frames)
         self.sweeps += self.stride * len(record.frames)
-
-    def _close(self, grid: Shells) -> tuple[Any, ...]:
-        """Return `metropolis.Moves.close`. It pays where most moves fail, and most pairs are not close."""
-        spacing, heights = self.system.spacing, self.box.heights
-        half_side = CLOSE * spacing + self.move_size / 2
-        halves = np.ones(3)  # a flat box has every particle at z = 0
-        halves[: len(heights)] = FIXED_POINT * half_side / heights
-        pays = self.move_size < FREE_MOVE * spacing and half_side < CLOSE_SHARE * grid.reach
-        return tuple((halves * pays).astype(np.int32))
 
     def _collective(self, table: Table, memory: float, record: Record) -> None:
         """Make the record's hybrid moves, and between them any pivots."""

@@ -17,6 +17,7 @@ from hoomd_maxent.geometry.shells import Shells
 from hoomd_maxent.geometry.system import System
 from hoomd_maxent.model.pair_table import PairTable
 from hoomd_maxent.model.table import Table
+from hoomd_maxent.sampling import guide
 from hoomd_maxent.sampling import walker as walker_module
 from hoomd_maxent.sampling.walker import Walker
 
@@ -25,6 +26,14 @@ def table_of(functions, r_cut, count=40, dimensions=3, parts=10):
     shells = Shells(r_cut / count, count, 0.0, dimensions)
     nodes = np.array([u(shells.split(parts).edges) - u(r_cut) for u in functions])
     return Table.of(PairTable(shells, parts, nodes, r_cut, np.zeros(len(nodes))))
+
+
+def boltzmann_counts(u, box, shells):
+    """Return the chance that two particles are in each of eight shells out to r = 1."""
+    r = np.linspace(0, 1, 8001)
+    area = 2 * (box.dimensions - 1) * np.pi * r ** (box.dimensions - 1)
+    weights = np.diff(cumulative_trapezoid(area * np.exp(-u(r)), r, initial=0)[::1000])
+    return weights / (weights.sum() + box.volume - shells.volumes.sum())
 
 
 def random_system(seed, moves):
@@ -99,10 +108,7 @@ def test_two_particles_follow_boltzmann(moves, dimensions):
     walker = Walker(System(box, np.zeros(2, dtype=int)), 0, moves)
     walker.move_size, walker.time_step = 0.6, 0.45
     found = walker.sample(table, table.shells, 150_000 if moves == "hybrid" else 60_000).mean(axis=0, dtype=float)
-    r = np.linspace(0, 1, 8001)
-    area = 2 * (dimensions - 1) * np.pi * r ** (dimensions - 1)
-    weights = np.diff(cumulative_trapezoid(area * np.exp(-u(r)), r, initial=0)[::1000])
-    exact = weights / (weights.sum() + box.volume - table.shells.volumes.sum())
+    exact = boltzmann_counts(u, box, table.shells)
     assert np.all(np.abs(found - exact) < 5 * np.sqrt(exact / 30_000))
 
 
@@ -117,22 +123,40 @@ def test_both_kinds_of_move_give_one_liquid():
 
 
 @pytest.mark.parametrize("box", [Box(7, 7, 7, 0.3, 0.1, -0.2), Box(18, 18, 0.0, 0.2)], ids=["3D", "2D"])
-def test_asking_the_closest_neighbours_first_changes_nothing(box, monkeypatch):
-    """Even if the brick cuts through the first shell, the liquid must be that of plain Metropolis."""
+def test_guided_moves_give_the_same_liquid_and_fail_less(box, monkeypatch):
+    """Even if the guide ends within the first shell, the liquid must be that of plain Metropolis."""
     functions = [lambda r, size=size: TRUTH(r / size) / TRUTH.kT for size in (0.9, 1.0, 1.1)]
     table = table_of(functions, 3.0, dimensions=box.dimensions, parts=25)
     counts, acceptances = [], []
-    for close in (100.0, walker_module.CLOSE, 0.85):  # the first is too large to be used
-        monkeypatch.setattr(walker_module, "CLOSE", close)
+    for close in (guide.CLOSE, 0.85, None):  # the last has no guide
+        monkeypatch.setattr(walker_module, "FREE_MOVE", 1.0 if close else 0.0)
+        monkeypatch.setattr(guide, "CLOSE", close)
         walker = Walker(System(box, np.arange(256) % 2), 0, "single", stride=4)
         walker.prepare(table, 600)
         walker.move_size, walker.accepted = 0.15, 0
-        counts.append(walker.sample(table, table.shells, 2000).mean(axis=0).reshape(3, -1).sum(axis=0))
+        frames = walker.sample(table, table.shells, 3000 if box.dimensions == 3 else 8000)  # a flat mixture is slow
+        counts.append(frames.mean(axis=0, dtype=float).reshape(3, -1).sum(axis=0))
         acceptances.append(walker.accepted)
-        assert any(walker._close(table.pairs.grid)) == (close < 100)
     ideal = table.shells.volumes * 256**2 / 2 / box.volume
-    assert np.abs(np.subtract(counts[1:], counts[0]) / ideal).max() < 0.04
-    assert acceptances[1] == pytest.approx(acceptances[0], rel=0.03)
+    assert np.abs(np.subtract(counts[:-1], counts[-1]) / ideal).max() < 0.04
+    assert acceptances[0] > 1.05 * acceptances[-1]
+
+
+@pytest.mark.parametrize("dimensions", [2, 3])
+def test_two_guided_particles_follow_boltzmann(dimensions, monkeypatch):
+    """The force changes its sign within one move, and the guide sees only a part of the range."""
+
+    def u(r):
+        return 6 * np.cos(9 * r) * (1 - r) ** 2 - 3 * (1 - r)
+
+    monkeypatch.setattr(guide, "CLOSE", 0.35)
+    box, table = Box.cube(2.0**dimensions, dimensions), table_of([u], 1.0, 8, dimensions, parts=60)
+    walker = Walker(System(box, np.zeros(2, dtype=int)), 0, "single", stride=20)
+    walker.move_size = 0.3
+    assert walker._guided and guide.guide_for(walker.system, table.pairs, walker.move_size)
+    found = walker.sample(table, table.shells, 60_000).mean(axis=0, dtype=float)
+    exact = boltzmann_counts(u, box, table.shells)
+    assert np.all(np.abs(found - exact) < 5 * np.sqrt(exact / 30_000))
 
 
 @pytest.mark.parametrize(
