@@ -168,6 +168,12 @@ def sampled_range(bins: Bins, shares: Array, noise_level: float) -> tuple[float,
     return low, high
 
 
+def _depth_in_gaps(shares: Array) -> Array:
+    """Return each bin's distance, in bins and round the circle, from the nearest that is not empty."""
+    apart = np.abs(np.arange(len(shares))[:, None] - np.flatnonzero(shares > 0))
+    return np.minimum(apart, len(shares) - apart).min(axis=1)
+
+
 def boltzmann_inversion(
     bins: Bins, shares: Array, noise_level: float, fewest: int = USUAL_FEWEST, most: int = INTERVALS[-1]
 ) -> BondedBasis:
@@ -179,6 +185,10 @@ def boltzmann_inversion(
     x = bins.centres[inside]
     p = (shares + pseudocount)[inside]
     u = -np.log(p / bins.volumes[inside])
+    if bins.variable.periodic:
+        # No wall closes this range, and half a count in every bin of a wide gap would add up to many. Divided by the
+        # square of the depth into the gap, they add up to about one.
+        u = u + 2 * np.log(np.maximum(_depth_in_gaps(shares), 1))
     u = u - u.min()
     weights = 1 / (noise_level / p + PRECISION**2)
 
