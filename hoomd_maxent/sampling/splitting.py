@@ -1,6 +1,7 @@
 """Split the pair force into a stiff part, which near neighbours feel at every step, and a smooth rest.
 
 Within a radius the smooth part of −u′/r keeps its value at that radius, so that neither part has a kink of its own.
+`benchmarks/releases.py --variance` shows what a change of a constant here gains.
 """
 
 from typing import NamedTuple
@@ -17,7 +18,7 @@ from .integrator import Integrator
 CROWD_SHELLS = 64  # on which a configuration's pairs are counted, to choose the split
 # Shares of `_energy_errors` over all pairs: what stages leave of the stiff part, and what the smooth part may add.
 STIFF_SHARE, SMOOTH_SHARE = 0.1, 0.13
-BONDED_ERROR = 1.2  # what bonded terms are taken to add; the sum counts as no less either
+BONDED_ERROR = 1.2  # what bonded terms are taken to add to that sum, and the least that it then counts as
 # In relative thermal speeds. A pair that is faster may be listed a step late, when its stiff force is still near zero;
 # about one in 10⁵ of those at the radius is.
 SKIN_SPEED = 4.2
@@ -93,8 +94,11 @@ def choose_split(
         pairs = np.interp(listed, r, within) * beyond_cutoff
         cost = _cost(system, table.r_cut, steps, pairs, within[-1] * beyond_cutoff)
         price = cost * (smooth_error + other_error) ** 0.25
-        best = np.argmin(np.where(smooth_error <= SMOOTH_SHARE * whole_error, price, np.inf))
-        if steps == 1 or listed[best] < system.box.half - table.shells.width:
+
+        fits_in_box = (listed < system.box.half - table.shells.width) | (steps == 1)
+        allowed = fits_in_box & (smooth_error <= SMOOTH_SHARE * whole_error)
+        if allowed.any():
+            best = np.argmin(np.where(allowed, price, np.inf))
             choices.append((price[best], Split(steps, radius[best], listed[best], pairs[best])))
     return min(choices)[1]
 
