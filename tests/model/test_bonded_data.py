@@ -8,7 +8,7 @@ from molecular import TERMS
 import hoomd_maxent as maxent
 from hoomd_maxent.geometry.bins import Bins
 from hoomd_maxent.geometry.variables import BONDED
-from hoomd_maxent.model.bonded_basis import sampled_range
+from hoomd_maxent.model.bonded_basis import boltzmann_inversion, sampled_range
 
 
 def with_distribution(target, name, x, p):
@@ -24,6 +24,16 @@ def test_a_histogram_that_was_cut_is_unknown_beyond_its_end(chain_target):
     guess = state.model.energies(state.model.term("angle:a"), state.model.start, probes)
     assert np.ptp(guess - TERMS["angle:a"](probes)) < 0.25
     assert "angle:a is cut short" in " ".join(state.survey.notes)
+
+
+@pytest.mark.parametrize("centre", [35.0, 175.0])
+def test_a_dihedral_is_not_sent_where_it_was_never_seen(centre):
+    bins, samples = Bins(BONDED["dihedral"], -180.0, 2.0, 180), 1000
+    angles = (np.random.default_rng(0).normal(centre, 8.0, samples) + 180) % 360 - 180
+    shares = np.histogram(angles, bins.edges)[0] / samples
+    guess = boltzmann_inversion(bins, shares, noise_level=1 / samples).background(bins.centres)
+    expected_counts = samples * np.exp(-guess) / np.exp(-guess).sum()
+    assert expected_counts[shares == 0].sum() < 6
 
 
 def test_a_rigid_bond_becomes_a_stiff_spring(chain_target):
