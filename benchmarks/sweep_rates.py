@@ -68,7 +68,7 @@ def hpmc(fluid: Fluid, shells: int) -> Job:
     snapshot.particles.N, snapshot.particles.types = fluid.particles, ["A"]
     snapshot.particles.position[:] = walker.box.from_fixed(walker.positions)
     simulation.create_state_from_snapshot(snapshot)
-    spheres = simulation.operations.integrator = hoomd.hpmc.integrate.Sphere(default_d=1.3 * walker.move_size)
+    spheres = simulation.operations.integrator = hoomd.hpmc.integrate.Sphere(default_d=walker.move_size)
     spheres.shape["A"] = {"diameter": 0.85}
     step, outside = hoomd.hpmc.pair.Step(), table.pairs.grid.edges[1:] > 0.85
     step.params["A", "A"] = {
