@@ -188,7 +188,7 @@ def boltzmann_inversion(
     if bins.variable.periodic:
         # No wall closes this range, and half a count in every bin of a wide gap would add up to many. Divided by the
         # square of the depth into the gap, they add up to about one.
-        u = u + 2 * np.log(np.maximum(_depth_in_gaps(shares), 1))
+        u = u + 2 * np.log(np.maximum(_depth_in_gaps(shares)[inside], 1))
     u = u - u.min()
     weights = 1 / (noise_level / p + PRECISION**2)
 
