@@ -11,6 +11,7 @@ from ..arrays import Array
 from .variables import BOND, GroupVariable, variable_of
 
 NO_PAIRS = np.empty((0, 2), dtype=np.int64)
+ACROSS = "bond:across_"  # how the names of the bonds start that we add between beads further apart
 LONG_CHAIN = 12  # particles: the shape of a larger molecule relaxes more slowly than the liquid around it
 
 
@@ -31,6 +32,11 @@ def links_of(groups: Mapping[str, Array]) -> Array:
     """Return the pairs of successive members in all groups."""
     links = [rows[:, i : i + 2] for rows in groups.values() for i in range(rows.shape[1] - 1)]
     return np.concatenate([NO_PAIRS, *links])
+
+
+def backbone_of(groups: Mapping[str, Array]) -> Array:
+    """Return the pairs that hold molecules together: the bonds, less those that were added across others."""
+    return all_of({name: rows for name, rows in groups.items() if not name.startswith(ACROSS)}, BOND)
 
 
 def molecule_labels(n: int, groups: Mapping[str, Array]) -> Array:

@@ -82,6 +82,15 @@ def neighbours(box: Box, positions: Array, reach: float, excluded: Array) -> Arr
     return pairs[~_among(pairs[:, 0] * len(positions) + pairs[:, 1], excluded)]
 
 
+def nearest_neighbours(box: Box, positions: Array) -> tuple[Array, Array]:
+    """Return the index of each particle's nearest neighbour, and the distance to it."""
+    cell = to_freud(box)
+    points = cell.wrap(np.asarray(positions, dtype=np.float32))
+    query = {"num_neighbors": 1, "exclude_ii": True}
+    near = _freud().locality.AABBQuery(cell, points).query(points, query).toNeighborList()
+    return np.array(near.point_indices), np.array(near.distances)
+
+
 def _among(keys: Array, ordered: Array) -> Array:
     return ordered[np.searchsorted(ordered[:-1], keys)] == keys if ordered.size else np.zeros(len(keys), dtype=bool)
 

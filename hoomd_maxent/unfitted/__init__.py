@@ -1,0 +1,1 @@
+"""Statistics that were not fitted, by which a trajectory tests its model."""

@@ -1,0 +1,31 @@
+"""The list of statistics, and the frames that they are given."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..arrays import Array
+from ..model.state import State
+from .density import IN_BOX, PROFILE, density_in_box, density_profile
+from .molecules import DISTANCE, GYRATION, molecular_shapes
+from .sizes import SIZES, particle_sizes
+from .statistic import Frames, Judgement, Statistic
+
+STATISTICS: tuple[Statistic, ...] = (density_in_box, particle_sizes, density_profile, molecular_shapes)
+QUANTITIES = (IN_BOX, SIZES, PROFILE, DISTANCE, GYRATION)
+
+
+def judge_unfitted(state: State, configurations: Sequence[Array]) -> list[Judgement]:
+    """Set the check's ``configurations``, each of shape (walkers, 3, N), beside the frames of the state's target."""
+    target, system = state.target, state.system
+    if not (target.snapshots and target.snapshots.molecules and configurations):
+        return []
+    molecules = target.snapshots.molecules
+    boxes, positions = zip(*target.snapshots.frames(), strict=True)
+    of_target = Frames(molecules.kinds, molecules.groups, boxes, np.array(positions)[:, None])
+    # A user's simulation may hold other particles too. They are not in the configurations.
+    counted = system.kinds >= 0
+    places = np.cumsum(counted) - 1
+    groups = {name: places[rows[counted[rows].all(axis=1)]] for name, rows in system.groups.items()}
+    of_model = Frames(system.kinds[counted], groups, [system.box] * len(configurations), np.array(configurations))
+    return [judgement for statistic in STATISTICS for judgement in statistic(target, of_target, of_model)]
