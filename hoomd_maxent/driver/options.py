@@ -105,6 +105,7 @@ KNOWLEDGE = (
     Option("weight", replace(NUMBER, word=None)),
     Option("total", Syntax((list,), None)),
     *(Option(name, PYTHON_ONLY) for name in ("check", "totals", "binned", "masses", "snapshots", "many_body", "notes")),
+    *(Option(name, PYTHON_ONLY) for name in ("spare_terms", "faults", "r_error")),
     *(Option(name, PYTHON_ONLY, sources=(CURVES, TARGET)) for name in ("x", "values", "errors", "blocks")),
 )
 MAPPING = (

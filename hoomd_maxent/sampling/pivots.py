@@ -4,7 +4,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..geometry.box import FIXED_POINT
-from ..geometry.connectivity import branches, links_of
+from ..geometry.connectivity import ACROSS, branches, links_of
 from ..geometry.pairs import pair_matrix
 from ..geometry.system import System
 from ..kernel.pivots import Branches, PairNodes, pivot_all
@@ -53,5 +53,7 @@ def pivots_for(system: System) -> Pivots | None:
     """Return None unless the molecules are alone, have a branch, and feel only pairs and bonded terms."""
     if not 0 < system.lone_beads <= MOST_BEADS or system.many_body or system.charges is not None:
         return None
-    beads, hinges = branches(system.lone_beads, links_of(_first_groups(system)))
+    # A bond across others is soft, and leaves the branches free to turn.
+    links = links_of({name: rows for name, rows in _first_groups(system).items() if not name.startswith(ACROSS)})
+    beads, hinges = branches(system.lone_beads, links)
     return Pivots(system, beads, hinges) if len(hinges) else None

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -25,6 +26,7 @@ from .many_body import ManyBodyCounter, ManyBodyCounts
 from .molecules import charges_of, masses_of, topology_of
 from .pair_counter import PairCounter
 from .snapshots import Keeper, Snapshots
+from .spare_terms import SpareTerm, trimmed
 from .steadiness import Segments
 from .uniformity import why_unlike_liquid
 
@@ -63,6 +65,15 @@ class Counted:
         if atoms.groups and not with_bonds:
             self.notes.append("The bonds were left out of the model. To fit them, name the file with --topology too.")
         return topology_of(atoms, kinds, self.types, self.exclusions) if atoms.groups and with_bonds else None
+
+    def _spare_terms(self) -> dict[str, SpareTerm]:
+        """Return those that were counted, unless they come near half the box, where their distance is ill defined."""
+        atoms, (box, _, kinds) = self.trajectory.atoms, self.trajectory.first
+        terms = {}
+        for name, pairs in atoms.subset(kinds >= 0).spare.items():
+            if name in self.distributions and (counted := trimmed(self.distributions[name])).x[-1] < box.half:
+                terms[name] = SpareTerm(pairs, counted, needed=name in atoms.needed)
+        return terms
 
     def _judged_snapshots(self) -> Snapshots:
         """Add the particles of the kept frames, and whether they are a uniform liquid."""
@@ -103,6 +114,7 @@ class Counted:
             found |= {
                 "topology": topology,
                 "distributions": {name: self.distributions[name] for name in topology.groups},
+                "spare_terms": self._spare_terms(),
             }
         atoms, kinds = self.trajectory.atoms, self.trajectory.first.kinds
         found |= charges_of(atoms, kinds, self.types, given, self.notes)
@@ -227,7 +239,8 @@ def count_on(
     count = PairCounter(len(trajectory.types), excluded)
     g, segments = BlockSums(n_blocks, (len(labels), shells.count)), Segments(length, len(labels), shells.count)
     # A topology with more terms than can be fitted is an atomistic one, whose g(r) may still be wanted.
-    bonded = BondedCounter(atoms.groups if len(atoms.groups) <= limits.BONDED_TERMS else {}, first, n_blocks)
+    terms = dict(islice((atoms.groups | atoms.spare).items(), limits.BONDED_TERMS))
+    bonded = BondedCounter(terms if len(atoms.groups) <= limits.BONDED_TERMS else {}, first, n_blocks)
     spacing = _neighbour_distance(trajectory)
     surroundings = ManyBodyCounter(many_body, type_names(trajectory), first, spacing, excluded, n_blocks)
     particles = int(np.sum(first.kinds >= 0))

@@ -16,6 +16,7 @@ from .intensity import Intensity
 from .many_body import ManyBodyCounts
 from .sample import Sample
 from .snapshots import Snapshots
+from .spare_terms import SpareTerm
 from .totals import Total
 
 TOPOLOGY = Schema("types", "kinds", "groups", "masses", "listed_pairs")
@@ -23,6 +24,7 @@ SNAPSHOTS = Schema(
     "edges", "positions", "slowest", "independent", "counted", "boxes", "spacing", "unlike_liquid", "isolated"
 )
 DISTRIBUTION = Schema("x", "p", "blocks")
+SPARE_TERM = Schema("pairs", "needed")
 ENVIRONMENT_BINS, MANY_BODY = Schema("width", "steps", "unit"), Schema("counts", "blocks")
 TOTAL = Schema("k", "values", "errors", "form", "scattering_length", "form_factor", "scale_error", "name")
 TOTAL_DEFAULTS = {"exchange": True, "q_range": None, "resolution": 0.0}  # these are stored only if they differ
@@ -36,7 +38,7 @@ OPTIONAL_KEYS = (
     "topology", "distributions", "charge", "bjerrum_length", "pressure", "pressure_error", "totals",
     "position_error", "weight", "many_body",
 )  # fmt: skip
-UNDIGESTED_KEYS = ("masses", "snapshots")  # they are optional too, and are no data
+UNDIGESTED_KEYS = ("masses", "snapshots", "spare_terms", "faults", "r_error")  # optional too, and no data to be fitted
 _DERIVED_KEYS = ("density", "length_unit", "energy_unit")
 _SAME_KEYS = tuple(key for key in (*USUAL_KEYS, "notes") if key not in _DERIVED_KEYS)
 ATTRIBUTES = (*_SAME_KEYS, *OPTIONAL_KEYS, *UNDIGESTED_KEYS, "types", "densities", "units", "has_partials")
@@ -100,6 +102,9 @@ def target_record(arguments: Mapping[str, Any]) -> Record:
         molecules = record["snapshots"].molecules
         record["snapshots"] = SNAPSHOTS.record(record["snapshots"])
         record["snapshots"]["molecules"] = molecules and TOPOLOGY.record(molecules)
+    if "spare_terms" in record:
+        spare = record["spare_terms"].items()
+        record["spare_terms"] = {name: SPARE_TERM.record(t) | DISTRIBUTION.record(t.distribution) for name, t in spare}
     return record | _optional_part(arguments)
 
 
@@ -117,6 +122,10 @@ def arguments_from(record: Record) -> dict[str, Any]:
         )
     distributions = record.get("distributions", {}).items()
     arguments["distributions"] = {term: Distribution(**DISTRIBUTION.attributes(one)) for term, one in distributions}
+    arguments["spare_terms"] = {
+        name: SpareTerm(distribution=Distribution(**DISTRIBUTION.attributes(term)), **SPARE_TERM.attributes(term))
+        for name, term in record.get("spare_terms", {}).items()
+    }
     arguments["totals"] = list(map(_sample_from, record.get("totals", ())))
     arguments["many_body"] = {one.bins.variable.term: one for one in map(_many_body_from, record.get("many_body", ()))}
     return arguments

@@ -26,6 +26,7 @@ from .plausibility import check_target
 from .plotting import plot_data
 from .sample import Sample, swing_of
 from .snapshots import Snapshots
+from .spare_terms import SpareTerm
 from .thermodynamic_state import ThermodynamicState, read_pressure
 
 Path = str | PathLike[str]
@@ -81,6 +82,9 @@ class Target:
         masses: Each type's, by its name. They are only passed on to exports. None takes the topology's.
         many_body: What `from_trajectory` counted for many-body terms, which are then fitted too.
         snapshots: What `from_trajectory` keeps of the run: some frames, and whether they are a uniform liquid.
+        spare_terms: Further bonds that `from_trajectory` counted, which the fit adds if the check calls for them.
+        faults: What a reader found that would spoil the result, as a sentence by name. Each becomes a finding.
+        r_error: One standard deviation of a shift of all r, as when they may be the edges of their shells.
         notes: What a reader assumed; they are passed on to the result.
         check: Refuse data that look like another function, or impossible at this density.
 
@@ -99,6 +103,9 @@ class Target:
     data: DataSets
     notes: tuple[str, ...]
     snapshots: Snapshots | None = None
+    spare_terms: Mapping[str, SpareTerm] | None = None
+    faults: Mapping[str, str] | None = None
+    r_error: float | None = None
 
     types = _FromPart[tuple[str, ...]]("state.types")
     densities = _FromPart[Array]("state.densities")
@@ -162,6 +169,9 @@ class Target:
         masses: Mapping[str, float] | None = None,
         many_body: Mapping[str, ManyBodyCounts] | None = None,
         snapshots: Snapshots | None = None,
+        spare_terms: Mapping[str, SpareTerm] | None = None,
+        faults: Mapping[str, str] | None = None,
+        r_error: float | None = None,
         notes: Sequence[str] = (),
         check: bool = True,
     ) -> None:
@@ -214,6 +224,10 @@ class Target:
         )
         notes = [*notes, *(note for total in totals or () for note in total.notes if note not in notes)]
         vars(self).update(state=state, system=system, data=data, snapshots=snapshots, notes=tuple(notes))
+        r_error = None if r_error is None else require_positive("The error of r", r_error)
+        vars(self).update(
+            spare_terms=dict(spare_terms or {}) or None, faults=dict(faults or {}) or None, r_error=r_error
+        )
         data.curves.check_state(self.numbers, state.compressibility)
         if check and uniform:
             for total, weights in zip(data.totals or (), data.total_weights, strict=True):
@@ -294,7 +308,9 @@ class Target:
         if "density" in changes and self.masses and set(read_densities(changes["density"])[0]) != set(self.types):
             superseded["masses"] = None
         if changes.keys() & {"x", "values", "particles", "topology"}:
-            superseded["snapshots"] = None
+            superseded |= {"snapshots": None, "spare_terms": None}
+        if "exclusions" in changes:
+            superseded["spare_terms"] = None
         if "pressure" in changes:
             superseded["pressure_error"] = None
         return Target(**self.arguments() | superseded | changes)

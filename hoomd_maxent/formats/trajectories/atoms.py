@@ -33,6 +33,7 @@ class Atoms:
         order: The types' names in the file's own order, if it has one.
         molecules, molecule_names, residues, residue_names, names: What a mapping refers to.
         groups: The particles of each bonded term, by a name such as ``"bond:CC"``.
+        spare, needed: The same for further bonds that the fit may add; and the names of those that it must.
         ids: LAMMPS's atom IDs, rising.
         ties: The pairs of `exclusions.TIES`, and those of `exclusions.LISTED`.
         functions: For each term of a GROMACS topology, the functions whose sum it is.
@@ -53,6 +54,8 @@ class Atoms:
     charges: Array | None = None
     ids: Array | None = None
     groups: dict[str, Array] = field(default_factory=dict)
+    spare: dict[str, Array] = field(default_factory=dict)
+    needed: frozenset[str] = frozenset()
     ties: dict[str, Array] = field(default_factory=dict)
     functions: dict[str, tuple[Function, ...]] = field(default_factory=dict)
     exclusions: tuple[str, ...] | None = None
@@ -87,7 +90,8 @@ class Atoms:
             return {name: rows for name, rows in found.items() if len(rows)}
 
         columns = {name: getattr(self, name)[kept] for name in COLUMNS if getattr(self, name) is not None}
-        return replace(self, **columns, groups=inside(self.groups), ties=inside(self.ties), notes=list(self.notes))
+        columns |= {name: inside(getattr(self, name)) for name in ("groups", "spare", "ties")}
+        return replace(self, **columns, notes=list(self.notes))
 
 
 class Source(Protocol):

@@ -5,7 +5,8 @@ fix its value, as three bonds fix the angles of a triangle: that is, if its row 
 in the span of theirs.
 
 Independent terms cannot tell that an angle closes as its bonds stretch. Where that matters, a bond across the angle is
-added, as by Urey and Bradley.
+added, as by Urey and Bradley. Bonds across two to `SPARE_BONDS` others are held ready, for the fit to add. Those across
+a torsion that was left out as ill defined are needed from the start, because their pairs are excluded.
 """
 
 from collections import Counter
@@ -17,7 +18,7 @@ from itertools import combinations, permutations
 import numpy as np
 
 from ....arrays import Array
-from ....geometry.connectivity import pairs_up_to
+from ....geometry.connectivity import ACROSS, pairs_up_to
 from ....geometry.exclusions import pairs_inside_terms
 from ....geometry.variables import BONDED
 from ..atoms import label_of
@@ -32,7 +33,7 @@ CONFINED = (
 )
 TESTED = 8  # shapes in which independence is tested
 FARTHEST_ATOMS = 12  # bonds: atoms of two beads that are further apart say nothing of their equivalence
-EXCLUDED_BONDS = 3
+EXCLUDED_BONDS, SPARE_BONDS = 3, 5
 COUPLED, SIGNIFICANT = 0.2, 5.0  # the share of a span's variance that the coupling changes, and its standard errors
 
 Members = tuple[int, ...]
@@ -67,6 +68,7 @@ class _Chooser:
         self._heavy = ~(molecule.masses <= HEAVIEST_HYDROGEN)
         self._relation = cache(self._atoms_apart)
         self.terms: list[tuple[str, Hashable, list[Members]]] = []
+        self.unheld: set[frozenset[int]] = set()  # the ends of torsions that can turn, and have no term
 
     def _atoms_apart(self, first: int, second: int) -> Hashable:
         """Return how many bonds lie between each heavy atom of one bead and each of another."""
@@ -174,9 +176,22 @@ class _Chooser:
                 alignment = np.abs(np.mean(np.exp(1j * np.radians(self._values("dihedral", groups)))))
                 one_well = alignment > np.exp(-(np.radians(CONFINED) ** 2) / 2)
                 self._offer("improper" if one_well else "dihedral", place, groups)
+            elif self._is_independent("dihedral", groups[0]):
+                self.unheld |= {frozenset((a, d)) for a, _, _, d in groups}
         for kind, place, groups in list(self.terms):
             if kind == "angle" and self._is_coupled(groups):
                 self.terms.append(("bond", ("across", place), [(a, c) for a, _, c in groups]))
+
+    def spare_bonds(self) -> dict[tuple[int, Hashable], list[Members]]:
+        """Return the pairs that have no bond, by how many bonds apart they are and by their place, nearest first."""
+        bonded = {frozenset(pair) for kind, _, groups in self.terms if kind == "bond" for pair in groups}
+        by_steps: dict[int, list[Members]] = {steps: [] for steps in range(2, SPARE_BONDS + 1)}
+        for first in range(len(self._beads)):
+            for second, steps in sorted(_within(SPARE_BONDS, (first,), self._neighbours).items()):
+                if first < second and frozenset((first, second)) not in bonded:
+                    by_steps[steps].append((first, second))
+        classes = ((steps, self._classes(iter(pairs))) for steps, pairs in by_steps.items())
+        return {(steps, place): pairs for steps, of_steps in classes for place, pairs in of_steps.items()}
 
 
 class TermNames:
@@ -187,8 +202,9 @@ class TermNames:
         self._copies: Counter[str] = Counter()
 
     def __call__(self, kind: str, place: Hashable, types: list[str]) -> str:
+        """``kind`` is how the name starts, such as ``"angle:"``."""
         if (kind, place) not in self._names:
-            stem = f"{kind}:{label_of(types)}"
+            stem = kind + label_of(types)
             self._copies[stem] += 1
             self._names[kind, place] = stem if self._copies[stem] == 1 else f"{stem}_{self._copies[stem]}"
         return self._names[kind, place]
@@ -201,8 +217,14 @@ def with_chosen_terms(
     chooser.choose()
     beads = description.beads
     groups = {
-        names(kind, place, [beads[i].type for i in rows[0]]): np.array(rows) for kind, place, rows in chooser.terms
+        names(f"{kind}:", place, [beads[i].type for i in rows[0]]): np.array(rows)
+        for kind, place, rows in chooser.terms
     }
+    spare = {
+        names(f"{ACROSS}{steps}_", place, [beads[i].type for i in rows[0]]): np.array(rows)
+        for (steps, place), rows in chooser.spare_bonds().items()
+    }
+    needed = frozenset(name for name, rows in spare.items() if frozenset(rows[0].tolist()) in chooser.unheld)
     excluded = np.concatenate([pairs_up_to(EXCLUDED_BONDS, chooser.bonds, len(beads)), pairs_inside_terms(groups)])
     listed = "; ".join(
         f"{name} ({' '.join(beads[i].name for i in rows[0])}{f', and {len(rows) - 1} more' * (len(rows) > 1)})"
@@ -210,4 +232,5 @@ def with_chosen_terms(
     )
     origin = "the atoms' bonds" if len(atom_bonds) == len(molecule.bonds) else "bonds guessed from the atoms' distances"
     note = f"The terms of {molecule.label} were chosen from {origin}: {listed}. To choose others, give --bonds."
-    return replace(description, groups=groups, excluded=excluded, notes=[*description.notes, note])
+    notes = [*description.notes, note]
+    return replace(description, groups=groups, excluded=excluded, spare=spare, needed=needed, notes=notes)

@@ -156,6 +156,7 @@ class Mapper:
         count = sum(places.size for places in self._places)
         types, masses, charges = np.empty(count, dtype=object), np.zeros(count), np.zeros(count)
         groups: dict[str, list[Array]] = {}
+        spare: dict[str, list[Array]] = {}
         excluded = []
         for (molecule, description, atom_bonds, _), places in zip(self._kinds, self._places, strict=True):
             beads = description.beads
@@ -169,6 +170,8 @@ class Mapper:
                 charges[own] = charges[own] if bead.charge is None else bead.charge
             for name, rows in description.groups.items():
                 groups.setdefault(name, []).append(places[:, rows])
+            for name, rows in description.spare.items():
+                spare.setdefault(name, []).append(places[:, rows].reshape(-1, 2))
             pairs = pairs_inside_terms(description.groups) if description.excluded is None else description.excluded
             excluded.append(places[:, pairs].reshape(-1, 2))
             self._notes += description.notes
@@ -177,6 +180,8 @@ class Mapper:
         for name, of_kinds in groups.items():
             by_molecule = sorted((rows for own in of_kinds for rows in own), key=lambda rows: rows[0, 0])
             topology.groups[name] = np.concatenate(by_molecule)
+        topology.spare = {name: np.concatenate(of_kinds) for name, of_kinds in spare.items()}
+        topology.needed = frozenset().union(*(kind.description.needed for kind in self._kinds))
         topology.masses = masses if np.isfinite(masses).all() else None
         topology.charges = np.where(np.abs(charges) < ROUNDED_CHARGE, 0.0, charges)
         topology.charges_are_valences = self._atoms.charges_are_valences

@@ -79,6 +79,7 @@ class Description:
         centre: `MASS` or `GEOMETRY`: where a bead without weights lies, unless the user says.
         groups: The beads of each bonded term.
         excluded: The pairs of beads that feel no pair potential. None means all the pairs inside a term.
+        spare, needed: The beads of further bonds that the fit may add; and the names of those that it must.
         by_name: The map knows this molecule by name. Otherwise it might be meant for another.
     """
 
@@ -86,6 +87,8 @@ class Description:
     centre: str = MASS
     groups: dict[str, Array] = field(default_factory=dict)
     excluded: Array | None = None
+    spare: dict[str, Array] = field(default_factory=dict)
+    needed: frozenset[str] = frozenset()
     by_name: bool = False
     notes: list[str] = field(default_factory=list)
 
