@@ -41,6 +41,7 @@ if TYPE_CHECKING:
     from .targets.intensity import Intensity
     from .targets.target import Target
     from .targets.totals import Total
+    from .unfitted.statistic import Outcome
     from .units import Units
 
 # MaxEnt and ChiSquare are public too, but `import *` must work without HOOMD.
@@ -57,6 +58,7 @@ __all__ = [
     "Intensity",
     "ManyBodyPotential",
     "Measurement",
+    "Outcome",
     "PairPotential",
     "Partials",
     "Potential",
@@ -94,6 +96,7 @@ _HOMES = {
     "ManyBodyPotential": "model.many_body_potential",
     "MaxEnt": "plugin.actions",
     "Measurement": "results.thermodynamics",
+    "Outcome": "unfitted.statistic",
     "PI": "control.pi",
     "PairPotential": "model.pair_potential",
     "Potential": "model.potential",

@@ -19,23 +19,19 @@ from ..targets.pair_curves import (
 from ..targets.totals import Total
 from .box_counts import BoxCounts
 from .bulk_model import BulkModel
-from .constraint import Comparison, Constraint
+from .constraint import Constraint
 from .distributions import DISTRIBUTION, BondedCounts
 from .intensity import intensity_series
 from .many_body import SURROUNDINGS, ManyBodyTargetCounts
 from .measured import Measured
-from .outlines import GYRATION, PROFILE
 from .pressure import PRESSURE, Pressure
-from .quantity import RDF, STRUCTURE_FACTOR, Quantity
+from .quantity import RDF, STRUCTURE_FACTOR
 from .sampled import Counts, SampledCounts
 from .series import Series, radial_distributions, structure_factors
 from .totals import TOTAL, total_series
 from .tracks import track_series
 
-QUANTITIES = {
-    quantity.kind: quantity
-    for quantity in (RDF, STRUCTURE_FACTOR, DISTRIBUTION, SURROUNDINGS, TOTAL, PRESSURE, GYRATION, PROFILE)
-}
+QUANTITIES = (RDF, STRUCTURE_FACTOR, DISTRIBUTION, SURROUNDINGS, TOTAL, PRESSURE)
 # The measurements that each kind of pair curves brings.
 SERIES: dict[type[PairCurves], Callable[[BulkModel], list[Series]]] = {
     CountedRDF: lambda bulk: [],
@@ -47,10 +43,6 @@ SERIES: dict[type[PairCurves], Callable[[BulkModel], list[Series]]] = {
 }
 # The same for each kind of scattering sample.
 SAMPLES: dict[type, Callable[..., Series]] = {Total: total_series, Intensity: intensity_series}
-
-
-def quantity_of(comparison: Comparison) -> Quantity:
-    return QUANTITIES[comparison.kind]
 
 
 def _sampled_together(part: Counts, other: Counts) -> bool:

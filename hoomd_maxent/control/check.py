@@ -13,30 +13,31 @@ from .pooling import pool
 SETTLING = 100  # frames that each walker discards
 STRETCH = 50  # frames whose sum is kept, for the noise of slow modes
 BATCHES = 8  # into which the stretches of all walkers are merged
-KEPT_POSITIONS, KEPT = 30_000, (24, 200)  # particles times configurations that are kept; and bounds on the latter
+WATCHED = 12  # frames between the configurations that are looked at, or written
+KEPT_POSITIONS, FEWEST_KEPT = 300_000, 24  # particles in all the configurations that are kept; and their least number
 SMOOTHING = 15  # bins over which the share of slow noise is averaged
 
 
 class Check(Recorder):
-    """Records each bin's scatter too, from frame to frame and from batch to batch."""
+    """Records each bin's scatter too, from frame to frame and from batch to batch.
+
+    ``configurations`` are some from all over the check, in fixed point, each of shape (walkers, 3, N).
+    """
 
     def __init__(self, state: State) -> None:
         super().__init__(state, SETTLING)
         self._squares: Array | float = 0.0
         self._stretches: list[Array] = []  # each of shape (walkers, bins); the last may be unfinished
-        self._outlines: list[list[Array]] = [[] for _ in state.outlines]
         self.configurations: list[Array] = []
         self._watched, self._every = 0, 1
 
     def watch(self, positions: Array) -> None:
-        """Take the outlines of one configuration, which is in fixed point, and keep a few such from all over."""
+        """Take every walker's positions. Whenever too many are kept, every second one is dropped."""
         if self._watched % self._every == 0:
             self.configurations.append(positions)
         self._watched += 1
-        if len(self.configurations) > np.clip(KEPT_POSITIONS // positions.shape[1], *KEPT):
+        if len(self.configurations) > max(KEPT_POSITIONS // positions[:, 0].size, 2 * FEWEST_KEPT // len(positions), 8):
             self.configurations, self._every = self.configurations[::2], 2 * self._every
-        for outline, seen in zip(self._state.outlines, self._outlines, strict=True):
-            seen.append(outline.measure(positions))
 
     def _keep(self, counts: Array) -> None:
         self._squares = self._squares + np.square(counts, dtype=float).sum(axis=(0, 1))
@@ -72,16 +73,12 @@ class Check(Recorder):
                 of_term = layout.counts(slow, term)
                 of_term[:] = np.maximum(of_term, layout.counts(quick, term) * layout.counts(known_ratio, term))
         frames = 1 / (1 / averages.frames + 1 / max(fitted_frames, averages.frames))
-        return CheckAverages(
-            averages, quick, slow, frames, batches, [np.array(seen) for seen in self._outlines if seen]
-        )
+        return CheckAverages(averages, quick, slow, frames, batches)
 
     def record(self) -> Record:
-        outlines = [np.array(seen) for seen in self._outlines]
         return super().record() | {
             "squares": self._squares,
             "stretches": np.array(self._stretches),
-            "outlines": outlines,
             "configurations": np.array(self.configurations),
             "watched": [self._watched, self._every],
         }
@@ -90,6 +87,5 @@ class Check(Recorder):
         super().restore(record)
         self._squares = record["squares"]
         self._stretches = list(record["stretches"])
-        self._outlines = [list(seen) for seen in record.get("outlines", ())]
-        self.configurations = list(record.get("configurations", ()))
-        self._watched, self._every = record.get("watched", (0, 1))
+        self.configurations = list(record["configurations"])
+        self._watched, self._every = record["watched"]

@@ -129,6 +129,10 @@ class Inversion:
         done = sum(check.frames for check in self.checks)
         return 1 - CHECK_SHARE * left / (left + done)
 
+    def go_on_from(self, earlier: "Inversion") -> None:
+        """Count the work on an earlier model of the same targets as this one's."""
+        self.sweeps, self.check_sweeps, self.seconds = earlier.sweeps, earlier.check_sweeps, earlier.seconds
+
     def spend(self, sweeps: int) -> None:
         """Count sweeps towards the present stage."""
         if self.stage == "invert":

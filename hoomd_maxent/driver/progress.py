@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from tqdm import tqdm
 
+from ..control.inversion import Inversion
 from ..formats.gsd_writer import TrajectoryWriter
 from .run import Run
 
@@ -22,7 +23,8 @@ class Progress(NamedTuple):
     """Where a run stands, as the ``callback`` of `invert` is told.
 
     Attributes:
-        stage: ``"invert"``, then ``"check"``, and at the last call ``"done"``.
+        stage: ``"invert"``, then ``"check"``, and at the last call ``"done"``. If the check adds a term, the
+            first two come again.
         sweeps, seconds: The work so far.
         share_done: A rough share of all the work, from 0 to 1. It never falls.
         misfit: Of the last block of frames, in units of the target's noise; NaN before the first.
@@ -53,20 +55,43 @@ def deferred_interrupts() -> Iterator[threading.Event]:
             signal.signal(number, handler or signal.SIG_DFL)
 
 
+class Reporter:
+    """Keeps the progress bar and the callback informed, over all the fits of one job."""
+
+    def __init__(self, shown: bool, callback: Callback | None) -> None:
+        self._shown, self._callback = shown, callback
+        self._share = 0.0
+
+    def bar(self) -> tqdm:
+        layout = "{desc}: {percentage:3.0f}%|{bar:20}| {elapsed}{postfix}"
+        bar = tqdm(desc="starting", total=1, bar_format=layout, disable=not self._shown)
+        if self._shown and not bar.fp.isatty():
+            bar.mininterval = LOG_INTERVAL
+        return bar
+
+    def report(self, run: Run, bar: tqdm) -> None:
+        """The work that is left is only an estimate. When it grows, the share that is done waits."""
+        inversion = run.inversion
+        now = _progress(inversion, min(inversion.share_done(run.walkers[0].count), 1.0))
+        if self._shown:
+            _show(bar, now)
+        if inversion.stage == "done":  # the check may yet call for another fit
+            return
+        self._share = max(self._share, now.share_done)
+        if self._callback and self._callback(now._replace(share_done=self._share)) and inversion.stage == "invert":
+            inversion.conclude()
+
+    def close(self, inversion: Inversion) -> None:
+        if self._callback:
+            self._callback(_progress(inversion, 1.0))
+
+
 def finish(
-    run: Run,
-    walkers: int,
-    save: Callable[[], None],
-    writers: Sequence[TrajectoryWriter],
-    progress: bool,
-    callback: Callback | None = None,
+    run: Run, walkers: int, save: Callable[[], None], writers: Sequence[TrajectoryWriter], reporter: Reporter
 ) -> None:
     """Advance until the inversion is done. Raises KeyboardInterrupt, after saving, when asked to stop."""
-    inversion, next_save, share = run.inversion, 0.0, 0.0
-    layout = "{desc}: {percentage:3.0f}%|{bar:20}| {elapsed}{postfix}"
-    with deferred_interrupts() as asked, tqdm(desc="starting", total=1, bar_format=layout, disable=not progress) as bar:
-        if progress and not bar.fp.isatty():
-            bar.mininterval = LOG_INTERVAL
+    inversion, next_save = run.inversion, 0.0
+    with deferred_interrupts() as asked, reporter.bar() as bar:
         while inversion.stage != "done":
             if asked.is_set() or time.monotonic() >= next_save:
                 began = time.monotonic()
@@ -77,23 +102,16 @@ def finish(
             run.advance(walkers)
             if writers and run.stage == "check" and inversion.checks[run.sampled].frames:
                 writers[run.sampled].write(inversion.check_sweeps, run.walkers[run.sampled].sampler.positions())
-            now = _progress(run, share)
-            share = now.share_done
-            if progress:
-                _show(bar, now)
-            if callback and callback(now) and inversion.stage == "invert":
-                inversion.conclude()
+            reporter.report(run, bar)
 
 
-def _progress(run: Run, share_before: float) -> Progress:
-    """The work that is left is only an estimate. When it grows, the share that is done waits, and does not go back."""
-    inversion = run.inversion
+def _progress(inversion: Inversion, share_done: float) -> Progress:
     last = inversion.history[-1] if inversion.history else {}
     return Progress(
         stage=inversion.stage,
         sweeps=int(inversion.sweeps + inversion.check_sweeps),
         seconds=inversion.seconds,
-        share_done=float(np.clip(inversion.share_done(run.walkers[0].count), share_before, 1.0)),
+        share_done=float(share_done),
         misfit=float(last.get("misfit", np.nan)),
         error=float(np.hypot(last.get("target_error", np.nan), last.get("model_error", np.nan))),
     )

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import Array
+from ..control.check import WATCHED
 from ..control.inversion import Inversion
 from ..formats.schema import Record, Schema
 from ..sampling.sampler import Sampler, preparation
@@ -14,7 +15,6 @@ from ..sampling.sampler import Sampler, preparation
 CHUNK_PAIRS = 6e7  # pairs visited by one walker between looks at the clock and at Ctrl-C: under a second
 TUNING_FRAMES = 100
 FLOWING = 3000  # sweeps in which a liquid's particles have left their places
-CHECK_CHUNK = 12  # frames between the check's configurations that can be written
 
 WALKERS = Schema("frame_sweeps", "untuned", "anchor", walkers="count")
 
@@ -82,7 +82,7 @@ class Run:
             if relaxed and state.system.remembers_start:
                 sampler.place(relaxed[index])
             if self.stage == "invert":
-                half_budget = inversion.budget // walker_count // len(states) // 2
+                half_budget = (inversion.budget - inversion.sweeps) // walker_count // len(states) // 2
                 sweeps = min(preparation(state.system), half_budget)
             else:
                 sweeps = 2 * preparation(state.system)
@@ -109,7 +109,7 @@ class Run:
         controller = inversion.controller
         state, shells, walkers = inversion.fit.states[index], inversion.shells[index], self.walkers[index]
         settling = inversion.checks[index].skip if self.stage == "check" else 0
-        longest = CHECK_CHUNK if self.stage == "check" and not settling else 3 * TUNING_FRAMES
+        longest = WATCHED if self.stage == "check" and not settling else 3 * TUNING_FRAMES
         pairs_per_frame = state.ideal(shells).sum() + 50 * state.system.numbers.sum()
         frames = min(settling or wanted, int(np.clip(CHUNK_PAIRS / pairs_per_frame, 1, longest)))
         counts, sweeps = zip(*walkers.sampler.sample(inversion.tables[index], shells, frames), strict=True)
@@ -118,8 +118,7 @@ class Run:
         updates = controller.updates
         inversion.observe(index, np.array(counts), sum(sweeps))
         if self.stage == "check" and not settling and state.target.snapshots:
-            for positions in walkers.sampler.positions():
-                inversion.checks[index].watch(positions)
+            inversion.checks[index].watch(np.array(walkers.sampler.positions()))
         walkers.untuned += frames
         if controller.updates > updates:
             self._end_block()

@@ -2,10 +2,13 @@
 
 import os
 from collections.abc import Sequence
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 from ..errors import InputError
+from ..formats.archive import make_folder, read_archive
+from ..formats.schema import Record
 from ..results.checkpoint import fingerprint_of, require_same_run
 from ..results.result import RESULT_FILE, Result, prepare_folder
 from ..targets.target import Target
@@ -15,7 +18,7 @@ CHECKPOINT_FILE = "checkpoint.npz"
 
 
 class RunFiles:
-    """Makes the job's folder, and refuses to replace anything unasked.
+    """Refuses to replace anything unasked.
 
     Attributes:
         folder, checkpoint: None for a job without ``out``.
@@ -38,7 +41,7 @@ class RunFiles:
         self.resuming = job.resume and unfinished
         self._complete = job.resume and not unfinished and self._holds(RESULT_FILE)
         may_replace = job.overwrite or self.resuming or self._complete
-        if self.folder is not None:
+        if self.folder is not None and self.folder.exists():
             prepare_folder(self.folder, may_replace)
         if may_replace:
             return
@@ -53,11 +56,27 @@ class RunFiles:
     def _holds(self, name: str) -> bool:
         return self.folder is not None and os.path.exists(self.folder / name)
 
+    def make_folder(self) -> None:
+        if self.folder is not None:
+            make_folder(self.folder)
+
+    def saved_checkpoint(self) -> Record | None:
+        return read_archive(self.checkpoint, "checkpoint") if self.checkpoint and self.resuming else None
+
+    @cached_property
+    def _result(self) -> Result | None:
+        return Result.load(self.folder) if self._complete and self.folder else None
+
+    def terms_added(self, checkpoint: Record | None) -> list[list[str]] | None:
+        """Return the terms that a resumed run had added before each of its fits; or None for a new run."""
+        settings = checkpoint["settings"] if checkpoint else self._result and self._result.settings
+        return settings.get("added_terms", [[]]) if settings else None
+
     def finished(self, targets: Sequence[Target], settings: dict[str, Any]) -> Result | None:
         """Return the result of a resumed run that had already ended."""
-        if not (self._complete and self.folder):
+        result = self._result
+        if not (result and self.folder):
             return None
-        result = Result.load(self.folder)
         fingerprint = fingerprint_of([state.target for state in result.states])
         require_same_run(self.folder, fingerprint, result.settings, targets, settings)
         return result

@@ -3,7 +3,6 @@
 import logging
 import sys
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any
 
 from threadpoolctl import threadpool_limits
@@ -14,20 +13,22 @@ from ..control.posterior import MANY_EQUATIONS
 from ..cores import usable_cores
 from ..errors import InputError, with_keywords
 from ..formats.gsd_writer import TrajectoryWriter
+from ..formats.schema import Record
 from ..kernel import ahead
 from ..model.building import Design, build_states
 from ..model.given import fixed_curves, reference_curves
-from ..results.checkpoint import Start, load_checkpoint, save_checkpoint, saved_start
-from ..results.conclusion import conclude
+from ..results.checkpoint import Start, require_same_run, save_checkpoint, saved_start
+from ..results.conclusion import conclude, unfitted_statistics
 from ..results.result import Result
 from ..sampling.mpi import MPIGroup
 from ..sampling.sampler import Sampler
 from . import engines
 from .job import Job
+from .mending import MOST_FITS, needed_terms, notes_on_added, terms_called_for, with_terms
 from .pilot import pilot_from, pilot_record, run_pilots, with_pilots
-from .progress import deferred_interrupts, finish
+from .progress import Reporter, deferred_interrupts, finish
 from .run import Run
-from .run_files import CHECKPOINT_FILE, RunFiles
+from .run_files import RunFiles
 
 LOG = logging.getLogger("hoomd_maxent")
 
@@ -58,28 +59,75 @@ def solve(read: Callable[[], Job], comm: Any = None) -> Result:
 
 
 def _solve(job: Job, group: MPIGroup | None, ranks: int) -> Result:
-    targets = job.targets
-    checkpoint = Path(job.out or "") / CHECKPOINT_FILE
-    saved = saved_start(checkpoint, targets) if job.resume and job.out and checkpoint.is_file() else None
-    sizes = list(job.sizes)
-    if saved and not saved.from_frames:
-        targets = [target.replace(snapshots=None, check=False) if target.snapshots else target for target in targets]
-    for index, size in enumerate(saved.sizes if saved and not saved.from_frames else ()):
-        if sizes[index] is None and (targets[index].system.terms or targets[index].particles):  # they were larger then
-            sizes[index] = size
-    negligible = engines.negligible_error(job.engine, job.moves)
-    settings = job.settings() | {"ranks": ranks}
+    """Fit and check the model. If the check calls for a term that is ours to add, do both again with that term."""
+    files, reporter = RunFiles(job), Reporter(job.progress, job.callback)
     # Small matrices gain nothing from threads, and one thread gives the same sums everywhere.
     with threadpool_limits(1):
-        design = Design(job.r_cut, reference_curves(job.reference, targets), fixed_curves(job.fix, targets), job.form)
-        pilots = list(map(pilot_from, saved.pilots)) if saved else run_pilots(targets, design, sizes, settings["seed"])
-        states = build_states(targets, with_pilots(design, targets, pilots), sizes)
-        engines.check_engine(states, job.engine, job.moves, ranks)
-        inversion = Inversion(Fit(states), job.controller, job.sweeps, job.tolerance, negligible)
-        settings |= _model_settings(job, inversion.fit)
-        files = RunFiles(job)
-        start = saved or Start(from_frames=True, sizes=[], pilots=list(map(pilot_record, pilots)))
-        return files.finished(targets, settings) or _run(inversion, settings, files, group, job, start)
+        saved = files.saved_checkpoint()
+        rounds = files.terms_added(saved)
+        if rounds is None:
+            rounds = [needed_terms(job.targets)]
+        before: Inversion | None = None
+        threads = 1 if group else usable_cores()
+        while True:
+            inversion, settings, start = _prepare(job, files, rounds, saved, ranks)
+            targets = [state.target for state in inversion.fit.states]
+            if finished := files.finished(targets, settings):
+                return finished
+            if saved and files.checkpoint:
+                require_same_run(files.checkpoint, saved["target"], saved["settings"], targets, settings)
+                threads = saved["settings"]["threads"]
+            settings = {"threads": threads} | settings | {"from_frames": start.from_frames}
+            settings |= {"names": dict(job.names)} if job.names else {}
+            if before:
+                inversion.go_on_from(before)
+            else:
+                _tell(inversion.fit.notes, job.progress)
+                _tell([fault for target in job.targets for fault in (target.faults or {}).values()], job.progress)
+            _tell(notes_on_added(rounds)[-1:], job.progress)
+            run = _run(inversion, settings, files, group, start, saved, reporter)
+            unfitted = unfitted_statistics(inversion)
+            # A fit that was cut short says little of its terms, and another would need as many sweeps again.
+            may_go_on = inversion.loop.finished and 2 * inversion.sweeps < inversion.budget
+            called_for = terms_called_for(targets, unfitted) if may_go_on else []
+            if not called_for or len(rounds) == MOST_FITS:
+                break
+            rounds, before, saved = [*rounds, called_for], inversion, None
+        reporter.close(inversion)
+        with _threads_for(inversion, settings):
+            result = conclude(inversion, settings, unfitted, [each.sampler.positions()[0] for each in run.walkers])
+    _tell([note for note in result.notes if note not in inversion.fit.notes], job.progress)
+    result.notes.extend(notes_on_added(rounds))
+    LOG.info(with_keywords(str(result.verdict)))
+    if files.folder and files.checkpoint:
+        result.save(files.folder, overwrite=True)
+        files.checkpoint.unlink()
+    return result
+
+
+def _prepare(
+    job: Job, files: RunFiles, rounds: list[list[str]], saved: Record | None, ranks: int
+) -> tuple[Inversion, dict[str, Any], Start]:
+    """Build the model, with the terms that were added in ``rounds``, as any ``saved`` checkpoint had it."""
+    targets = with_terms(job.targets, [name for added in rounds for name in added])
+    sizes, start = list(job.sizes), None
+    if saved and files.checkpoint:
+        require_same_run(files.checkpoint, saved["target"], {}, targets, {})
+        start = saved_start(saved, targets)
+    if start and not start.from_frames:
+        targets = [target.replace(snapshots=None, check=False) if target.snapshots else target for target in targets]
+        for index, size in enumerate(start.sizes):
+            if sizes[index] is None and (targets[index].system.terms or targets[index].particles):
+                sizes[index] = size  # they were larger then
+    negligible = engines.negligible_error(job.engine, job.moves)
+    settings: dict[str, Any] = job.settings() | {"ranks": ranks} | ({"added_terms": rounds} if any(rounds) else {})
+    design = Design(job.r_cut, reference_curves(job.reference, targets), fixed_curves(job.fix, job.targets), job.form)
+    pilots = list(map(pilot_from, start.pilots)) if start else run_pilots(targets, design, sizes, settings["seed"])
+    states = build_states(targets, with_pilots(design, targets, pilots), sizes)
+    engines.check_engine(states, job.engine, job.moves, ranks)
+    inversion = Inversion(Fit(states), job.controller, job.sweeps, job.tolerance, negligible)
+    settings |= _model_settings(job, inversion.fit)
+    return inversion, settings, start or Start(from_frames=True, sizes=[], pilots=list(map(pilot_record, pilots)))
 
 
 def _model_settings(job: Job, fit: Fit) -> dict[str, Any]:
@@ -102,19 +150,22 @@ def _tell(notes: list[str], aloud: bool) -> None:
             print(f"Note: {note}", file=sys.stderr)
 
 
+def _threads_for(inversion: Inversion, settings: dict[str, Any]) -> Any:
+    return threadpool_limits(settings["threads"] if inversion.fit.model.size >= MANY_EQUATIONS else 1)
+
+
 def _run(
-    inversion: Inversion, settings: dict[str, Any], files: RunFiles, group: MPIGroup | None, job: Job, start: Start
-) -> Result:
+    inversion: Inversion,
+    settings: dict[str, Any],
+    files: RunFiles,
+    group: MPIGroup | None,
+    start: Start,
+    saved: Record | None,
+    reporter: Reporter,
+) -> Run:
+    """Carry an inversion and its check to their end."""
     states = inversion.fit.states
     targets = [state.target for state in states]
-    saved, progress = None, job.progress
-    if files.checkpoint and files.resuming:
-        saved = load_checkpoint(files.checkpoint, targets, settings)
-        settings.setdefault("threads", saved["settings"]["threads"])
-    settings["from_frames"] = start.from_frames
-    if job.names:
-        settings["names"] = dict(job.names)
-    settings.setdefault("threads", 1 if group else usable_cores())
     by_stage = engines.sampler_settings(settings, inversion.controller)
 
     def make_sampler(stage: str, index: int) -> Sampler:
@@ -129,18 +180,12 @@ def _run(
     run = Run(inversion, make_sampler)
     if saved:
         run.restore(saved["state"])
+    files.make_folder()
     save()  # before the trajectory file exists, so that a run killed in between can resume
     writers = [
-        TrajectoryWriter(path, state.system, state.target.types, files.resuming)
+        TrajectoryWriter(path, state.system, state.target.types, resuming=bool(saved) and run.stage == "check")
         for path, state in zip(files.trajectories, states, strict=False)
     ]
-    _tell(inversion.fit.notes, progress)
-    with threadpool_limits(settings["threads"] if inversion.fit.model.size >= MANY_EQUATIONS else 1):
-        finish(run, settings["ranks"] * by_stage["invert"].threads, save, writers, progress, job.callback)
-        result = conclude(inversion, settings, [walkers.sampler.positions()[0] for walkers in run.walkers])
-    _tell([note for note in result.notes if note not in inversion.fit.notes], progress)
-    LOG.info(with_keywords(str(result.verdict)))
-    if files.folder and files.checkpoint:
-        result.save(files.folder, overwrite=True)
-        files.checkpoint.unlink()
-    return result
+    with _threads_for(inversion, settings):
+        finish(run, settings["ranks"] * by_stage["invert"].threads, save, writers, reporter)
+    return run

@@ -13,7 +13,7 @@ import numpy as np
 from ..errors import InputError
 from .migrations import MIGRATIONS
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 PARTIAL = ".partial"
 
 

@@ -53,10 +53,27 @@ def _checkpoint_to_2(old: Content) -> Content:
     return old | {"state": {"stage": state["stage"], "crews": crews, "inversion": _inversion_to_2(state["inversion"])}}
 
 
+def _checkpoint_to_4(old: Content) -> Content:
+    """A check kept configurations of one walker, or none. They now stand for all of its walkers."""
+    state = old["state"]
+    inversion = state.get("inversion", state)
+    states = len(inversion["checks"])
+    walkers = state["crews"][0]["walkers"] if state.get("crews") else old["settings"].get("walkers", states) // states
+    checks = []
+    for check in inversion["checks"]:
+        configurations = [np.array([positions] * walkers) for positions in check.get("configurations", ())]
+        kept = {name: value for name, value in check.items() if name != "outlines"}
+        checks.append(kept | {"configurations": configurations, "watched": [0, 1]})
+    inversion = inversion | {"checks": checks}
+    return old | {"state": state | {"inversion": inversion} if "inversion" in state else inversion}
+
+
 # By kind of archive, and by the version that they start from.
 MIGRATIONS: dict[tuple[str, int], Callable[[Content], Content]] = {
     ("result", 1): _result_to_2,
     ("checkpoint", 1): _checkpoint_to_2,
     ("result", 2): dict,  # version 3 only adds keys that may be absent
     ("checkpoint", 2): dict,
+    ("result", 3): dict,  # and so does version 4
+    ("checkpoint", 3): _checkpoint_to_4,
 }

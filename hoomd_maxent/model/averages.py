@@ -1,6 +1,5 @@
 """A state's mean histograms, with their fluctuations."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -62,7 +61,6 @@ class CheckAverages(NamedTuple):
         quick, slow: The bin's own part, and that of collective modes.
         frames: It counts the noise of the frames that fixed the potential too.
         batches: Mean frames of successive stretches, shape (batches, bins).
-        outlines: For each of the state's, its curves in some of the configurations.
     """
 
     averages: Averages
@@ -70,4 +68,3 @@ class CheckAverages(NamedTuple):
     slow: Array
     frames: float
     batches: Array
-    outlines: Sequence[Array] = ()

@@ -17,7 +17,6 @@ from ..geometry.shells import EDGE_SLACK, Shells
 from ..geometry.system import System
 from ..geometry.variables import GroupVariable
 from ..liquid.ornstein_zernike import Structure
-from ..setting.outlines import Outline
 from ..setting.setting import Setting
 from .bonded_histogram import BondedHistogram
 from .bonded_terms import BondedData
@@ -117,10 +116,6 @@ class State:
         """The ``structure``, for what only a uniform liquid has."""
         assert self.structure is not None
         return self.structure
-
-    @cached_property
-    def outlines(self) -> list[Outline]:
-        return self.setting.outlines(self.system)
 
     def _pair_histograms(self) -> list[PairHistogram]:
         couplings = self.target.couplings

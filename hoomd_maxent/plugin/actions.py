@@ -13,7 +13,7 @@ from ..control.pi import PI
 from ..errors import InputError, require_choice
 from ..geometry.pairs import Pair
 from ..results.checkpoint import load_checkpoint, save_checkpoint
-from ..results.conclusion import conclude
+from ..results.conclusion import conclude, unfitted_statistics
 from ..results.result import Result
 from ..targets.target import Target
 from .attachment import Attachment, one_thread
@@ -127,7 +127,8 @@ class MaxEnt(hoomd.custom.Action):
         live, progress = self._live, (sum(self._running.frames), self._running.stage)
         if self._result is None or self._result[0] != progress:
             with one_thread():
-                self._result = progress, conclude(live.inversion, live.settings | {"seed": self._seed}, live.positions)
+                settings, unfitted = live.settings | {"seed": self._seed}, unfitted_statistics(live.inversion)
+                self._result = progress, conclude(live.inversion, settings, unfitted, live.positions)
         return self._result[1]
 
     @log

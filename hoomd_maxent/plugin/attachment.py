@@ -9,6 +9,7 @@ import numpy as np
 from threadpoolctl import ThreadpoolController
 
 from ..arrays import Array
+from ..control.check import WATCHED
 from ..model.table import Table
 from .preparation import Prepared
 
@@ -65,17 +66,25 @@ class Attachment:
         exhausted = (
             inversion.stage == "invert" and inversion.sweeps + self._spent * self.ranks.walkers >= inversion.budget
         )
-        if exhausted or len(self._frames) >= min(max(inversion.frames_wanted(self._walkers)), EXCHANGE_FRAMES):
+        most = WATCHED if self._watching else EXCHANGE_FRAMES
+        if exhausted or len(self._frames) >= min(max(inversion.frames_wanted(self._walkers)), most):
             self.update(self._exchange)
+
+    @property
+    def _watching(self) -> bool:
+        """Whether the check keeps configurations, to set them beside a trajectory's."""
+        return self.inversion.stage == "check" and any(state.target.snapshots for state in self.inversion.fit.states)
 
     def _exchange(self) -> None:
         inversion, frames, states = self.inversion, self._frames, len(self.inversion.fit.states)
         counts = self.ranks.from_each_walker(None if frames[0] is None else np.array(frames, dtype=np.float32))
         self._clock, before = time.perf_counter(), self._clock
         inversion.seconds += self._clock - before
-        if inversion.stage == "check" and any(state.outlines for state in inversion.fit.states):
-            for walker, positions in enumerate(self.ranks.from_each_walker(self.coupling.positions())):
-                inversion.checks[walker % states].watch(positions)
+        if self._watching:
+            positions = self.ranks.from_each_walker(self.coupling.positions())
+            for index, check in enumerate(inversion.checks):
+                if not check.skip:
+                    check.watch(np.array(positions[index::states]))
         # The state that wants most comes last, so that no block ends before all have given their frames.
         for index in np.argsort(inversion.frames_wanted(self._walkers), kind="stable").tolist():
             inversion.observe(index, np.array(counts[index::states]), self._spent * self._walkers)

@@ -13,6 +13,7 @@ from ..geometry.system import System
 from ..model.state import State
 
 FEWEST_FRAMES = 12
+MOST_POSITIONS, FRAMES = 20_000, (24, 150)  # particles times the frames that are compared; and bounds on the latter
 BINS = 7  # each holds as much of the target as any other
 SIGNIFICANT, MOVED = 5.0, 0.012  # standard errors of the largest gap; and the least share of the counts that has moved
 SHELL_END = 1.7  # times the first peak's r: the first shell ends within this
@@ -64,8 +65,10 @@ def _moved_share(target: Sequence[tuple[Array, Array]], model: Sequence[tuple[Ar
 def many_body_notes(state: State, configurations: Sequence[Array]) -> list[str]:
     """Set some of the check's ``configurations``, in fixed point, beside the target's frames."""
     snapshots, system = state.target.snapshots, state.system
-    if not (snapshots and snapshots.molecules) or snapshots.isolated or state.target.many_body:
+    if not (snapshots and snapshots.molecules) or snapshots.isolated or state.target.many_body or not configurations:
         return []
+    wanted = int(np.clip(MOST_POSITIONS // len(system.kinds), *FRAMES))
+    configurations = configurations[:: max(len(configurations) // wanted, 1)]
     frames = list(snapshots.frames(len(configurations)))
     if len(frames) < FEWEST_FRAMES:
         return []

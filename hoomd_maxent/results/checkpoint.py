@@ -37,9 +37,7 @@ class Start(NamedTuple):
     pilots: list[Any]
 
 
-def saved_start(path: Path, targets: Sequence[Target]) -> Start:
-    saved = read_archive(path, "checkpoint")
-    require_same_run(path, saved["target"], {}, targets, {})
+def saved_start(saved: dict[str, Any], targets: Sequence[Target]) -> Start:
     settings, state = saved["settings"], saved["state"]
     first_walkers = [crew["sampler"][0] for crew in state["crews"]]
     sizes = [walker["positions"].shape[1] for walker in first_walkers if "positions" in walker]

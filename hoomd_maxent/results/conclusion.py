@@ -9,7 +9,6 @@ from scipy import linalg
 
 from ..arrays import Array
 from ..constraints.constraint import Comparison
-from ..constraints.outlines import compare_outlines
 from ..constraints.quantity import RDF
 from ..control.estimate import Estimate, estimate
 from ..control.fit import Fit
@@ -24,6 +23,8 @@ from ..model.averages import Averages, CheckAverages
 from ..model.smoothness import HYPERPRIOR_MEAN
 from ..model.state import State
 from ..theory import shell_volumes
+from ..unfitted.judging import judge_unfitted
+from ..unfitted.statistic import Judgement
 from . import potentials
 from .beyond_pairs import many_body_notes
 from .kirkwood_buff import kirkwood_buff
@@ -39,10 +40,22 @@ TENSION, TENSION_SIGMAS = 0.1, np.array([0.5, 2.0])
 UNKNOWN = 1.0  # kT²: the variance of parameters for which no estimate could be made
 
 
-def conclude(inversion: Inversion, settings: dict[str, Any], positions: Sequence[Array] = ()) -> Result:
+def unfitted_statistics(inversion: Inversion) -> list[list[Judgement]]:
+    """Return what each state's check shows of the statistics that were not fitted. An unfinished one shows nothing."""
+    done = inversion.stage == "done" and inversion.controller.yields_potential
+    checks = zip(inversion.fit.states, inversion.checks, strict=True)
+    return [judge_unfitted(state, check.configurations) if done else [] for state, check in checks]
+
+
+def conclude(
+    inversion: Inversion,
+    settings: dict[str, Any],
+    unfitted: Sequence[Sequence[Judgement]],
+    positions: Sequence[Array] = (),
+) -> Result:
     """Describe a finished inversion from its check, or an unfinished one from its latest frames.
 
-    ``positions`` are each state's last, in fixed point.
+    ``unfitted`` are its `unfitted_statistics`, and ``positions`` are each state's last, in fixed point.
     """
     fit, controller = inversion.fit, inversion.controller
     theta, best = (inversion.theta, inversion.estimate) if inversion.stage != "invert" else controller.conclude()
@@ -56,17 +69,19 @@ def conclude(inversion: Inversion, settings: dict[str, Any], positions: Sequence
 
     jacobian = fit.model.jacobian(theta)
     covariance = jacobian @ best.covariance @ jacobian.T
-    states = [_state(fit, index, theta, covariance, each, positions) for index, each in enumerate(outcomes)]
-    drifted = any(compare_outlines(state, outcome)[1] for state, outcome in zip(fit.states, outcomes, strict=True))
-    evidence = _evidence(inversion, states, theta, best, of_check if checked else None, drifted)
+    states = [
+        _state(fit, index, theta, covariance, outcome, unfitted[index], positions)
+        for index, outcome in enumerate(outcomes)
+    ]
+    evidence = _evidence(inversion, states, theta, best, of_check if checked else None, unfitted)
     history = {name: np.array([entry.get(name, np.nan) for entry in inversion.history]) for name in HISTORY}
     history["distance"] = np.array([fit.distances(each, theta).mean() for each in history.pop("theta")])
     from_target, model = evidence.errors
     verdict = judge(evidence) if controller.yields_potential else Verdict({"no-potential": NO_POTENTIAL}, "")
     notes = fit.notes + _notes_on_size(fit) + [note for state in states for note in sample_notes(state)]
-    if checked and verdict.findings.keys() <= {"cutoff", "drifted"}:
+    if checked and verdict.findings.keys() <= {"cutoff", "drifted", "missing-term"}:
         for state, check in zip(fit.states, inversion.checks, strict=True):
-            notes += many_body_notes(state, check.configurations)
+            notes += many_body_notes(state, [walkers[0] for walkers in check.configurations])
     return Result(
         states=states,
         verdict=verdict,
@@ -116,12 +131,18 @@ def _estimate(fit: Fit, outcomes: Sequence[CheckAverages], theta: Array, best: E
 
 
 def _state(
-    fit: Fit, index: int, theta: Array, covariance: Array, checked: CheckAverages, positions: Sequence[Array]
+    fit: Fit,
+    index: int,
+    theta: Array,
+    covariance: Array,
+    checked: CheckAverages,
+    unfitted: Sequence[Judgement],
+    positions: Sequence[Array],
 ) -> StateResult:
     state = fit.states[index]
     own = state.beta**2 * covariance[np.ix_(state.columns, state.columns)]
     comparisons = [comparison for each in fit.constraints[index] for comparison in each.compare(checked, theta)]
-    comparisons += compare_outlines(state, checked)[0]
+    comparisons += [curve for judgement in unfitted for curve in judgement.curves]
     integrals, compressibility = kirkwood_buff(state, checked, own) if state.structure else ({}, None)
     scattered = partials(state, checked, own) if state.target.structure_factor or state.target.totals else None
     if scattered:
@@ -134,6 +155,7 @@ def _state(
         kirkwood_buff=integrals,
         configuration=_configuration(state, positions[index]) if positions else None,
         partials=scattered,
+        unfitted=[judgement.outcome for judgement in unfitted],
     )
 
 
@@ -201,13 +223,16 @@ def _evidence(
     theta: Array,
     best: Estimate,
     of_check: Estimate | None,
-    drifted: bool,
+    unfitted: Sequence[Sequence[Judgement]],
 ) -> Evidence:
     """``of_check`` is what the check alone would make of θ."""
     fit, loop = inversion.fit, inversion.loop
-    data = []
+    data, faults = [], dict[str, str]()
     for number, (state, outcome) in enumerate(zip(fit.states, states, strict=True), 1):
         place = f" of state {number}" if len(states) > 1 else ""
+        missed = [(each.finding, each.advice) for each in unfitted[number - 1] if each.outcome.missed]
+        for name, advice in [*(state.target.faults or {}).items(), *missed]:
+            faults.setdefault(name, f"State {number}: {advice}" if place else advice)
         compared = [comparison for comparison in outcome.fitted if comparison.used.any()]
         data += [
             DataSet(comparison, place, state.survey.sizes.max(), state.r_cut, state.target.snapshots)
@@ -216,8 +241,6 @@ def _evidence(
     symptoms = set(inversion.symptoms)
     if any(state.structure and _cavitates(outcome) for state, outcome in zip(fit.states, states, strict=True)):
         symptoms.add("separated")
-    if drifted:
-        symptoms.add("drifted")
     progress = Progress(
         sweeps=inversion.sweeps,
         updates=inversion.controller.updates,
@@ -233,6 +256,7 @@ def _evidence(
         data=data,
         progress=progress,
         symptoms=sorted(symptoms),
+        faults=faults,
         errors=replace(best, theta=theta).mean_errors(fit),
         term_errors=_term_errors(fit, best),
         unmeasured=_unmeasured(fit),

@@ -13,6 +13,7 @@ from ..model.many_body_potential import ManyBodyPotential
 from ..model.potential import Potential
 from ..targets.records import TOPOLOGY
 from ..targets.target import Target
+from ..unfitted.statistic import Outcome
 from ..units import Units
 from .partials import PARTIALS, Partials
 from .state_result import FIGURES, StateResult
@@ -42,6 +43,7 @@ COMPARISON = Schema(
     "corrections",
     "left",
 )
+OUTCOME = Schema("statistic", "subject", "gap", "noise", "bound")
 STATE_FIGURES = Schema("energy", "pressure", "two_body_entropy", "compressibility", "kirkwood_buff")
 
 
@@ -77,6 +79,7 @@ def state_record(state: StateResult) -> Record:
     record["target"] = state.target.stored()
     record["comparisons"] = [COMPARISON.record(comparison) for comparison in state.comparisons]
     record["partials"] = state.partials and PARTIALS.record(state.partials)
+    record["unfitted"] = [OUTCOME.record(outcome) for outcome in state.unfitted]
     record["configuration"] = None
     if state.configuration is not None:
         box, topology, positions = state.configuration
@@ -98,5 +101,6 @@ def state_from(record: Record) -> StateResult:
         kirkwood_buff=measurements_from(stored.get("kirkwood_buff", {})),
         configuration=configuration,
         partials=Partials(**PARTIALS.attributes(record["partials"])) if record.get("partials") else None,
+        unfitted=[Outcome(**OUTCOME.attributes(outcome)) for outcome in record.get("unfitted", ())],
         **figures,
     )

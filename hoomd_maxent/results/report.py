@@ -7,7 +7,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..constraints.choice import quantity_of
 from ..constraints.constraint import Comparison
 from ..constraints.quantity import Plot
 from ..errors import require_whole
@@ -16,6 +15,7 @@ from ..model.bonded_potential import BondedPotential
 from ..model.pair_potential import PairPotential
 from ..model.potential import Potential
 from ..units import Units
+from .quantities import quantity_of
 from .state_result import StateResult
 from .verdict import Verdict
 

@@ -20,6 +20,7 @@ from ..formats.spreadsheet import write_csv
 from ..model.pair_basis import PairBasis
 from ..model.potential import Potential
 from ..targets.target import Target
+from ..unfitted.statistic import Outcome
 from ..version import __version__
 from . import records, sheets
 from .partials import Partials
@@ -138,6 +139,11 @@ class Result:
     def profiles(self) -> dict[str, Comparison]:
         """The first state's `StateResult.profiles`."""
         return self.states[0].profiles
+
+    @property
+    def unfitted(self) -> list[Outcome]:
+        """The first state's `StateResult.unfitted`."""
+        return self.states[0].unfitted
 
     @property
     def energy(self) -> Measurement:

@@ -4,9 +4,9 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 from ..arrays import Array
-from ..constraints.choice import QUANTITIES, quantity_of
 from ..geometry.variables import BONDED, PAIR
 from ..model.potential import Potential
+from .quantities import QUANTITIES, quantity_of
 from .state_result import StateResult
 
 PAIR_FILE, BONDED_FILE, MANY_BODY_FILE = "potential.csv", "bonded.csv", "many_body.csv"

@@ -1,14 +1,16 @@
 """What an inversion found at one state."""
 
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field
 from typing import Any
 
 import numpy as np
 
 from ..constraints.constraint import Comparison
 from ..formats.engines.force_field import Configuration
-from ..setting.outlines import GYRATION, PROFILE
 from ..targets.target import Target
+from ..unfitted.density import PROFILE
+from ..unfitted.molecules import GYRATION
+from ..unfitted.statistic import Outcome
 from .partials import Partials
 from .thermodynamics import Measurement
 
@@ -28,6 +30,7 @@ class StateResult:
         kirkwood_buff: Each pair's integral of g − 1, between molecules.
         configuration: The check's last `Configuration`.
         partials: The model's `Partials`, with bands and coordination numbers, if the data came from scattering.
+        unfitted: An `Outcome` for each statistic that was not fitted, if the target is a trajectory.
     """
 
     target: Target
@@ -39,6 +42,7 @@ class StateResult:
     kirkwood_buff: dict[str, Measurement] = field(default_factory=dict)
     configuration: Configuration | None = None
     partials: Partials | None = None
+    unfitted: list[Outcome] = field(default_factory=list)
 
     def __repr__(self) -> str:
         return f"<StateResult at kT = {self.target.kT:.5g}>"
@@ -73,13 +77,13 @@ class StateResult:
 
     @property
     def radii_of_gyration(self) -> dict[str, Comparison]:
-        """Their distribution for each length of molecule, if the target is no uniform liquid."""
-        return {each.name: each for each in self._of_kind(GYRATION)}
+        """Their distribution for each kind of molecule, if the target is a trajectory."""
+        return {each.name: each for each in self._of_kind(GYRATION.kind)}
 
     @property
     def profiles(self) -> dict[str, Comparison]:
         """The density of all types and of each, across a slab or out from the middle of a droplet."""
-        return {each.name: each for each in self._of_kind(PROFILE)}
+        return {each.name: each for each in self._of_kind(PROFILE.kind)}
 
     @property
     def fitted(self) -> list[Comparison]:
@@ -97,7 +101,7 @@ class StateResult:
     def summary(self) -> dict[str, Any]:
         """Return this state's part of ``summary.json``."""
         plain = self.target.arguments().items()
-        hidden = ("topology", "distributions", "totals", "snapshots", "many_body")
+        hidden = ("topology", "distributions", "totals", "snapshots", "many_body", "spare_terms", "faults")
         figures = {name: getattr(self, name) for name in FIGURES}
         return {
             "target": {name: value for name, value in plain if name not in hidden and np.ndim(value) == 0},
@@ -111,6 +115,7 @@ class StateResult:
                 name: {side: float(np.average(each.x, weights=getattr(each, side)[0])) for side in ("target", "model")}
                 for name, each in self.radii_of_gyration.items()
             },
+            "unfitted": [asdict(outcome) | {"missed": outcome.missed} for outcome in self.unfitted],
             "kirkwood_buff": {pair: value._asdict() for pair, value in self.kirkwood_buff.items()},
             "coordination": self.partials.coordination if self.partials else {},
             "samples": {

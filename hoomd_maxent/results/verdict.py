@@ -8,10 +8,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy.ndimage import uniform_filter1d
 
-from ..constraints.choice import quantity_of
 from ..constraints.constraint import Comparison
 from ..control.fit import Errors
 from ..targets.snapshots import Snapshots
+from .quantities import quantity_of
 
 SIGNIFICANT = 3.5  # standard deviations of the noise
 ROUGH = 0.03  # kT: a model error above this, and above the target's, calls for more sweeps
@@ -30,9 +30,6 @@ SYMPTOMS = {
     "density; a glass has no equilibrium potential.",
     "separated": "The model is separating into two phases. If the target's box had too, the potential may still be "
     "right for that particle number, but it relaxes slowly and the error bar is too small. Prefer a one-phase state.",
-    "drifted": "The model drifts away from the target's structure: its density profile or its radius of gyration is "
-    "another, as the report shows. These terms do not hold that structure. Try a longer --r-cut, or for a stiff "
-    "molecule or a ring, bonds across it.",
     "unfinished": "The run has not finished, so the potential is unchecked. Run more steps, with ChiSquare attached.",
 }
 # The same for a target that was counted in a trajectory, where they differ.
@@ -139,6 +136,7 @@ class Progress(NamedTuple):
 @dataclass(frozen=True, eq=False)
 class Evidence:
     """Attributes:
+    faults: The findings from what was not fitted, each with its sentences.
     term_errors: Each fitted term's mean error, in kT.
     unmeasured: The pairs that no data set shows on their own. If the fit is ``guided``, a reference carries them.
     drift, check_error: How far the check alone would move the potential, and the sampling error of that.
@@ -148,6 +146,7 @@ class Evidence:
     data: Sequence[DataSet]
     progress: Progress
     symptoms: Sequence[str]
+    faults: dict[str, str]
     errors: Errors
     term_errors: dict[str, float]
     unmeasured: Sequence[str]
@@ -294,7 +293,7 @@ def _short_runs(evidence: Evidence) -> Iterator[str]:
 def judge(evidence: Evidence) -> Verdict:
     """Weigh the check."""
     symptoms = SYMPTOMS | COUNTED_SYMPTOMS if evidence.counted else SYMPTOMS
-    findings = {name: symptoms[name] for name in evidence.symptoms}
+    findings = {name: symptoms[name] for name in evidence.symptoms} | evidence.faults
     if not evidence.progress.checked:
         findings["unfinished"] = SYMPTOMS["unfinished"]
     findings.update([finding for cause in CAUSES for finding in cause(evidence)][:1])

@@ -9,7 +9,6 @@ from ..errors import InputError
 from ..geometry.box import Box
 from ..geometry.connectivity import links_of, made_whole, spanning_levels
 from ..geometry.system import System
-from .outlines import Outline, gyration_outlines
 from .own_system import OwnSystem
 from .survey import Survey
 
@@ -58,9 +57,6 @@ class OneMolecule(OwnSystem):
         if not (far_apart and np.array_equal(system.numbers, copies * self.frames_system.numbers)):
             raise InputError("The target is one molecule alone. Give the simulation that one, in a roomy box.")
         return copies
-
-    def outlines(self, system: System) -> list[Outline]:
-        return gyration_outlines(self._snapshots, system)
 
     def for_export(self, system: System, positions: Array) -> tuple[System, Array]:
         """Return the first copy, in the middle of the target's own vacuum."""

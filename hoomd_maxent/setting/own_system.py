@@ -10,7 +10,6 @@ from ..arrays import Array
 from ..errors import InputError
 from ..geometry.system import System
 from .contacts import ideal_densities
-from .outlines import Outline, gyration_outlines, profile_outlines
 from .setting import Setting
 from .sizing import scaled_charges
 from .survey import Survey
@@ -103,9 +102,6 @@ class OwnSystem(Setting):
         samples = self._snapshots.counted * len(self.frames_system.groups[term])
         return int(np.clip(BINS_PER_ROOT * np.sqrt(samples), FEWEST_BINS, MOST_BINS))
 
-    def outlines(self, system: System) -> list[Outline]:
-        return gyration_outlines(self._snapshots, system) + profile_outlines(self._snapshots, system)
-
     def for_export(self, system: System, positions: Array) -> tuple[System, Array]:
         """Return the trajectory's last frame, so that the user's own system goes on under the model.
 
@@ -114,5 +110,5 @@ class OwnSystem(Setting):
         return system, self._snapshots.positions[-1] if system is self.frames_system else positions
 
     def symptoms(self, system: System, before: Array, after: Array) -> list[str]:
-        """There are none: whether the model keeps the target's structure is seen in its `outlines`."""
+        """There are none: whether the model keeps the target's structure is tested in `unfitted`."""
         return []

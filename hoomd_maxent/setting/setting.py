@@ -10,7 +10,6 @@ from ..geometry.shells import Shells
 from ..geometry.system import System
 from ..liquid.ornstein_zernike import Structure
 from ..targets.distribution import MOST_BINS
-from .outlines import Outline
 from .survey import Survey
 
 
@@ -72,10 +71,6 @@ class Setting(ABC):
     def bonded_bins(self, term: str) -> int:
         """Return the most bins that the data of a bonded term may span in its first guess and its plot."""
         return MOST_BINS
-
-    def outlines(self, system: System) -> list[Outline]:
-        """Return the large-scale measures by which ``system`` is set beside the target's frames."""
-        return []
 
     def for_export(self, system: System, positions: Array) -> tuple[System, Array]:
         """Return what an engine is given of a configuration. Positions are in fixed point."""

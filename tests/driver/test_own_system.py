@@ -14,7 +14,6 @@ from hoomd_maxent.formats.gsd_writer import TrajectoryWriter
 from hoomd_maxent.geometry.box import Box
 from hoomd_maxent.model.bonded_formulas import harmonic
 from hoomd_maxent.model.table import bonded_grid
-from hoomd_maxent.results.verdict import SYMPTOMS
 
 
 def write_run(path, potential, topology, box, start, frames, moves):
@@ -158,7 +157,7 @@ def _copy(folder):
 
 def test_a_model_that_cannot_hold_the_slab_has_drifted(slab):
     result = maxent.invert(slab[0], 1.1, kT=slab[1].kT, threads=2, sweeps=20_000)
-    assert result.verdict.findings.get("drifted") == SYMPTOMS["drifted"]
+    assert "density profile" in result.verdict.findings["drifted"]
 
 
 @pytest.mark.hoomd

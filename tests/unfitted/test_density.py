@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from hoomd_maxent.constraints.outlines import MOVED, mean_curves, moved_shares
+from hoomd_maxent.unfitted.density import PROFILE_BOUND, mean_curves, moved_shares
 
 EDGES = np.linspace(-3, 3, 41)
 
@@ -26,4 +26,4 @@ def test_a_target_that_hardly_moves_does_not_convict_its_own_model_but_a_thinner
         curves = mean_curves(target, profiles(leaflets(rng, 200, thickness)), independent=3)
         return moved_shares(*curves, np.diff(EDGES))[0]
 
-    assert moved(4.0) < MOVED < moved(3.4)
+    assert moved(4.0) < PROFILE_BOUND < moved(3.4)

@@ -1,0 +1,12 @@
+"""Every kind of `Comparison` that a result can hold."""
+
+from ..constraints import choice
+from ..constraints.constraint import Comparison
+from ..constraints.quantity import Quantity
+from ..unfitted import judging
+
+QUANTITIES = {quantity.kind: quantity for quantity in (*choice.QUANTITIES, *judging.QUANTITIES)}
+
+
+def quantity_of(comparison: Comparison) -> Quantity:
+    return QUANTITIES[comparison.kind]
