@@ -109,29 +109,34 @@ class FormulaForm:
     def at_bound(self, theta: Array) -> Array:
         return (theta <= self._low) | (theta >= self._high)
 
-    def _moved(self, theta: Array, step: Array) -> Array:
-        """Positive parameters move by a factor, for they trade off by powers.
+    def _moved(self, theta: Array, step: Array, by_factor: Array) -> Array:
+        """Move the parameters, those that are marked by a factor.
 
         A parameter stays on a bound for good, so it only reaches one by a step from close by.
         """
         positive = self._low > 0
-        factor = np.exp(np.clip(step / np.where(positive, theta, 1), -30, 30))
-        proposed = np.where(positive, theta * factor, theta + step)
+        factor = np.exp(np.clip(step / np.where(by_factor, theta, 1), -30, 30))
+        proposed = np.where(by_factor, theta * factor, theta + step)
         bounded = np.clip(proposed, self._low, self._high)
         from_afar = np.abs(bounded - theta) > CLOSE * np.where(positive, bounded, self._scales)
         short_of_bound = bounded + CLOSE / 2 * (theta - bounded)
         return np.where((bounded != proposed) & from_afar, short_of_bound, bounded)
 
     def after_step(self, theta: Array, step: Array) -> Array:
-        """Halve the step until u changes nearly as its tangent predicts."""
+        """Halve the step until u changes nearly as its tangent predicts.
+
+        Positive parameters move by a factor, for they trade off by powers. So may any other that is not zero: in
+        ``ε exp(−κ r)`` it is ln ε that trades off against κ.
+        """
         before = self._energies(self._r, theta)
         gradient = self.gradient(theta, self._r)
         for _ in range(20):
-            moved = self._moved(theta, step)
-            change = self._energies(self._r, moved) - before
             predicted = gradient @ step
-            departure = min(self._rms(change - predicted), self._rms(change - gradient @ (moved - theta)))
-            if departure <= CURVED * self._rms(predicted) + 1e-4:
-                return moved
+            for by_factor in (self._low > 0, theta != 0):
+                moved = self._moved(theta, step, by_factor)
+                change = self._energies(self._r, moved) - before
+                departure = min(self._rms(change - predicted), self._rms(change - gradient @ (moved - theta)))
+                if departure <= CURVED * self._rms(predicted) + 1e-4:
+                    return moved
             step = step / 2
         return theta
