@@ -8,10 +8,11 @@ from ..arrays import Array
 from ..geometry.shells import Shells
 from ..liquid.curve_shape import has_steep_core
 from ..liquid.ornstein_zernike import Structure
-from ..theory import low_density_potential
+from ..theory import low_density_potential, shell_volumes
 from .survey import Survey
 
 SANE_GAMMA = 8.0  # where g has passed 0.5. The sites of stiff molecules have a nearly singular S(k), and γ may run wild
+DENSE = 0.1  # the packing from which on attraction counts fully in the bridge function
 
 
 def hnc_inversion(survey: Survey, structure: Structure, shells: Shells) -> Array:
@@ -23,21 +24,26 @@ def hnc_inversion(survey: Survey, structure: Structure, shells: Shells) -> Array
     if survey.target.exclusions and np.abs(gamma[survey.g[:, : shells.count] > 0.5]).max(initial=0.0) > SANE_GAMMA:
         gamma = np.zeros_like(gamma)
     guess = low_density_potential(survey.g[:, : shells.count]) + gamma
+    packing = survey.target.densities.sum() * shell_volumes([0, survey.sizes.mean() / 2], shells.dimensions)[0]
+    density_factor = min(packing / DENSE, 1.0)
     for pair, (g, size) in enumerate(zip(survey.g, survey.sizes, strict=True)):
         if has_steep_core(survey.shells.centres, g, size) and gamma.any():
-            guess[pair] += _bridge(guess[pair], gamma[pair], max(1, round(size / 20 / shells.width)))
+            guess[pair] += _bridge(guess[pair], gamma[pair], max(1, round(size / 20 / shells.width)), density_factor)
     if (couplings := survey.target.couplings) is not None:  # γ lacks the part of Coulomb that the tail stands for
         r = np.maximum(shells.centres, shells.width / 4)
         guess -= np.outer(couplings, special.erfc(r / structure.smearing if structure.smearing else np.inf) / r)
     return guess
 
 
-def _bridge(hnc: Array, gamma: Array, span: int) -> Array:
-    """Return Verlet's ``−γ*² / (2 + 1.6 γ*)``, where γ* is γ less the attractive part of the potential."""
+def _bridge(hnc: Array, gamma: Array, span: int, density_factor: float) -> Array:
+    """Return Verlet's ``−γ*² / (2 + 1.6 γ*)``, where γ* is γ less the attractive part of the potential.
+
+    B vanishes with the density. Without a ``density_factor`` on that part, a thin gas would get wells twice too deep.
+    """
     smooth, bridge = uniform_filter1d(np.minimum(hnc, 10), span, mode="nearest"), np.zeros_like(hnc)
     for _ in range(8):
         u = smooth + bridge
         well = int(np.argmin(u))
-        reduced = gamma - np.minimum(np.where(np.arange(len(u)) < well, u[well], u), 0)
+        reduced = gamma - density_factor * np.minimum(np.where(np.arange(len(u)) < well, u[well], u), 0)
         bridge = -(reduced**2) / (2 + 1.6 * np.maximum(reduced, 0))
     return bridge
