@@ -1,6 +1,7 @@
 """Where we chose a model's terms, a statistic that it misses adds the term that it calls for."""
 
 from collections.abc import Sequence
+from itertools import chain, islice
 
 from .. import limits
 from ..model.first_terms import listed
@@ -8,7 +9,8 @@ from ..targets.spare_terms import arguments_with, terms_holding
 from ..targets.target import Target
 from ..unfitted.statistic import Judgement
 
-MOST_FITS = 4
+MOST_FITS = 3
+NEAREST = 2  # of the separations along the bonds that want terms, so many get them in one round
 MOST_ADDED = 12  # terms in one round, the worst first
 
 
@@ -39,10 +41,10 @@ def with_terms(targets: Sequence[Target], names: Sequence[str]) -> list[Target]:
 
 def terms_called_for(targets: Sequence[Target], judgements: Sequence[Sequence[Judgement]]) -> list[str]:
     """Return the spare terms that act on the distances which the states' checks have missed."""
-    names = []
+    names: list[str] = []
     for target, of_state in zip(targets, judgements, strict=True):
         for judgement in of_state:
             choices = (terms_holding(target.spare_terms or {}, pairs) for pairs in judgement.loose_pairs)
-            names += next(filter(None, choices), [])
+            names += chain(*islice(filter(None, choices), NEAREST))
     room = limits.BONDED_TERMS - max(len(target.system.terms) for target in targets)
     return list(dict.fromkeys(names))[: min(MOST_ADDED, room)]

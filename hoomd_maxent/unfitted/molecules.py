@@ -17,7 +17,8 @@ from .samples import FALSE_ALARM, Gap, cumulative_gap, histograms
 from .statistic import Frames, Judgement, Outcome, side_by_side
 
 SHAPE_BOUND = 0.05  # of the gap between cumulative distributions: the share of the molecules that lie elsewhere
-WORTH_A_TERM = 0.7  # of the gap that is a miss: from here on a term is added, if we chose the terms
+# If we chose the terms, one is added from this gap on, and from this share of the noise. One too many costs only time.
+WORTH_A_TERM, LIKELY_SHARE = 0.02, 0.4
 TOO_CLOSE, OVERLAP_BOUND = 0.85, 0.002  # of the target's shortest value; and the share that may lie below that
 FEWEST_BEADS = 3
 MOST_NAMED = 9  # bonds in one finding
@@ -146,6 +147,10 @@ def _distances_in(kind: _Kind) -> list[_Distance]:
     return distances
 
 
+def _is_worth_a_term(gap: Gap) -> bool:
+    return gap.size > max(WORTH_A_TERM, LIKELY_SHARE * gap.noise)
+
+
 def _wanting(distances: Sequence[_Distance]) -> list[_Distance]:
     """Return those that do at least half as badly as the worst, the nearest along the bonds first."""
     worst = max(distance.severity for distance in distances)
@@ -200,7 +205,7 @@ def _shape(distances: Sequence[_Distance]) -> Judgement:
         f"The terms do not hold the molecules' shape: the distribution of the distance between the {worst.subject} is "
         f"off by {outcome.gap:.0%}. {_cure(distances)}"
     )
-    loose = _particles([distance for distance in distances if distance.severity > WORTH_A_TERM])
+    loose = _particles([distance for distance in distances if _is_worth_a_term(distance.gap)])
     return Judgement(outcome, worst.curves("worst distance"), "missing-term", advice, loose)
 
 
@@ -237,7 +242,7 @@ def _size(kind: _Kind, distances: Sequence[_Distance]) -> Judgement:
         "Or try a longer --r-cut."
     )
     curves = side_by_side(GYRATION.kind, kind.name, *histograms(target, model, gap.independent))
-    loose = _wanting(distances) if outcome.severity > WORTH_A_TERM else []
+    loose = _wanting(distances) if outcome.missed else []
     return Judgement(outcome, [curves], "drifted", advice, _particles(loose))
 
 
