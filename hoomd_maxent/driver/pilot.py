@@ -38,6 +38,7 @@ ION_CONTACT, LEAST_ION_CONTACT = 0.9, 0.4  # of a default core: shares of its ow
 ZERO_POINT = 0.03  # of a bond's length: its width is expected to be no less, whatever its spring
 SOFTENING = 2.0  # of a spring in one round, at most. They start stiff: charges could tear a soft one that is too long
 NEUTRAL = 0.01  # of the charges at first. With none at all, another kernel would have to be compiled
+LOCKED = 0.15  # a spring whose mean follows its rest value by less than this share is held by the others
 SMOOTHED = 5  # shells
 
 
@@ -74,8 +75,10 @@ def _contacts(target: Target, references: Sequence[Curve], beta: float) -> Array
     return np.where(has_core, contacts, CORELESS * np.median(contacts[has_core]))
 
 
-def _first_springs(target: Target, design: Design, beta: float) -> tuple[dict[str, Spring], dict[str, Shape]]:
-    """Return the springs to fit, and the shapes that the totals show for them."""
+def _first_springs(
+    target: Target, design: Design, beta: float
+) -> tuple[dict[str, Spring], dict[str, Shape], dict[str, float]]:
+    """Return the springs to fit, the shapes that the totals show for them, and their rest values in the topology."""
     spacing = target.densities.sum() ** (-1 / 3)
     springs, expected = {}, {}
     for name in target.system.terms:
@@ -97,7 +100,7 @@ def _first_springs(target: Target, design: Design, beta: float) -> tuple[dict[st
         name: Spring(SOFTENING**2 * spring.k * (expected[name].width / shapes[name].width) ** 2, shapes[name].mean)
         for name, spring in springs.items()
     }
-    return stiff, shapes
+    return stiff, shapes, {name: spring.x0 for name, spring in springs.items()}
 
 
 def _adjusted(spring: Spring, found: Shape, wanted: Shape, name: str) -> Spring:
@@ -108,16 +111,30 @@ def _adjusted(spring: Spring, found: Shape, wanted: Shape, name: str) -> Spring:
     return Spring(spring.k / softer, float(np.clip(x0, low + 1e-3, high - 1e-3)))
 
 
+def _response(histogram: BondedHistogram, frames: Array, width: float) -> float:
+    """Return ``∂⟨x⟩/∂x₀ = n var(mean of x in a frame) / width²`` of n springs that alone would have this width.
+
+    It is one for free springs. The angles of a flat ring have a fixed sum, so for them it is zero.
+    """
+    counts = histogram.read(frames)
+    groups = counts.sum(axis=1)
+    return float(groups.mean() * np.var(counts @ histogram.data.bins.centres / groups) / width**2)
+
+
 def _with_charges_times(system: System, factor: float) -> System:
     return system if system.charges is None else replace(system, charges=factor * system.charges)
 
 
 class _Guide:
-    """One state's pilot while it is made. ``wanted`` are the shapes, and ``distances`` those of default cores."""
+    """One state's pilot while it is made.
+
+    ``wanted`` are the springs' shapes, ``rest_values`` the topology's, and ``distances`` those of default cores.
+    """
 
     def __init__(self, target: Target, types: Sequence[str], design: Design, beta: float) -> None:
         references = _references(target, types, design)
         self.wanted: dict[str, Shape] = {}
+        self.rest_values: dict[str, float] = {}
         self.distances: Array | None = None
         if all(references):
             self.pilot = Pilot(_contacts(target, [curve for curve in references if curve], beta))
@@ -134,7 +151,7 @@ class _Guide:
         strongest = 0.0 if target.couplings is None else np.max(-target.couplings / self.pilot.contacts)
         self.hottest = 1.0 if target.molecules_scatter else max(strongest / MOLTEN, 1.0)
         if target.molecules_scatter:
-            springs, self.wanted = _first_springs(target, design, beta)
+            springs, self.wanted, self.rest_values = _first_springs(target, design, beta)
             self.pilot = replace(self.pilot, springs=dict(springs))
 
     def run(self, state: State, heat: float, frames: int, seed: Any, last: bool) -> None:
@@ -147,7 +164,8 @@ class _Guide:
         walker = Walker(_with_charges_times(system, heat**-0.5), seed, stride=SINGLE_STRIDE)
         walker.prepare(table, preparation(system) // 2)
         shells = state.survey.shells.within(system.box.half) if last else state.shells
-        frame = walker.sample(table, shells, frames).mean(axis=0, dtype=float)
+        sampled = walker.sample(table, shells, frames)
+        frame = sampled.mean(axis=0, dtype=float)
         g = uniform_filter1d(state.layout.pairs(frame) / np.maximum(state.ideal(shells), 1e-300), SMOOTHED)
         self.pilot = replace(self.pilot, positions=walker.positions, g=np.maximum(g, 0) if last else None)
         if last:
@@ -157,6 +175,8 @@ class _Guide:
             histogram = state.histogram(state.model.term(name))
             assert isinstance(histogram, BondedHistogram)
             springs[name] = _adjusted(Spring(*spring), Shape(*histogram.mean_and_width(frame)), self.wanted[name], name)
+            if _response(histogram, sampled, Spring(*spring).width(variable_of(name)) / state.beta**0.5) < LOCKED:
+                springs[name] = springs[name]._replace(x0=self.rest_values[name])  # no total could show another
         self.pilot = replace(self.pilot, springs=dict(springs))
         if self.distances is not None:
             pair = np.argmin(state.target.couplings)  # type: ignore[arg-type]

@@ -100,6 +100,12 @@ def read_distribution(path: str | PathLike[str], term: str) -> Distribution:
     return Distribution(x, rows[0], rows[1:] if len(rows) > 1 else None)
 
 
+def _has_unused_valences(atoms: Atoms, given: Mapping[str, Any]) -> bool:
+    """Whether a topology has charges, and nothing says how strongly they act."""
+    charged = atoms.charges is not None and atoms.charges_are_valences and bool(atoms.charges.any())
+    return charged and given.get("bjerrum_length") is None and given.get("dielectric") is None
+
+
 def molecular_arguments(given: dict[str, Any], notes: list[str]) -> dict[str, Any]:
     """Read a topology and distributions that are given as files. The former supplies what else it knows."""
     found = dict(given)
@@ -123,7 +129,9 @@ def molecular_arguments(given: dict[str, Any], notes: list[str]) -> dict[str, An
         if topology.groups and "exclusions" not in given and atoms.exclusions is not None:
             found["exclusions"] = atoms.exclusions
             notes.append(f"The excluded pairs are the topology's: {', '.join(atoms.exclusions) or 'none'}.")
-        found |= charges_of(atoms, kinds, types, given, notes)
+        if given.get("totals") and _has_unused_valences(atoms, given):
+            found["dielectric"] = 1.0  # a force field's charges are meant for a vacuum
+        found |= charges_of(atoms, kinds, types, found, notes)
     if tables := given.get("distributions"):
         found["distributions"] = {
             term: each if isinstance(each, Distribution) else read_distribution(each, term)
