@@ -5,6 +5,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from ..arrays import Array
+from ..errors import InputError
 from ..formats.schema import Record, Schema
 from ..model.averages import Averages
 from ..model.smoothness import HYPERPRIOR_MEAN
@@ -246,6 +247,8 @@ class NewtonController:
         }
 
     def restore(self, record: Record) -> None:
+        if len(record["theta"]) != len(self.theta):
+            raise InputError("The checkpoint has a model with other knots than this job now gets. Start afresh.")
         self.SCHEMA.restore(self, record)
         for index, state in enumerate(self.fit.states):
             self.blocks[index] = [Block(state, **BLOCK.attributes(block)) for block in record["blocks"][index]]

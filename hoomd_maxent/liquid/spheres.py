@@ -8,6 +8,7 @@ from scipy import special
 from ..arrays import Array
 
 SIZES = np.linspace(-4, 4, 61)  # standard deviations of ln R, on which averages over sizes are taken
+LARGEST_S = 20.0  # nearer to the spinodal, no such theory holds
 
 
 def sphere_form_factors(k: Array, radius: float, spread: float) -> tuple[Array, Array]:
@@ -42,3 +43,16 @@ def hard_sphere_structure_factor(k: Array, diameter: float, packing: float) -> A
     c = -a + 6 * packing * b * x - packing * a * x**3 / 2
     phases = np.minimum(np.abs(k) * diameter, len(x))  # the quadrature resolves no more, and S is one by then
     return 1 / (1 - 24 * packing * np.sinc(np.multiply.outer(phases, x) / np.pi) @ (weights * x**2 * c))
+
+
+def attractive_sphere_structure_factor(k: Array, diameter: float, packing: float, depth: float, reach: float) -> Array:
+    """Return S of hard spheres in a well ``βu = −depth × exp(−(x / reach)²)``, with x = r / diameter − 1.
+
+    Outside the core, c(r) is taken to be Mayer's ``exp(−βu) − 1``, as in a thin gas.
+    """
+    points, weights = _quadrature()
+    r = 1 + 3 * reach * points  # in diameters
+    mayer = np.expm1(depth * np.exp(-((3 * points) ** 2)))
+    phases = np.multiply.outer(np.abs(k) * diameter, r)
+    of_well = 24 * packing * np.sinc(phases / np.pi) @ (3 * reach * weights * r**2 * mayer)
+    return 1 / np.maximum(1 / hard_sphere_structure_factor(k, diameter, packing) - of_well, 1 / LARGEST_S)

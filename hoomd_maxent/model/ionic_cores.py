@@ -27,7 +27,7 @@ def _real_space(target: Target, r: Array) -> Array:
     shares = [abs(weights[opposite].sum()) / np.abs(weights).sum() for weights in target.total_weights]
     total, weights = target.totals[np.argmax(shares)], target.total_weights[np.argmax(shares)]
     k, own = total.k, weights[opposite].sum(axis=0)
-    h = np.divide(total.rough_correlations(target.densities), own, out=np.zeros_like(k), where=own != 0)
+    h = np.divide(total.rough_correlations(target.densities)[1], own, out=np.zeros_like(k), where=own != 0)
     lorch = np.sinc(k / k[-1])
     level = weights.sum() / own.sum()
     return level + np.sinc(np.outer(r, k) / np.pi) @ (h * lorch * k**2 * np.gradient(k)) / (2 * np.pi**2)

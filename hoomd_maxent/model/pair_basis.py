@@ -16,6 +16,7 @@ MOST_INTERVALS = 90  # a pair, before refinement
 REFINEMENTS = 6  # halvings of intervals in which the target has a sharp feature
 FEATURE_HEIGHT, FEATURE_SIGMAS = 0.05, 6.0  # in kT and in noise: a misfit that counts as one
 CORE_FOOT = 0.06  # sizes beyond the first knot, over which the height and slope of the core are read
+UNRESOLVED_WALL = 6.0  # kT at the first knot: the prior allows for such a wall, if the data could not see it
 WALL_DEPTH = 40.0  # kT; a reference potential is continued smoothly from this height inwards
 
 
@@ -54,7 +55,8 @@ class PairBasis:
 
     Inside the first knot, where there are no data, the splines go on as straight lines and the core, an
     exponential of ``height`` and ``decay``, as a parabola. ``refined`` are the knots added at sharp features.
-    ``most_amplitude`` bounds that of the prior, in kT, and ``least_power`` its decay.
+    ``most_amplitude`` bounds that of the prior, in kT, and ``least_power`` its decay. ``resolution`` is the length
+    within which the data cannot tell where the core ends.
     """
 
     knots: Array
@@ -65,6 +67,7 @@ class PairBasis:
     refined: tuple[float, ...] = ()
     most_amplitude: float = np.inf
     least_power: float = -np.inf
+    resolution: float = 0.0
 
     @property
     def count(self) -> int:
@@ -126,7 +129,10 @@ class PairBasis:
         from_cutoff = np.eye(len(sites))[:-1] - np.eye(len(sites))[-1]
         to_coefficients = np.linalg.solve(self.matrix(sites[:-1]), from_cutoff)
         sharp = np.array([np.isin(knots[j : j + 5], self.refined).any() for j in range(self.count)])
-        return PairPrior(stretched(sites, self.size), to_coefficients, self.core(sites), self.given(sites), sharp)
+        core = self.core(sites)
+        if self.resolution:
+            core = np.maximum(core, replace(self, height=UNRESOLVED_WALL, decay=self.resolution).core(sites))
+        return PairPrior(stretched(sites, self.size), to_coefficients, core, self.given(sites), sharp)
 
 
 class Guess(NamedTuple):

@@ -143,6 +143,9 @@ def _basis(data: PairData, guess: Guess, options: PairOptions) -> PairBasis:
         basis = with_core(basis, guess)
     if survey.target.charge:  # theory errs by a share of the Coulomb energy, which passes for a long, soft core
         basis = replace(basis, decay=min(basis.decay, ION_DECAY * size))
+    if survey.target.structure_factor:
+        highest_k = max(each.k[-1] for each in survey.target.totals) if survey.target.totals else survey.target.x[-1]
+        basis = replace(basis, resolution=1 / highest_k)
     return basis
 
 

@@ -5,9 +5,9 @@ approximation of Kotlarchyk and Chen, J. Chem. Phys. 79, 2461 (1983): a particle
 For one size, ⟨F⟩² = P.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import lru_cache, partial
 from os import PathLike
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -19,7 +19,7 @@ from ..arrays import Array, frozen
 from ..errors import InputError, require_finite, require_positive
 from ..formats.patterns import read_small_angle
 from ..liquid.curve_shape import local_noise
-from ..liquid.spheres import hard_sphere_structure_factor, sphere_form_factors
+from ..liquid.spheres import attractive_sphere_structure_factor, sphere_form_factors
 from .sample import Sample
 
 NODES = 9  # of the Gauss-Hermite sum over the resolution
@@ -27,6 +27,11 @@ USUAL_SPREAD, LEAST_SPREAD, MOST_SPREAD = 0.1, 0.01, 0.5
 RADIUS_DOUBT, SPREAD_DOUBT = 0.3, 1.0  # of their logarithms, about the values given
 DENSEST = 0.52  # the packing of the hard spheres that stand in for the fluid in the first fit
 ROUGH_FIT = 0.03  # how well they are expected to fit, as a share of the intensity
+USUAL_DEPTH = 1.0  # kT, of a well between them
+USUAL_REACH, REACH_DOUBT = 0.3, 0.5  # of that well, in diameters; and the doubt of its logarithm
+LOOSER = 0.3  # the usual logarithm of the distance at which attractive spheres touch, over their diameter, at most
+ATTRACTION_COST = 3.0  # in half of χ², for the two parameters of that attraction
+SHARP_CORE = 120.0  # inverse diameters: S(k) must reach so far for its transform to show where the spheres touch
 FOLLOWED = 0.1  # in S: the first guess follows the data where their error is below this
 
 
@@ -152,44 +157,99 @@ class Intensity(Sample):
         k, p, *stated = self.form_factor
         return np.hypot(errors, scale * np.interp(self.k, k, stated[0] if stated else local_noise(k, p)))
 
-    def rough_correlations(self, densities: Array) -> Array:
-        """Return S − 1: that of hard spheres, moved towards the data where those are good."""
-        spheres, hard = first_fit(self, float(densities[0]))
-        _, weights = self.resolution_nodes()
+    def rough_correlations(self, densities: Array) -> tuple[Array, Array]:
+        """Return k and S − 1: that of the first fit, moved towards the data where those are good."""
+        spheres, structure_factor, reach = first_fit(self, float(densities[0]))
+        if reach:  # in a thin fluid the data's noise would swamp a transform, which ends too soon as well
+            k = np.linspace(0, reach, 800)[1:]
+            return k, structure_factor(k) - 1
+        nodes, weights = self.resolution_nodes()
+        fitted = structure_factor(nodes) @ weights
         p, coherent = (factor @ weights for factor in self.form_factors(spheres))
         per_s = spheres.scale * coherent
-        misfit = self.values - spheres.background - spheres.scale * p - per_s * (hard - 1)
+        misfit = self.values - spheres.background - spheres.scale * p - per_s * (fitted - 1)
         doubt = np.hypot(self.noise(spheres.scale), ROUGH_FIT * np.abs(self.values)) / FOLLOWED
-        return hard - 1 + misfit * per_s / (per_s**2 + doubt**2)
+        return self.k, fitted - 1 + misfit * per_s / (per_s**2 + doubt**2)
+
+
+class FirstFit(NamedTuple):
+    """``structure_factor`` is a function of k. If ``reach`` is not 0, it is to stand for the data out to that k."""
+
+    spheres: Spheres
+    structure_factor: Callable[[Array], Array]
+    reach: float
+
+
+def _radius_of(form_factor: Array) -> float:
+    """Return the radius of a sphere whose form factor falls to half at the same Q: there ``Q R = 1.81``."""
+    k, p = form_factor[:2]
+    half = np.median(p[:3]) / 2
+    return 1.81 / float(np.interp(-half, -np.minimum.accumulate(p), k))
+
+
+class _SphereFit:
+    """An intensity as a fluid of spheres. Its scale and its background are linear, and are solved for."""
+
+    def __init__(self, intensity: Intensity, density: float, accuracy: float) -> None:
+        self._intensity, self._density = intensity, density
+        self._given = intensity.sphere or {"radius": 0.0, "spread": 0.0}
+        self._errors = np.hypot(intensity.noise(0.0), accuracy * intensity.values)
+
+    def _sizes(self, parameters: Array) -> tuple[float, float]:
+        """The first two parameters are ln R and ln spread, less those given."""
+        radius = self._given["radius"] * np.exp(parameters[0])
+        return float(radius), float(min(max(self._given["spread"], LEAST_SPREAD) * np.exp(parameters[1]), MOST_SPREAD))
+
+    def _solved(self, parameters: Array, diameter: float, depth: float, reach: float) -> tuple[FirstFit, Array]:
+        intensity, (radius, spread) = self._intensity, self._sizes(parameters)
+        nodes, node_weights = intensity.resolution_nodes()
+        packing = min(np.pi / 6 * self._density * diameter**3, DENSEST)
+        s = partial(attractive_sphere_structure_factor, diameter=diameter, packing=packing, depth=depth, reach=reach)
+        p, coherent = intensity.form_factors(Spheres(1.0, 0.0, radius, spread))
+        design = np.column_stack([(p + coherent * (s(nodes) - 1)) @ node_weights, np.ones(len(p))])
+        design, values = design / self._errors[:, None], intensity.values / self._errors
+        factors = np.linalg.lstsq(design, values, rcond=None)[0]
+        misfit = np.r_[design @ factors - values, parameters[:2] / [RADIUS_DOUBT, SPREAD_DOUBT]]
+        scale, background = factors.tolist()
+        return FirstFit(Spheres(scale, background, radius, spread), s, SHARP_CORE / diameter if depth else 0.0), misfit
+
+    def hard(self, parameters: Array) -> tuple[FirstFit, Array]:
+        """The third parameter is the packing. Spheres that repel from afar act as larger hard ones."""
+        radius, spread = self._sizes(parameters)
+        diameter = max((6 / np.pi * parameters[2] / self._density) ** (1 / 3), 2 * radius * (1 - spread))
+        return self._solved(parameters, diameter, depth=0.0, reach=USUAL_REACH)
+
+    def attractive(self, parameters: Array) -> tuple[FirstFit, Array]:
+        """The others are ln of the contact over the diameter; the well's depth; ln of its reach over the usual."""
+        radius = self._sizes(parameters)[0] or _radius_of(self._intensity.form_factor)
+        contact, depth, reach = parameters[2:]
+        fit, misfit = self._solved(parameters, 2 * radius * np.exp(contact), depth, USUAL_REACH * np.exp(reach))
+        return fit, np.r_[misfit, contact / LOOSER, depth / USUAL_DEPTH, reach / REACH_DOUBT]
+
+
+def _best_of(model: Callable[[Array], tuple[FirstFit, Array]], starts: Any, bounds: Any) -> tuple[FirstFit, float]:
+    """Return the best of the fits from several starts, and its cost."""
+    fits = [optimize.least_squares(lambda x: model(x)[1], start, bounds=bounds, loss="soft_l1") for start in starts]
+    best = min(fits, key=lambda fit: fit.cost)
+    return model(best.x)[0], float(best.cost)
 
 
 @lru_cache(maxsize=8)
-def first_fit(intensity: Intensity, density: float) -> tuple[Spheres, Array]:
-    """Fit the intensity as a fluid of hard spheres whose diameter is free. Return its parameters, and that S(k)."""
-    nodes, node_weights = intensity.resolution_nodes()
-    given = intensity.sphere or {"radius": 0.0, "spread": 0.0}
-    errors = np.hypot(intensity.noise(0.0), ROUGH_FIT * intensity.values)
+def first_fit(intensity: Intensity, density: float) -> FirstFit:
+    """Fit the intensity as a fluid of hard spheres whose diameter is free; or if that is far better, attractive ones.
 
-    def solved(parameters: Array) -> tuple[Spheres, Array, Array]:
-        """The parameters are ln R and ln spread less those given, and the packing. The scale and level are linear."""
-        radius = given["radius"] * np.exp(parameters[0])
-        spread = min(max(given["spread"], LEAST_SPREAD) * np.exp(parameters[1]), MOST_SPREAD)
-        diameter = max((6 / np.pi * parameters[2] / density) ** (1 / 3), 2 * radius * (1 - spread))
-        s = hard_sphere_structure_factor(nodes, diameter, min(np.pi / 6 * density * diameter**3, DENSEST))
-        p, coherent = intensity.form_factors(Spheres(1.0, 0.0, radius, spread))
-        design = np.column_stack([(p + coherent * (s - 1)) @ node_weights, np.ones(len(s))]) / errors[:, None]
-        factors = np.linalg.lstsq(design, intensity.values / errors, rcond=None)[0]
-        misfit = np.r_[design @ factors - intensity.values / errors, parameters[:2] / [RADIUS_DOUBT, SPREAD_DOUBT]]
-        scale, background = factors.tolist()
-        return Spheres(scale, background, float(radius), float(spread)), s @ node_weights, misfit
+    Hard spheres alone would explain an attraction's rise at low Q by a wide spread of sizes.
+    """
+    starts = [[log_radius, 0, packing] for log_radius in (-0.2, 0.2) for packing in (0.05, 0.2, 0.4)]
+    hard_bounds = [-1, -3, 0], [1, 4, DENSEST]
+    fit, _ = _best_of(_SphereFit(intensity, density, ROUGH_FIT).hard, starts, hard_bounds)
 
-    bounds = [-1, -3, 0], [1, 4, DENSEST]
-    fits = [
-        optimize.least_squares(lambda x: solved(x)[2], [log_radius, 0, packing], bounds=bounds, loss="soft_l1")
-        for log_radius in (-0.2, 0.2)
-        for packing in (0.05, 0.2, 0.4)
-    ]
-    spheres, s, _ = solved(min(fits, key=lambda fit: fit.cost).x)
-    if spheres.scale <= 0:
+    exact = _SphereFit(intensity, density, accuracy=0.0)
+    _, hard_cost = _best_of(exact.hard, starts, hard_bounds)
+    starts = [[0, 0, 0.05, depth, 0] for depth in (0.3, 1.5)]
+    attractive, cost = _best_of(exact.attractive, starts, ([-1, -3, 0, 1e-6, -2], [1, 4, 1, 4, 1.5]))
+    if cost + ATTRACTION_COST < hard_cost and attractive.structure_factor(np.zeros(1))[0] > 1:
+        fit = attractive
+    if fit.spheres.scale <= 0:
         raise InputError(f"{intensity.name} does not fall as its form factor does. Check its columns, and the radius.")
-    return spheres, s
+    return fit

@@ -28,17 +28,18 @@ def _compressible(covariance: Array, pull: Array, shares: Array) -> Array:
 
 def rough_partials(totals: Sequence[Sample], weights: Sequence[Array], densities: Array) -> tuple[Array, Array]:
     """Return k and Ashcroft-Langreth partials that explain the totals, and are otherwise as alike as can be."""
-    k, count = max((total.k for total in totals), key=np.ptp), len(weights[0])
+    rough = [total.rough_correlations(densities) for total in totals]
+    k, count = max((own_k for own_k, _ in rough), key=np.ptp), len(weights[0])
     prior = np.linalg.inv(ALIKE**2 * np.eye(count) + 9.0)
     information, pull = np.tile(prior, (len(k), 1, 1)), np.zeros((len(k), count))
-    for total, weight in zip(totals, weights, strict=True):
+    for total, at_points, (own_k, values) in zip(totals, weights, rough, strict=True):
+        weight = np.array([np.interp(own_k, total.k, row) for row in at_points])
         swing = swing_of(weight, densities)
-        values = total.rough_correlations(densities)
-        noise = np.maximum(local_noise(total.k, values), 1e-3 * swing)
-        covered = k <= total.k[-1]  # below its range a total stays level
-        rows = np.array([np.interp(k, total.k, row / densities.sum() / noise) for row in weight]).T * covered[:, None]
+        noise = np.maximum(local_noise(own_k, values), 1e-3 * swing)
+        covered = k <= own_k[-1]  # below its range a total stays level
+        rows = np.array([np.interp(k, own_k, row / densities.sum() / noise) for row in weight]).T * covered[:, None]
         information += rows[:, :, None] * rows[:, None, :]
-        pull += rows * np.interp(k, total.k, values / noise)[:, None]
+        pull += rows * np.interp(k, own_k, values / noise)[:, None]
     h = _compressible(np.linalg.inv(information), pull, densities / densities.sum()).T / densities.sum()
     like = np.array([[float(a == b)] for a, b in type_pairs(len(densities))])
     return k, like + pair_densities(densities)[:, None] * h

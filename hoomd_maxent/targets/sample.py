@@ -103,8 +103,8 @@ class Sample:
         """Refuse values that cannot be of this kind. ``swing`` is the size of the weights."""
         raise NotImplementedError
 
-    def rough_correlations(self, densities: Array) -> Array:
-        """Return roughly ``Σ weights ĥ`` at each point, for a first guess."""
+    def rough_correlations(self, densities: Array) -> tuple[Array, Array]:
+        """Return some k, and there roughly ``Σ weights ĥ``, for a first guess."""
         raise NotImplementedError
 
 

@@ -148,8 +148,8 @@ class Total(Sample):
         divisor = self.divisors(types, densities, length_unit)[self.form]
         return 2 * within / divisor, 2 * between / divisor
 
-    def rough_correlations(self, densities: Array) -> Array:
-        return self.values - self.limit
+    def rough_correlations(self, densities: Array) -> tuple[Array, Array]:
+        return self.k, self.values - self.limit
 
     def check_level(self, swing: Array) -> None:
         """Refuse a total that does not level off as its form says. ``swing`` is the size of its weights."""
