@@ -123,7 +123,7 @@ READING = (
            "NAME|N", read.several, sources=(CURVES,), keyword="select"),
     Option("columns", LIST, "Pick the columns, by name or by number from 1. Of tracks: X,Y[,Z][,FRAME][,TYPE].",
            "R,G[,ERROR]", read.words, sources=(CURVES, TRACKS)),
-    Option("r_marks", TEXT, "Which point of its shell a table's r is.", "inner|centre|outer", sources=(CURVES,)),
+    Option("r_marks", TEXT, "Which point of its shell a table's r is.", "inner|centre|outer|point", sources=(CURVES,)),
     Option("frames", TEXT, "Frames of a trajectory, or blocks of a LAMMPS file, from 0.", "START:STOP:STEP",
            read.frame_range, sources=(CURVES, *POSITIONS)),
     Option("shell_width", NUMBER, "Count on shells of this width, or rebin to them.", sources=(CURVES, *POSITIONS)),

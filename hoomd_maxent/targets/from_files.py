@@ -68,6 +68,7 @@ def target_arguments(
     notes += dict.fromkeys(note for reading in readings for note in reading.notes)
     _heed_flags(set().union(*(reading.flags for reading in readings)), dimensions, given)
     found = {"binned": agreed("binned", None), "length_unit": agreed("length_unit", None)}
+    found["r_error"] = None if reciprocal else max(reading.r_error or 0.0 for reading in readings) or None
     found["normalization"] = given.get("normalization") or agreed("normalization", "auto")
     if found["length_unit"] and given.get("length_unit") and Units(given["length_unit"]).length != found["length_unit"]:
         notes.append(

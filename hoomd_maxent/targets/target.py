@@ -311,6 +311,8 @@ class Target:
             superseded |= {"snapshots": None, "spare_terms": None}
         if "exclusions" in changes:
             superseded["spare_terms"] = None
+        if "x" in changes:
+            superseded["r_error"] = None
         if "pressure" in changes:
             superseded["pressure_error"] = None
         return Target(**self.arguments() | superseded | changes)

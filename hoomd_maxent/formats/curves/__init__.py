@@ -9,7 +9,7 @@ from ..files import guarded
 from ..text import TextFile
 from . import dlpoly, lammps
 from .columns import read_columns
-from .reading import MARKS, Curve, Reading
+from .reading import MARKS, POINT, Curve, Reading
 
 __all__ = ["Curve", "Reading", "read_curves"]
 
@@ -27,7 +27,7 @@ def read_curves(
     point of its shell a plain table's r is, whatever its header says.
     """
     if r_marks is not None:
-        require_choice("What r marks", r_marks, tuple(MARKS))
+        require_choice("What r marks", r_marks, (*MARKS, POINT))
     with guarded(Path(path), "a table", "It needs a column of r and one of g(r), with a point on each line."):
         text = TextFile(Path(path))
         if lammps.recognises(text):

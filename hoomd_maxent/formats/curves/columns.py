@@ -10,8 +10,9 @@ from ... import limits
 from ...arrays import Array
 from ..text import Row, TextFile
 from .header import X_NAME, column_names, dialect, edge_of, separate
-from .reading import MARKS, Curve, Reading, chosen_roles, describe_roles, guess_roles, pair_in
+from .reading import MARKS, POINT, Curve, Reading, chosen_roles, describe_roles, guess_roles, pair_in
 
+EDGE_DOUBT = 0.35  # shells: the root mean square of a shift that is as likely to be half a shell as none
 HUGE_ERROR = 1e30
 MOST_ROWS = 10 * limits.SHELLS  # allows for one row a pair and point
 
@@ -87,6 +88,9 @@ def _centres(
         if not halfway:
             return (edges.min(axis=1) + edges.max(axis=1)) / 2, others
         return (x if mark == "centre" else edges[:, 1]), others
+    if mark == POINT:
+        reading.binned = False
+        return x, others
     if mark:
         reading.binned = True
         reading.notes += [f"r is each shell's {mark} edge, and was moved to its centre."] * (mark != "centre")
@@ -97,9 +101,10 @@ def _centres(
     )
     if even and plain and min(abs(x[0]), abs(x[0] - gaps[0])) < 0.05 * gaps[0]:
         edge = "inner" if x[0] < gaps[0] / 2 else "outer"
+        reading.r_error = float(EDGE_DOUBT * gaps[0])
         reading.notes.append(
-            f"r starts at {x[0]:g}, and was taken for points or centres. If it is each shell's {edge} "
-            f"edge, give --r-marks {edge}."
+            f"r starts at {x[0]:g}, so it may be each shell's {edge} edge. The error bar allows for that. To narrow "
+            f"it, give --r-marks {edge}, centre or point."
         )
     return x, others
 

@@ -11,6 +11,7 @@ from ...errors import InputError
 from ...geometry.pairs import pair_labels
 
 MARKS = {"inner": 0.5, "centre": 0.0, "outer": -0.5}  # widths from that point of a shell to its centre
+POINT = "point"  # r marks no shell at all
 MOST_DESCRIBED = 6
 _ERROR_NAME = re.compile(r"err|sigma|std|unc|σ|±|\+/?-|^(d|delta|Δ)[ _]?[gs]\b|^s[de]m?$", re.IGNORECASE)
 _COUNT_NAME = re.compile(r"coord|integral|cumul|^n\(r\)|^cn\b|^hist|^counts?$|^sum|^nbr|neighbou?r", re.IGNORECASE)
@@ -44,6 +45,7 @@ class Reading:
     normalization: str = "auto"
     binned: bool | None = None
     length_unit: str | None = None
+    r_error: float | None = None  # r may be the edges of shells: one standard deviation of its shift
     reciprocal: bool = False  # the header names k or S(k)
     flags: set[str] = field(default_factory=set)  # options of `gmx rdf` that change what the curve means
     notes: list[str] = field(default_factory=list)
