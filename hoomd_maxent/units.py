@@ -75,6 +75,13 @@ class Units:
         length, energy = self._sizes("--pressure-unit")
         return PRESSURES[unit] * length**3 / energy
 
+    def pressure_in_words(self, pressure: float, dimensions: int) -> str:
+        """Return a pressure in this energy over this volume, with its unit: in bar, where that is known."""
+        if self.length and self.energy and dimensions == 3:
+            in_bar = pressure / self.pressure("bar")
+            return f"{in_bar:,.0f} bar" if in_bar >= 10 else f"{in_bar:.2g} bar"
+        return f"{pressure:.2g} {self.energy or 'energy units'}/{self.length or 'length unit'}{'²³'[dimensions - 2]}"
+
     def coulomb_constant(self) -> float:
         """Return e² / 4πε₀ in this energy times this length."""
         length, energy = self._sizes("--dielectric")

@@ -31,6 +31,8 @@ class BoxCounts:
         self._g = (survey.g / divisor)[:, : self.checked_shells.count]  # in the target's own normalisation
         self._counts_per_g = state.ideal(self.checked_shells) * state.box_factor * divisor
         self._counts = self._counts_per_g * self._g
+        # A shift of r by δ changes g by −g′ δ.
+        self._shift_of_r = (state.target.r_error or 0.0) * np.gradient(self._g, self.checked_shells.width, axis=1)
         self.rows = np.arange(state.pair_size)
         self.features = state.pair_features(self._counts)
 
@@ -81,6 +83,8 @@ class BoxCounts:
         normalisation = state.pair_features(counts * state.survey.doubt[:, None])
         box_size = state.pair_features(counts * ((state.box_factor - 1) / 2))
         self.systematic = np.outer(normalisation, normalisation) + np.outer(box_size, box_size)
+        shift = state.pair_features(self._shift_of_r * self._counts_per_g)
+        self.systematic += np.outer(shift, shift)
         if state.survey.counts is not None:  # where data are thin, a whole spline may have no counts at all
             independent = independent + self.level**2
         self.systematic += state.gram(state.layout.join(independent))[np.ix_(self.rows, self.rows)]
@@ -100,16 +104,18 @@ class BoxCounts:
         r = self.checked_shells.centres[:count]
         g = self._g[both_have]
         counts_per_g = self._counts_per_g[both_have]
+        of_target = only_in_blocks + (self._shift_of_r[both_have] * counts_per_g) ** 2
         return Comparison(
             x=r,
             target=g,
             model=counts[both_have] / counts_per_g,
-            noise=np.sqrt(noise**2 + only_in_blocks) / counts_per_g,
+            noise=np.sqrt(noise**2 + of_target) / counts_per_g,
             used=(g > 0) & ~self._weightless[both_have] & [[term.fitted] for term in state.pairs],
             kind=RDF.kind,
-            slow=np.sqrt(slow_noise**2 + only_in_blocks) / counts_per_g,
+            slow=np.sqrt(slow_noise**2 + of_target) / counts_per_g,
             beyond=np.array([r >= term.basis.knots[-1] for term in state.pairs]),
             tolerated=state.setting.tolerated,
+            scale=state.setting.scale_of_g,
         )
 
 

@@ -42,8 +42,10 @@ class Comparison:
         name: Which total or which bonded term.
         slow: The part of ``noise`` that moves whole stretches of a curve together.
         beyond: The points that lie outside the cutoff.
-        tolerated: A misfit below this does not matter, however small the noise. It is infinite for a curve that is
-            only shown, and was not fitted.
+        tolerated: A root-mean-square misfit beyond both this and the noise is a finding. One that is only beyond the
+            noise widens the band. It is infinite for a curve that is only shown, and was not fitted.
+        allowance: What each point of a measurement may be missed by, beside its noise; or None for counts.
+        scale: The size of the curve, of which a compromise may cost a share. That of a liquid's g(r) is 1.
         band: One standard deviation of the model's curve, from the potential's error; or 0.
         background: The fitted one, which ``model`` includes; or 0.
         corrections: The value and the error of each fitted parameter of the experiment, such as its ``"scale"``.
@@ -64,6 +66,8 @@ class Comparison:
     background: Any = 0.0
     corrections: Mapping[str, Sequence[float]] = field(default_factory=dict)
     left: float = 0.0
+    allowance: Any = None
+    scale: float = 1.0
 
     def rms(self, values: Any) -> float:
         """Return the root mean square of ``values`` over the fitted points."""

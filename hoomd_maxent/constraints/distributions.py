@@ -80,4 +80,5 @@ class BondedCounts:
             name=histogram.term.name,
             slow=slow / unit_area,
             tolerated=TOLERATED * target.max() if histogram.term.fitted else np.inf,
+            scale=target.max(),
         )

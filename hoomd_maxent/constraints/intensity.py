@@ -9,6 +9,7 @@ from scipy.interpolate import CubicSpline
 from ..arrays import Array
 from ..targets.intensity import LEAST_SPREAD, MOST_SPREAD, RADIUS_DOUBT, SPREAD_DOUBT, Intensity, Spheres, first_fit
 from ..targets.pair_curves import weightless
+from .allowance import K_REACH, allowance_of
 from .bulk_model import BulkModel
 from .noise_model import scattering_errors
 from .series import K_GROUP, LEAST_WHITE, Series
@@ -27,7 +28,7 @@ class _Instrument:
     def __init__(self, bulk: BulkModel, intensity: Intensity) -> None:
         density = float(bulk.state.target.densities[0])
         self.intensity = intensity
-        self.first, _ = first_fit(intensity, density)
+        self.first = first_fit(intensity, density).spheres
         self.unit = float(np.percentile(intensity.values, 98))
         self._nodes, self._node_weights = intensity.resolution_nodes()
         count = int(np.clip(2 * self._nodes.max() * bulk.long_shells.reach / np.pi, 20, MOST_WAVES))
@@ -100,21 +101,22 @@ def intensity_series(bulk: BulkModel, intensity: Intensity, weights: Array, name
     size, first, unit = bulk.state.survey.sizes.mean(), instrument.first, instrument.unit
     start = instrument.linear_map(np.zeros(4))
     form = np.abs(start["limit"] - first.background / unit)
-    rough_s = np.abs(1 + intensity.rough_correlations(bulk.state.target.densities))
+    rough_s = np.abs(1 + np.interp(k, *intensity.rough_correlations(bulk.state.target.densities)))
 
     def smooth_errors(means: Any, rows: Array) -> list[Array]:
         envelope = means @ form / form.max()
         return [np.outer(envelope, envelope) * kind for kind in scattering_errors(means @ k * size, means @ rough_s)]
 
-    errors = intensity.noise(first.scale) / unit
+    values, errors = intensity.values / unit, intensity.noise(first.scale) / unit
     return IntensitySeries(
         kind=TOTAL.kind,
         name=name,
         x=k,
-        values=intensity.values / unit,
+        values=values,
         errors=errors,
         least_white=LEAST_WHITE if intensity.errors is None else 1.0,
         used=~weightless(errors),
+        allowance=allowance_of(k, values, values, K_REACH / size, errors_are_whole=False),
         matrix=start["matrix"],
         weights=np.ones((1, len(k))),
         limit=start["limit"],

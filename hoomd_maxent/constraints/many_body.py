@@ -65,4 +65,5 @@ class ManyBodyTargetCounts:
             name=histogram.term.name,
             slow=per_count * slow[None],
             tolerated=TOLERATED * target.max(),
+            scale=target.max(),
         )

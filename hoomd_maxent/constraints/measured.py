@@ -6,6 +6,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..model.averages import Averages, CheckAverages
+from .allowance import tolerated_rms
 from .bulk_model import BulkModel, between_molecules
 from .constraint import Comparison, Residual
 from .quantity import RDF, STRUCTURE_FACTOR
@@ -14,8 +15,6 @@ from .series import Series
 
 COMPRESSIBILITY_ERROR = 0.01  # relative
 UNRESOLVED_S_ZERO, RESOLVED_SIGMAS = 5.0, 4.0  # see `_discounted`: times S(0) at most, fading by this many errors
-TOLERATED = 0.035  # in g or S. Measurements have errors that they do not state
-LEFT_MARGIN, MOST_TOLERATED = 1.5, 0.1  # a total may also miss by this many times what no potential removes, up to this
 # A measurement's own errors show only once the model's noise is below them. Those of molecules and glasses are large.
 FRAMES_PER_PARAMETER, FRAMES_BESIDE_REFERENCE = 300, 20
 
@@ -75,9 +74,11 @@ class Measured:
         variances = state.layout.pairs(check.quick + check.slow)[:, : self.shells.count] / check.frames
         g_noise = np.sqrt(variances) / state.ideal(self.shells)
         of_partials = self._regressor.experiments[: len(self._regressor.experiments) - len(target.totals or ())]
-        comparisons = [self._compare_partials(indices, g, frame, g_noise) for indices in of_partials]
+        regression = self._regressor.about(check.averages, g, structure)
+        sampling = self._sampling_noise(regression, check)
+        comparisons = [self._compare_partials(indices, g, frame, g_noise, sampling) for indices in of_partials]
         if target.totals:
-            comparisons += self._compare_samples(self._regressor.about(check.averages, g, structure), g, frame)
+            comparisons += self._compare_samples(regression, g, frame, sampling)
 
         g, _ = self._bulk.of(between_molecules(state, frame)) if state.system.inner_pairs else (g, structure)
         count = min(state.survey.shells.count, self.shells.count)
@@ -93,7 +94,15 @@ class Measured:
             comparisons.append(Comparison(k, rough_s, s, 0 * s, np.isfinite(rough_s), STRUCTURE_FACTOR.kind))
         return comparisons
 
-    def _compare_samples(self, regression: Regression, g: Array, frame: Array) -> list[Comparison]:
+    def _sampling_noise(self, regression: Regression, check: CheckAverages) -> list[Array]:
+        """Return the check's own noise at the points of each series."""
+        of_rows = np.sqrt(np.diag(regression.theory.one_frame) * check.averages.typical_time / check.frames)
+        rows = zip(self._series, self._regressor.means, self._regressor.places, strict=True)
+        return [np.interp(one.x, means @ one.x, of_rows[place]) for one, means, place in rows]
+
+    def _compare_samples(
+        self, regression: Regression, g: Array, frame: Array, sampling: Sequence[Array]
+    ) -> list[Comparison]:
         """Fit each sample's corrections to this very model. Their errors allow for other potentials too."""
         of_scores = regression.of_scores
         weighted, information = regression.normal_equations(of_scores)
@@ -115,15 +124,18 @@ class Measured:
             background = np.interp(one.x, means @ one.x, backgrounds[rows])
             model = one.predict(g, frame) + one.by_scores(g, frame) @ (own_scores - one.scores) + background
             left_over = float(np.sqrt(np.mean(np.interp(one.x, means @ one.x, left[rows])[one.used] ** 2)))
+            allowance = one.allowance[None]
             comparison = Comparison(
                 x=one.x,
                 target=one.unit * one.values[None],
                 model=one.unit * model[None],
-                noise=one.unit * one.errors[None],
+                noise=one.unit * np.hypot(one.errors, sampling[index])[None],
                 used=one.used[None] & self._shows_fitted_terms(one),
                 kind=one.kind,
                 name=one.name,
-                tolerated=one.unit * min(np.hypot(TOLERATED, LEFT_MARGIN * left_over), MOST_TOLERATED),
+                tolerated=one.unit * tolerated_rms(allowance, one.used[None]),
+                allowance=one.unit * allowance,
+                scale=one.unit,
                 background=one.unit * background[None],
                 corrections=one.corrections(own_scores, own_errors),
                 left=one.unit * left_over,
@@ -135,7 +147,9 @@ class Measured:
         fitted_pairs = np.array([term.fitted for term in self._state.pairs])
         return bool(series.weights[fitted_pairs].any() or self._state.target.molecules_scatter)
 
-    def _compare_partials(self, indices: Sequence[int], g: Array, frame: Array, g_noise: Array) -> Comparison:
+    def _compare_partials(
+        self, indices: Sequence[int], g: Array, frame: Array, g_noise: Array, sampling: Sequence[Array]
+    ) -> Comparison:
         series = [self._series[index] for index in indices]
         first = series[0]
         values = np.array([one.values for one in series])
@@ -149,10 +163,25 @@ class Measured:
 
         used = used & [[self._shows_fitted_terms(one)] for one in series]
         beyond = np.zeros_like(used)
-        if first.kind == RDF.kind:  # the model's own noise matters, and the cutoff can be tested
-            errors = np.hypot(errors, [np.interp(first.x, self.shells.centres, row, right=0) for row in g_noise])
+        if first.kind == RDF.kind:  # the cutoff can be tested
+            of_model = [np.interp(first.x, self.shells.centres, row, right=0) for row in g_noise]
             beyond = np.array([first.x >= term.basis.knots[-1] for term in self._state.pairs])
-        return Comparison(first.x, values, model, errors, used, first.kind, beyond=beyond, tolerated=TOLERATED)
+        else:
+            of_model = [sampling[index] for index in indices]
+        of_shift = (self._state.target.r_error or 0.0) * np.gradient(model, first.x, axis=1)
+        allowance = np.array([one.allowance for one in series])
+        return Comparison(
+            x=first.x,
+            target=values,
+            model=model,
+            noise=np.sqrt(errors**2 + np.square(of_model) + of_shift**2),
+            used=used,
+            kind=first.kind,
+            slow=np.abs(of_shift),
+            beyond=beyond,
+            tolerated=tolerated_rms(allowance, used & ~beyond),
+            allowance=allowance,
+        )
 
 
 def _discounted(noise: Array, slope: Array, s_zero: float) -> Array:

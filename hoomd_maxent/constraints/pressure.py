@@ -10,9 +10,8 @@ from .constraint import HARD, Comparison, Residual
 from .quantity import Quantity
 
 USUAL_ERROR = 0.01  # of ρkT, where the user gives no uncertainty
-TOLERATED = 0.1  # of ρkT
 
-PRESSURE = Quantity("pressure", hard=True, misfit_unit="")
+PRESSURE = Quantity("pressure", hard=True)
 
 
 class Pressure:
@@ -24,8 +23,8 @@ class Pressure:
         self.shells = self.checked_shells = state.shells
         self._state = state
         self._wanted = wanted
-        self._ideal = state.target.densities.sum() * state.target.kT
-        self._error = state.target.pressure_error or USUAL_ERROR * self._ideal
+        ideal = state.target.densities.sum() * state.target.kT
+        self._error = state.target.pressure_error or USUAL_ERROR * ideal
 
     def residual(self, averages: Averages, theta: Array) -> Residual:
         pressure = mechanics.pressure(self._state, theta, averages.counts)
@@ -51,6 +50,6 @@ class Pressure:
             used=np.full((1, 1), True),
             kind=PRESSURE.kind,
             slow=noise,
-            tolerated=TOLERATED * self._ideal,
+            tolerated=0.0,
         )
         return [comparison]

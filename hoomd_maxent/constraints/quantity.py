@@ -38,14 +38,12 @@ class Quantity:
     kind: As in `Comparison.kind`.
     plot, sheet: None leaves it out of the report's panels, or of the CSV files.
     hard: Missing it is a fault even in a compromise.
-    misfit_unit: What the verdict puts after the size of a misfit.
     """
 
     kind: str
     plot: Plot | None = None
     sheet: Sheet | None = None
     hard: bool = False
-    misfit_unit: str = " rms"
 
     def curve_labels(self, comparison: Comparison, pairs: Sequence[str]) -> Sequence[str]:
         """Name the rows of a comparison. One without a name of its own has a row for each pair."""

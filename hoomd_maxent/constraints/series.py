@@ -15,6 +15,7 @@ from ..liquid.curve_shape import local_noise
 from ..liquid.ornstein_zernike import pair_densities, shell_transform, wave_numbers
 from ..model.pair_basis import stretched
 from ..targets.pair_curves import weightless
+from .allowance import K_REACH, R_REACH, allowance_of
 from .block_noise import FEWEST_BLOCKS
 from .bulk_model import BulkModel
 from .noise_model import scattering_errors, truncation_errors
@@ -45,6 +46,7 @@ class Series:
         matrix: Shape (points, long shells).
         weights: Shape (pairs, points).
         place: Points whose place has the same whole part are averaged.
+        allowance: What each point may be missed by, beside its noise. See `allowance`.
         smooth_errors: From the averaging matrix and its rows (averages, pairs, shells) to covariances of unknown size.
         known_errors: From those rows and g to a covariance of known size.
         backgrounds: Which of the ``smooth_errors`` are a background, to be shown as part of the model.
@@ -61,6 +63,7 @@ class Series:
     weights: Array
     limit: Any
     place: Array
+    allowance: Array
     smooth_errors: Callable[[Any, Array], list[Array]]
     known_errors: Callable[[Array, Array], Array] = no_known_errors
     scale_error: float = SCALE_ERROR
@@ -113,18 +116,22 @@ def partial_series(bulk: BulkModel, pair: int, matrix: Any, **fields: Any) -> Se
     if stated is None and target.blocks is not None and len(target.blocks) >= FEWEST_BLOCKS:
         stated = target.blocks[:, pair].std(axis=0, ddof=1) / np.sqrt(len(target.blocks))
     used = survey.used[pair] if stated is None else survey.used[pair] & ~weightless(stated)
+    values, size = target.values[pair], survey.sizes.mean()
+    swing = values - fields.get("limit", 1.0)
+    reach = K_REACH / size if target.structure_factor else R_REACH * size
     of_rdf: dict[str, Any] = {
         "kind": RDF.kind,
         "name": "",
         "x": target.x,
-        "values": target.values[pair],
-        "errors": errors_of(target.x, target.values[pair], used, stated),
+        "values": values,
+        "errors": errors_of(target.x, values, used, stated),
         "least_white": LEAST_WHITE if stated is None else 1.0,
         "used": used,
         "matrix": matrix,
         "weights": _only(pair, np.ones(len(target.pairs)), len(target.x)),
         "limit": 1.0,
-        "place": stretched(target.x, survey.sizes.mean()) / R_GROUP,
+        "place": stretched(target.x, size) / R_GROUP,
+        "allowance": allowance_of(target.x, used * swing, used * (1 + swing), reach, stated is not None),
     }
     return Series(**of_rdf | fields)
 
@@ -195,16 +202,18 @@ def radial_distributions(bulk: BulkModel) -> list[Series]:
         in_s = scattering_errors(measured.k * size, _typical_s(bulk, pair, measured.k))
         return [from_s @ covariance @ from_s.T for covariance in in_s]
 
-    def ripples(pair: int, rows: Array, g: Array) -> Array:
-        """Those of a truncated transform could pass for features of u."""
+    def known_errors(pair: int, rows: Array, g: Array) -> Array:
+        """A shift of r by δ changes g by −g′ δ. The ripples of a truncated transform could pass for features of u."""
+        shift = (target.r_error or 0.0) * rows[:, pair] @ np.gradient(g[pair], bulk.long_shells.width)
         if all_waves is None:
-            return no_known_errors(rows, g)
+            return np.outer(shift, shift)
         from_h = rows[:, pair] @ all_waves.backward
-        return from_h @ truncation_errors(all_waves.k * size, all_waves.forward @ (g[pair] - 1)) @ from_h.T
+        ripples = truncation_errors(all_waves.k * size, all_waves.forward @ (g[pair] - 1))
+        return np.outer(shift, shift) + from_h @ ripples @ from_h.T
 
     return [
         partial_series(
-            bulk, pair, matrix, smooth_errors=partial(smooth_errors, pair), known_errors=partial(ripples, pair)
+            bulk, pair, matrix, smooth_errors=partial(smooth_errors, pair), known_errors=partial(known_errors, pair)
         )
         for pair in range(len(target.pairs))
     ]

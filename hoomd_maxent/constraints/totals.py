@@ -13,6 +13,7 @@ from ..model.vibrations import BACKGROUND_DEGREE, Shape, Vibrations
 from ..targets.pair_curves import weightless
 from ..targets.sample import swing_of
 from ..targets.totals import Total
+from .allowance import K_REACH, allowance_of
 from .bulk_model import BulkModel, smeared_transform
 from .noise_model import molecular_error, scattering_errors
 from .quantity import Plot, Quantity, Sheet, k_label
@@ -119,6 +120,7 @@ def total_series(bulk: BulkModel, total: Total, weights: Array, name: str) -> Se
     stated = None if total.errors is None else total.errors / unit
     used = np.full(len(k), True) if total.errors is None else ~weightless(total.errors)
     as_structure_factor = np.abs(1 + (total.values - total.limit) / swing)
+    above_limit = values - total.limit / unit
     molecular = state.target.molecules_scatter
 
     def smooth_errors(means: Any, rows: Array) -> list[Array]:
@@ -142,6 +144,7 @@ def total_series(bulk: BulkModel, total: Total, weights: Array, name: str) -> Se
         weights=weights / unit,
         limit=total.limit / unit,
         place=place / K_GROUP,
+        allowance=allowance_of(k, used * above_limit, used * (above_limit + swing / unit), K_REACH / size, False),
         smooth_errors=smooth_errors,
         scale_error=total.scale_error,
         unit=unit,

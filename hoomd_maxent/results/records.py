@@ -42,6 +42,8 @@ COMPARISON = Schema(
     "background",
     "corrections",
     "left",
+    "allowance",
+    "scale",
 )
 OUTCOME = Schema("statistic", "subject", "gap", "noise", "bound")
 STATE_FIGURES = Schema("energy", "pressure", "two_body_entropy", "compressibility", "kirkwood_buff")

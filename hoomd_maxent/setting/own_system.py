@@ -43,7 +43,8 @@ class OwnSystem(Setting):
             neighbour_distance=snapshots.spacing,
         )
         seen = target.values[target.values > 0]
-        self.tolerated = TOLERATED_SHARE * float(np.sqrt(np.mean(seen**2))) if seen.size else 1.0
+        self.scale_of_g = float(np.sqrt(np.mean(seen**2))) if seen.size else 1.0
+        self.tolerated = TOLERATED_SHARE * self.scale_of_g
         survey.notes.append(self._description())
 
     def _description(self) -> str:
