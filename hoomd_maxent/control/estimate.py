@@ -13,9 +13,9 @@ from ..model.averages import Averages
 from .compromise import weighted_projection
 from .equations import Equations, linearise
 from .fit import Errors, Fit
-from .large_posterior import LargePosterior
+from .large_posterior import posterior_of
 from .pooling import slow_ratio
-from .posterior import MANY_EQUATIONS, Posterior, whitening
+from .posterior import Posterior, whitening
 
 ESTIMATE = Schema(
     "theta",
@@ -70,6 +70,11 @@ class Estimate:
         """The same, where their distance is the target's doubt and no fault of sampling."""
         offset = theta - self.theta
         return replace(self.moved_to(theta), target_covariance=self.target_covariance + np.outer(offset, offset))
+
+    def scaled(self, factor: float) -> "Estimate":
+        """Return this estimate with the target's part of its error multiplied."""
+        added = (factor**2 - 1) * self.target_covariance
+        return replace(self, covariance=self.covariance + added, target_covariance=self.target_covariance + added)
 
     def errors(self, gradient: Array, slot: slice = slice(None)) -> tuple[Array, Array]:
         """Return the target's and the model's part of ``u_err = √(bᵀ V b)``, for each row ``b = ∂u/∂θ[slot]``."""
@@ -134,8 +139,8 @@ def estimate(
     observed = projection @ equations.observed + response @ (theta - prior_mean)
 
     def posterior_given(values: Array, row_noise: Array) -> Posterior:
-        kind = Posterior if len(values) < MANY_EQUATIONS else LargePosterior
-        return kind(partial(model.prior_covariance, theta), response, values, projection @ row_noise @ projection.T)
+        prior = partial(model.prior_covariance, theta)
+        return posterior_of(prior, response, values, projection @ row_noise @ projection.T)
 
     posterior = posterior_given(observed, noise)
     draws = [hyperparameters]

@@ -28,6 +28,7 @@ class Fit:
     shells, checked_shells: How far each state must count its pairs, while it is fitted and in the check.
     frames_per_parameter: Those that are needed before the constraints' noise can be trusted.
     redundant: As `Setting.redundant`, of any state.
+    scored_splines: The rows from all coefficients to βu at the points where the states have data.
     sluggish: As `Setting.sluggish`, of every state.
     """
 
@@ -40,7 +41,7 @@ class Fit:
         self.frames_per_parameter = max(one.frames_per_parameter for of_state in self.constraints for one in of_state)
         self.redundant = any(state.redundant for state in states)
         self.sluggish = all(state.setting.sluggish for state in states)
-        self._scored = np.vstack([self.on_model(state, state.scored) for state in states])
+        self.scored_splines = np.vstack([self.on_model(state, state.scored) for state in states])
 
     @property
     def notes(self) -> list[str]:
@@ -59,11 +60,11 @@ class Fit:
 
     def scored(self, theta: Array) -> Array:
         """Return ∂βu/∂θ at the points where the states have data."""
-        return self._scored @ self.model.jacobian(theta)
+        return self.scored_splines @ self.model.jacobian(theta)
 
     def distances(self, theta: Array, other: Array) -> Array:
         """Return how far apart two potentials are at those points, in kT."""
-        return np.abs(self._scored @ (self.model.coefficients(theta) - self.model.coefficients(other)))
+        return np.abs(self.scored_splines @ (self.model.coefficients(theta) - self.model.coefficients(other)))
 
     def quadratic_form(self, theta: Array, matrices: Sequence[Array]) -> Array:
         """Add up a quadratic form of each state's coefficients, as one of a step from ``theta``."""

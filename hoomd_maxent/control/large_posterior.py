@@ -12,7 +12,7 @@ import numpy as np
 from scipy import linalg
 
 from ..arrays import Array
-from .posterior import Posterior, Prior, square_root
+from .posterior import MANY_EQUATIONS, Posterior, Prior, square_root
 
 
 class LargePosterior(Posterior):
@@ -69,3 +69,9 @@ class LargePosterior(Posterior):
         directions = linalg.solve_triangular(factor, linalg.block_diag(*roots).T, lower=True).T
         amplitudes = linalg.solve_triangular(factor, self._observed @ scaled, lower=True)
         return directions @ amplitudes, directions @ directions.T
+
+
+def posterior_of(prior: Prior, response: Array, observed: Array, noise: Array) -> Posterior:
+    """Return whichever suits the number of equations."""
+    kind = Posterior if len(observed) < MANY_EQUATIONS else LargePosterior
+    return kind(prior, response, observed, noise)

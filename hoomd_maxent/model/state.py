@@ -257,10 +257,14 @@ class State:
         modes = self.poisson @ vectors
         return (modes * np.clip(np.abs(ratios), SOFTEST_THEORY, 1 / SOFTEST_THEORY)) @ modes.T
 
-    def hnc_response(self) -> tuple[Shells, Array]:
-        """Return long shells, and on them ``∂g/∂c`` of the target's fluid, shape (pairs, shells, pair features)."""
-        shells = self.shells.covering(self.liquid.reach)
+    def bulk_g(self, shells: Shells) -> Array:
+        """Return the target's g(r) on the survey's shells, continued by theory where ``shells`` reach further."""
         g = 1 + self.liquid.indirect(shells)
         known = min(shells.count, self.survey.shells.count)
         g[:, :known] = self.survey.g[:, :known]
-        return shells, self.liquid.response(g, shells, self.pair_design(shells))
+        return g
+
+    def hnc_response(self) -> tuple[Shells, Array]:
+        """Return long shells, and on them ``∂g/∂c`` of the target's fluid, shape (pairs, shells, pair features)."""
+        shells = self.shells.covering(self.liquid.reach)
+        return shells, self.liquid.response(self.bulk_g(shells), shells, self.pair_design(shells))

@@ -30,10 +30,11 @@ from .beyond_pairs import many_body_notes
 from .kirkwood_buff import kirkwood_buff
 from .partials import Partials, partials
 from .result import Result
-from .sample_notes import sample_notes
+from .sample_notes import sample_faults, sample_notes
 from .state_result import StateResult
 from .thermodynamics import thermodynamics
 from .verdict import NO_POTENTIAL, DataSet, Evidence, Progress, Verdict, judge
+from .widening import Band, widened_band
 
 # A pressure counts as negative from this share of −ρkT, but from no fewer and no more standard deviations than these.
 TENSION, TENSION_SIGMAS = 0.1, np.array([0.5, 2.0])
@@ -67,17 +68,26 @@ def conclude(
     of_check = _estimate(fit, outcomes, theta, best) if checked or best is None else best
     best = best or of_check.moved_to(theta)
 
-    jacobian = fit.model.jacobian(theta)
-    covariance = jacobian @ best.covariance @ jacobian.T
+    best = replace(best, theta=theta)
+
+    comparisons = [_comparisons(fit, index, theta, each, unfitted[index]) for index, each in enumerate(outcomes)]
+    evidence = _evidence(inversion, comparisons, best, of_check if checked else None, unfitted)
+    band = Band(fit, best, {})
+    if checked:
+        band = widened_band(fit, best, evidence, comparisons, [each.averages for each in outcomes])
+    covariance = band.of_coefficients(theta)
     states = [
-        _state(fit, index, theta, covariance, outcome, unfitted[index], positions)
+        _state(fit, index, theta, covariance, outcome, comparisons[index], unfitted[index], positions)
         for index, outcome in enumerate(outcomes)
     ]
-    evidence = _evidence(inversion, states, theta, best, of_check if checked else None, unfitted)
+    if any(state.structure and _cavitates(outcome) for state, outcome in zip(fit.states, states, strict=True)):
+        evidence = replace(evidence, symptoms=sorted({*evidence.symptoms, "separated"}))
     history = {name: np.array([entry.get(name, np.nan) for entry in inversion.history]) for name in HISTORY}
     history["distance"] = np.array([fit.distances(each, theta).mean() for each in history.pop("theta")])
-    from_target, model = evidence.errors
-    verdict = judge(evidence) if controller.yields_potential else Verdict({"no-potential": NO_POTENTIAL}, "")
+    from_target, model = band.mean_errors
+    verdict = Verdict({"no-potential": NO_POTENTIAL}, "")
+    if controller.yields_potential:
+        verdict = judge(evidence, band.mean_errors, band.mean_shifts)
     notes = fit.notes + _notes_on_size(fit) + [note for state in states for note in sample_notes(state)]
     if checked and verdict.findings.keys() <= {"cutoff", "drifted", "missing-term"}:
         for state, check in zip(fit.states, inversion.checks, strict=True):
@@ -86,17 +96,17 @@ def conclude(
         states=states,
         verdict=verdict,
         mean_error={"target": from_target, "model": model, "total": float(np.hypot(from_target, model))},
-        term_errors=evidence.term_errors,
+        term_errors=band.term_errors,
         sweeps=int(inversion.sweeps),
         check_sweeps=int(inversion.check_sweeps),
         seconds=inversion.seconds,
         settings=settings,
         notes=notes,
         history=history,
-        _potential=potentials.potential(fit, theta, best) if controller.yields_potential else None,
+        _potential=potentials.potential(fit, theta, band) if controller.yields_potential else None,
         _covariance=covariance * fit.model.kT**2,
         **potentials.splines(fit),
-        **potentials.parameters(fit, theta, best),
+        **potentials.parameters(fit, theta, band),
     )
 
 
@@ -130,19 +140,25 @@ def _estimate(fit: Fit, outcomes: Sequence[CheckAverages], theta: Array, best: E
     return Estimate(theta, UNKNOWN * np.eye(len(theta)), 0 * np.eye(len(theta)), HYPERPRIOR_MEAN)
 
 
+def _comparisons(
+    fit: Fit, index: int, theta: Array, checked: CheckAverages, unfitted: Sequence[Judgement]
+) -> list[Comparison]:
+    fitted = [comparison for each in fit.constraints[index] for comparison in each.compare(checked, theta)]
+    return fitted + [curve for judgement in unfitted for curve in judgement.curves]
+
+
 def _state(
     fit: Fit,
     index: int,
     theta: Array,
     covariance: Array,
     checked: CheckAverages,
+    comparisons: list[Comparison],
     unfitted: Sequence[Judgement],
     positions: Sequence[Array],
 ) -> StateResult:
     state = fit.states[index]
     own = state.beta**2 * covariance[np.ix_(state.columns, state.columns)]
-    comparisons = [comparison for each in fit.constraints[index] for comparison in each.compare(checked, theta)]
-    comparisons += [curve for judgement in unfitted for curve in judgement.curves]
     integrals, compressibility = kirkwood_buff(state, checked, own) if state.structure else ({}, None)
     scattered = partials(state, checked, own) if state.target.structure_factor or state.target.totals else None
     if scattered:
@@ -174,15 +190,6 @@ def _configuration(state: State, positions: Array) -> Configuration:
     listed = None if named_by_rule else pairs_of(system.excluded, len(system.kinds))
     topology = Topology(types, places[system.kinds], system.groups, masses, listed)
     return Configuration(system.box, topology, system.box.from_fixed(positions))
-
-
-def _term_errors(fit: Fit, best: Estimate) -> dict[str, float]:
-    """Return each fitted term's mean error."""
-    from_target, from_model = best.errors(fit.scored(best.theta))
-    by_term = [both for state in fit.states for both in zip(state.fitted, state.scored_by_term, strict=True)]
-    names = np.array([histogram.term.name for histogram, points in by_term for _ in points])
-    rows = {name: names == name for name in dict.fromkeys(names.tolist())}
-    return {name: float(np.hypot(from_target[own].mean(), from_model[own].mean())) for name, own in rows.items()}
 
 
 def _unmeasured(fit: Fit) -> list[str]:
@@ -219,28 +226,21 @@ def _notes_on_size(fit: Fit) -> list[str]:
 
 def _evidence(
     inversion: Inversion,
-    states: Sequence[StateResult],
-    theta: Array,
+    comparisons: Sequence[Sequence[Comparison]],
     best: Estimate,
     of_check: Estimate | None,
     unfitted: Sequence[Sequence[Judgement]],
 ) -> Evidence:
     """``of_check`` is what the check alone would make of θ."""
-    fit, loop = inversion.fit, inversion.loop
+    fit, loop, theta = inversion.fit, inversion.loop, best.theta
     data, faults = [], dict[str, str]()
-    for number, (state, outcome) in enumerate(zip(fit.states, states, strict=True), 1):
-        place = f" of state {number}" if len(states) > 1 else ""
+    for number, state in enumerate(fit.states, 1):
+        place = f" of state {number}" if len(fit.states) > 1 else ""
+        own = [comparison for comparison in comparisons[number - 1] if comparison.fitted and comparison.used.any()]
         missed = [(each.finding, each.advice) for each in unfitted[number - 1] if each.outcome.missed]
-        for name, advice in [*(state.target.faults or {}).items(), *missed]:
+        for name, advice in [*(state.target.faults or {}).items(), *missed, *sample_faults(state.target, own)]:
             faults.setdefault(name, f"State {number}: {advice}" if place else advice)
-        compared = [comparison for comparison in outcome.fitted if comparison.used.any()]
-        data += [
-            DataSet(comparison, place, state.survey.sizes.max(), state.r_cut, state.target.snapshots)
-            for comparison in compared
-        ]
-    symptoms = set(inversion.symptoms)
-    if any(state.structure and _cavitates(outcome) for state, outcome in zip(fit.states, states, strict=True)):
-        symptoms.add("separated")
+        data += [DataSet(comparison, place, state.survey.sizes.max(), state.r_cut, state.target) for comparison in own]
     progress = Progress(
         sweeps=inversion.sweeps,
         updates=inversion.controller.updates,
@@ -255,10 +255,10 @@ def _evidence(
     return Evidence(
         data=data,
         progress=progress,
-        symptoms=sorted(symptoms),
+        symptoms=sorted(inversion.symptoms),
         faults=faults,
-        errors=replace(best, theta=theta).mean_errors(fit),
-        term_errors=_term_errors(fit, best),
+        errors=best.mean_errors(fit),
+        term_errors=Band(fit, best, {}).term_errors,
         unmeasured=_unmeasured(fit),
         guided=any(state.setting.guided for state in fit.states),
         drift=float(np.abs(fit.scored(theta) @ (moved - theta)).mean()),

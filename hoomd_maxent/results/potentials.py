@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array
-from ..control.estimate import Estimate
 from ..control.fit import Fit
 from ..geometry.environment import Environment
 from ..model.bonded_histogram import BondedHistogram
@@ -20,6 +19,7 @@ from ..model.table import bonded_grid
 from ..model.term import Curve, Term
 from ..units import Units
 from .thermodynamics import Measurement
+from .widening import Band
 
 
 def _widest(fit: Fit) -> State:
@@ -44,11 +44,11 @@ def _formula(term: Term, theta: Array) -> dict[str, Any] | None:
     return {"name": term.form.name, "parameters": fitted | dict(term.form.constants)}
 
 
-def _bonded(fit: Fit, term: Term, theta: Array, best: Estimate) -> BondedPotential:
+def _bonded(fit: Fit, term: Term, theta: Array, band: Band) -> BondedPotential:
     slot, kT = fit.model.slots[term.name], fit.model.kT
     x, gradient = _bonded_view(fit, term, partial(term.form.gradient, theta[slot]))
     u = fit.model.energies(term, theta, x)
-    from_target, from_model = best.errors(gradient, slot)
+    from_target, from_model = band.errors(term, gradient, _bonded_view(fit, term, term.basis.matrix)[1])
     span = tuple(term.basis.knots[[0, -1]].tolist())
     formula = _formula(term, theta[slot])
     return BondedPotential(term.name, x, (u - u.min()) * kT, from_target * kT, from_model * kT, span, formula)
@@ -61,26 +61,26 @@ def _many_body_view(term: Term) -> tuple[Array, Array, float]:
     return x, term.basis.matrix(x) / unit, unit
 
 
-def _many_body(fit: Fit, term: Term, theta: Array, best: Estimate) -> ManyBodyPotential:
+def _many_body(fit: Fit, term: Term, theta: Array, band: Band) -> ManyBodyPotential:
     assert isinstance(term.variable, Environment)
     x, splines, unit = _many_body_view(term)
     u = fit.model.energies(term, theta, x) / unit
-    u, from_target, from_model = fit.model.kT * np.array([u, *best.errors(splines, fit.model.slots[term.name])])
+    u, from_target, from_model = fit.model.kT * np.array([u, *band.errors(term, splines, splines)])
     span = tuple(term.basis.knots[[0, -1]].tolist())
     return ManyBodyPotential(term.name, x, u, from_target, from_model, span, surroundings=term.variable, weight=unit)
 
 
-def _pair_errors(fit: Fit, term: Term, theta: Array, best: Estimate, r: Array) -> tuple[Array, Array]:
+def _pair_errors(fit: Fit, term: Term, theta: Array, band: Band, r: Array) -> tuple[Array, Array]:
     slot = fit.model.slots[term.name]
-    from_target, from_model = best.errors(term.form.gradient(theta[slot], r), slot)
+    from_target, from_model = band.errors(term, term.form.gradient(theta[slot], r), term.basis.matrix(r))
     return np.hypot(from_target, term.doubt(r)), from_model
 
 
-def potential(fit: Fit, theta: Array, best: Estimate) -> Potential:
+def potential(fit: Fit, theta: Array, band: Band) -> Potential:
     model, targets = fit.model, [state.target for state in fit.states]
     r = np.linspace(0, model.r_cut, len(_widest(fit).table(theta).pairs.r))
     u = np.array([model.energies(term, theta, r) for term in model.pairs])
-    errors = np.array([_pair_errors(fit, term, theta, best, r) for term in model.pairs]) * model.kT
+    errors = np.array([_pair_errors(fit, term, theta, band, r) for term in model.pairs]) * model.kT
     charges = {name: value for target in targets for name, value in (target.charge or {}).items()}
     stated = (
         next(filter(None, (getattr(each.units, what) for each in targets)), None) for what in ("length", "energy")
@@ -99,8 +99,8 @@ def potential(fit: Fit, theta: Array, best: Estimate) -> Potential:
         r_min=[term.basis.knots[0] for term in model.pairs],
         hard_core=[term.hard_core for term in model.pairs],
         units=Units(*stated),
-        bonded={term.name: _bonded(fit, term, theta, best) for term in model.bonded},
-        many_body={term.name: _many_body(fit, term, theta, best) for term in model.many_body},
+        bonded={term.name: _bonded(fit, term, theta, band) for term in model.bonded},
+        many_body={term.name: _many_body(fit, term, theta, band) for term in model.many_body},
         exclusions=next(filter(None, (target.exclusions for target in targets)), ()),
         charges=[charges.get(name, 0.0) for name in model.types] if charges else None,
         bjerrum_length=next((t.bjerrum_length * t.kT / model.kT for t in targets if t.bjerrum_length), None),
@@ -122,9 +122,10 @@ def splines(fit: Fit) -> dict[str, Any]:
     }
 
 
-def parameters(fit: Fit, theta: Array, best: Estimate) -> dict[str, Any]:
+def parameters(fit: Fit, theta: Array, band: Band) -> dict[str, Any]:
     """Return the fields of a `Result` that describe formulas."""
-    errors, found, places = np.sqrt(np.diag(best.covariance)), {}, list[int]()
+    covariance = band.of_parameters()
+    errors, found, places = np.sqrt(np.diag(covariance)), {}, list[int]()
     for term in fit.model.terms:
         own = range(len(theta))[fit.model.slots[term.name]]
         if names := term.form.names:
@@ -134,4 +135,4 @@ def parameters(fit: Fit, theta: Array, best: Estimate) -> dict[str, Any]:
             places += own
         if isinstance(term.form, FormulaForm):
             found[term.name] |= {name: Measurement(value, 0.0) for name, value in term.form.constants.items()}
-    return {"parameters": found, "parameter_covariance": best.covariance[np.ix_(places, places)]}
+    return {"parameters": found, "parameter_covariance": covariance[np.ix_(places, places)]}

@@ -1,14 +1,18 @@
-"""What the fit found of each scattering sample: its corrections, and whether its normalisation is in doubt."""
+"""What the fit found of each scattering sample: its corrections, and whether it was normalised as stated."""
+
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from ..constraints.constraint import Comparison
+from ..constraints.totals import TOTAL
 from ..targets.target import Target
 from ..targets.totals import BARN, Total
 from .state_result import StateResult
 
 NEGLIGIBLE = 0.1  # of the noise: a smaller background is not named
 FAR_FROM_ONE = 1.2  # a scale beyond this, or below its inverse, is no error of calibration
+SCALE_SIGMAS = 3.5  # unless it is within this many of its stated errors
 
 
 def _other_normalisations(total: Total, target: Target) -> dict[str, float]:
@@ -38,15 +42,21 @@ def _corrections(comparison: Comparison) -> str:
 
 
 def sample_notes(state: StateResult) -> list[str]:
-    notes = []
-    for sample, comparison in zip(state.target.totals or (), state.totals.values(), strict=True):
-        notes.append(f"{comparison.name} was fitted with {_corrections(comparison)}.")
+    return [f"{comparison.name} was fitted with {_corrections(comparison)}." for comparison in state.totals.values()]
+
+
+def sample_faults(target: Target, comparisons: Sequence[Comparison]) -> Iterator[tuple[str, str]]:
+    """Yield a finding for a total whose scale is no error of calibration. Its weights may be other ones too."""
+    totals = [comparison for comparison in comparisons if comparison.kind == TOTAL.kind]
+    for sample, comparison in zip(target.totals or (), totals, strict=False):
         scale = comparison.corrections["scale"][0]
-        if isinstance(sample, Total) and not 1 / FAR_FROM_ONE < scale < FAR_FROM_ONE:
-            others = _other_normalisations(sample, state.target).items()
+        if not isinstance(sample, Total):
+            continue
+        if abs(np.log(max(scale, 1e-300))) > max(np.log(FAR_FROM_ONE), SCALE_SIGMAS * sample.scale_error):
+            others = _other_normalisations(sample, target).items()
             listed = ", ".join(f"{name} {value:.3g}" for name, value in others if abs(value - 1) > 0.01)
-            notes.append(
-                f"Beware: {comparison.name} fits only with a scale of {scale:.3g}, so it may be normalised otherwise. "
-                f"Data in other normalisations would show these scales: {listed}. Check the density too."
-            )
-    return notes
+            yield "scale", (
+                f"{comparison.name} fits only with a scale of {scale:.3g}, so it is normalised otherwise, or the "
+                f"density is wrong. Data in other normalisations would show these scales: {listed}. If its scale "
+                "is simply not known, give it a larger scale_error."
+            )  # fmt: skip

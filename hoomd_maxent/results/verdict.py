@@ -2,15 +2,18 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from functools import cached_property
-from typing import NamedTuple
+from functools import cached_property, partial
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.ndimage import uniform_filter1d
 
+from ..arrays import Array
 from ..constraints.constraint import Comparison
+from ..constraints.quantity import RDF
 from ..control.fit import Errors
 from ..targets.snapshots import Snapshots
+from ..targets.target import Target
 from .quantities import quantity_of
 
 SIGNIFICANT = 3.5  # standard deviations of the noise
@@ -19,6 +22,8 @@ DRIFT = (4.0, 0.02)  # the check may move the potential by this many sampling er
 SHORT_RANGE = 2.0  # sizes: a cutoff within the first neighbours is blamed for a misfit on both sides of it
 USELESS = 0.5  # kT: a mean error at which the data have not determined the potential
 FIXED = 0.1  # kT: a term whose mean error is below this is fixed by the data
+COMPROMISE_BOUND = 0.05  # in rms, of a curve's scale: the most that a compromise may cost
+WORTH_NAMING = 0.3  # of the whole error: a smaller part of it is not named
 EARLY = 12  # blocks before which a misfit says little
 LEFT_NOISES = 1.5  # times a total's noise: what is left of its misfit is worth a word from here on
 FEW_SAMPLES, ENOUGH_SAMPLES = 15, 50  # independent ones of a trajectory's slowest mode
@@ -70,16 +75,18 @@ class Verdict:
 
 @dataclass(frozen=True, eq=False)
 class DataSet:
-    """One fitted comparison. ``place`` names its state if there are several, and ``size`` is the particles'.
-
-    It has ``snapshots`` if we counted it ourselves, in a trajectory. Its density and units are then beyond doubt.
-    """
+    """One fitted comparison. ``place`` names its state if there are several, and ``size`` is the particles'."""
 
     comparison: Comparison
     place: str
     size: float
     r_cut: float
-    snapshots: Snapshots | None = None
+    target: Target
+
+    @property
+    def snapshots(self) -> Snapshots | None:
+        """It has them if we counted it ourselves, in a trajectory. Its density and units are then beyond doubt."""
+        return self.target.snapshots
 
     @property
     def name(self) -> str:
@@ -103,7 +110,28 @@ class DataSet:
 
     @property
     def missed(self) -> bool:
-        return self.outside_noise and self.comparison.misfit > self.comparison.tolerated
+        in_rms = self.outside_noise and self.comparison.misfit > self.comparison.tolerated
+        return in_rms or bool(self.within_cutoff[0])
+
+    @property
+    def too_costly(self) -> bool:
+        """Whether a compromise has given up too much of it."""
+        return self.outside_noise and self.comparison.misfit > COMPROMISE_BOUND * self.comparison.scale
+
+    def _largest_misfit(self, among: Array, span: int, allowance: Any) -> tuple[float, float]:
+        """Return the largest that is beyond the allowance and the noise, as a mean over ``span`` points, and its x."""
+        comparison = self.comparison
+        misfit = np.abs(uniform_filter1d(np.where(among, comparison.model - comparison.target, 0.0), span, axis=1))
+        misfit *= among & (misfit > allowance + SIGNIFICANT * uniform_filter1d(comparison.noise, span, axis=1))
+        return float(misfit.max()), float(comparison.x[misfit.max(axis=0).argmax()])
+
+    @cached_property
+    def within_cutoff(self) -> tuple[float, float]:
+        """The same of a measurement's fitted points. A root mean square over all of them would hide a sharp peak."""
+        comparison = self.comparison
+        if comparison.allowance is None:
+            return 0.0, 0.0
+        return self._largest_misfit(comparison.used & ~np.asarray(comparison.beyond), 3, comparison.allowance)
 
     @cached_property
     def beyond_cutoff(self) -> tuple[float, float]:
@@ -112,13 +140,19 @@ class DataSet:
         if not outside.any():
             return 0.0, 0.0
         span = max(1, round(self.size / 10 / np.median(np.diff(comparison.x))))
-        misfit = np.abs(uniform_filter1d(np.where(outside, comparison.model - comparison.target, 0.0), span, axis=1))
-        misfit *= misfit > comparison.tolerated + SIGNIFICANT * uniform_filter1d(comparison.noise, span, axis=1)
-        return float(misfit.max()), float(comparison.x[misfit.max(axis=0).argmax()])
+        allowance = comparison.tolerated if comparison.allowance is None else comparison.allowance
+        return self._largest_misfit(outside, span, np.maximum(allowance, comparison.tolerated))
 
     def against_noise(self) -> str:
-        unit = quantity_of(self.comparison).misfit_unit
-        return f"{self.name} by {self.comparison.misfit:.2g}{unit} (noise {self.noise:.2g})"
+        comparison = self.comparison
+        if self.hard:
+            in_words = partial(self.target.units.pressure_in_words, dimensions=self.target.dimensions)
+            return f"{self.name} by {in_words(comparison.misfit)} (noise {in_words(self.noise)})"
+        largest, place = self.within_cutoff
+        where = (
+            f", and by {largest:.2g} at {'r' if comparison.kind == RDF.kind else 'k'} = {place:.3g}" if largest else ""
+        )
+        return f"{self.name} by {comparison.misfit:.2g} rms (noise {self.noise:.2g}){where}"
 
 
 class Progress(NamedTuple):
@@ -174,9 +208,29 @@ class Evidence:
 
     @property
     def compromise(self) -> bool:
-        return self.overdetermined and (
-            self.at_odds or (not self.early and any(data_set.missed for data_set in self.data))
-        )
+        return self.overdetermined and (self.at_odds or (not self.early and bool(self.at_fault)))
+
+    @property
+    def at_fault(self) -> list[DataSet]:
+        """The data that are missed by more than their errors. A measurement's include its allowance."""
+        return [
+            each for each in self.data if (each.outside_noise if each.comparison.allowance is None else each.missed)
+        ]
+
+    @property
+    def scale_factor(self) -> float:
+        """What the target's part of the band is multiplied by, where the data show that their noise is too low.
+
+        That is Birge's ratio, the misfit over the noise, of counts that should have been met; a measurement's noise
+        was inferred from its misfit already. Or it is ``√(FEW_SAMPLES / n)``, for a liquid's trajectory of n
+        independent samples, whose blocks are too alike.
+        """
+        counted = [] if self.compromise else [each for each in self.at_fault if each.comparison.allowance is None]
+        factors = list(map(_misfit_in_noise, counted))
+        for snapshots in (each.snapshots for each in self.data):
+            if snapshots and snapshots.independent and not snapshots.unlike_liquid:
+                factors.append(float(np.sqrt(FEW_SAMPLES / snapshots.independent)))
+        return max([1.0, *factors])
 
     @property
     def missed(self) -> list[DataSet]:
@@ -200,7 +254,18 @@ def _unrealisable(evidence: Evidence) -> Iterator[tuple[str, str]]:
         yield "unrealisable", (
             f"No potential of this range was found that gives the target: the model misses {misses}. Check the "
             "density, the units and the target's normalisation, and that its peaks are not distorted; then try a "
-            "longer --r-cut."
+            "longer --r-cut, or for a sharp peak at low k more --model-particles."
+        )  # fmt: skip
+
+
+def _too_costly(evidence: Evidence) -> Iterator[tuple[str, str]]:
+    given_up = [data_set for data_set in evidence.data if not data_set.hard and data_set.too_costly]
+    if given_up and evidence.compromise and not evidence.early:
+        yield "compromise", (
+            f"No one potential comes near all that was asked: the best trade misses "
+            f"{' and '.join(map(DataSet.against_noise, given_up))}, and a compromise may cost {COMPROMISE_BOUND:.0%} "
+            "of a curve. Check each state's kT and density, and any pressure. Then fit one state at a time with free "
+            "splines, to see whether the formula, the cutoff or the data are at fault."
         )  # fmt: skip
 
 
@@ -226,7 +291,7 @@ def _too_few_sweeps(evidence: Evidence) -> Iterator[tuple[str, str]]:
 
 def _cutoff(evidence: Evidence) -> Iterator[tuple[str, str]]:
     worst = max(evidence.data, key=lambda data_set: data_set.beyond_cutoff[0])
-    if worst.beyond_cutoff[0] and not evidence.compromise:
+    if worst.beyond_cutoff[0]:
         yield "cutoff", (
             f"The cutoff {worst.r_cut:.4g} is too short: beyond it the model misses {worst.name} by "
             f"{worst.beyond_cutoff[0]:.2g} at r = {worst.beyond_cutoff[1]:.3g}, well outside the noise. "
@@ -265,7 +330,7 @@ def _fit(evidence: Evidence) -> str:
             f"{', '.join(data_set.against_noise() for data_set in given_up)}"
         )
         return f"{sentence}, and meets {', '.join(met)} within the noise." if met else f"{sentence}."
-    worst = max(evidence.data, key=_misfit_in_noise)
+    worst = max((data_set for data_set in evidence.data if not data_set.hard), key=_misfit_in_noise)
     others = f", the worst of {len(evidence.data)} data sets" if len(evidence.data) > 1 else ""
     return (
         f"The model's {worst.name} is within {worst.comparison.misfit:.2g} rms of the target (noise "
@@ -285,21 +350,21 @@ def _short_runs(evidence: Evidence) -> Iterator[str]:
         if snapshots and snapshots.independent and snapshots.independent < FEW_SAMPLES:
             yield (
                 f"The trajectory{place} is short: it holds about {snapshots.independent:.0f} independent samples of "
-                f"its slowest mode, in {snapshots.slowest}, so the band may be too narrow. Run it at least "
+                f"its slowest mode, in {snapshots.slowest}, which widens the band. Run it at least "
                 f"{ENOUGH_SAMPLES / snapshots.independent:.0f} times as long."
             )
 
 
-def judge(evidence: Evidence) -> Verdict:
-    """Weigh the check."""
+def judge(evidence: Evidence, band: Errors, widened_by: dict[str, float]) -> Verdict:
+    """Weigh the check. ``band`` is the result's mean error, and ``widened_by`` names what the check added to it."""
     symptoms = SYMPTOMS | COUNTED_SYMPTOMS if evidence.counted else SYMPTOMS
     findings = {name: symptoms[name] for name in evidence.symptoms} | evidence.faults
     if not evidence.progress.checked:
         findings["unfinished"] = SYMPTOMS["unfinished"]
     findings.update([finding for cause in CAUSES for finding in cause(evidence)][:1])
-    findings.update(_undetermined(evidence))
-    from_target, model = evidence.errors
-    sentences = [] if "unrealisable" in findings else [_fit(evidence)]
+    findings.update([*_too_costly(evidence), *_undetermined(evidence)])
+    from_target, model = band
+    sentences = [] if findings.keys() & {"unrealisable", "compromise"} else [_fit(evidence)]
     if evidence.unmeasured:
         fixed = [name for name, error in evidence.term_errors.items() if error <= FIXED]
         sentences.append(f"The data fix {', '.join(fixed) or 'no pair'} to {FIXED} kT.")
@@ -309,7 +374,10 @@ def judge(evidence: Evidence) -> Verdict:
             f"The potential's mean error is {np.hypot(from_target, model):.2g} kT: {from_target:.2g} from the target "
             f"and {model:.2g} from sampling."
         )
-        sentences.append(
-            "More sweeps would shrink it." if model > from_target else "Only better data would shrink it much."
-        )
+        parts = {cause: part for cause, part in widened_by.items() if part > WORTH_NAMING * np.hypot(*band)}
+        sentences += [f"It includes {part:.2g} kT for {cause}." for cause, part in parts.items()]
+        if not parts:
+            sentences.append(
+                "More sweeps would shrink it." if model > from_target else "Only better data would shrink it much."
+            )
     return Verdict(findings, " ".join([*sentences, *_short_runs(evidence)]), evidence.compromise)

@@ -124,7 +124,7 @@ def test_a_short_fit_resumes_exactly_and_warns_of_a_total_for_each_molecule(tmp_
     result = maxent.Result.load(tmp_path / "out")
     assert np.array_equal(result.potential.u, whole.potential.u)
     assert result.totals["light.txt"].corrections["scale"][0] == pytest.approx(3, rel=0.3)
-    (warning,) = [note for note in result.notes if "Beware" in note]
+    warning = result.verdict.findings["scale"]
     assert "light.txt" in warning and "for each molecule and not each atom 3" in warning
     assert result.rdf.model[:, result.rdf.x < 1.6].max() < 0.05  # the bonds are not in it
     assert json.loads((tmp_path / "out" / "summary.json").read_text())["coordination"]["S-S"]["value"] > 8
