@@ -9,6 +9,7 @@ from typing import Any
 
 from ..errors import InputError
 from ..formats.files import first_text
+from ..formats.films import SPLITTERS, Film, files_of, number_varies
 from ..formats.tracks import holds_tracks
 from ..formats.trajectories.trajectory import trajectory_format
 from ..targets.intensity import Intensity
@@ -21,11 +22,15 @@ from .options import CURVES, TARGET, TARGET_OPTIONS, TOTALS, TRACKS, TRAJECTORY,
 EXAMPLE_STATE = {"density": 0.75, "kT": 1.2, "particles": 500, "normalization": "N(N-1)"}  # see examples/make_target.py
 CHECKED_BEYOND = 1.6  # a trajectory is counted to this many cutoffs, so that the cutoff can be tested
 NEAR_HALF = 0.97  # of half the box, which may yet shrink at constant pressure
+SEVERAL_FILES = (
+    "Give one file; or one for each pair, as in A-A=aa.xvg A-B=ab.xvg B-B=bb.xvg; or one of positions for each frame, "
+    "with columns that are named x and y or picked by --columns."
+)
 TRACKED_BEYOND = 4.0  # the same for tracks, whose tail fixes their scale
 
 
-def source_of(target: Any) -> Path | Mapping[str, Any] | None:
-    """Return a file, or a file for each pair, from the words that name them."""
+def source_of(target: Any) -> Film | Mapping[str, Any] | None:
+    """Return a file, a file for each frame or a file for each pair, from the words that name them."""
     words = [target] if isinstance(target, str | PathLike) else target
     if not words:
         return None
@@ -33,9 +38,11 @@ def source_of(target: Any) -> Path | Mapping[str, Any] | None:
         return words
     if len(words) == 1 and ("=" not in str(words[0]) or Path(words[0]).exists()):
         return Path(words[0])
+    if not any("=" in str(word) and not Path(word).exists() for word in words):
+        return tuple(map(Path, words))
     files = dict(str(word).partition("=")[::2] for word in words)
     if not all(files.values()) or len(files) < len(words):
-        raise InputError("Give one file, or one for each pair, as in A-A=aa.xvg A-B=ab.xvg B-B=bb.xvg.")
+        raise InputError(SEVERAL_FILES)
     return files
 
 
@@ -51,13 +58,23 @@ def kind_of_job(source: Any) -> str:
     return "toml" if source.suffix.lower() == ".toml" or re.search(r"^\s*\[\[state\]\]", head, re.MULTILINE) else ""
 
 
-def kind_of_source(source: Path | Mapping[str, Any] | None, options: Options) -> str:
-    if not isinstance(source, Path):
+def kind_of_source(source: Film | Mapping[str, Any] | None, options: Options) -> str:
+    if not isinstance(source, Path | tuple):
         return CURVES if source else TOTALS
-    if trajectory_format(source) is not None:
-        return TRAJECTORY
     only_of_tracks = options.keys() & {"pixel_size", "window", "min_separation"}
     names_axes = any(str(word).startswith("y=") or word in ("z", "frame") for word in options.get("columns", ()))
+    if isinstance(source, tuple) or source.is_dir():
+        first = files_of(source)[0]
+        if (
+            only_of_tracks
+            or "columns" in options
+            or trajectory_format(first) in SPLITTERS
+            or holds_tracks(first, False)
+        ):
+            return TRACKS
+        raise InputError(SEVERAL_FILES if isinstance(source, tuple) else f"{source} is a folder. {SEVERAL_FILES}")
+    if (kind := trajectory_format(source)) is not None:
+        return TRACKS if kind in SPLITTERS and (only_of_tracks or number_varies(source)) else TRAJECTORY
     return TRACKS if only_of_tracks or names_axes or holds_tracks(source) else CURVES
 
 
@@ -108,7 +125,7 @@ def changed_target(target: Target, options: Options) -> Target:
 
 def read_target(options: Options, r_cut: float | None = None) -> Target:
     """Build the target that a state's options describe. ``r_cut`` says how far positions need be counted."""
-    source = source_of(options.get("target"))
+    source: Any = source_of(options.get("target"))
     defaults: dict[str, Any] = {}
     if source == Path("example") and not Path("example").is_file():
         source = Path(str(resources.files("hoomd_maxent") / "data" / "example.dat"))
@@ -121,7 +138,7 @@ def read_target(options: Options, r_cut: float | None = None) -> Target:
         if not arguments.get("totals") or "density" not in arguments:
             raise InputError("A state needs a target; or a density and at least one [[state.total]].")
         return Target(**arguments, notes=notes)
-    if kind == CURVES or not isinstance(source, Path):
+    if kind == CURVES:
         return Target.from_file(source, **arguments)
     if r_cut:
         reach = r_cut * (TRACKED_BEYOND if kind == TRACKS else CHECKED_BEYOND)

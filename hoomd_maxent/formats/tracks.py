@@ -53,14 +53,14 @@ def _header(text: TextFile) -> tuple[Row, dict[str, int]] | None:
     return None
 
 
-def holds_tracks(path: Path) -> bool:
-    """Whether a file has columns named for x, y, and the frame or z."""
+def holds_tracks(path: Path, alone: bool = True) -> bool:
+    """Whether a file has columns named for x and y; and if it is ``alone``, for the frame or z."""
     try:
         with guarded(path, "tracks"):
             found = _header(TextFile(path))
     except InputError:
         return False
-    return found is not None and bool({"frame", "z"} & found[1].keys())
+    return found is not None and bool(not alone or {"frame", "z"} & found[1].keys())
 
 
 def _quickly(text: TextFile, skipped: int, columns: dict[str, int]) -> dict[str, Array] | None:
@@ -143,8 +143,8 @@ def _chosen(text: TextFile, words: Sequence[str | int]) -> tuple[Row, dict[str, 
     return header, columns
 
 
-def read_spots(path: Path, notes: list[str], picked: Sequence[str | int] = ()) -> Spots:
-    """Read every spot that has a position. ``picked`` are the words of --columns."""
+def read_spots(path: Path, notes: list[str], picked: Sequence[str | int] = (), alone: bool = True) -> Spots:
+    """Read every spot that has a position. ``picked`` are --columns. A file that is not ``alone`` is part of a film."""
     with guarded(path, "a table of positions"):
         text = TextFile(path)
         header, columns = _chosen(text, picked) if picked else _header(text) or (None, {})
@@ -159,7 +159,7 @@ def read_spots(path: Path, notes: list[str], picked: Sequence[str | int] = ()) -
         table = (tidy and _quickly(text, first.line - 1, columns)) or _row_by_row(text, first.line - 1, columns, header)
     if "frame" not in table:
         table["frame"] = np.zeros(len(table["x"]))
-        notes.append("There is no column of frames, so all positions were taken as one picture.")
+        notes += ["There is no column of frames, so all positions were taken as one picture."] * alone
     axes = [axis for axis in "xyz" if axis in table and np.isfinite(table[axis]).any()]
     axes = axes[:2] if "z" in axes and np.nanmin(table["z"]) == np.nanmax(table["z"]) else axes
     if axes[:2] != ["x", "y"]:

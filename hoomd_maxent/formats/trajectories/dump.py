@@ -15,7 +15,8 @@ UNITS = {"real": "angstrom", "metal": "angstrom", "nano": "nm", "micro": "um"}
 COORDINATES = ("{}", "{}u", "{}s", "{}su")  # plain, unwrapped, scaled, and both
 
 
-def split_dump(lines: Iterator[str]) -> Iterator[Parser]:
+def split_dump(lines: Iterator[str], walled: bool = False) -> Iterator[Parser]:
+    """``walled`` allows a box that is not periodic."""
     lines, items, unit = filter(str.strip, lines), dict[str, Any](), None
     for line in lines:
         words = line.split()
@@ -24,7 +25,8 @@ def split_dump(lines: Iterator[str]) -> Iterator[Parser]:
         if words[0] != "ITEM:":
             raise InputError(f"The dump has {line.strip()[:60]!r} where an ITEM should be. Check its number of atoms.")
         if words[1] == "ATOMS":
-            yield partial(_parse, items["BOX"], words[2:], particle_lines(lines, int(items["NUMBER"][1][0])), unit)
+            rows = particle_lines(lines, int(items["NUMBER"][1][0]))
+            yield partial(_parse, items["BOX"], words[2:], rows, unit, walled)
             items = {}
         else:
             items[words[1]] = words[3:], take(lines, 3 if words[1] == "BOX" else 1)
@@ -43,7 +45,9 @@ def _vectors(flags: list[str], rows: list[str]) -> Any:
     return np.array([[lx, 0, 0], [xy, ly, 0], [xz, yz, lz]])
 
 
-def _parse(bounds: tuple[list[str], list[str]], names: list[str], rows: list[str], unit: str | None) -> Any:
+def _parse(
+    bounds: tuple[list[str], list[str]], names: list[str], rows: list[str], unit: str | None, walled: bool
+) -> Any:
     style = next((each for each in COORDINATES if each.format("x") in names and each.format("y") in names), None)
     if style is None:
         raise InputError("The dump has no positions. Write x, y and z.")
@@ -60,10 +64,11 @@ def _parse(bounds: tuple[list[str], list[str]], names: list[str], rows: list[str
     if len(axes) == 2 and vectors[2, 2] > 3 * (frame.box.volume / len(rows)) ** 0.5:
         raise InputError("The dump has no z, but its box is too deep to be two-dimensional. Write z too.")
     sides = [flag for flag in bounds[0] if len(flag) == 2 and set(flag) <= set("pfsm")]
-    if walls := [axis for axis, flag in zip("xyz"[: frame.box.dimensions], sides, strict=False) if flag != "pp"]:
+    walls = [axis for axis, flag in zip("xyz"[: frame.box.dimensions], sides, strict=False) if flag != "pp"]
+    if walls and not walled:
         raise InputError(
             f"The box is not periodic along {' and '.join(walls)}: it has walls or free surfaces, so its g(r) is not "
-            "a bulk fluid's. Use a periodic simulation, or give positions from its middle as tracks."
+            "a bulk fluid's. Use a periodic simulation, or count its middle as tracks, with --window."
         )
 
     def atoms() -> Atoms:

@@ -12,10 +12,11 @@ from .atoms import Atoms, Frame, flattened, from_vectors
 from .text_frames import Parser, columns_and_words, columns_of, particle_lines, take
 
 
-def split_xyz(lines: Iterator[str]) -> Iterator[Parser]:
+def split_xyz(lines: Iterator[str], walled: bool = False) -> Iterator[Parser]:
+    """``walled`` allows a box that is not periodic."""
     for line in lines:
         if line.strip():
-            yield partial(_parse, take(lines, 1)[0], particle_lines(lines, int(line)))
+            yield partial(_parse, take(lines, 1)[0], particle_lines(lines, int(line)), walled)
 
 
 def _value(key: str, comment: str) -> str | None:
@@ -23,7 +24,7 @@ def _value(key: str, comment: str) -> str | None:
     return match and next(filter(None, match.groups()), "")
 
 
-def _parse(comment: str, rows: list[str]) -> Any:
+def _parse(comment: str, rows: list[str], walled: bool) -> Any:
     fields, places, column = (_value("properties", comment) or "species:S:1:pos:R:3").split(":"), {}, 0
     for name, width in zip(fields[::3], fields[2::3], strict=True):
         places[name.lower()], column = column, column + int(width)
@@ -35,7 +36,7 @@ def _parse(comment: str, rows: list[str]) -> Any:
         vectors[2, 2] += not vectors[2].any()
         frame = flattened(Frame(*from_vectors(vectors, positions), frame.types))
         periodic = re.findall(r"\b[TF10]", (_value("pbc", comment) or "").upper())
-        if frame.box and set(periodic[: frame.box.dimensions]) & {"F", "0"}:
+        if frame.box and not walled and set(periodic[: frame.box.dimensions]) & {"F", "0"}:
             raise InputError(
                 "The box is not periodic along every axis, so its g(r) is not a bulk fluid's. Use one that is."
             )
