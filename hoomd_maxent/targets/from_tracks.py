@@ -1,20 +1,19 @@
 """The g(r) of positions that were tracked in a rectangular window."""
 
-from collections.abc import Iterator, Sequence
-from pathlib import Path
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from scipy.ndimage import uniform_filter1d
-from scipy.spatial import cKDTree
 
 from .. import limits
 from ..arrays import Array
 from ..errors import InputError, require_positive, require_whole
-from ..formats.tracks import read_spots
+from ..formats.films import Film, name_of, read_film
 from ..formats.trajectories.atoms import natural_order
 from ..geometry.shells import Shells
 from ..units import LENGTHS, Units
+from .film_checks import filled_range, locking_error, stuck_particles, uneven_density
 from .from_trajectory import round_width
 from .track_counts import by_frames, by_sub_volumes
 
@@ -23,11 +22,6 @@ FEWEST_SPOTS = 200  # in all of those
 STACK_RANGE = 8.0  # spacings, to which they are counted at most, unless more is asked
 RESOLUTION = 60  # shells in the spacing between particles
 SPOTS_PER_SHELL, COARSEST = 100, 10  # a few pictures get one such shell for so many spots, but no fewer than this
-SIGNIFICANT = 4.0  # standard deviations, for a warning
-UNEVEN = 0.1  # of the mean density, between parts of the window
-PATCHES = 4  # along each axis
-STUCK_RADIUS, STUCK_SHARE = 0.12, 0.8  # of the spacing, and of the frames
-LOCKING = 0.05  # the amplitude of the positions' first harmonic over a pixel
 
 
 def window_volumes(sides: Array, shells: Shells) -> Array:
@@ -45,57 +39,25 @@ def window_volumes(sides: Array, shells: Shells) -> Array:
     )
 
 
-def _window(positions: Array, given: Any) -> tuple[Array, Array]:
-    """Return the lowest and highest corner. The extremes of n points fall short of them by 1/n of the size."""
-    if given is None:
-        low, high = positions.min(axis=0), positions.max(axis=0)
-        return low - (high - low) / len(positions), high + (high - low) / len(positions)
+def _found_window(positions: Array, scale: Array, frames: int) -> tuple[Array, Array]:
+    """Return the lowest and highest corner of the part that the positions fill."""
+    corners = []
+    for axis in range(positions.shape[1]):
+        volume = np.prod(np.subtract(*np.percentile(positions, [95, 5], axis=0)) / 0.9 * scale)
+        spacing = (volume * frames / len(positions)) ** (1 / positions.shape[1])
+        low, high = filled_range(positions[:, axis], spacing / np.broadcast_to(scale, positions.shape[1])[axis])
+        positions = positions[(positions[:, axis] >= low) & (positions[:, axis] <= high)]
+        corners.append((low, high))
+    return np.transpose(corners)[0], np.transpose(corners)[1]
+
+
+def _given_window(positions: Array, given: Any) -> tuple[Array, Array]:
     numbers, dimensions = np.ravel(np.asarray(given, dtype=float)), positions.shape[1]
     if len(numbers) == dimensions:
         numbers = np.column_stack([0 * numbers, numbers]).ravel()
     if len(numbers) != 2 * dimensions or not np.isfinite(numbers).all() or np.any(numbers[1::2] <= numbers[::2]):
         raise InputError(f"The window needs {dimensions} sizes, or the lowest and highest value along each axis.")
     return numbers[::2], numbers[1::2]
-
-
-def _uneven(fractions: Array, blocks: Array) -> Iterator[str]:
-    dimensions = fractions.shape[1]
-    cells = np.minimum((PATCHES * fractions).astype(int), PATCHES - 1)
-    places = [*cells.T, np.ravel_multi_index(tuple(cells.T), (PATCHES,) * dimensions)]
-    for where, place in zip(
-        [*(f"along {axis}" for axis in "xyz"[:dimensions]), "across the window"], places, strict=True
-    ):
-        size = PATCHES ** (dimensions if "window" in where else 1)
-        shares = np.array(
-            [np.bincount(place[blocks == block], minlength=size) for block in np.unique(blocks)], dtype=float
-        )
-        shares /= shares.mean(axis=1, keepdims=True)
-        spread, noise = np.ptp(shares.mean(axis=0)), np.sqrt(2 * shares.var(axis=0, ddof=1).mean() / len(shares))
-        if spread > max(UNEVEN, (SIGNIFICANT + np.log10(size)) * noise):
-            yield (
-                f"Beware of a density gradient: the density varies by {spread:.0%} {where}, which passes for a "
-                "long-ranged attraction. Crop to an even part with --window."
-            )
-            return
-
-
-def _stuck(frames: Sequence[Array], spacing: float) -> Iterator[str]:
-    later = [frames[index] for index in np.unique(np.linspace(0, len(frames) - 1, 21).astype(int))[1:]]
-    near = [cKDTree(each).query(frames[0])[0] < STUCK_RADIUS * spacing for each in later]
-    if stuck := int(np.sum(np.mean(near, axis=0) >= STUCK_SHARE + 1 / len(later) ** 2)):
-        yield (
-            f"Beware of stuck particles: {stuck:,} of {len(frames[0]):,} stay in one place for the whole film, so they "
-            "are not in equilibrium with the rest. Remove them, or film for longer."
-        )
-
-
-def _locked(pixels: Array) -> Iterator[str]:
-    strength = np.abs(np.exp(2j * np.pi * pixels).mean(axis=0)).max()
-    if strength > max(LOCKING, SIGNIFICANT / np.sqrt(len(pixels))) and np.ptp(pixels, axis=0).min() > 8:
-        yield (
-            f"Beware of pixel locking: positions cling to whole pixels (amplitude {strength:.2g}), which puts ripples "
-            "into g(r). Track with a larger mask, and include it in --position-error."
-        )
 
 
 def _counting_errors(counts: Array) -> Array:
@@ -122,7 +84,7 @@ def _beyond(found: dict[str, Any], shells: Shells, least: float, notes: list[str
     return {name: found[name][..., kept] for name in found.keys() & {"x", "values", "blocks", "errors"}}
 
 
-def _check_scale(path: Path, unit: str, pixel_size: float, length_unit: str | None) -> None:
+def _check_scale(path: str, unit: str, pixel_size: float, length_unit: str | None) -> None:
     """Positions that a tracker has calibrated must not be scaled again, except into another unit."""
     wanted = Units(length_unit).length or unit
     factor = LENGTHS[unit] / LENGTHS[wanted]
@@ -135,7 +97,7 @@ def _check_scale(path: Path, unit: str, pixel_size: float, length_unit: str | No
 
 @np.errstate(all="ignore")  # absurd numbers are refused below, or by `Target`
 def track_arguments(
-    path: Path,
+    film: Film,
     pixel_size: Any,
     window: Any,
     frames: slice,
@@ -145,10 +107,11 @@ def track_arguments(
     length_unit: str | None = None,
     columns: Sequence[str | int] = (),
     min_separation: float | None = None,
+    position_error: float = 0.0,
 ) -> dict[str, Any]:
     """Return the arguments of a `Target`. The ``window`` is in the file's own unit, like the positions."""
-    notes: list[str] = []
-    pixels, labels, names, unit = read_spots(path, notes, columns)
+    notes, path = list[str](), name_of(film)
+    pixels, labels, names, unit = read_film(film, notes, columns)
     dimensions, scale = (
         pixels.shape[1],
         np.array([require_positive("The pixel size", x) for x in np.ravel(pixel_size).tolist()]),
@@ -161,7 +124,11 @@ def track_arguments(
     present = natural_order(np.unique(names).tolist())
     if not set(types or ()) <= set(present):
         raise InputError(f"{path} has the types {', '.join(present)}. Choose among those.")
-    chosen, (low, high) = list(types or present), _window(pixels, window)
+    chosen = list(types or present)
+    if window is None:
+        low, high = _found_window(pixels, scale, len(np.unique(labels)))
+    else:
+        low, high = _given_window(pixels, window)
     require_whole("The number of types (pick some with --types)", len(chosen), 1, limits.THEORY_TYPES)
     kept = (
         np.isin(labels, np.unique(labels)[frames])
@@ -169,7 +136,7 @@ def track_arguments(
         & np.all((pixels >= low) & (pixels <= high), axis=1)
     )
     order = np.flatnonzero(kept)[np.argsort(labels[kept], kind="stable")]
-    _, firsts, numbers = np.unique(labels[order], return_index=True, return_inverse=True)
+    _, firsts = np.unique(labels[order], return_index=True)
     is_film = len(firsts) >= FEWEST_FRAMES
     if not is_film and len(order) < FEWEST_SPOTS:
         raise InputError(
@@ -204,12 +171,14 @@ def track_arguments(
         f"{len(firsts):,} frames of {len(order) / len(firsts):,.0f} particles were counted in a window of "
         f"{' × '.join(f'{side:.5g}' for side in sides)}{', found from the data' * (window is None)}."
     )
+    faults = dict(uneven_density(split, sides))
     if is_film:
-        notes += [*_uneven(positions / sides, numbers * len(counts) // len(firsts)), *_stuck(split, spacing)]
+        faults.update(stuck_particles(split, spacing))
     else:
         notes.append(f"With so few frames, the noise comes from {len(counts)} parts of the window.")
-        notes += _uneven(positions / sides, np.random.default_rng(0).integers(len(counts), size=len(positions)))
-    notes += _locked(pixels)
+    if 0 <= position_error < (locking := locking_error(pixels) * scale.max()):
+        notes.append(f"There is pixel locking, so the position error is {locking:.2g}. A larger mask would lessen it.")
+        position_error = locking
     density = dict(
         zip(["A"] if len(chosen) == 1 and chosen[0].isdecimal() else chosen, densities.tolist(), strict=True)
     )
@@ -219,4 +188,5 @@ def track_arguments(
     found["binned"] = min_separation is None
     if min_separation is not None:
         found |= _beyond(found, shells, require_positive("The least separation", min_separation), notes)
-    return found | {"density": density, "dimensions": dimensions, "notes": notes, "length_unit": unit}
+    found |= {"position_error": position_error, "faults": faults, "notes": notes}
+    return found | {"density": density, "dimensions": dimensions, "length_unit": unit}
