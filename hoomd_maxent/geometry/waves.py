@@ -8,6 +8,8 @@ from .box import FIXED_POINT, Box
 
 HIGHEST_WAVE = 1.6  # wavelengths per particle spacing: covers the first Bragg peaks of any simple lattice
 LONG_WAVE = 0.3  # wavelengths per spacing, below which a peak is a separation and not a lattice
+BRAGG_SHARE = {3: 0.08, 2: 0.12}  # of N; in a fluid the highest |ρ_k|²/N is a few tens, whatever N
+LEAST_PEAK = {3: 50.0, 2: 80.0}
 SEPARATED_SHARE, LEAST_SEPARATED = 0.04, 25.0
 
 
@@ -21,8 +23,13 @@ def whole_and_types(kinds: Array) -> list[Array]:
     return [kinds >= 0, *(kinds == kind for kind in np.unique(kinds) if (kinds != kind).any())]
 
 
-def strongest_waves(box: Box, positions: Array) -> tuple[float, float]:
-    """Return the largest ``|ρ_k|²/N`` among long and among short waves, for fixed-point positions."""
+def is_bragg_peak(power: float, particles: int, dimensions: int) -> bool:
+    """Whether a short wave with this ``|ρ_k|²/N`` is stronger than any in a fluid."""
+    return bool(power > max(BRAGG_SHARE[dimensions] * particles, min(LEAST_PEAK[dimensions], particles / 3)))
+
+
+def _spectrum(box: Box, positions: Array) -> tuple[Array, Array]:
+    """Return ``|ρ_k|²/N`` on a grid of waves, and their wavelengths per spacing."""
     n, dimensions = positions.shape[1], box.dimensions
     spacing = (box.volume / n) ** (1 / dimensions)
     lengths = np.linalg.norm(box.matrix, axis=0)[:dimensions]
@@ -33,5 +40,22 @@ def strongest_waves(box: Box, positions: Array) -> tuple[float, float]:
     indices = np.meshgrid(*[fft.fftfreq(size, 1 / size) for size in shape], indexing="ij", sparse=True)
     inverse = box.inverse[:dimensions, :dimensions]
     waves = spacing * np.sqrt(sum(sum(m * w for m, w in zip(indices, row, strict=True)) ** 2 for row in inverse.T))
+    return power, waves
+
+
+def bragg_directions(box: Box, positions: Array) -> int:
+    """Return how many dimensions the Bragg peaks span: none in a fluid, one in a stack of layers, more in a crystal."""
+    power, waves = _spectrum(box, positions)
+    power = power * (waves >= LONG_WAVE) * (waves < HIGHEST_WAVE)
+    if not is_bragg_peak(power.max(), positions.shape[1], box.dimensions):
+        return 0
+    shape = np.array(power.shape)
+    indices = (np.argwhere(power > power.max() / 3) + shape // 2) % shape - shape // 2
+    return int(np.linalg.matrix_rank(indices))
+
+
+def strongest_waves(box: Box, positions: Array) -> tuple[float, float]:
+    """Return the largest ``|ρ_k|²/N`` among long and among short waves, for fixed-point positions."""
+    power, waves = _spectrum(box, positions)
     long, short = (waves > 0) & (waves < LONG_WAVE), (waves >= LONG_WAVE) & (waves < HIGHEST_WAVE)
     return float(power[long].max(initial=0)), float(power[short].max(initial=0))

@@ -7,7 +7,6 @@ from ..geometry.shells import Shells
 from ..liquid.curve_shape import hard_contact, has_steep_core, particle_size, rising_envelope
 from ..liquid.ornstein_zernike import pair_densities, shell_transform, wave_numbers
 from ..targets.pair_curves import FINEST_SHELLS, weightless
-from ..targets.plausibility import dilution_notes
 from ..targets.target import Target
 from .survey import Survey, s_matrices
 
@@ -30,7 +29,6 @@ def survey_of(target: Target) -> Survey:
     survey = Survey(target, shells, g, sizes, native, list(target.notes))
     for pair in range(len(g)):
         _find_core(survey, pair)
-    survey.notes += dilution_notes(target, sizes)
     return survey
 
 

@@ -4,10 +4,8 @@ import numpy as np
 
 from ..arrays import Array
 from ..geometry.box import FIXED_POINT, Box
-from ..geometry.waves import is_separation, strongest_waves, whole_and_types
+from ..geometry.waves import is_bragg_peak, is_separation, strongest_waves, whole_and_types
 
-BRAGG_SHARE = {3: 0.08, 2: 0.12}  # of N; in a fluid the highest |ρ_k|²/N is a few tens, whatever N
-LEAST_PEAK = {3: 50.0, 2: 80.0}
 CAGE = 0.4  # spacings; a frozen particle stays within this
 STUCK_SHARE = 0.6
 
@@ -18,7 +16,7 @@ def diagnose(box: Box, kinds: Array, before: Array, after: Array) -> list[str]:
     for group in whole_and_types(kinds):
         n = group.sum()
         long, short = np.min([strongest_waves(box, positions[:, group]) for positions in (before, after)], axis=0)
-        if short > max(BRAGG_SHARE[dimensions] * n, min(LEAST_PEAK[dimensions], n / 3)):
+        if is_bragg_peak(short, n, dimensions):
             symptoms.add("crystallised")
         if is_separation(long, n):
             symptoms.add("separated")

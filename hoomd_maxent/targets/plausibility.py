@@ -3,7 +3,6 @@
 from typing import Protocol
 
 import numpy as np
-from scipy.ndimage import uniform_filter1d
 
 from ..arrays import Array
 from ..errors import InputError
@@ -14,7 +13,6 @@ from ..liquid.ornstein_zernike import as_matrices, pair_densities, shell_transfo
 from ..theory import shell_volumes
 
 CLOSE_PACKING = {2: 0.907, 3: 0.741}
-TOO_THIN = 0.02  # a packing fraction at which no layers form
 EMPTY = 0.02  # g below this is inside the core
 LOWEST_S = -0.25  # S(k) cannot be negative; a measurement's errors can take it about this far
 UNITS_CURE = "Check that the density and r use the same length unit (1 Å⁻³ is 1000 nm⁻³)"
@@ -99,25 +97,11 @@ def _check_first_peak(target: Curves) -> None:
         )
 
 
-def _layered(g: Array) -> bool:
+def is_layered(g: Array) -> bool:
     """Tell a peak, a trough and a second peak, as packing makes them."""
     after_peak = g[np.argmax(g) :]
     trough = int(np.argmin(after_peak))
     return bool(g.max() > 1.3 and after_peak[trough] < 0.9 and after_peak[trough:].max() > 1.04)
-
-
-def dilution_notes(target: Curves, sizes: Array) -> list[str]:
-    """Warn of a dense liquid's curve at a gas's density.
-
-    A potential with several wells could give it, so it is fitted.
-    """
-    packing = target.densities.sum() * shell_volumes([0, sizes.max() / 2], target.dimensions)[0]
-    smooth = uniform_filter1d(target.values, max(1, int(np.sum(target.x < sizes.min()) / 8)), axis=1)
-    if target.structure_factor or packing > TOO_THIN or not any(map(_layered, smooth)):
-        return []
-    return [
-        f"Beware: g(r) is layered like a dense liquid's, but its cores fill only {packing:.2g} of space. {UNITS_CURE}."
-    ]
 
 
 def _check_function(label: str, r: Array, g: Array, density: float, dimensions: int) -> None:
@@ -141,7 +125,7 @@ def _check_function(label: str, r: Array, g: Array, density: float, dimensions: 
     inner = g[r < 0.6 * size]
     plateau = inner.size > 1 and inner.min() > 0.01 and inner.max() < 0.6
     packing = density * shell_volumes([0, size / 2], dimensions)[0]
-    if _layered(g) and plateau and not 0.15 < packing < 3:
+    if is_layered(g) and plateau and not 0.15 < packing < 3:
         raise InputError(
             f"{label} looks like S(k), not g(r): it starts on a plateau of {inner.min():.2g} and its peaks do "
             "not suit the density. Add --structure-factor."

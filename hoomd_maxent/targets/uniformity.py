@@ -1,5 +1,6 @@
 """Whether a trajectory holds a uniform liquid, for which theory and any large box will do; or one molecule."""
 
+from collections.abc import Iterator
 from types import SimpleNamespace
 from typing import Any
 
@@ -13,7 +14,8 @@ from ..geometry.box import Box
 from ..geometry.connectivity import links_of, made_whole, molecule_labels, spanning_levels
 from ..geometry.pairs import pair_labels
 from ..geometry.shells import Shells
-from ..geometry.waves import is_separation, strongest_waves, whole_and_types
+from ..geometry.waves import bragg_directions, is_separation, strongest_waves, whole_and_types
+from .doubts import CRYSTAL
 from .plausibility import check_target
 from .snapshots import Snapshots
 
@@ -51,6 +53,16 @@ def _is_separated(snapshots: Snapshots, kinds: Array) -> bool:
         is_separation(np.median([strongest_waves(box, fixed[:, group])[0] for box, fixed in frames]), group.sum())
         for group in whole_and_types(kinds)
     )
+
+
+def bragg_peaks(snapshots: Snapshots) -> Iterator[tuple[str, str]]:
+    """Find a crystal that fills its box. A membrane or a slab may be ordered, and has other symptoms."""
+    molecules = snapshots.molecules
+    if molecules is None or snapshots.isolated or len(molecules.kinds) < limits.FEWEST_PARTICLES:
+        return
+    directions = [bragg_directions(box, fixed) for box, fixed in snapshots.frames(TRIED_FRAMES)]
+    if np.median(directions) > 1 and not _is_separated(snapshots, molecules.kinds):
+        yield "crystal", CRYSTAL.format("its frames have Bragg peaks in several directions")
 
 
 def _passes_for_liquid(types: tuple[str, ...], densities: Array, shells: Shells, g: Array, rule: Any) -> bool:
