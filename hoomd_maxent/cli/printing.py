@@ -40,6 +40,8 @@ def _trajectory(path: Path, own: dict[str, Any]) -> Printed:
         labels[pair] for pair, (a, b) in enumerate(type_pairs(len(counted.types))) if a == b and counted.numbers[a] <= 1
     ]
     notes = counted.notes + [f"There is no g(r) of {', '.join(lone)}: that needs two particles."] * bool(lone)
+    if unsteady := counted.unsteady:
+        notes.append(f"{unsteady.sign}. A fit leaves its start out, as by {unsteady.option}.")
     curves = [(label, counted.shells.centres, g) for label, g in zip(labels, counted.g, strict=True)]
     return Printed(HEADER, [curve for curve in curves if curve[0] not in lone], notes)
 
@@ -56,7 +58,9 @@ def _tracks(path: Path, own: dict[str, Any]) -> Printed:
         own.get("min_separation"),
     )
     labelled = zip(pair_labels(list(found["density"])), found["values"], strict=True)
-    return Printed(HEADER, [(label, found["x"], g) for label, g in labelled], found["notes"])
+    return Printed(
+        HEADER, [(label, found["x"], g) for label, g in labelled], [*found["notes"], *found["faults"].values()]
+    )
 
 
 def _text(path: Path, own: dict[str, Any]) -> Printed:
@@ -66,7 +70,7 @@ def _text(path: Path, own: dict[str, Any]) -> Printed:
         ("pair", "k", "s") if reading.reciprocal else HEADER,
     )
     curves = [reading.find(name) for name in own.get("select", ())] or reading.curves
-    notes = [f"Read as {reading.format}: {len(reading.curves)} curve(s).", *reading.notes]
+    notes = [f"Read as {reading.format}: {len(reading.curves)} curve(s).", *reading.notes, *reading.faults.values()]
     notes += [f"It was made with gmx rdf {flag}, so it is not a plain 3D g(r)." for flag in sorted(reading.flags)]
     if "shell_width" not in own:
         return Printed(header, [(labels[curve], curve.x, curve.values) for curve in curves], notes)
@@ -86,6 +90,7 @@ def _job(path: Path, options: Options) -> Printed:
     for number, target in enumerate(targets, 1):
         place = f"state {number}, " if len(targets) > 1 else ""
         notes += [place + note for note in (*target.notes, *(total.description() for total in target.totals or ()))]
+        notes += [place + fault for fault in (target.faults or {}).values()]
         curves += [(place + total.name, total.k, total.values) for total in target.totals or ()]
         if target.has_partials:
             curves += [(place + label, target.x, y) for label, y in zip(target.pairs, target.values, strict=True)]

@@ -69,6 +69,7 @@ def target_arguments(
     _heed_flags(set().union(*(reading.flags for reading in readings)), dimensions, given)
     found = {"binned": agreed("binned", None), "length_unit": agreed("length_unit", None)}
     found["r_error"] = None if reciprocal else max(reading.r_error or 0.0 for reading in readings) or None
+    found["faults"] = {name: fault for reading in readings for name, fault in reading.faults.items()}
     found["normalization"] = given.get("normalization") or agreed("normalization", "auto")
     if found["length_unit"] and given.get("length_unit") and Units(given["length_unit"]).length != found["length_unit"]:
         notes.append(

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import islice
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.spatial import cKDTree
@@ -28,7 +28,7 @@ from .pair_counter import PairCounter
 from .snapshots import Keeper, Snapshots
 from .spare_terms import SpareTerm, trimmed
 from .steadiness import Segments
-from .uniformity import why_unlike_liquid
+from .uniformity import bragg_peaks, why_unlike_liquid
 
 BLOCKS = 10
 RANGE, RESOLUTION = 6.0, 100  # defaults, in and per nearest-neighbour distance
@@ -37,6 +37,18 @@ RANGE, RESOLUTION = 6.0, 100  # defaults, in and per nearest-neighbour distance
 def type_names(trajectory: Trajectory) -> list[str]:
     """LAMMPS only numbers its types, and a single one is called A."""
     return ["A"] if trajectory.types == ["1"] else trajectory.types
+
+
+class Unsteady(NamedTuple):
+    """What shows that a run's start was not in equilibrium, and the frames that are left without it."""
+
+    sign: str
+    rest: range
+
+    @property
+    def option(self) -> str:
+        rest = self.rest
+        return f"--frames {rest.start}:{rest[-1] + 1}" + (f":{rest.step}" if rest.step > 1 else "")
 
 
 @dataclass(eq=False)
@@ -54,17 +66,11 @@ class Counted:
     notes: list[str]
     snapshots: Snapshots
     many_body: dict[str, ManyBodyCounts]
+    unsteady: Unsteady | None
 
     @property
     def types(self) -> list[str]:
         return type_names(self.trajectory)
-
-    def _topology(self, with_bonds: bool) -> Topology | None:
-        """Return what a model needs of it: nothing of a simple fluid's but its masses."""
-        atoms, kinds = self.trajectory.atoms, self.trajectory.first.kinds
-        if atoms.groups and not with_bonds:
-            self.notes.append("The bonds were left out of the model. To fit them, name the file with --topology too.")
-        return topology_of(atoms, kinds, self.types, self.exclusions) if atoms.groups and with_bonds else None
 
     def _spare_terms(self) -> dict[str, SpareTerm]:
         """Return those that were counted, unless they come near half the box, where their distance is ill defined."""
@@ -85,9 +91,10 @@ class Counted:
         reason = why_unlike_liquid(snapshots, self.shells, self.g, self.volume, self.exclusions)
         return replace(snapshots, unlike_liquid=reason)
 
-    def target_arguments(self, given: dict[str, Any], with_bonds: bool) -> dict[str, Any]:
+    def target_arguments(self, given: dict[str, Any]) -> dict[str, Any]:
         """Return the arguments of a `Target`, refusing ``given`` ones that contradict the file."""
-        densities, topology = self.numbers / self.volume, self._topology(with_bonds)
+        atoms, kinds, densities = self.trajectory.atoms, self.trajectory.first.kinds, self.numbers / self.volume
+        topology = topology_of(atoms, kinds, self.types, self.exclusions) if atoms.groups else None
         found = {
             "x": self.shells.centres,
             "values": self.g,
@@ -116,12 +123,16 @@ class Counted:
                 "distributions": {name: self.distributions[name] for name in topology.groups},
                 "spare_terms": self._spare_terms(),
             }
-        atoms, kinds = self.trajectory.atoms, self.trajectory.first.kinds
+        snapshots = self._judged_snapshots()
+        faults = dict(bragg_peaks(snapshots))
+        if self.unsteady:
+            faults["unequilibrated"] = f"{self.unsteady.sign}. Run it for longer, or try {self.unsteady.option}."
         found |= charges_of(atoms, kinds, self.types, given, self.notes)
         usual: dict[str, Any] = {
             "length_unit": self.trajectory.length_unit,
             "notes": self.notes,
-            "snapshots": self._judged_snapshots(),
+            "snapshots": snapshots,
+            "faults": faults,
             "many_body": self.many_body,
         }
         if topology is None and len(kinds) == len(atoms.types):
@@ -205,27 +216,24 @@ def _normalised(counts: Array, numbers: Array, volume: float, shells: Shells) ->
     return np.divide(counts * volume, ideal, out=np.zeros_like(ideal), where=ideal > 0)
 
 
-def _selection(frames: range) -> str:
-    return f"{frames.start}:{frames[-1] + 1}" + (f":{frames.step}" if frames.step > 1 else "")
+def _unsteady(frames: range, bonded: BondedCounter, segments: Segments) -> Unsteady | None:
+    if settled := segments.settled_from():
+        sign = "The trajectory drifts: its first frames differ from its second half by far more than the noise"
+        return Unsteady(sign, frames[settled:])
+    if term := bonded.stray_in_first_frame():
+        return Unsteady(f"The first frame is unlike all the others in {term}, like a hand-made start", frames[1:])
+    return None
 
 
-def _start_notes(trajectory: Trajectory, bonded: BondedCounter) -> list[str]:
-    if (term := bonded.stray_in_first_frame()) is None:
-        return []
-    return [
-        f"The first frame is unlike all the others in {term}, like a straight or hand-made start that is not in "
-        f"equilibrium. It spoils the result. Leave it out with --frames {_selection(trajectory.indices[1:])}."
-    ]
-
-
-def _drift_notes(trajectory: Trajectory, segments: Segments) -> list[str]:
-    if not (settled := segments.settled_from()):
-        return []
-    selection = _selection(trajectory.indices[settled:])
-    return [
-        "The trajectory drifts: its first frames differ from its second half by far more than the noise, as if it had "
-        f"not yet reached equilibrium. They blur the result. Leave them out with --frames {selection}."
-    ]
+def steady_part(counted: Counted, many_body: Sequence[Environment]) -> Counted:
+    """Count again without a start that is not in equilibrium. If the rest is not steady either, that is a finding."""
+    if counted.unsteady is None:
+        return counted
+    trajectory = counted.trajectory
+    trajectory.keep(counted.unsteady.rest)
+    steady = count_on(trajectory, counted.shells, counted.exclusions, many_body)
+    steady.notes.append(f"{counted.unsteady.sign}. Its start was left out, as by {counted.unsteady.option}.")
+    return steady
 
 
 def count_on(
@@ -275,7 +283,6 @@ def count_on(
         notes.append(
             "Types change from frame to frame, and each frame's own were used. The model has their mean numbers."
         )
-    notes += _start_notes(trajectory, bonded) + _drift_notes(trajectory, segments)
     slowest, independent = segments.slowest(labels)
     snapshots = Snapshots(
         keeper.mean_edges,
@@ -301,4 +308,5 @@ def count_on(
         notes,
         snapshots,
         surroundings.counts(),
+        _unsteady(trajectory.indices, bonded, segments),
     )

@@ -4,7 +4,7 @@ import pathlib
 from collections.abc import Callable, Mapping, Sequence
 from operator import attrgetter
 from os import PathLike
-from typing import Any, Generic, TypeVar
+from typing import Any, Generic, TypeVar, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -19,6 +19,7 @@ from .composition import Density, read_densities
 from .constituents import Constituents, read_constituents
 from .data_sets import DataSets, read_data_sets
 from .distribution import Distribution
+from .doubts import crystal, too_dilute
 from .from_files import target_arguments
 from .many_body import ManyBodyCounts, requested_variables
 from .pair_curves import CountedRDF, RoughPartials
@@ -225,9 +226,7 @@ class Target:
         notes = [*notes, *(note for total in totals or () for note in total.notes if note not in notes)]
         vars(self).update(state=state, system=system, data=data, snapshots=snapshots, notes=tuple(notes))
         r_error = None if r_error is None else require_positive("The error of r", r_error)
-        vars(self).update(
-            spare_terms=dict(spare_terms or {}) or None, faults=dict(faults or {}) or None, r_error=r_error
-        )
+        vars(self).update(spare_terms=dict(spare_terms or {}) or None, r_error=r_error)
         data.curves.check_state(self.numbers, state.compressibility)
         if check and uniform:
             for total, weights in zip(data.totals or (), data.total_weights, strict=True):
@@ -235,6 +234,15 @@ class Target:
             if not self.molecules_scatter:
                 with np.errstate(all="ignore"):
                     check_target(self)
+                    faults = self._doubts() | dict(faults or {})
+        vars(self).update(faults=dict(faults or {}) or None)
+
+    def _doubts(self) -> dict[str, str]:
+        """A trajectory's density is beyond doubt, and ions in an implicit solvent are layered however dilute."""
+        if not self.has_partials:
+            return {}
+        sure_of_density = self.snapshots or self.valences is not None
+        return dict([*crystal(self), *(() if sure_of_density else too_dilute(self))])
 
     def __setattr__(self, name: str, value: Any) -> None:
         raise AttributeError("A Target cannot be changed. Use target.replace(...).")
@@ -311,6 +319,8 @@ class Target:
             superseded |= {"snapshots": None, "spare_terms": None}
         if "exclusions" in changes:
             superseded["spare_terms"] = None
+        if "density" in changes:
+            superseded["faults"] = {name: fault for name, fault in (self.faults or {}).items() if name != "density"}
         if "x" in changes:
             superseded["r_error"] = None
         if "pressure" in changes:
@@ -406,7 +416,7 @@ class Target:
             InputError: A file cannot be read, a map does not fit, or a range is beyond half the box.
         """
         from ..formats.trajectories.trajectory import open_trajectory
-        from .from_trajectory import count_trajectory, require_fittable, type_names
+        from .from_trajectory import count_trajectory, require_fittable, steady_part, type_names
         from .uniformity import isolate_lone_molecule
 
         thermal_energy(arguments.get("kT"), arguments.get("temperature"), arguments.get("energy_unit"))
@@ -420,13 +430,12 @@ class Target:
         reach = min(r_max(box.half), box.unique_range) if callable(r_max) else r_max
         many_body = requested_variables(type_names(trajectory), local_density, three_body)
         counted = count_trajectory(trajectory, reach, shell_width, exclusions, many_body)
-        with_bonds = bool(counted.exclusions or topology or trajectory.mapped or trajectory.vacuum)
-        return cls(**counted.target_arguments(arguments, with_bonds))
+        return cls(**steady_part(counted, many_body).target_arguments(arguments))
 
     @classmethod
     def from_tracks(
         cls,
-        path: Path,
+        path: Path | Sequence[Path],
         *,
         pixel_size: float | Sequence[float] = 1.0,
         position_error: float = 0.0,
@@ -439,10 +448,11 @@ class Target:
         min_separation: float | None = None,
         **arguments: Any,
     ) -> "Target":
-        """Count a table of tracked positions.
+        """Count tracked positions.
 
         Args:
-            path: It has columns named x, y, and perhaps z, frame and type. One picture needs no frame.
+            path: A table with columns named x, y, and perhaps z, frame and type; a dump or an XYZ file; or one such
+                file a frame, as a folder or a list.
             pixel_size: What positions are multiplied by: one number, or one for each axis.
             position_error: One standard deviation along an axis, after that.
             window: Its sizes, or its lowest and highest value along each axis, in the file's own unit. None finds it.
@@ -459,12 +469,13 @@ class Target:
         thermal_energy(arguments.get("kT"), arguments.get("temperature"), arguments.get("energy_unit"))
         picks = frames, types, r_max, shell_width
         unit = arguments.get("length_unit")
-        found = track_arguments(pathlib.Path(path), pixel_size, window, *picks, unit, columns, min_separation)
+        film = tuple(map(pathlib.Path, path)) if isinstance(path, list | tuple) else pathlib.Path(cast(Path, path))
+        found = track_arguments(film, pixel_size, window, *picks, unit, columns, min_separation, position_error)
         if arguments.get("dimensions", found["dimensions"]) != found["dimensions"]:
             raise InputError(f"The positions are {found['dimensions']}D. Leave --dimensions out.")
         if "density" in arguments:
             raise InputError("The density is that of the positions in their window. Leave --density out.")
-        return cls(**found | arguments, position_error=position_error)
+        return cls(**found | arguments)
 
     @classmethod
     def from_freud(cls, rdf: Any, **arguments: Any) -> "Target":

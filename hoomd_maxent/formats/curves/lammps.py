@@ -63,8 +63,8 @@ def read(text: TextFile, columns: Sequence[str | int], selection: slice) -> Read
     mean = blocks.mean(axis=0)
     distance = np.abs(blocks - mean)[:, :, g_columns].mean(axis=(1, 2))
     if len(blocks) > 3 and distance.max() > ODD_BLOCK * np.median(distance):
-        reading.notes.append(
-            f"Block {distance.argmax()} (from 0) is unlike the rest. If it is not equilibrated, leave it out with "
+        reading.faults["unequilibrated"] = (
+            f"Block {distance.argmax()} (from 0) is unlike the rest, as if not in equilibrium. Leave it out with "
             "--frames."
         )
     merged = np.array([part.mean(axis=0) for part in np.array_split(blocks, min(len(blocks), MOST_BLOCKS))])

@@ -49,6 +49,7 @@ class Reading:
     reciprocal: bool = False  # the header names k or S(k)
     flags: set[str] = field(default_factory=set)  # options of `gmx rdf` that change what the curve means
     notes: list[str] = field(default_factory=list)
+    faults: dict[str, str] = field(default_factory=dict)  # see `Target`
 
     @property
     def labels(self) -> list[str]:

@@ -233,13 +233,19 @@ class Trajectory:
                 )
             if self._fixed and len(positions) != len(self._atoms.types):
                 raise InputError(
-                    f"The number of particles changes in frame {index} of {self.path}. Select others with --frames."
+                    f"The number of particles changes in frame {index} of {self.path}. Select others with --frames, or "
+                    "count them as tracks with --pixel-size 1."
                 )
             yield box or self._box, positions, types
 
     def _spread(self, count: int) -> Iterator[tuple[Box, Array]]:
         for box, positions, _ in self._checked(self.indices[:: -(-len(self.indices) // count)]):
             yield box, positions
+
+    def keep(self, indices: range) -> None:
+        """Narrow the selection of frames."""
+        self.indices = indices
+        vars(self).pop("first", None)
 
     @cached_property
     def first(self) -> Snapshot:
