@@ -42,6 +42,8 @@ def compare(
             f"The trajectory (types {', '.join(trajectory.types)}) and the target ({', '.join(target.types)}) differ "
             "in types or dimensions. Name the types in --density as the trajectory does, and check --dimensions."
         )
+    if (ours := trajectory.length_unit) and (theirs := target.units.length) and ours != theirs:
+        raise InputError(f"The trajectory is in {ours} and the target in {theirs}. Convert one of them.")
     require_fittable(trajectory)
     found = setting_of(target).survey
     counted = count_on(trajectory, found.shells, target.exclusions or ())
