@@ -82,15 +82,16 @@ class MaxEnt(hoomd.custom.Action):
         with one_thread():
             prepared = prepare(simulation, self._request)
         self._targets, saved = [state.target for state in prepared.inversion.fit.states], self._progress()
-        if saved and saved["settings"] != prepared.settings:
-            raise InputError("This Action was attached to another kind of simulation before. Make a new one.")
+        if saved and any(prepared.settings.get(name) != value for name, value in saved["settings"].items()):
+            raise InputError(
+                "This Action was attached to another simulation, or to other forces. Make a new one."
+            )
         if not saved and self._checkpoint and self._checkpoint.exists():
             saved = load_checkpoint(self._checkpoint, self._targets, prepared.settings)
         if saved:
             prepared.inversion.restore(saved["state"])
         self._seed = prepared.ranks.from_first(simulation.seed)
         self._attachment = Attachment(prepared, simulation.timestep, self.save_checkpoint if self._checkpoint else None)
-        self._attachment.apply()
         super().attach(simulation)
 
     def detach(self) -> None:

@@ -11,6 +11,7 @@ from threadpoolctl import ThreadpoolController
 from ..arrays import Array
 from ..control.check import WATCHED
 from ..model.table import Table
+from .forces import Census
 from .preparation import Prepared
 
 EXCHANGE_FRAMES = 100  # frames are passed to the controller, and between ranks, this many at a time
@@ -40,6 +41,8 @@ class Attachment:
         self._anchor: Array | None = None
         self._waited, self._spent = -self.coupling.settling, self.coupling.settling
         self._timestep, self._clock = timestep, time.perf_counter()
+        self.apply()
+        self._census = Census(self.coupling.simulation, self.coupling.own_forces)
 
     def added(self, table: Table) -> Table:
         """Return a table less the pair potentials that the simulation already has."""
@@ -59,6 +62,7 @@ class Attachment:
         if inversion.stage == "done":
             return
         coupling.check_unchanged()
+        self._census.check_members()
         if self._waited < coupling.frame_sweeps:
             return
         self._spent, self._waited = self._spent + self._waited, 0
@@ -68,6 +72,7 @@ class Attachment:
         )
         most = WATCHED if self._watching else EXCHANGE_FRAMES
         if exhausted or len(self._frames) >= min(max(inversion.frames_wanted(self._walkers)), most):
+            self._census.check_parameters()
             self.update(self._exchange)
 
     @property

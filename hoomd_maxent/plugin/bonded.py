@@ -45,6 +45,10 @@ class BondedForces:
             self._types[kind] = getattr(simulation.state, f"{kind}_types")
             self._replaced += [force for force in self._forces if isinstance(force, getattr(module, kind.capitalize()))]
 
+    @property
+    def tables(self) -> list[Any]:
+        return list(self._tables.values())
+
     def apply(self, tables: Sequence[TermTable], kT: float) -> None:
         for name, table in zip(self._names, tables, strict=True):
             kind = table.variable.name

@@ -55,6 +55,11 @@ class Coupling:
         """Make the particles feel the simulation's kT times the table."""
         raise NotImplementedError
 
+    @property
+    def own_forces(self) -> list[Any]:
+        """The objects that `apply` puts into the integrator."""
+        return []
+
     def remove(self) -> None:
         """Leave the simulation as it was found."""
 
@@ -135,6 +140,10 @@ class HPMCCoupling(Coupling):
         if not any(each is self.step for each in self.integrator.pair_potentials):
             self.integrator.pair_potentials.append(self.step)
 
+    @property
+    def own_forces(self) -> list[Any]:
+        return [self.step]
+
     def remove(self) -> None:
         discard(self.integrator.pair_potentials, self.step)
 
@@ -183,6 +192,10 @@ class MDCoupling(Coupling):
             self.force.nlist.buffer = min(MD_BUFFER * table.r_cut, 0.99 * (self.system.box.half - table.r_cut))
             self.integrator.forces.append(self.force)
         self.bonded.apply(table.bonded, self.kT)
+
+    @property
+    def own_forces(self) -> list[Any]:
+        return [self.force, *self.bonded.tables]
 
     def remove(self) -> None:
         discard(self.integrator.forces, self.force)

@@ -19,10 +19,12 @@ from ..geometry.variables import variable_of
 from ..model.building import Design, build_states, shared_types
 from ..model.given import fixed_curves
 from ..model.state import State
+from ..model.term import Curve
 from ..targets.target import Target
 from . import inspection
 from .background import measure_background
 from .couplings import Coupling, HPMCCoupling, KernelCoupling, MDCoupling
+from .forces import require_equilibrium, surroundings
 from .ranks import Ranks
 
 SHORT_CHECK = 0.3  # of the embedded engine's check, for samplers whose frames cost a hundred times more
@@ -104,7 +106,7 @@ def _design(request: Request, targets: Sequence[Target]) -> Design:
 
 def _states(
     simulation: Any, request: Request, targets: Sequence[Target], found: inspection.Findings, ranks: Ranks, own: int
-) -> tuple[list[State], list[str]]:
+) -> tuple[list[State], dict[str, Curve]]:
     """Build every partition's state, with the pair potentials that the simulations have as the reference."""
     leads = simulation.device.communicator.rank == 0
     walkers = ranks.from_each_walker((simulation.seed, found.system) if leads else None)
@@ -124,7 +126,7 @@ def _states(
     states = build_states(targets, design, systems)
     potentials, state = inspection.pair_potentials(simulation, found.engine), states[own]
     if not any(ranks.from_each_walker(bool(potentials))):
-        return states, []
+        return states, {}
     curves = measure_background(simulation, potentials, found, state, ranks.solo())
     reference = {
         name: curve for each in ranks.from_each_walker(curves if leads else None)[::-1] for name, curve in each.items()
@@ -134,7 +136,13 @@ def _states(
     types = state.model.types
     references = dict(design.reference)
     references.update((pair_index(types, name), curve) for name, curve in reference.items())
-    return build_states(targets, replace(design, reference=references), systems), list(reference)
+    return build_states(targets, replace(design, reference=references), systems), reference
+
+
+def _sketch(background: dict[str, Curve], r_cut: float) -> dict[str, list[float]]:
+    """Return a few rounded energies of each pair's background, by which a checkpoint knows another."""
+    r = r_cut * np.linspace(0.3, 0.95, 8)
+    return {name: [float(f"{u:.3g}") for u in curve(r).round(3)] for name, curve in background.items()}
 
 
 def prepare(simulation: Any, request: Request) -> Prepared:
@@ -147,6 +155,7 @@ def prepare(simulation: Any, request: Request) -> Prepared:
         raise InputError(f"{len(targets)} states need partitions=True, and the same number of partitions for each.")
     own = simulation.device.communicator.partition % len(targets)
     found = inspection.inspect(simulation, targets[own], request.engine, ranks)
+    require_equilibrium(simulation)
     states, background = _states(simulation, request, targets, found, ranks, own)
     kind, negligible, check_length = ENGINES[found.engine]
     inversion = Inversion(Fit(states), request.controller, request.sweeps, request.tolerance, negligible)
@@ -163,5 +172,7 @@ def prepare(simulation: Any, request: Request) -> Prepared:
         "terms": {term.name: term.form.name for term in inversion.fit.model.terms}
         if request.form or request.fix
         else None,
+        "background": _sketch(background, states[0].r_cut),
+        "surroundings": surroundings(simulation, found) or None,
     }
-    return Prepared(inversion, coupling, ranks, own, ranks.walkers // len(targets), background, settings)
+    return Prepared(inversion, coupling, ranks, own, ranks.walkers // len(targets), list(background), settings)

@@ -23,6 +23,9 @@ def save_checkpoint(path: Path, targets: Sequence[Target], settings: dict[str, A
         )
 
 
+UNRECORDED = ("background", "surroundings")  # settings that formats before 4 lack, and that cannot be compared
+
+
 class Start(NamedTuple):
     """What a resumed run needs to build its model again.
 
@@ -65,7 +68,7 @@ def require_same_run(
             "Resume with the original target, or start afresh elsewhere."
         )
     for name, value in json.loads(json.dumps(settings)).items():
-        if not _same(saved.get(name), value):
+        if not _same(saved.get(name, value if name in UNRECORDED else None), value):
             raise InputError(
                 f"{path} was made with {name} = {saved.get(name)}, not {value}. "
                 "Resume with the original settings, or start afresh elsewhere."

@@ -209,6 +209,11 @@ class Result:
 
     def write(self, path: str | PathLike[str], format: str = "lammps", *, state: int = 1, **options: Any) -> str:
         """As `Potential.write`, with the configuration and kT of a ``state`` (from 1), which a whole input needs."""
+        if surroundings := self.settings.get("surroundings"):
+            raise InputError(
+                f"This model was fitted together with {', '.join(surroundings)}, which no export holds. For the tables "
+                "alone, to put beside those in your own simulation, use result.potential.write."
+            )
         own = self.states[require_whole("The state", state, 1, len(self.states)) - 1]
         potential = self.potential.at_kT(own.target.kT)
         configuration = own.configuration
