@@ -83,8 +83,6 @@ class BoxCounts:
         normalisation = state.pair_features(counts * state.survey.doubt[:, None])
         box_size = state.pair_features(counts * ((state.box_factor - 1) / 2))
         self.systematic = np.outer(normalisation, normalisation) + np.outer(box_size, box_size)
-        shift = state.pair_features(self._shift_of_r * self._counts_per_g)
-        self.systematic += np.outer(shift, shift)
         if state.survey.counts is not None:  # where data are thin, a whole spline may have no counts at all
             independent = independent + self.level**2
         self.systematic += state.gram(state.layout.join(independent))[np.ix_(self.rows, self.rows)]

@@ -57,7 +57,7 @@ def _in_liquid(state: State, rdf: Comparison) -> tuple[Array, Array]:
     design = np.concatenate([state.pair_design(shells), tails], axis=2)
     ideal = state.ideal(counted)
     misfit = rdf.used * (rdf.model - rdf.target)
-    if state.target.r_error:  # the fit may have shifted all r, which is no tail
+    if state.target.r_error:  # all r may be shifted, which is no tail
         slopes = rdf.used * np.gradient(rdf.model + rdf.target, axis=1)
         misfit = misfit - slopes * np.sum(slopes * misfit) / np.sum(slopes**2)
     residuals = np.tensordot(misfit * ideal, design[:, : counted.count], axes=2)

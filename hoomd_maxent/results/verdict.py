@@ -363,6 +363,10 @@ def judge(evidence: Evidence, band: Errors, widened_by: dict[str, float]) -> Ver
         findings["unfinished"] = SYMPTOMS["unfinished"]
     findings.update([finding for cause in CAUSES for finding in cause(evidence)][:1])
     findings.update([*_too_costly(evidence), *_undetermined(evidence)])
+    if band.target > USELESS and not findings:
+        findings["undetermined"] = (
+            f"The potential is hardly determined, for {max(widened_by, key=widened_by.__getitem__)}."
+        )
     if "crystal" in findings:  # all else follows from that
         return Verdict({"crystal": findings["crystal"]}, "")
     from_target, model = band

@@ -5,6 +5,7 @@ from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
+from scipy import linalg
 
 from ..arrays import Array
 from ..constraints.constraint import Comparison
@@ -19,6 +20,8 @@ from .beyond_cutoff import step_of_longer_cutoff
 from .verdict import Evidence
 
 DISAGREEMENT, TAIL = "the disagreement between the data", "a tail that g(r) shows beyond the cutoff"
+EDGES = "the doubt whether r marks the edges of shells, which --r-marks settles"
+RIDGE = 1e-4  # of a feature's variance in an ideal gas
 
 
 class Shift(NamedTuple):
@@ -60,6 +63,17 @@ def _longer_cutoff(fit: Fit, index: int, comparisons: Sequence[Comparison]) -> S
     coefficients[state.columns[: state.pair_size]] = step / state.beta
     names = [term.name for term in state.pairs]
     return Shift(coefficients, dict(zip(names, (levels / state.beta).tolist(), strict=True)))
+
+
+def _shifted_r(fit: Fit, index: int, averages: Averages) -> Shift:
+    """Return the step ``δc = C⁻¹ δφ`` that one state's counts would ask for if all r were off by δ: ``δg = g′ δ``."""
+    state, coefficients = fit.states[index], np.zeros(fit.model.size)
+    if state.target.is_box and state.target.r_error:  # a measurement has that among its errors
+        size, shells = state.pair_size, state.shells
+        change = state.target.r_error * np.gradient(state.g, shells.width, axis=1) * state.ideal(shells)
+        covariance = averages.covariance[:size, :size] + np.diag(RIDGE * np.diag(state.poisson)[:size])
+        coefficients[state.columns[:size]] = linalg.lstsq(covariance, state.pair_features(change))[0] / state.beta
+    return Shift(coefficients, {})
 
 
 class Band:
@@ -147,6 +161,7 @@ def widened_band(
     # A model that has run away has no response to speak of, and has its findings already.
     with suppress(ValueError), np.errstate(all="ignore"):
         shifts[TAIL] = [_longer_cutoff(fit, index, comparisons[index]) for index in states]
+        shifts[EDGES] = [_shifted_r(fit, index, averages[index]) for index in states]
         if evidence.compromise:
             own = [_own_potential(fit, index, averages[index], best.theta, best) for index in states]
             shifts[DISAGREEMENT] = [Shift(shift.coefficients / np.sqrt(len(own)), {}) for shift in own]
