@@ -25,6 +25,7 @@ from ..driver.options import (
     values_of,
 )
 from ..errors import InputError, naming_flags
+from ..formats.inputs import keeping_inputs, note_input
 from ..kernel import ahead
 from ..version import __version__
 from .flags import ByTopic, flag, flags, given
@@ -182,6 +183,7 @@ def history(log: Path, out: Path, overwrite: bool) -> None:
 
     if out.exists() and not overwrite:
         raise InputError(f"{out} exists. Choose another name, or add --overwrite.")
+    note_input(log)
     figure = read_history(log).plot(Figure())
     with replacing(out) as (temporary,):
         figure.savefig(temporary, format="png", dpi=150)
@@ -193,6 +195,7 @@ def _skip_last_collection() -> None:
 
 
 @naming_flags()
+@keeping_inputs()
 def main() -> None:
     """Run a command, turning every fault of the input into one message and exit status 2."""
     # The libraries' objects live to the end. Searching them for cycles, often and again at exit, slows a short run.

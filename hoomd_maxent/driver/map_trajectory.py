@@ -5,6 +5,7 @@ from os import PathLike
 from pathlib import Path
 
 from ..errors import InputError
+from ..formats.inputs import keeping_inputs
 from ..formats.trajectories.trajectory import open_trajectory
 from ..formats.trajectories.writing import check_destination, write_beads
 from .option_values import frame_range
@@ -12,6 +13,7 @@ from .option_values import frame_range
 Name = str | PathLike[str]
 
 
+@keeping_inputs()
 def map_trajectory(
     path: Name,
     out: Name,

@@ -3,7 +3,7 @@
 import json
 import os
 import zipfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError
+from .inputs import refuse_inputs
 from .migrations import MIGRATIONS
 
 FORMAT_VERSION = 4
@@ -26,14 +27,16 @@ def make_folder(path: Path) -> Path:
 
 
 @contextmanager
-def replacing(*paths: Path) -> Iterator[list[Path]]:
-    """Yield temporary names to write, and move them onto ``paths`` only once all are safely on disk."""
+def replacing(*paths: Path, first: Callable[[], None] = lambda: None) -> Iterator[list[Path]]:
+    """Yield temporary names to write. Once all are safely on disk, call ``first`` and move them onto ``paths``."""
+    refuse_inputs(paths)
     temporary = [path.with_name(f".{path.name}{PARTIAL}") for path in paths]
     try:
         yield temporary
         for path in temporary:
             with path.open("rb+") as file:
                 os.fsync(file.fileno())
+        first()
         for source, path in zip(temporary, paths, strict=True):
             source.replace(path)
     except OSError as error:

@@ -12,6 +12,7 @@ import numpy as np
 
 from .. import limits
 from ..errors import InputError
+from .inputs import note_input
 
 GZIP = b"\x1f\x8b"
 _BOMS = (
@@ -39,6 +40,7 @@ def guarded(path: Path, what: str, cure: str = "Check that it is whole.") -> Ite
 
 def first_bytes(path: Path, count: int) -> bytes:
     """Return the start of a file, unpacked, or say why it cannot be read."""
+    note_input(path)
     if path.is_fifo():
         raise InputError(f"{path} is a pipe, which can be read only once. Save it to a file first.")
     try:
