@@ -2,15 +2,18 @@
 
 import os
 from collections.abc import Sequence
+from contextlib import ExitStack, suppress
 from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 from ..errors import InputError
 from ..formats.archive import make_folder, read_archive
+from ..formats.inputs import refuse_inputs
 from ..formats.schema import Record
 from ..results.checkpoint import fingerprint_of, require_same_run
-from ..results.result import RESULT_FILE, Result, prepare_folder
+from ..results.folder import LEDGER, RESULT_FILE, begin_replacing, not_ours, require_room
+from ..results.result import Result, files_of_result
 from ..targets.target import Target
 from .job import Job
 
@@ -18,7 +21,7 @@ CHECKPOINT_FILE = "checkpoint.npz"
 
 
 class RunFiles:
-    """Refuses to replace anything unasked.
+    """Refuses to replace anything unasked, and keeps other runs out of the folder until ``held`` is closed.
 
     Attributes:
         folder, checkpoint: None for a job without ``out``.
@@ -26,7 +29,7 @@ class RunFiles:
         resuming: There is a checkpoint to carry on from.
     """
 
-    def __init__(self, job: Job) -> None:
+    def __init__(self, job: Job, held: ExitStack) -> None:
         if job.resume and job.out is None:
             raise InputError("Resuming needs the folder of the run. Give `out`.")
         self.folder = None if job.out is None else Path(job.out)
@@ -37,12 +40,16 @@ class RunFiles:
             numbered = (first.with_stem(f"{first.stem}-{number}") for number in range(2, len(job.targets) + 1))
             self.trajectories = [first, *numbered]
 
+        self._held, self._locked = held, False
+        self._lock()
         unfinished = self._holds(CHECKPOINT_FILE)
         self.resuming = job.resume and unfinished
-        self._complete = job.resume and not unfinished and self._holds(RESULT_FILE)
-        may_replace = job.overwrite or self.resuming or self._complete
-        if self.folder is not None and self.folder.exists():
-            prepare_folder(self.folder, may_replace)
+        self._complete = job.resume and not unfinished and self._holds(RESULT_FILE) and not self._holds(LEDGER)
+        may_replace = job.overwrite or self.resuming or self._complete or (job.resume and self._holds(LEDGER))
+        if self.folder is not None and self.folder.exists() and not self._complete:
+            require_room(make_folder(self.folder), files_of_result(self.folder), may_replace)
+        if unfinished and not self.resuming:
+            self._require_own_checkpoint()
         if may_replace:
             return
         if unfinished:
@@ -56,9 +63,39 @@ class RunFiles:
     def _holds(self, name: str) -> bool:
         return self.folder is not None and os.path.exists(self.folder / name)
 
-    def make_folder(self) -> None:
+    def _require_own_checkpoint(self) -> None:
+        assert self.checkpoint is not None
+        try:
+            read_archive(self.checkpoint, "checkpoint")
+        except InputError:
+            raise not_ours(self.checkpoint) from None
+
+    def _lock(self) -> None:
+        """The system drops the lock when the process ends, however it ends."""
+        if self._locked or self.folder is None or not self.folder.is_dir():
+            return
+        with suppress(OSError):  # some network file systems have no locks
+            descriptor = os.open(self.folder, os.O_RDONLY)
+            self._held.callback(os.close, descriptor)
+            import fcntl  # only where a folder can be opened
+
+            try:
+                fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            except BlockingIOError:
+                raise InputError(
+                    f"Another run is writing to {self.folder}. Wait for it, or choose another --out."
+                ) from None
+        self._locked = True
+
+    def claim_folder(self) -> None:
+        """Make the folder, and mark any result in it as being replaced. Call this once the job is known to be sound."""
+        refuse_inputs(self.trajectories)
         if self.folder is not None:
             make_folder(self.folder)
+            self._lock()
+            if own := files_of_result(self.folder):
+                require_room(self.folder, own, overwrite=True)
+                begin_replacing(self.folder, own)
 
     def saved_checkpoint(self) -> Record | None:
         return read_archive(self.checkpoint, "checkpoint") if self.checkpoint and self.resuming else None

@@ -3,6 +3,7 @@
 import logging
 import sys
 from collections.abc import Callable
+from contextlib import ExitStack
 from typing import Any
 
 from threadpoolctl import threadpool_limits
@@ -13,6 +14,7 @@ from ..control.posterior import MANY_EQUATIONS
 from ..cores import usable_cores
 from ..errors import InputError, with_keywords
 from ..formats.gsd_writer import TrajectoryWriter
+from ..formats.inputs import keeping_inputs
 from ..formats.schema import Record
 from ..kernel import ahead
 from ..model.building import Design, build_states
@@ -33,6 +35,7 @@ from .run_files import RunFiles
 LOG = logging.getLogger("hoomd_maxent")
 
 
+@keeping_inputs()
 def solve(read: Callable[[], Job], comm: Any = None) -> Result:
     """Do the job that ``read`` returns.
 
@@ -59,8 +62,13 @@ def solve(read: Callable[[], Job], comm: Any = None) -> Result:
 
 
 def _solve(job: Job, group: MPIGroup | None, ranks: int) -> Result:
+    with ExitStack() as held:
+        return _fit_and_mend(job, RunFiles(job, held), group, ranks)
+
+
+def _fit_and_mend(job: Job, files: RunFiles, group: MPIGroup | None, ranks: int) -> Result:
     """Fit and check the model. If the check calls for a term that is ours to add, do both again with that term."""
-    files, reporter = RunFiles(job), Reporter(job.progress, job.callback)
+    reporter = Reporter(job.progress, job.callback)
     # Small matrices gain nothing from threads, and one thread gives the same sums everywhere.
     with threadpool_limits(1):
         saved = files.saved_checkpoint()
@@ -180,7 +188,7 @@ def _run(
     run = Run(inversion, make_sampler)
     if saved:
         run.restore(saved["state"])
-    files.make_folder()
+    files.claim_folder()
     save()  # before the trajectory file exists, so that a run killed in between can resume
     writers = [
         TrajectoryWriter(path, state.system, state.target.types, resuming=bool(saved) and run.stage == "check")

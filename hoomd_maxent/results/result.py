@@ -1,7 +1,9 @@
 """What an inversion found, and its files."""
 
 import json
+import logging
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from os import PathLike
 from pathlib import Path
@@ -15,6 +17,7 @@ from ..constraints.constraint import Comparison
 from ..errors import InputError, require_whole
 from ..formats.archive import make_folder, read_archive, replacing, write_archive
 from ..formats.engines.export import writer_for
+from ..formats.inputs import note_input
 from ..formats.schema import Record, Schema
 from ..formats.spreadsheet import write_csv
 from ..model.pair_basis import PairBasis
@@ -23,15 +26,24 @@ from ..targets.target import Target
 from ..unfitted.statistic import Outcome
 from ..version import __version__
 from . import records, sheets
+from .folder import (
+    RESULT_FILE,
+    begin_replacing,
+    digest_of,
+    end_replacing,
+    free_name,
+    is_being_replaced,
+    own_files,
+    require_room,
+)
 from .partials import Partials
 from .report import MOST_PAGES, Report
 from .state_result import StateResult
 from .thermodynamics import Measurement
 from .verdict import Verdict
 
-RESULT_FILE = "result.npz"
 PAGES = ("report.png", *(f"report-{page}.png" for page in range(2, MOST_PAGES + 1)))
-FILES = (*sheets.NAMES, *PAGES, "summary.json", RESULT_FILE)
+LOG = logging.getLogger("hoomd_maxent")
 SUMMARY_VERSION = 1
 RESULT = Schema(
     "mean_error", "sweeps", "check_sweeps", "seconds", "settings", "notes", "history", "_rows", "_knots",
@@ -251,17 +263,22 @@ class Result:
         }
 
     def save(self, folder: str | PathLike[str], overwrite: bool = False) -> None:
-        """Write the result's files into ``folder``: all of them, or none.
+        """Write the result's files into ``folder``: all of them, or none. Files of your own stay as they are.
 
         Raises:
-            InputError: It cannot be written, or holds a result and ``overwrite`` is false.
+            InputError: It cannot be written, a file of yours is in the way, or it holds a result and ``overwrite`` is
+                false.
         """
         from matplotlib.figure import Figure
 
-        folder, tables = prepare_folder(folder, overwrite), sheets.sheets(self._potential, self._rows, self.states)
-        report = self._report()
-        names = [*tables, *PAGES[: len(report)], "summary.json", RESULT_FILE]
-        with replacing(*(folder / name for name in names)) as temporary:
+        folder = make_folder(Path(folder))
+        own = files_of_result(folder)
+        require_room(folder, own, overwrite)
+        tables, report = sheets.sheets(self._potential, self._rows, self.states), self._report()
+        names = {name: free_name(folder, name, own) for name in self._file_names()}
+        digests: dict[str, str] = {}
+        places = [folder / name for name in names.values()]
+        with replacing(*places, first=lambda: begin_replacing(folder, own, digests)) as temporary:
             paths = dict(zip(names, temporary, strict=True))
             for name, table in tables.items():
                 with paths[name].open("w", newline="", encoding="utf-8") as file:
@@ -271,9 +288,15 @@ class Result:
                     paths[name], format="png", dpi=120, pil_kwargs={"compress_level": 2}
                 )
             paths["summary.json"].write_text(json.dumps(self.summary(), indent=2) + "\n", encoding="utf-8")
-            write_archive(paths[RESULT_FILE], "result", self._record())
-        for name in set(FILES) - set(names):
-            (folder / name).unlink(missing_ok=True)
+            digests |= {names[name]: digest_of(path) for name, path in paths.items() if name != RESULT_FILE}
+            write_archive(paths[RESULT_FILE], "result", self._record() | {"files": digests})
+        end_replacing(folder, own.keys() - names.values())
+        for name in (name for name, given in names.items() if name != given):
+            LOG.warning(f"{folder / name} is a file of your own, so the result's is {names[name]}.")
+
+    def _file_names(self) -> list[str]:
+        tables = sheets.sheets(self._potential, self._rows, self.states)
+        return [*tables, *PAGES[: len(self._report())], "summary.json", RESULT_FILE]
 
     def _record(self) -> Record:
         record = RESULT.record(self)
@@ -288,10 +311,20 @@ class Result:
         """Read the result that `save` or the command line wrote into ``folder``, in this release or any earlier one.
 
         Raises:
-            InputError: There is none, or it is damaged.
+            InputError: There is none, it is damaged, or another run has begun to replace it.
         """
         path = Path(folder)
-        record = read_archive(path if path.is_file() else path / RESULT_FILE, "result")
+        if is_being_replaced(path):
+            raise InputError(
+                f"The result in {path} is being replaced by a run that has not finished. Wait for it, or carry it on "
+                f"with --resume. For the earlier result, name the file {path / RESULT_FILE}."
+            )
+        path = path if path.is_file() else path / RESULT_FILE
+        note_input(path)
+        return cls._from_record(read_archive(path, "result"))
+
+    @classmethod
+    def _from_record(cls, record: Record) -> "Result":
         parameters = record.get("parameters", {})
         return cls(
             states=[records.state_from(state) for state in record["states"]],
@@ -310,9 +343,10 @@ def _changed(terms: dict[str, Any], changes: dict[str, Array]) -> dict[str, Any]
     }
 
 
-def prepare_folder(folder: str | PathLike[str], overwrite: bool) -> Path:
-    """Make the output folder, refusing one that holds a result unless ``overwrite``."""
-    path = make_folder(Path(folder))
-    if not overwrite and (taken := [name for name in FILES if (path / name).exists()]):
-        raise InputError(f"{path} already holds {taken[0]}. Choose another --out, or add --overwrite.")
-    return path
+def files_of_result(folder: Path) -> dict[str, str]:
+    """Return the digests of a folder's files that are ours. Before format 4 a result tells only their names."""
+    unrecorded = []
+    with suppress(InputError):
+        if "files" not in (record := read_archive(folder / RESULT_FILE, "result")):
+            unrecorded = Result._from_record(record)._file_names()
+    return own_files(folder, unrecorded)

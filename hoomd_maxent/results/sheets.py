@@ -6,18 +6,11 @@ from typing import Any, NamedTuple
 from ..arrays import Array
 from ..geometry.variables import BONDED, PAIR
 from ..model.potential import Potential
-from .quantities import QUANTITIES, quantity_of
+from .quantities import quantity_of
 from .state_result import StateResult
 
 PAIR_FILE, BONDED_FILE, MANY_BODY_FILE = "potential.csv", "bonded.csv", "many_body.csv"
 PARTIALS_FILE = "partials.csv"
-NAMES = (
-    PAIR_FILE,
-    BONDED_FILE,
-    MANY_BODY_FILE,
-    PARTIALS_FILE,
-    *(quantity.sheet.file for quantity in QUANTITIES.values() if quantity.sheet),
-)
 
 
 class Rows(NamedTuple):
