@@ -8,11 +8,18 @@ from ..arrays import Array
 from ..model.state import State
 from .density import IN_BOX, PROFILE, density_in_box, density_profile
 from .molecules import DISTANCE, GYRATION, molecular_shapes
+from .partners import PARTNERS, lasting_partners
 from .sizes import SIZES, particle_sizes
 from .statistic import Frames, Judgement, Statistic
 
-STATISTICS: tuple[Statistic, ...] = (density_in_box, particle_sizes, density_profile, molecular_shapes)
-QUANTITIES = (IN_BOX, SIZES, PROFILE, DISTANCE, GYRATION)
+STATISTICS: tuple[Statistic, ...] = (
+    density_in_box,
+    particle_sizes,
+    lasting_partners,
+    density_profile,
+    molecular_shapes,
+)
+QUANTITIES = (IN_BOX, SIZES, PARTNERS, PROFILE, DISTANCE, GYRATION)
 
 
 def judge_unfitted(state: State, configurations: Sequence[Array]) -> list[Judgement]:
