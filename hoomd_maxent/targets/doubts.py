@@ -15,8 +15,8 @@ CRYSTAL = (
     "The target is a crystal: {}. Very many potentials give one lattice, and a model that is put on it stays there, so "
     "a crystal's structure does not fix a potential. Bring the structure of the melt."
 )
-ORDER_RANGE = {3: 2.8, 2: 5.0}  # neighbour distances, beyond which a liquid's g(r) swings by 0.2 at most
-ORDER_SWING = 0.35
+ORDER_RANGE = {3: 2.5, 2: 5.0}  # neighbour distances, beyond which a liquid's g(r) has nearly died out
+ORDER_SWING = 0.35  # half the range of g there. Lennard-Jones has 0.1 at its triple point
 BRAGG_HEIGHT = {3: 8.0, 2: 12.0}  # of S(k); a liquid freezes near 2.85 in space, and near 5.3 in a plane
 TOO_THIN = 0.02  # a packing fraction at which no layers form
 LIQUID_PACKING = (0.15, 1.0)

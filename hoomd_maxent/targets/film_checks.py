@@ -16,7 +16,7 @@ SIGNIFICANT = 5.0  # standard deviations
 UNEVEN = 0.1  # of the mean density, from its lowest to its highest
 LONG, SHORT = 2, 6  # half wavelengths across the window: a gradient shows up to the first, and chance up to the second
 MEDIAN_OF_SQUARE = 0.455  # of a standard normal variable
-MOST_FRAMES = 200
+MOST_FRAMES, BATCHES = 200, 8
 STUCK_RADIUS, STUCK_SHARE = 0.12, 0.8  # of the spacing, and of the frames
 MOST_STUCK = 0.02  # of the particles
 LOCKING = 0.05  # the amplitude of the positions' first harmonic over a pixel
@@ -59,8 +59,8 @@ def _cosine_modes(fractions: Array) -> Array:
 def uneven_density(frames: Sequence[Array], sides: Array) -> Iterator[tuple[str, str]]:
     """Find long waves in the mean density that are stronger than the fluid's own fluctuations leave them.
 
-    The short waves show what is left by chance. A long one relaxes more slowly, as 1/k², so more is left of it, but
-    never more than of a single picture.
+    The short waves show the power of one picture, and what the film leaves of it. A long wave relaxes more slowly, as
+    1/k², so more is left of it; unless its own batches show that it has relaxed.
     """
     modes = np.array([_cosine_modes(frame / sides) for frame in frames[:: -(-len(frames) // MOST_FRAMES)]])
     mean, orders = modes.mean(axis=0), np.indices(modes.shape[1:])
@@ -69,8 +69,10 @@ def uneven_density(frames: Sequence[Array], sides: Array) -> Iterator[tuple[str,
     long = ~short & (k_squared > 0)
     of_picture = np.median(modes[:, short] ** 2) / MEDIAN_OF_SQUARE
     diffusing = np.median((mean**2 * k_squared)[short]) / MEDIAN_OF_SQUARE / k_squared[long]
-    measured = modes[:, long].var(axis=0) / len(modes)
-    by_chance = np.maximum(np.minimum(of_picture, diffusing), measured)
+    batches = np.array([part.mean(axis=0) for part in np.array_split(modes[:, long], min(BATCHES, len(modes)))])
+    of_batches, of_frames = batches.var(axis=0), modes[:, long].var(axis=0)
+    unrelaxed = 2 * of_batches**2 / np.maximum(of_frames, 1e-30) + np.maximum(of_picture - 2 * of_frames, 0)
+    by_chance = of_batches / max(len(batches) - 1, 1) + np.minimum(np.minimum(of_picture, diffusing), unrelaxed)
 
     swings = 2 * np.sqrt(2) ** np.count_nonzero(orders, axis=0)[long] * np.abs(mean[long])
     swings *= mean[long] ** 2 > SIGNIFICANT**2 * by_chance

@@ -46,14 +46,21 @@ def test_a_dodecahedron_is_counted_to_half_the_distance_between_images(tmp_path)
 
 
 @pytest.mark.parametrize("unsettled", [0, 40])
-def test_equilibration_gets_a_note_with_the_frames_to_use(tmp_path, unsettled):
+def test_equilibration_is_left_out(tmp_path, unsettled):
     fractions = np.random.default_rng(1).uniform(0, 1, (200, 100, 3))
     fractions[:unsettled] *= 0.8
     target = maxent.Target.from_gsd(write_gsd(tmp_path / "t.gsd", [Box.cube(200)] * 200, fractions), kT=1, check=False)
     advice = [note for note in target.notes if "--frames" in note]
-    assert len(advice) == bool(unsettled)
+    assert len(advice) == bool(unsettled) and not target.faults
+    assert 200 - 1.5 * unsettled <= target.snapshots.counted <= 200 - unsettled
     if unsettled:
         assert 40 <= int(advice[0].partition("--frames ")[2].partition(":")[0]) <= 60
+
+
+def test_a_run_that_never_settles_is_a_finding(tmp_path):
+    fractions = np.random.default_rng(1).uniform(0, 1, (400, 300, 3)) * np.linspace(0.5, 0.95, 400)[:, None, None]
+    target = maxent.Target.from_gsd(write_gsd(tmp_path / "t.gsd", [Box.cube(200)] * 400, fractions), kT=1, check=False)
+    assert "--frames" in target.faults["unequilibrated"]
 
 
 def test_a_slow_mode_is_found(tmp_path):

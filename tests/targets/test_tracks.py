@@ -10,6 +10,7 @@ from hoomd_maxent.geometry.box import Box
 from hoomd_maxent.geometry.shells import Shells
 from hoomd_maxent.geometry.system import System
 from hoomd_maxent.sampling.walker import Walker
+from hoomd_maxent.targets.film_checks import uneven_density
 
 
 def film(path, frames):
@@ -30,7 +31,7 @@ def test_uniform_points_give_one_out_to_half_the_window(sides, tmp_path):
     assert target.x[-1] == pytest.approx(min(sides) / 4, abs=0.4)
     assert np.mean(((target.values[0] - 1) / noise) ** 2) < 2.2 and abs(target.values[0, 10:].mean() - 1) < 0.003
     assert target.densities[0] == pytest.approx(300 / np.prod(np.multiply(sides, 0.5)), rel=1e-3)
-    assert not any("Beware" in note for note in target.notes)
+    assert not target.faults
 
 
 def test_trackmate_and_spreadsheets_give_what_trackpy_does(save, tmp_path):
@@ -60,17 +61,59 @@ def test_trackmate_and_spreadsheets_give_what_trackpy_does(save, tmp_path):
     assert typed.types == ("big", "small") and typed.densities[0] == pytest.approx(2 * typed.densities[1])
 
 
-@pytest.mark.parametrize("fault", ["density gradient", "stuck particles", "pixel locking"])
-def test_warnings(fault, tmp_path):
+@pytest.mark.parametrize("fault", ["density gradient", "stuck particles"])
+def test_faults_become_findings(fault, tmp_path):
     frames = uniform((80, 80))
     if fault == "density gradient":
         frames[..., 0] = 80 * (frames[..., 0] / 80) ** 0.8
-    elif fault == "stuck particles":
-        frames[:, :5] = frames[0, :5] + uniform((0.1, 0.1), count=5)
     else:
-        frames -= 0.05 * np.sin(2 * np.pi * frames)
-    (warning,) = [line for line in cli("rdf", film(tmp_path / "t.csv", frames)).err.splitlines() if "Beware" in line]
-    assert fault in warning
+        frames[:, :10] = frames[0, :10] + uniform((0.1, 0.1), count=10)
+    path = film(tmp_path / "t.csv", frames)
+    (sentence,) = maxent.Target.from_tracks(path, kT=1, check=False).faults.values()
+    assert fault in sentence and sentence in cli("rdf", path).err
+    outcome = cli("invert", path, "--kT", 1, "--r-cut", 6, "--sweeps", 300, "--no-check", "--out", tmp_path / "out")
+    assert outcome.status == 3 and outcome.err.count(fault) == 2  # at the start, and in the verdict
+
+
+def test_pixel_locking_is_an_error_of_the_positions(tmp_path):
+    target = maxent.Target.from_tracks(film(tmp_path / "t.csv", uniform((80, 80)).round()), pixel_size=0.1, kT=1)
+    assert target.position_error == pytest.approx(0.1 / np.sqrt(12))
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_a_film_that_hardly_moves_has_no_gradient(seed):
+    rng, sides = np.random.default_rng(seed), np.array([60.0, 40.0])
+    paths = rng.uniform(0, sides, (300, 2)) + rng.normal(0, 0.1 * 1.5**seed, (100, 300, 2)).cumsum(axis=0)
+    assert not list(uneven_density(list(sides - np.abs(paths % (2 * sides) - sides)), sides))
+
+
+def test_the_window_of_a_stack_leaves_out_its_empty_ends(tmp_path):
+    rng = np.random.default_rng(0)
+    false_spots = rng.uniform([0, 0, -15], [40, 40, 45], (80, 3))
+    stack = np.r_[rng.uniform(0, [40, 40, 30], (5000, 3)), false_spots]
+    target = maxent.Target.from_tracks(film(tmp_path / "t.csv", [stack]), kT=1)
+    assert target.densities[0] == pytest.approx(5000 / 48_000, rel=0.03) and not target.faults
+
+
+@pytest.mark.parametrize("form", ["files", "folder", "dump", "xyz"])
+def test_a_film_may_be_saved_in_other_ways(form, tmp_path):
+    frames = [points[: 60 + number % 3].round(4) for number, points in enumerate(uniform((50, 50), 12))]
+    (tmp_path / "film").mkdir()
+    (tmp_path / "film" / "README").write_text("Twelve frames")
+    files, dump, xyz = [tmp_path / "film" / f"frame{number}.csv" for number in range(12)], "", ""
+    for path, points in zip(files, frames, strict=True):
+        np.savetxt(path, points, "%.4f", ",", header="x,y", comments="")
+        rows = "".join(f"1 {x} {y} 0\n" for x, y in points)
+        dump += (
+            f"ITEM: TIMESTEP\n0\nITEM: NUMBER OF ATOMS\n{len(points)}\nITEM: BOX BOUNDS ff ff pp\n0 50\n0 50\n-1 1\n"
+        )
+        dump += f"ITEM: ATOMS type x y z\n{rows}"
+        xyz += f"{len(points)}\n\n{rows}"
+    (tmp_path / "t.dump").write_text(dump)
+    (tmp_path / "t.xyz").write_text(xyz)
+    source = {"files": sorted(files), "folder": tmp_path / "film"}.get(form, tmp_path / f"t.{form}")
+    found, table = (maxent.read_job(each, kT=1)["target"] for each in (source, film(tmp_path / "t.csv", frames)))
+    assert np.array_equal(found.blocks, table.blocks) and found.densities == table.densities
 
 
 @pytest.mark.parametrize("dimensions", [2, 3])
