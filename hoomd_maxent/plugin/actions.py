@@ -83,9 +83,7 @@ class MaxEnt(hoomd.custom.Action):
             prepared = prepare(simulation, self._request)
         self._targets, saved = [state.target for state in prepared.inversion.fit.states], self._progress()
         if saved and any(prepared.settings.get(name) != value for name, value in saved["settings"].items()):
-            raise InputError(
-                "This Action was attached to another simulation, or to other forces. Make a new one."
-            )
+            raise InputError("This Action was attached to another simulation, or to other forces. Make a new one.")
         if not saved and self._checkpoint and self._checkpoint.exists():
             saved = load_checkpoint(self._checkpoint, self._targets, prepared.settings)
         if saved:

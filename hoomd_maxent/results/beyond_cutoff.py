@@ -19,7 +19,7 @@ from ..model.state import State
 
 POWERS = (3, 9)  # of r, with which the two parts of each pair's tail fall
 SHORTEST_TAIL = 0.3  # sizes: data that end sooner beyond the cutoff show nothing
-CHANCE_SIGMAS = 1.0  # a step that was only noise makes the band as wide as a longer cutoff would, which does no harm
+CHANCE_SIGMAS = 2.0
 
 
 def _tails(state: State, r: Array, reach: float) -> Array:

@@ -89,9 +89,9 @@ def conclude(
     if controller.yields_potential:
         verdict = judge(evidence, band.mean_errors, band.mean_shifts)
     notes = fit.notes + _notes_on_size(fit) + [note for state in states for note in sample_notes(state)]
-    if checked and verdict.findings.keys() <= {"cutoff", "drifted", "missing-term"}:
+    if checked and verdict.findings.keys() <= {"cutoff", "drifted", "missing-term", "undetermined"}:
         for state, check in zip(fit.states, inversion.checks, strict=True):
-            notes += many_body_notes(state, [walkers[0] for walkers in check.configurations])
+            notes += many_body_notes(state, [each for walkers in check.configurations for each in walkers])
     return Result(
         states=states,
         verdict=verdict,

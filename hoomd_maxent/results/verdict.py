@@ -29,8 +29,9 @@ LEFT_NOISES = 1.5  # times a total's noise: what is left of its misfit is worth 
 FEW_SAMPLES, ENOUGH_SAMPLES = 15, 50  # independent ones of a trajectory's slowest mode
 
 SYMPTOMS = {
-    "crystallised": "The model has crystallised, and a crystal's g(r) does not fix a liquid's potential. Check the "
-    "density and that the target is a fluid; near freezing, try another --seed or --model-particles.",
+    "crystallised": "The model has crystallised, and a crystal's g(r) does not fix a liquid's potential. If the "
+    "target is a crystal, bring its melt. If not, check the density; near freezing, try another --seed or "
+    "--model-particles.",
     "frozen": "The model is frozen: most particles never left their place, so it is not in equilibrium. Check the "
     "density; a glass has no equilibrium potential.",
     "separated": "The model is separating into two phases. If the target's box had too, the potential may still be "
@@ -382,7 +383,7 @@ def judge(evidence: Evidence, band: Errors, widened_by: dict[str, float]) -> Ver
         )
         parts = {cause: part for cause, part in widened_by.items() if part > WORTH_NAMING * np.hypot(*band)}
         sentences += [f"It includes {part:.2g} kT for {cause}." for cause, part in parts.items()]
-        if not parts:
+        if 2 * sum(part**2 for part in parts.values()) < from_target**2 + model**2:
             sentences.append(
                 "More sweeps would shrink it." if model > from_target else "Only better data would shrink it much."
             )

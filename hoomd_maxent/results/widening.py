@@ -136,7 +136,12 @@ class Band:
         """Return the covariance of the splines' coefficients."""
         jacobian = self._fit.model.jacobian(theta)
         covariance = jacobian @ self.estimate.covariance @ jacobian.T
-        return covariance + sum(np.outer(shift.coefficients, shift.coefficients) for shift in self._all_shifts)
+        for coefficients, levels in self._all_shifts:
+            change = coefficients.copy()
+            for name, level in levels.items():  # the splines sum to one, except at the cutoff
+                change[self._fit.model.columns[name]] += level
+            covariance = covariance + np.outer(change, change)
+        return covariance
 
     def of_parameters(self) -> Array:
         """Return the covariance of θ. No formula can follow a shift, so its errors grow as its term's band has."""

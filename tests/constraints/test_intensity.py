@@ -37,6 +37,20 @@ def test_the_first_fit_finds_the_spheres_behind_a_resolution():
     assert first_fit(sample, 1.2 / np.pi)[0] == pytest.approx((7, 0.05, 0.36, 0.12), rel=0.04)
 
 
+def test_dilute_spheres_that_attract_keep_their_radius():
+    r, density = np.arange(0.72, 3, 0.002) + 0.001, 0.04
+    mayer = np.expm1(1.5 * np.exp(-(((r - 0.72) / 0.25) ** 2)))
+
+    def s(k):
+        """To first order in the density."""
+        well = np.sinc(np.outer(k, r) / np.pi) @ (4 * np.pi * r**2 * 0.002 * mayer)
+        return 1 + density * (well - 4 / 3 * np.pi * 0.72**3 * amplitude(0.72 * k))
+
+    values = intensity(s, spread=0.05)
+    sample = maxent.Intensity(K, values, 0.005 * values, sphere={"radius": 0.3}, resolution=0.1)
+    assert first_fit(sample, density).spheres.radius == pytest.approx(0.36, rel=0.02)
+
+
 @pytest.fixture(scope="module")
 def measured():
     box = maxent.simulate(TRUTH, 0.3, 1000, frames=3000, r_max=7, shell_width=0.02, threads=2)

@@ -61,7 +61,7 @@ def test_a_wrong_temperature_is_a_compromise_that_the_weights_steer(target, thin
     misfits = []
     for weight in (0.1, 10):
         found = maxent.invert([target, thin.replace(kT=2.9, weight=weight)], 2.0, tolerance=0.02, threads=2)
-        assert found.compromise and found.converged and "of state" in str(found.verdict)
+        assert found.compromise and found.verdict.findings.keys() <= {"compromise"} and "of state" in str(found.verdict)
         misfits.append([state.rdf.misfit for state in found.states])
     assert misfits[0][0] < misfits[1][0] and misfits[1][1] < misfits[0][1]
 

@@ -36,15 +36,24 @@ def test_lennard_jones_comes_with_errors(target_file, tmp_path):
     assert "lj/cut" in cli("export", tmp_path, "--format", "lammps", "--out", tmp_path / "t").out
 
 
-def test_a_formula_that_cannot_fit_is_a_compromise_and_keeps_to_its_bounds(target):
+def test_a_formula_that_cannot_fit_is_a_finding_and_keeps_to_its_bounds(target):
     soft = maxent.Formula(lambda r, a, b: a / r**8 - b / r**4, {"a": 3.0, "b": 2.0}, {"b": (0.0, 2.5)})
     result = maxent.invert(target, 2.0, form=soft, threads=2)
-    assert result.converged and result.compromise, result.verdict
+    assert result.compromise and "compromise" in result.verdict.findings, result.verdict
     assert "misses g(r)" in str(result.verdict)
     assert result.parameters["A-A"]["b"].value <= 2.5
     alone = maxent.invert(target, 2.0, form=lambda r, a=3.0: a / r**8 - 2.5 / r**4, threads=2, seed=1)
     (a, error), (expected, other) = (each.parameters["A-A"]["a"] for each in (result, alone))
     assert abs(a - expected) < 4 * np.hypot(error, other)
+
+
+def test_a_screened_repulsion_whose_amplitude_is_huge():
+    epsilon, kappa = 3 * 5 * np.exp(1.7 * 5), 1.7  # 3 kT at the colloids' distance of 5
+    truth = maxent.Potential.from_function(lambda r: STANDARD["yukawa"][0](r, epsilon, kappa), 10.0)
+    colloids = maxent.simulate(truth, 0.02, 200, frames=6000, dimensions=2, shell_width=0.1, threads=2)
+    result = maxent.invert(colloids, 10.0, form="yukawa", threads=2)
+    assert result.converged, result.verdict
+    assert result.parameters["A-A"]["kappa"].value == pytest.approx(kappa, rel=0.06)
 
 
 def test_formulas_splines_and_a_fixed_table_pair_by_pair():
