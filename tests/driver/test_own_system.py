@@ -74,7 +74,7 @@ def test_its_radius_of_gyration_is_shown_and_it_is_exported_alone(chain_result, 
     assert "bond_style harmonic" in (tmp_path / "setup.lammps").read_text()
 
 
-def test_a_straight_first_frame_gets_a_note(one_chain, tmp_path):
+def test_a_straight_first_frame_is_left_out(one_chain, tmp_path):
     with gsd.hoomd.open(one_chain) as source, gsd.hoomd.open(tmp_path / "run.gsd", "w") as copy:
         first = source[0]
         first.particles.position = np.c_[np.arange(10.0), np.zeros((10, 2))]
