@@ -1,4 +1,4 @@
-"""Archives hold what their page in the manual says, and those of format version 2 open and resume."""
+"""Archives hold what their page in the manual says, and those of earlier format versions open and resume."""
 
 import re
 import shutil
@@ -13,7 +13,7 @@ from hoomd_maxent.driver import progress
 from hoomd_maxent.driver import solve as driver
 from hoomd_maxent.formats.archive import read_archive
 
-STORED = ROOT / "tests" / "stored" / "version-2"
+STORED = ROOT / "tests" / "stored"
 
 
 def documented_keys():
@@ -48,7 +48,7 @@ def records_of_checkpoint(checkpoint, controller):
         yield "recorder", newton["recorders"][0]
 
 
-@pytest.mark.parametrize("name", ["chains", "states"])
+@pytest.mark.parametrize("name", ["version-2/chains", "version-2/states", "version-3/chains"])
 def test_a_result_opens_whole_and_is_saved_by_the_schema(name, tmp_path):
     result, schema = maxent.Result.load(STORED / name), documented_keys()
     result.save(tmp_path)
@@ -77,7 +77,10 @@ def test_a_checkpoint_is_saved_by_the_schema(target, controller, tmp_path, monke
 
 @pytest.mark.parametrize(
     ("name", "options"),
-    [("chains", {"sweeps": 12_000}), ("states", {"sweeps": 6000, "form": "lj", "model_particles": 216})],
+    [
+        ("version-2/chains", {"sweeps": 12_000}),
+        ("version-2/states", {"sweeps": 6000, "form": "lj", "model_particles": 216}),
+    ],
 )
 def test_a_checkpoint_of_format_version_2_resumes_to_a_right_answer(name, options, tmp_path):
     targets = [state.target for state in maxent.Result.load(STORED / name).states]
@@ -85,4 +88,20 @@ def test_a_checkpoint_of_format_version_2_resumes_to_a_right_answer(name, option
     resumed = maxent.invert(targets, 2.0, out=tmp_path, resume=True, **options)
     assert resumed.history["seconds"][0] == saved["history"][0]["seconds"]
     assert_recovers(resumed, TRUTH, 0.25, 0.08)
-    assert all(bonded_errors(resumed, term)[0].mean() < 0.15 for term in TERMS if name == "chains")
+    assert all(bonded_errors(resumed, term)[0].mean() < 0.15 for term in TERMS if "chains" in name)
+
+
+def test_an_earlier_result_is_replaced_without_the_user_s_files(result, tmp_path):
+    shutil.copy(STORED / "version-2/chains/result.npz", tmp_path)
+    for name in ("potential.csv", "bonded.csv", "sk.csv"):
+        (tmp_path / name).write_text(name)
+    result.save(tmp_path, overwrite=True)
+    assert not (tmp_path / "bonded.csv").exists() and (tmp_path / "sk.csv").read_text() == "sk.csv"
+
+
+def test_a_check_of_format_version_3_goes_on_to_the_same_potential(tmp_path):
+    finished = maxent.Result.load(STORED / "version-3/chains")
+    shutil.copy(STORED / "version-3/chains/checkpoint.npz", tmp_path)
+    resumed = maxent.invert(finished.target, 2.0, sweeps=12_000, out=tmp_path, resume=True)
+    assert resumed.sweeps == finished.sweeps and resumed.unfitted
+    assert np.abs(resumed.potential.u - finished.potential.u)[:, resumed.potential.r > 1].max() < 0.1
