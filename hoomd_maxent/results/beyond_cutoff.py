@@ -19,6 +19,7 @@ from ..model.state import State
 
 POWERS = (3, 9)  # of r, with which the two parts of each pair's tail fall
 SHORTEST_TAIL = 0.3  # sizes: data that end sooner beyond the cutoff show nothing
+LEAST_RESPONSE = 5e-4  # of that of independent pairs: theory cannot be trusted with a smaller one
 CHANCE_SIGMAS = 2.0
 
 
@@ -66,6 +67,9 @@ def _in_liquid(state: State, rdf: Comparison) -> tuple[Array, Array]:
     within = covariance[:size, :size] + np.diag(1e-6 * np.diag(state.poisson)[:size])
     regression = linalg.solve(within, covariance[:size, size:])  # C_φφ⁻¹ C_φt
     remaining = covariance[size:, size:] - covariance[size:, :size] @ regression  # S
+    own_part = design[..., size:] - design[..., :size] @ regression
+    counts = state.ideal(shells) * state.bulk_g(shells)
+    remaining += LEAST_RESPONSE * np.einsum("pr,pra,prb->ab", counts, own_part, own_part)
     unexplained = residuals[size:] - residuals[:size] @ regression
     amplitudes = linalg.lstsq(remaining, unexplained)[0]
 

@@ -366,7 +366,7 @@ def judge(evidence: Evidence, band: Errors, widened_by: dict[str, float]) -> Ver
     findings.update([*_too_costly(evidence), *_undetermined(evidence)])
     if band.target > USELESS and not findings:
         findings["undetermined"] = (
-            f"The potential is hardly determined, for {max(widened_by, key=widened_by.__getitem__)}."
+            f"The band is too wide to be of use, mostly for {max(widened_by, key=widened_by.__getitem__)}."
         )
     if "crystal" in findings:  # all else follows from that
         return Verdict({"crystal": findings["crystal"]}, "")

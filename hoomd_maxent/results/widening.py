@@ -19,7 +19,7 @@ from ..model.term import Term
 from .beyond_cutoff import step_of_longer_cutoff
 from .verdict import Evidence
 
-DISAGREEMENT, TAIL = "the disagreement between the data", "a tail that g(r) shows beyond the cutoff"
+DISAGREEMENT, TAIL = "the disagreement between the data", "the misfit of g(r) beyond the cutoff"
 EDGES = "the doubt whether r marks the edges of shells, which --r-marks settles"
 RIDGE = 1e-4  # of a feature's variance in an ideal gas
 
