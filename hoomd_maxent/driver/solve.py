@@ -4,6 +4,7 @@ import logging
 import sys
 from collections.abc import Callable
 from contextlib import ExitStack
+from dataclasses import replace
 from typing import Any
 
 from threadpoolctl import threadpool_limits
@@ -19,7 +20,7 @@ from ..formats.schema import Record
 from ..kernel import ahead
 from ..model.building import Design, build_states
 from ..model.given import fixed_curves, reference_curves
-from ..results.checkpoint import Start, require_same_run, save_checkpoint, saved_start
+from ..results.checkpoint import Start, fingerprint_of, require_same_run, save_checkpoint, saved_start
 from ..results.conclusion import conclude, unfitted_statistics
 from ..results.result import Result
 from ..sampling.mpi import MPIGroup
@@ -72,6 +73,8 @@ def _fit_and_mend(job: Job, files: RunFiles, group: MPIGroup | None, ranks: int)
     # Small matrices gain nothing from threads, and one thread gives the same sums everywhere.
     with threadpool_limits(1):
         saved = files.saved_checkpoint()
+        if saved and saved["target"] == fingerprint_of(whole := [target.with_start for target in job.targets]):
+            job = replace(job, target=whole)
         rounds = files.terms_added(saved)
         if rounds is None:
             rounds = [needed_terms(job.targets)]

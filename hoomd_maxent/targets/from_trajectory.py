@@ -227,8 +227,7 @@ def _unsteady(frames: range, bonded: BondedCounter, segments: Segments) -> Unste
 
 def steady_part(counted: Counted, many_body: Sequence[Environment]) -> Counted:
     """Count again without a start that is not in equilibrium. If the rest is not steady either, that is a finding."""
-    if counted.unsteady is None:
-        return counted
+    assert counted.unsteady is not None
     trajectory = counted.trajectory
     trajectory.keep(counted.unsteady.rest)
     steady = count_on(trajectory, counted.shells, counted.exclusions, many_body)

@@ -430,7 +430,18 @@ class Target:
         reach = min(r_max(box.half), box.unique_range) if callable(r_max) else r_max
         many_body = requested_variables(type_names(trajectory), local_density, three_body)
         counted = count_trajectory(trajectory, reach, shell_width, exclusions, many_body)
-        return cls(**steady_part(counted, many_body).target_arguments(arguments))
+        whole = counted.target_arguments(arguments)
+        if counted.unsteady is None:
+            return cls(**whole)
+        whole["check"] = False
+        steady = cls(**steady_part(counted, many_body).target_arguments(arguments))
+        vars(steady).update(_with_start=cls(**whole))
+        return steady
+
+    @property
+    def with_start(self) -> "Target":
+        """This target as checkpoints before format 4 have it: with any frames that were left out as unsteady."""
+        return vars(self).get("_with_start", self)
 
     @classmethod
     def from_tracks(
