@@ -14,6 +14,7 @@ from verdict_jobs import Job, Maker, bulk, counts, film, frames, pictures, press
 import hoomd_maxent as maxent
 
 ONE_PHASE = [name for name in FLUIDS if name != "two-phase"]
+BARE = ("liquid", "dilute", "plane", "gaussian", "morse", "yukawa", "shoulder", "mixture")
 FORMS = {"triple": "lj", "liquid": "lj", "dilute": "lj", "plane": "lj", "morse": "morse", "yukawa": "yukawa"}
 
 
@@ -96,7 +97,7 @@ def of_stack(folder: Path) -> Job:
 
 SOUND: dict[str, Maker] = {
     **{f"counts/{name}": partial(of_counts, name) for name in ONE_PHASE},
-    **{f"bare/{name}": partial(of_bare_columns, name) for name in ("liquid", "dilute", "plane", "gaussian", "morse")},
+    **{f"bare/{name}": partial(of_bare_columns, name) for name in BARE},
     **{f"frames/{name}": partial(of_frames, name) for name in ONE_PHASE if name != "viscous"},
     **{f"formula/{name}": partial(of_counts, name, form=form) for name, form in FORMS.items()},
     **{f"pressure/{name}": partial(with_pressure, name) for name in ("triple", "liquid", "morse")},

@@ -1,4 +1,4 @@
-"""Jobs whose model is wrong, in a way that the data show. Each must get a finding, or a band that holds the truth.
+"""Jobs whose model or data are wrong. Each should get a finding, or a band that holds the truth.
 
 The verdict was built on the faults of `KNOWN`. Those of `HELD_OUT` were devised after it.
 """
