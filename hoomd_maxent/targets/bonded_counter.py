@@ -14,6 +14,7 @@ from .distribution import Distribution
 
 STRAY = 1.5  # standard deviations beyond all later values
 STRAY_SHARE = 0.3  # of a term's groups
+POPULOUS = 50  # groups: the mean over fewer jumps whenever one of them changes its conformation
 FEWEST_LATER = 30  # values, to tell a stray one by
 
 
@@ -38,15 +39,24 @@ class BondedCounter:
         self._sums = BlockSums(blocks, (self._size,))
         self._first = self._tally(first)
         self._frames = 0
+        self._populous = [name for name in self._bins if len(groups[name]) >= POPULOUS]
 
     def _tally(self, snapshot: Snapshot) -> Array:
         values = [variable.measure(snapshot.box, snapshot.positions, rows) for variable, rows in self._groups.items()]
         index = np.clip(np.floor((np.concatenate([[], *values]) - self._start) / self._width), 0, self._count - 1)
         return np.bincount((index + self._offset).astype(int), minlength=self._size)
 
-    def add(self, block: int, snapshot: Snapshot, swing: float) -> None:
-        self._sums.add(block, self._tally(snapshot), swing)
+    def add(self, block: int, snapshot: Snapshot, swing: float) -> Array:
+        """Count a frame. Return the mean of each populous term, or of a torsion's cosine, and of its square."""
+        counts = self._tally(snapshot)
+        self._sums.add(block, counts, swing)
         self._frames += 1
+        moments = np.zeros((2, len(self._populous)))
+        for column, name in enumerate(self._populous):
+            bins, own = self._bins[name], counts[self._places[name]]
+            x = np.cos(np.radians(bins.centres)) if bins.variable.periodic else bins.centres
+            moments[:, column] = np.array([own @ x, own @ x**2]) / own.sum()
+        return moments
 
     def distributions(self) -> dict[str, Distribution]:
         mean, blocks = self._sums.mean, self._sums.blocks

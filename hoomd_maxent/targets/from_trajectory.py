@@ -264,8 +264,7 @@ def count_on(
             )
         counts, swing = count(snapshot, shells), first.box.volume / box.volume - 1
         g.add(block, _normalised(counts, count.numbers, box.volume, shells), swing)
-        segments.add(index, counts, box.volume)
-        bonded.add(block, snapshot, swing)
+        segments.add(index, counts, box.volume, bonded.add(block, snapshot, swing))
         surroundings.add(block, snapshot, swing)
         numbers += count.numbers
         density += 1 / box.volume

@@ -9,27 +9,41 @@ from ..arrays import Array
 SEGMENTS, WINDOWS = 100, 24  # of the run, and of the range of r
 PARTS = 20  # the segments are joined into this many to look for a drift
 DRIFTING = 5.0  # χ² of an early part against the scatter of the late ones
+SHAPE_SIGMAS, LEAST_SHAPE = 8.0, 0.01  # a bonded mean drifts by so many times its scatter, or this of its width
 SMOOTH_WINDOWS = 3  # the slowest modes are smooth in r, so they show in this many windows
 FEWEST_SEGMENTS = 40  # for a correlation time
 
 
 class Segments:
-    """The mean pair counts and the mean volume of each segment of ``frames`` frames."""
+    """The mean pair counts, volume and shape of the molecules in each segment of ``frames`` frames."""
 
     def __init__(self, frames: int, pairs: int, shells: int) -> None:
         self._length, count = frames, min(SEGMENTS, frames)
         self._windows = np.unique(np.linspace(0, shells, WINDOWS, endpoint=False).astype(int))
         self._sums = np.zeros((count, pairs, len(self._windows)))
         self._volumes, self._frames = np.zeros(count), np.zeros(count)
+        self._moments: dict[int, Array] = {}
 
-    def add(self, index: int, counts: Array, volume: float) -> None:
-        """Add one frame's counts, of shape (pairs, shells). A window that the box ever cuts short is dropped."""
+    def add(self, index: int, counts: Array, volume: float, moments: Array) -> None:
+        """Add one frame's counts, of shape (pairs, shells), and the first two moments of its bonded terms.
+
+        A window that the box ever cuts short is dropped.
+        """
         whole = np.searchsorted(self._windows, counts.shape[1]) - 1
         self._windows, self._sums = self._windows[: whole + 1], self._sums[..., : whole + 1]
         segment = index * len(self._frames) // self._length
         self._sums[segment] += np.add.reduceat(counts, self._windows, axis=1)
         self._volumes[segment] += volume
         self._frames[segment] += 1
+        self._moments[segment] = self._moments.get(segment, 0.0) + moments
+
+    def _shape_drift(self, starts: Array, frames: Array) -> Array:
+        """Return how far each part's worst bonded mean is from the late ones', in their scatter."""
+        means, squares = np.add.reduceat(list(self._moments.values()), starts).swapaxes(0, 1) / frames[:, None]
+        late = means[PARTS // 2 :]
+        widths = np.sqrt(np.maximum(squares - means**2, 0)).max(axis=0)
+        scatter = np.maximum(late.std(axis=0, ddof=1), LEAST_SHAPE * widths + 1e-3 * np.abs(late.mean(axis=0)) + 1e-12)
+        return np.abs((means - late.mean(axis=0)) / scatter).max(axis=1, initial=0)
 
     def settled_from(self) -> int:
         """Return the first frame after which the run is like its second half. That is 0 for a steady run."""
@@ -50,6 +64,7 @@ class Segments:
         )
         spread = max(late_volumes.std(ddof=1), 1e-4 * late_volumes.mean())
         chi_square = np.maximum(chi_square, ((volumes - late_volumes.mean()) / spread) ** 2 / DRIFTING)
+        chi_square = np.maximum(chi_square, DRIFTING * (self._shape_drift(starts, frames) / SHAPE_SIGMAS) ** 2)
         if chi_square[0] < DRIFTING:
             return 0
         first_steady = np.flatnonzero(chi_square < DRIFTING / 2)[0]

@@ -7,8 +7,10 @@ from atomistic import SIDE, WATER, Mixture, chain
 from known import assert_refused, brute_counts, cli
 
 import hoomd_maxent as maxent
+from hoomd_maxent.formats.gsd_writer import TrajectoryWriter
 from hoomd_maxent.formats.trajectories.trajectory import Trajectory
 from hoomd_maxent.geometry.box import Box
+from hoomd_maxent.geometry.system import System
 from hoomd_maxent.targets.block_sums import BlockSums
 from hoomd_maxent.theory import shell_volumes
 
@@ -55,6 +57,19 @@ def test_equilibration_is_left_out(tmp_path, unsettled):
     assert 200 - 1.5 * unsettled <= target.snapshots.counted <= 200 - unsettled
     if unsettled:
         assert 40 <= int(advice[0].partition("--frames ")[2].partition(":")[0]) <= 60
+
+
+def test_so_is_a_start_in_which_only_the_molecules_are_unsettled(tmp_path):
+    rng, system = (
+        np.random.default_rng(2),
+        System(Box.cube(8000.0), np.zeros(200, int), {"bond:b": np.arange(200).reshape(-1, 2)}),
+    )
+    lengths = rng.normal(1, 0.05, (200, 100)) + 0.05 * (np.arange(200) < 30)[:, None]
+    frames = np.repeat(rng.uniform(-10, 10, (200, 100, 3)), 2, axis=1)
+    frames[:, ::2, 0] += lengths
+    TrajectoryWriter(tmp_path / "t.gsd", system, ["A"], resuming=False).write(0, list(map(system.box.to_fixed, frames)))
+    target = maxent.Target.from_gsd(tmp_path / "t.gsd", kT=1, check=False)
+    assert 150 <= target.snapshots.counted <= 170 and target.with_start.snapshots.counted == 200
 
 
 def test_a_run_that_never_settles_is_a_finding(tmp_path):
