@@ -4,11 +4,13 @@ numba compiles a function anew for each plain constant that it is given. The ker
 """
 
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 import numba
 import numpy as np
 
+from .cache import drop_if_stale
 from .pipelines import PartCompiler
 
 # Sums may be reordered, but NaN and infinity keep their meaning: a trajectory that blows up is rejected.
@@ -21,9 +23,11 @@ INNER: dict[str, Any] = LEAN | {"no_cpython_wrapper": True, "pipeline_class": Pa
 def compiled(function: Callable[..., Any]) -> Any:
     """Compile on first use, and cache on disk wherever numba finds a folder that it may write."""
     try:
-        return numba.njit(cache=True, **LEAN)(function)
+        dispatcher: Any = numba.njit(cache=True, **LEAN)(function)
     except RuntimeError:
         return numba.njit(**LEAN)(function)
+    drop_if_stale(Path(dispatcher.stats.cache_path))
+    return dispatcher
 
 
 def internal(function: Callable[..., Any]) -> Any:
