@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.spatial import cKDTree
 
 from ..arrays import Array
 from .box import Box
@@ -83,12 +84,21 @@ def neighbours(box: Box, positions: Array, reach: float, excluded: Array) -> Arr
 
 
 def nearest_neighbours(box: Box, positions: Array) -> tuple[Array, Array]:
-    """Return the index of each particle's nearest neighbour, and the distance to it."""
-    cell = to_freud(box)
-    points = cell.wrap(np.asarray(positions, dtype=np.float32))
-    query = {"num_neighbors": 1, "exclude_ii": True}
-    near = _freud().locality.AABBQuery(cell, points).query(points, query).toNeighborList()
-    return np.array(near.point_indices), np.array(near.distances)
+    """Return the index of each particle's nearest neighbour, and the distance to it.
+
+    Across the box's faces it is sought within two mean spacings.
+    """
+    dimensions = box.dimensions
+    spacing = (box.volume / len(positions)) ** (1 / dimensions)
+    fractions, owners = (positions @ box.inverse.T) % 1, np.arange(len(positions))
+    for axis in range(dimensions):
+        near_face = np.abs(fractions[:, axis] - 0.5) > 0.5 - 2 * spacing / box.heights[axis]
+        images = fractions[near_face]
+        images[:, axis] -= np.sign(images[:, axis] - 0.5)
+        fractions, owners = np.r_[fractions, images], np.r_[owners, owners[near_face]]
+    points = fractions[:, :dimensions] @ box.matrix[:dimensions, :dimensions].T
+    distances, nearest = cKDTree(points).query(points[: len(positions)], k=2)
+    return owners[nearest[:, 1]], distances[:, 1]
 
 
 def _among(keys: Array, ordered: Array) -> Array:

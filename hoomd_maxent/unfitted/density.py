@@ -20,7 +20,7 @@ PROFILE_BINS, PROFILE_BATCHES = 40, 5
 PROFILE_BOUND = 0.1  # the share of the particles that may lie elsewhere, beyond the noise
 ROUND = 0.3  # a system is round if its longest wave along each axis has this share of the strongest one's power
 BINS_PER_SPACING, MOST_BINS = 8, 1024  # in the box's frame. Waves of four bins and more are tested
-CHANCE_POWER = 30.0  # times the variance of a wave's mean. Chance gave 12 at most in the benchmark's sound runs
+CHANCE_POWER = 30.0  # times the variance of a wave's mean. Chance gave 11 at most in the benchmark's sound runs
 SHIFTED_POWER = 3.0  # times the power of the model's own waves, which stand still if the frames are centred
 WEAKEST_WAVE = 0.02  # of the mean density: an interface may be this much sharper than its model's
 

@@ -3,7 +3,6 @@
 from collections.abc import Iterator
 
 import numpy as np
-from scipy.stats import rankdata
 
 from ..arrays import Array
 from ..constraints.quantity import Plot, Quantity, Sheet
@@ -43,6 +42,12 @@ def _own_sizes(contacts: Array) -> Array:
     return np.clip(np.quantile(contacts, CLOSE, axis=0), -FARTHEST, FARTHEST)
 
 
+def _ranks(values: Array) -> Array:
+    """Equal values share one. Importing SciPy's would cost more than the whole statistic."""
+    ordered = np.sort(values)
+    return (np.searchsorted(ordered, values) + np.searchsorted(ordered, values, side="right")) / 2
+
+
 def spread_of_sizes(contacts: Array) -> tuple[float, float]:
     """Return the relative spread of the diameters, and the largest that chance could give.
 
@@ -51,7 +56,7 @@ def spread_of_sizes(contacts: Array) -> tuple[float, float]:
     correlation, which by chance is ``± 1 / √particles``. A contact has half of each diameter, hence the factor of two.
     """
     first, _, last = (_own_sizes(third) for third in np.array_split(contacts, 3))
-    correlation = np.nan_to_num(np.corrcoef(rankdata(first), rankdata(last))[0, 1])
+    correlation = np.nan_to_num(np.corrcoef(_ranks(first), _ranks(last))[0, 1])
     variance = first.std() * last.std()
     by_chance = CHANCE_SIGMAS / np.sqrt(len(first))
     return 2 * float(np.sqrt(max(correlation, 0) * variance)), 2 * float(np.sqrt(by_chance * variance))

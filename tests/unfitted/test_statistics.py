@@ -4,9 +4,11 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
+from known import distances
 from scipy import stats
 
 from hoomd_maxent.geometry.box import Box
+from hoomd_maxent.geometry.counting import nearest_neighbours
 from hoomd_maxent.unfitted.density import density_in_box
 from hoomd_maxent.unfitted.molecules import molecular_shapes
 from hoomd_maxent.unfitted.partners import lasting_partners
@@ -94,6 +96,14 @@ def test_bonds_that_the_file_lacks_are_told_from_slow_diffusion(seed):
     assert not findings(lasting_partners(TARGET, frames_of(slow), model))
     dimers = np.repeat(rng.uniform(-6, 6, (40, 200, 3)), 2, axis=1) + rng.uniform(-0.3, 0.3, (40, 400, 3))
     assert findings(lasting_partners(TARGET, frames_of(dimers), model)) == {"tied"}
+
+
+@pytest.mark.parametrize("box", [Box(7.0, 8.0, 9.0, 0.4, -0.3, 0.2), Box(15.0, 12.0, 0.0, 0.3)], ids=["3D", "2D"])
+def test_nearest_neighbours_across_the_faces_of_a_tilted_box(box):
+    positions = np.random.default_rng(0).uniform(-1, 1, (200, 3)) * [1, 1, box.dimensions == 3] @ box.matrix.T
+    r = distances(box.matrix, positions, box.dimensions) + 100 * np.eye(200)
+    nearest, found = nearest_neighbours(box, positions)
+    assert np.array_equal(nearest, r.argmin(axis=1)) and found == pytest.approx(r.min(axis=1))
 
 
 @SEEDS
