@@ -3,6 +3,7 @@
 import re
 from collections.abc import Mapping
 from importlib import resources
+from itertools import islice
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -26,6 +27,7 @@ SEVERAL_FILES = (
     "Give one file; or one for each pair, as in A-A=aa.xvg A-B=ab.xvg B-B=bb.xvg; or one of positions for each frame, "
     "with columns that are named x and y or picked by --columns."
 )
+TRIED_FILES = 3  # of a film. If one holds positions, its reader can say what is wrong with another
 TRACKED_BEYOND = 4.0  # the same for tracks, whose tail fixes their scale
 
 
@@ -64,13 +66,10 @@ def kind_of_source(source: Film | Mapping[str, Any] | None, options: Options) ->
     only_of_tracks = options.keys() & {"pixel_size", "window", "min_separation"}
     names_axes = any(str(word).startswith("y=") or word in ("z", "frame") for word in options.get("columns", ()))
     if isinstance(source, tuple) or source.is_dir():
-        first = files_of(source)[0]
-        if (
-            only_of_tracks
-            or "columns" in options
-            or trajectory_format(first) in SPLITTERS
-            or holds_tracks(first, False)
-        ):
+        pictures = (
+            trajectory_format(path) in SPLITTERS or holds_tracks(path, alone=False) for path in files_of(source)
+        )
+        if only_of_tracks or "columns" in options or any(islice(pictures, TRIED_FILES)):
             return TRACKS
         raise InputError(SEVERAL_FILES if isinstance(source, tuple) else f"{source} is a folder. {SEVERAL_FILES}")
     if (kind := trajectory_format(source)) is not None:
