@@ -71,7 +71,9 @@ def kind_of_source(source: Film | Mapping[str, Any] | None, options: Options) ->
         )
         if only_of_tracks or "columns" in options or any(islice(pictures, TRIED_FILES)):
             return TRACKS
-        raise InputError(SEVERAL_FILES if isinstance(source, tuple) else f"{source} is a folder. {SEVERAL_FILES}")
+        raise InputError(
+            SEVERAL_FILES if isinstance(source, tuple) else f"Cannot read the folder {source}. {SEVERAL_FILES}"
+        )
     if (kind := trajectory_format(source)) is not None:
         return TRACKS if kind in SPLITTERS and (only_of_tracks or number_varies(source)) else TRAJECTORY
     return TRACKS if only_of_tracks or names_axes or holds_tracks(source) else CURVES

@@ -28,7 +28,9 @@ def files_of(film: Film) -> list[Path]:
         return [film]
     files = list(film) if isinstance(film, tuple) else [path for path in film.glob("[!.]*") if path.is_file()]
     if not files:
-        raise InputError(f"{film} is an empty folder. Name a file, or a folder with one file of positions a frame.")
+        raise InputError(
+            f"Cannot read the empty folder {film}. Name a file, or a folder with one of positions a frame."
+        )
     if isinstance(film, Path):
         suffixes = {path: path.suffix.rstrip("0123456789") for path in sorted(files)}
         usual = Counter(suffixes.values()).most_common(1)[0][0]

@@ -3,7 +3,7 @@
 import numpy as np
 import openpyxl
 import pytest
-from known import assert_refused, cli, state_of
+from known import assert_refused, cli
 from test_curves import G_AB, G_BB, G, R, lammps, rows
 
 import hoomd_maxent as maxent
@@ -91,8 +91,8 @@ def test_gromacs_s_finest_bins_repeat_their_r(save):
 
 
 def test_a_density_a_thousand_times_too_low_points_at_units(target):
-    notes = [state_of(target.replace(particles=None, density=density), 2.0).survey.notes for density in (0.0006, 0.6)]
-    assert [any("same length unit" in note for note in each) for each in notes] == [True, False]
+    faults = [target.replace(particles=None, density=density).faults or {} for density in (0.0006, 0.6)]
+    assert ["same length unit" in each.get("density", "") for each in faults] == [True, False]
 
 
 def test_a_workbook(tmp_path):
