@@ -50,9 +50,16 @@ def surroundings(simulation: Any, found: Findings) -> list[str]:
     return list(dict.fromkeys(map(name_of, others)))
 
 
+def _plain(value: Any) -> Any:
+    """HOOMD's nested parameters follow later changes, so they are copied level by level."""
+    value = value.to_base() if hasattr(value, "to_base") else value
+    if isinstance(value, dict):
+        return {key: _plain(each) for key, each in value.items()}
+    return value.copy() if isinstance(value, np.ndarray) else value
+
+
 def _parameters(operation: Any) -> dict[str, Any]:
-    values = {name: getattr(operation, name) for name in PARAMETERS if hasattr(operation, name)}
-    values |= {name: value.to_base() for name, value in values.items() if hasattr(value, "to_base")}
+    values = _plain({name: getattr(operation, name) for name in PARAMETERS if hasattr(operation, name)})
     return values | ({"walls": list(map(repr, values["walls"]))} if "walls" in values else {})
 
 
