@@ -275,7 +275,7 @@ class Result:
         own = files_of_result(folder)
         require_room(folder, own, overwrite)
         tables, report = sheets.sheets(self._potential, self._rows, self.states), self._report()
-        names = {name: free_name(folder, name, own) for name in self._file_names()}
+        names = {name: free_name(folder, name, own) for name in _file_names(tables, report)}
         digests: dict[str, str] = {}
         places = [folder / name for name in names.values()]
         with replacing(*places, first=lambda: begin_replacing(folder, own, digests)) as temporary:
@@ -293,10 +293,6 @@ class Result:
         end_replacing(folder, own.keys() - names.values())
         for name in (name for name, given in names.items() if name != given):
             LOG.warning(f"{folder / name} is a file of your own, so the result's is {names[name]}.")
-
-    def _file_names(self) -> list[str]:
-        tables = sheets.sheets(self._potential, self._rows, self.states)
-        return [*tables, *PAGES[: len(self._report())], "summary.json", RESULT_FILE]
 
     def _record(self) -> Record:
         record = RESULT.record(self)
@@ -343,10 +339,15 @@ def _changed(terms: dict[str, Any], changes: dict[str, Array]) -> dict[str, Any]
     }
 
 
+def _file_names(tables: dict[str, sheets.Rows], report: Report) -> list[str]:
+    return [*tables, *PAGES[: len(report)], "summary.json", RESULT_FILE]
+
+
 def files_of_result(folder: Path) -> dict[str, str]:
     """Return the digests of a folder's files that are ours. Before format 4 a result tells only their names."""
     unrecorded = []
     with suppress(InputError):
         if "files" not in (record := read_archive(folder / RESULT_FILE, "result")):
-            unrecorded = Result._from_record(record)._file_names()
+            old = Result._from_record(record)
+            unrecorded = _file_names(sheets.sheets(old._potential, old._rows, old.states), old._report())
     return own_files(folder, unrecorded)
