@@ -18,6 +18,13 @@ def is_separation(power: float, particles: int) -> bool:
     return bool(power > max(SEPARATED_SHARE * particles, LEAST_SEPARATED))
 
 
+def distances_moved(box: Box, moved: Array) -> Array:
+    """Return the lengths of fixed-point displacements, shape (3, particles, ...), less the drift of all together."""
+    drift = np.angle(np.exp(2j * np.pi * moved / FIXED_POINT).mean(axis=1, keepdims=True)) / (2 * np.pi)
+    fractions = (moved / FIXED_POINT - drift + 0.5) % 1 - 0.5
+    return np.linalg.norm(np.tensordot(box.matrix, fractions, axes=1), axis=0)
+
+
 def whole_and_types(kinds: Array) -> list[Array]:
     """Return masks of all the particles, and in a mixture of each type's."""
     return [kinds >= 0, *(kinds == kind for kind in np.unique(kinds) if (kinds != kind).any())]

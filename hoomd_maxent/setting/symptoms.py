@@ -3,8 +3,8 @@
 import numpy as np
 
 from ..arrays import Array
-from ..geometry.box import FIXED_POINT, Box
-from ..geometry.waves import is_bragg_peak, is_separation, strongest_waves, whole_and_types
+from ..geometry.box import Box
+from ..geometry.waves import distances_moved, is_bragg_peak, is_separation, strongest_waves, whole_and_types
 
 CAGE = 0.4  # spacings; a frozen particle stays within this
 STUCK_SHARE = 0.6
@@ -20,9 +20,7 @@ def diagnose(box: Box, kinds: Array, before: Array, after: Array) -> list[str]:
             symptoms.add("crystallised")
         if is_separation(long, n):
             symptoms.add("separated")
-    moved = after - before
-    drift = np.angle(np.exp(2j * np.pi * moved / FIXED_POINT).mean(axis=1, keepdims=True)) / (2 * np.pi)
-    distance = np.linalg.norm(box.matrix @ ((moved / FIXED_POINT - drift + 0.5) % 1 - 0.5), axis=0)
+    distance = distances_moved(box, after - before)
     if np.mean(distance < CAGE * (box.volume / len(kinds)) ** (1 / dimensions)) > STUCK_SHARE:
         symptoms.add("frozen")
     return sorted(symptoms)

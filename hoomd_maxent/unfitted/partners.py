@@ -9,6 +9,7 @@ from ..constraints.quantity import Plot, Quantity, Sheet
 from ..formats.figures import length_label
 from ..geometry.box import FIXED_POINT, Box
 from ..geometry.connectivity import links_of
+from ..geometry.waves import distances_moved
 from ..targets.target import Target
 from .samples import histograms
 from .statistic import Frames, Judgement, Outcome, side_by_side
@@ -43,10 +44,7 @@ def companions(frames: Frames) -> tuple[Array, Array]:
     at_first = _lengths(box, first[:, free, None] - first[:, None])
     neighbours = np.argsort(at_first, axis=1)[:, 1 : NEIGHBOURS + 1]
     apart = _lengths(box, fixed[:, free, None] - fixed[:, neighbours]).max(axis=2).min(axis=1)
-
-    moved = fixed[:, free] - fixed[:, free, :1]
-    drift = np.angle(np.exp(2j * np.pi * moved / FIXED_POINT).mean(axis=1, keepdims=True)) / (2 * np.pi)
-    travelled = _lengths(box, ((moved / FIXED_POINT - drift + 0.5) % 1 - 0.5) * FIXED_POINT).max(axis=1)
+    travelled = distances_moved(box, fixed[:, free] - fixed[:, free, :1]).max(axis=1)
     return apart, travelled
 
 
