@@ -53,8 +53,8 @@ def _start(forces: Forces) -> None:
     if forces not in _helpers and usable_cores() > 1:
         paths = os.pathsep.join(filter(None, [str(Path(__file__).parents[2]), *sys.path]))
         command, environment = [sys.executable, "-P", "-m", REHEARSAL, *forces], os.environ | {"PYTHONPATH": paths}
-        silent = subprocess.DEVNULL
-        _helpers[forces] = subprocess.Popen(command, env=environment, stdin=silent, stdout=silent, stderr=silent)
+        silent, lifeline = subprocess.DEVNULL, subprocess.PIPE  # it ends when that closes, however this process ends
+        _helpers[forces] = subprocess.Popen(command, env=environment, stdin=lifeline, stdout=silent, stderr=silent)
 
 
 def _stop(spared: Forces | None = None) -> None:

@@ -1,18 +1,28 @@
 """Shorthand over LLVM's instruction builder, for the loops that no compiler vectorises by itself."""
 
+from functools import cache
 from typing import Any
 
 import numpy as np
-from llvmlite import ir
+from llvmlite import binding, ir
+from numba import config
 from numba.core import cgutils
-from numba.core.registry import cpu_target
 
 SHORT, INT, FLOAT = ir.IntType(16), ir.IntType(32), ir.FloatType()
 
 
+@cache
+def _has(extension: str) -> bool:
+    """Whether the processor that is compiled for has this extension of AVX. numba's settings overrule the host."""
+    settings: Any = config
+    if settings.CPU_FEATURES is not None:
+        return f"+{extension}" in settings.CPU_FEATURES.split(",")
+    return bool(settings.ENABLE_AVX and binding.get_host_cpu_features().get(extension))
+
+
 def packs_lanes() -> bool:
     """Whether the processor that is compiled for does `Emitter.append` in one instruction."""
-    return "+avx512f" in cpu_target.target_context.codegen().magic_tuple()[2]
+    return _has("avx512f")
 
 
 def _packing_orders() -> bytes:
@@ -27,7 +37,6 @@ class Emitter:
     def __init__(self, context: Any, builder: Any, signature: Any, arguments: Any) -> None:
         self.context, self.builder = context, builder
         self.arguments = list(zip(signature.args, arguments, strict=True))
-        self._features = context.codegen().magic_tuple()[2]
         self.width = 16 if packs_lanes() else 8  # lanes of a register. Masks that span two are slow
 
     def shuffle(self, vector: Any, lanes: Any, other: Any = None) -> Any:
@@ -58,7 +67,7 @@ class Emitter:
 
     def upper_product(self, x: Any, y: Any, signed: bool) -> Any:
         """Return ``x y / 2¹⁶`` of 16-bit integers."""
-        if "+avx2" in self._features and x.type.count == 16:  # LLVM does not always find these by itself
+        if _has("avx2") and x.type.count == 16:  # LLVM does not always find these by itself
             return self.call("llvm.x86.avx2.pmulh.w" if signed else "llvm.x86.avx2.pmulhu.w", x, y)
         builder, wide = self.builder, ir.VectorType(INT, x.type.count)
         widened = builder.sext if signed else builder.zext
@@ -89,7 +98,7 @@ class Emitter:
         if packs_lanes():
             mask = builder.bitcast(builder.trunc(bits, ir.IntType(lanes)), ir.VectorType(ir.IntType(1), lanes))
             self.store(self.call(f"llvm.x86.avx512.mask.compress.v{lanes}i32", values, values, mask), address)
-        elif "+avx2" in self._features:
+        elif _has("avx2"):
             for first in range(0, lanes, 8):
                 half, eight = self.shuffle(values, range(first, first + 8)), self.eight_of(bits, first)
                 self.store(self.call("llvm.x86.avx2.permd", half, self.kept_lanes(eight)), address)

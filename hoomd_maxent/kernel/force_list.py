@@ -10,7 +10,7 @@ from numba.extending import overload
 
 from ..arrays import Array
 from .bonded import Bonded, add_bonded_forces
-from .compilation import INNER
+from .compilation import OPTIONS
 from .many_body import Density, ThreeBody, add_density_forces, add_three_body_forces
 from .mesh import Mesh, add_mesh_forces
 
@@ -37,7 +37,7 @@ def add_forces(positions: Array, forces: tuple[Any, ...], total: Array, head: Ar
     raise TypeError("add_forces exists only in compiled code")
 
 
-@overload(add_forces, jit_options=INNER, strict=False)  # type: ignore[arg-type]
+@overload(add_forces, jit_options=OPTIONS, strict=False)  # type: ignore[arg-type]
 def _unrolled(positions: Any, forces: Any, total: Any, head: Any) -> Any:
     """Given the arguments' types, write `add_forces` for the first of the forces and then for the rest."""
     if len(forces) == 0:

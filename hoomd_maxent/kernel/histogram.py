@@ -6,7 +6,7 @@ import numpy as np
 
 from ..arrays import Array
 from .cells import Particles, Search
-from .compilation import compiled, inlined, internal
+from .compilation import borrowed, compiled, inlined, internal
 from .neighbours import Lists, arrange, find_pairs, gather
 
 
@@ -34,6 +34,7 @@ def count_trail(
     particles: Particles, exclusions: Any, search: Search, lists: Lists, trail: Array, counts: Array
 ) -> None:
     """Add the pairs on each step of each configuration in ``trail`` to its row of ``counts``."""
+    particles, exclusions, lists, trail, counts = borrowed((particles, exclusions, lists, trail, counts))
     for frame in range(len(trail)):
         moved = Particles(trail[frame], particles.kinds, particles.pair_of)
         for cell in range(arrange(moved, exclusions, search, lists)):

@@ -17,7 +17,7 @@ import numpy as np
 
 from ..arrays import Array
 from .cells import Particles, Record
-from .compilation import clear, compiled, copy, internal
+from .compilation import borrowed, clear, compiled, copy, internal
 from .force_list import Forces, add_forces
 from .forces import NearPairs, PairTables, smooth_forces, stiff_forces, weighted_sum
 from .histogram import merge_steps
@@ -133,6 +133,8 @@ def move_all(
     Returns the trajectories run, the moves accepted at their first chance, and the last energy. With no frames it only
     fills in the forces of ``here``.
     """
+    particles, exclusions, forces, tables, lists = borrowed((particles, exclusions, forces, tables, lists))
+    near, dynamics, here, there, record = borrowed((near, dynamics, here, there, record))
     moving = Particles(there.positions, particles.kinds, particles.pair_of)
     vectors, outer = there.vectors, dynamics.outer_steps
     frame = trajectories = accepted = 0

@@ -16,7 +16,7 @@ import numpy as np
 
 from ..arrays import Array
 from .cells import MOST_RUNS, Particles, Record, Search, aligned_rows, cell_index, runs_around, sort_into_cells
-from .compilation import compiled, copy, inlined, internal
+from .compilation import borrowed, compiled, copy, inlined, internal
 from .force_bias import Close, Guide, propose
 from .histogram import merge_steps, tally
 from .vectors import BATCH, LANES, OFFSETS, copy_lanes, others_in_batch, scan_all
@@ -131,6 +131,7 @@ def sweep(
     particles does not change within a sweep, and as it is reversed half the time, the sweep as a whole obeys
     detailed balance.
     """
+    particles, work, moves, counts, record = borrowed((particles, work, moves, counts, record))
     positions, kinds, metric, cells = particles.positions, particles.kinds, search.metric, search.cells
     ordered, near, labels, starts, table, reach = (
         work.ordered,

@@ -14,7 +14,7 @@ import numpy as np
 from ..arrays import Array
 from .bonded import BEND, LENGTH, TINY, Bonded, Vector, arctan2, cross, dot, link
 from .cells import Metric
-from .compilation import compiled, inlined, internal
+from .compilation import borrowed, compiled, inlined, internal
 
 TWIST_SHARE, SHIFT_SHARE = 0.4, 0.25  # of the moves. The rest turn about a random axis
 SIZES = 30.0  # the largest move over the smallest. Sizes are even in their logarithm, so that none needs tuning
@@ -130,6 +130,7 @@ def pivot_all(
     rng: np.random.Generator,
 ) -> None:  # fmt: skip
     """Try so many moves of each molecule. Their beads lie one molecule after another in ``positions``."""
+    positions, branches, bonded, pairs = borrowed((positions, branches, bonded, pairs))
     before, after = branches.before, branches.after
     size = before.shape[1]
     for first in range(0, positions.shape[1], size):

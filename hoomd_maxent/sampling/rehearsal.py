@@ -3,6 +3,7 @@
 import gc
 import os
 import sys
+import threading
 from collections.abc import Sequence
 
 import numpy as np
@@ -35,7 +36,14 @@ def rehearse(forces: Sequence[str]) -> None:
     walker.evaluate(Table.of(pairs, bonded), recount=False)
 
 
+def _end_with_parent() -> None:
+    """The parent holds the other end of standard input, and never writes to it."""
+    sys.stdin.read()
+    os._exit(1)
+
+
 if __name__ == "__main__":
+    threading.Thread(target=_end_with_parent, daemon=True).start()
     gc.disable()  # the other process waits, so no time goes into tidying memory: neither now nor at the end
     rehearse(sys.argv[1:])
     os._exit(0)
