@@ -178,14 +178,12 @@ def history(log: Path, out: Path, overwrite: bool) -> None:
     """Plot chi-square and the table from the GSD LOG of a HOOMD run."""
     from matplotlib.figure import Figure
 
-    from ..formats.archive import replacing
+    from ..formats.outputs import writing
     from ..results.history import read_history
 
-    if out.exists() and not overwrite:
-        raise InputError(f"{out} exists. Choose another name, or add --overwrite.")
     note_input(log)
     figure = read_history(log).plot(Figure())
-    with replacing(out) as (temporary,):
+    with writing([out], overwrite) as (temporary,):
         figure.savefig(temporary, format="png", dpi=150)
 
 

@@ -5,7 +5,7 @@ from os import PathLike
 from pathlib import Path
 
 from ..errors import InputError
-from ..formats.inputs import keeping_inputs
+from ..formats.inputs import keeping_inputs, note_input
 from ..formats.trajectories.trajectory import open_trajectory
 from ..formats.trajectories.writing import check_destination, write_beads
 from .option_values import frame_range
@@ -32,7 +32,7 @@ def map_trajectory(
         path: The atoms' trajectory.
         out: GSD with the beads' topology, XTC or a LAMMPS dump, by its suffix.
         map, topology, frames, map_ignore, map_centre, bonds: As for `Target.from_trajectory`.
-        overwrite: Replace ``out``.
+        overwrite: Replace ``out``, if it is as this program wrote it.
 
     Returns:
         Notes on which map went to which molecule, and on the bonded terms.
@@ -42,7 +42,8 @@ def map_trajectory(
     """
     if not map:
         raise InputError("There is no map. Give one with --map, such as --map molecule.")
+    note_input(Path(path))
     check_destination(Path(out), overwrite)
     mapping = {"map": map, "map_ignore": map_ignore, "map_centre": map_centre, "bonds": bonds}
     trajectory = open_trajectory(path, {"topology": topology, "frames": frame_range(frames)} | mapping, periodic=False)
-    return [*trajectory.notes, *write_beads(trajectory, Path(out))]
+    return [*trajectory.notes, *write_beads(trajectory, Path(out), overwrite)]

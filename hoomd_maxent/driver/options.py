@@ -172,7 +172,7 @@ RUNNING = (
     Option("threads", WHOLE, "Walkers. Default: the cores that the process may use."),
     Option("trajectory", PATH, "Write the check's configurations as GSD.", "FILE"),
     Option("resume", SWITCH, "Carry on from the checkpoint in --out."),
-    Option("overwrite", SWITCH, "Replace existing output."),
+    Option("overwrite", SWITCH, "Replace what an earlier run wrote, and nothing else."),
     Option("quiet", SWITCH, "No notes and no progress bar."),
     Option("progress", PYTHON_ONLY),
     Option("callback", PYTHON_ONLY),

@@ -9,10 +9,12 @@ from typing import Any
 
 from ..errors import InputError
 from ..formats.archive import make_folder, read_archive
+from ..formats.gsd_writer import require_own_trajectory
 from ..formats.inputs import refuse_inputs
+from ..formats.outputs import not_ours, require_free
 from ..formats.schema import Record
 from ..results.checkpoint import fingerprint_of, require_same_run
-from ..results.folder import LEDGER, RESULT_FILE, begin_replacing, not_ours, require_room
+from ..results.folder import LEDGER, RESULT_FILE, begin_replacing, require_room
 from ..results.result import Result, files_of_result
 from ..targets.target import Target
 from .job import Job
@@ -56,9 +58,7 @@ class RunFiles:
             raise InputError(
                 f"{job.out} holds an unfinished run. Add --resume to carry on, or --overwrite to start again."
             )
-        for path in self.trajectories:
-            if path.exists():
-                raise InputError(f"{path} exists. Choose another name, or add --overwrite.")
+        require_free(self.trajectories, overwrite=False)
 
     def _holds(self, name: str) -> bool:
         return self.folder is not None and os.path.exists(self.folder / name)
@@ -87,9 +87,14 @@ class RunFiles:
                 ) from None
         self._locked = True
 
-    def claim_folder(self) -> None:
-        """Make the folder, and mark any result in it as being replaced. Call this once the job is known to be sound."""
+    def claim_folder(self, appending: bool) -> None:
+        """Make the folder, and mark any result in it as being replaced. Call this once the job is known to be sound.
+
+        A check that is resumed is ``appending`` to its trajectories.
+        """
         refuse_inputs(self.trajectories)
+        for path in () if appending else self.trajectories:
+            require_own_trajectory(path)
         if self.folder is not None:
             make_folder(self.folder)
             self._lock()

@@ -115,7 +115,7 @@ def simulate(
         shell_width: None is 1/250 of the cutoff.
         dimensions: 2 or 3.
         seed, threads: The same seed and number of threads give the same result. None uses all cores.
-        trajectory: A GSD file to write, or to replace.
+        trajectory: A GSD file to write. One that this program wrote is replaced.
         saved: About how many of the frames go into it.
 
     Returns:

@@ -191,10 +191,11 @@ def _run(
     run = Run(inversion, make_sampler)
     if saved:
         run.restore(saved["state"])
-    files.claim_folder()
+    appending = bool(saved) and run.stage == "check"
+    files.claim_folder(appending)
     save()  # before the trajectory file exists, so that a run killed in between can resume
     writers = [
-        TrajectoryWriter(path, state.system, state.target.types, resuming=bool(saved) and run.stage == "check")
+        TrajectoryWriter(path, state.system, state.target.types, resuming=appending)
         for path, state in zip(files.trajectories, states, strict=False)
     ]
     with _threads_for(inversion, settings):

@@ -13,8 +13,9 @@ import gsd.hoomd
 import numpy as np
 
 from ..arrays import Array
-from ..errors import InputError, require_choice
-from ..formats.archive import make_folder, replacing
+from ..errors import require_choice
+from ..formats.archive import make_folder
+from ..formats.outputs import writing
 from ..geometry.topology import Topology
 from ..geometry.variables import variable_of
 from ..model.bonded_potential import BondedPotential
@@ -174,13 +175,17 @@ EXAMPLES = {
 }
 
 
+def _is_copy(path: Path, source: Path) -> bool:
+    return path.is_file() and path.read_bytes() == source.read_bytes()
+
+
 def write_example(name: str, folder: str | PathLike[str] = ".", *, overwrite: bool = False) -> list[Path]:
     """Simulate the files of a tutorial or of a page of the manual, which takes some seconds.
 
     Args:
         name: One of fluid, beads, molecule, diffraction, film, hoomd, mixture, salt and isotopes.
         folder: Where to put the files.
-        overwrite: Replace other files of the same names.
+        overwrite: Replace files of the same names that are as this program wrote them.
 
     Returns:
         The paths of the files.
@@ -194,10 +199,8 @@ def write_example(name: str, folder: str | PathLike[str] = ".", *, overwrite: bo
         EXAMPLES[name].write(Path(scratch))
         made = sorted(Path(scratch).iterdir())
         paths = [folder / path.name for path in made]
-        for source, path in zip(made, paths, strict=True):
-            if path.exists() and not overwrite and not (path.is_file() and path.read_bytes() == source.read_bytes()):
-                raise InputError(f"{path} exists. Choose another --out, or add --overwrite.")
-        with replacing(*paths) as temporary:
-            for source, path in zip(made, temporary, strict=True):
+        sources = {path: source for path, source in zip(paths, made, strict=True) if not _is_copy(path, source)}
+        with writing(list(sources), overwrite) as temporary:
+            for source, path in zip(sources.values(), temporary, strict=True):
                 shutil.copyfile(source, path)
     return paths

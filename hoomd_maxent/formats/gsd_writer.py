@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import astuple
 from pathlib import Path
 
+import gsd.fl
 import gsd.hoomd
 import numpy as np
 
@@ -12,6 +13,10 @@ from ..errors import InputError
 from ..geometry.connectivity import all_of
 from ..geometry.system import System
 from ..geometry.variables import BONDED, label_of_term, variable_of
+from .outputs import not_ours
+
+APPLICATION = "hoomd-maxent"  # in a file's header. It marks the file as ours however far it has been written
+SCHEMA = {"schema": "hoomd", "schema_version": [1, 4]}
 
 
 def set_terms(frame: gsd.hoomd.Frame, groups: Mapping[str, Array]) -> None:
@@ -23,6 +28,19 @@ def set_terms(frame: gsd.hoomd.Frame, groups: Mapping[str, Array]) -> None:
         data.typeid = np.repeat(np.arange(len(sizes)), list(sizes.values()))
 
 
+def require_own_trajectory(path: Path) -> None:
+    """Refuse a file that holds anything which we did not write."""
+    if not (path.exists() and path.stat().st_size):
+        return
+    try:
+        with gsd.fl.open(path, "r") as file:
+            if file.application == APPLICATION or not file.nframes:
+                return
+    except (OSError, RuntimeError):
+        pass  # then it is no GSD file
+    raise not_ours(path)
+
+
 class TrajectoryWriter:
     """Appends frames. When ``resuming``, steps that the file already has are not written twice."""
 
@@ -32,7 +50,11 @@ class TrajectoryWriter:
         self._masses = masses
         self.path, self._system, self._types, self.last_step = path, system, list(types), -1
         try:
-            with gsd.hoomd.open(path, "a" if resuming and path.exists() and path.stat().st_size else "w") as file:
+            if not (resuming and path.exists() and path.stat().st_size):
+                require_own_trajectory(path)
+                path.unlink(missing_ok=True)
+                gsd.fl.open(path, "x", application=APPLICATION, **SCHEMA).close()
+            with gsd.hoomd.open(path, "a") as file:
                 self.last_step = int(file[-1].configuration.step) if len(file) else -1
         except (OSError, RuntimeError) as error:
             raise InputError(f"Cannot write the trajectory {path}: {error}. Choose another file.") from error

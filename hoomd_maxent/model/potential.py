@@ -208,7 +208,7 @@ class Potential:
             format: A table for "lammps", "gromacs", "votca" or "hoomd"; or a folder for "lammps-input",
                 "gromacs-input", "hoomd-input" or "openmm".
             length_unit, energy_unit: Convert to these; see `Units`. None takes the engine's usual ones.
-            overwrite: Replace files that exist.
+            overwrite: Replace files that are as this program wrote them.
             configuration: The particles, which a folder needs. `Result.write` supplies them.
             names: What a VOTCA job calls its terms. `Result.write` supplies those too.
 

@@ -4,7 +4,6 @@
 ledger lists those of both, and so marks the folder as holding no result to hand out.
 """
 
-import hashlib
 import json
 from collections.abc import Collection, Iterable, Mapping
 from pathlib import Path
@@ -12,14 +11,10 @@ from pathlib import Path
 from ..errors import InputError
 from ..formats.archive import read_archive, replacing
 from ..formats.inputs import refuse_inputs
+from ..formats.outputs import digest_of, not_ours
 
 RESULT_FILE, LEDGER = "result.npz", ".replacing.json"
 ALWAYS = ("potential.csv", "rdf.csv", "report.png", "summary.json", RESULT_FILE)  # every result has these
-
-
-def digest_of(path: Path) -> str:
-    with path.open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()
 
 
 def is_being_replaced(folder: Path) -> bool:
@@ -40,12 +35,6 @@ def own_files(folder: Path, unrecorded: Iterable[str] = ()) -> dict[str, str]:
     digests = {name: digest_of(folder / name) for name in sorted(names)}
     known = set(map(tuple, recorded))
     return {name: digest for name, digest in digests.items() if name in trusted or (name, digest) in known}
-
-
-def not_ours(path: Path) -> InputError:
-    return InputError(
-        f"{path} is not as a run of this program wrote it, so it is not replaced. Move it, or choose another --out."
-    )
 
 
 def require_room(folder: Path, own: Collection[str], overwrite: bool) -> None:

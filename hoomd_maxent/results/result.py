@@ -18,6 +18,7 @@ from ..errors import InputError, require_whole
 from ..formats.archive import make_folder, read_archive, replacing, write_archive
 from ..formats.engines.export import writer_for
 from ..formats.inputs import note_input
+from ..formats.outputs import digest_of
 from ..formats.schema import Record, Schema
 from ..formats.spreadsheet import write_csv
 from ..model.pair_basis import PairBasis
@@ -29,7 +30,6 @@ from . import records, sheets
 from .folder import (
     RESULT_FILE,
     begin_replacing,
-    digest_of,
     end_replacing,
     free_name,
     is_being_replaced,

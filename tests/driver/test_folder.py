@@ -41,6 +41,33 @@ def test_a_file_that_the_user_has_edited_is_theirs(result, tmp_path):
         result.save(tmp_path, overwrite=True)
 
 
+@pytest.mark.parametrize(
+    ("words", "name"),
+    [
+        ("export {result} --format lammps --out {out}/pair.table", "pair.table"),
+        ("export {result} --format lammps-input --out {out}", "run.lammps"),
+        ("map {result}/check.gsd --map molecule --frames :2 --out {out}/beads.gsd", "beads.gsd"),
+        ("example hoomd --out {out}", "invert.py"),
+    ],
+)
+def test_a_command_replaces_only_what_it_wrote(result_folder, tmp_path, words, name):
+    words = [*(word.format(result=result_folder, out=tmp_path) for word in words.split()), "--overwrite"]
+    assert cli(*words).status == cli(*words).status == 0
+    (tmp_path / name).write_text("edited")
+    assert_refused(cli(*words), name, "not replaced")
+    assert (tmp_path / name).read_text() == "edited"
+
+
+def test_only_a_trajectory_of_ours_is_replaced(target, result_folder, tmp_path):
+    ours, theirs = shutil.copy(result_folder / "check.gsd", tmp_path), tmp_path / "production.gsd"
+    maxent.map_trajectory(ours, theirs, map="molecule")
+    before = theirs.read_bytes()
+    with pytest.raises(maxent.InputError, match="not replaced"):
+        maxent.invert(target, 2.0, trajectory=theirs, overwrite=True, **QUICK)
+    maxent.invert(target, 2.0, trajectory=ours, overwrite=True, **QUICK)
+    assert theirs.read_bytes() == before
+
+
 def test_a_name_that_is_taken_is_not_used(chain_target, result, tmp_path, caplog):
     (tmp_path / "bonded.csv").write_text("theirs")
     maxent.invert(chain_target, 2.0, out=tmp_path, **QUICK)

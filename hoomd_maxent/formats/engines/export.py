@@ -6,7 +6,8 @@ from typing import NamedTuple
 
 from ...errors import InputError, require_choice
 from ...units import Units
-from ..archive import make_folder, replacing
+from ..archive import make_folder
+from ..outputs import writing
 from . import gromacs, gromacs_input, hoomd, hoomd_input, lammps, lammps_input, openmm
 from .force_field import Files, ForceField
 
@@ -62,12 +63,9 @@ def export(writer: Writer, field: ForceField, path: Path, overwrite: bool) -> st
         term = field.many_body[0].variable.term
         raise InputError(f"That engine has no force for {term}. Export the model to LAMMPS or OpenMM.")
     files, lines = writer.write(field, path)
-    for name in files:
-        if name.exists() and not overwrite:
-            raise InputError(f"{name} exists. Choose another name, or add --overwrite.")
     if writer.folder:
         make_folder(path)
-    with replacing(*files) as temporary:
+    with writing(list(files), overwrite) as temporary:
         for name, text in zip(temporary, files.values(), strict=True):
             name.write_text(text, encoding="ascii")
             if text.startswith("#!"):

@@ -10,8 +10,8 @@ import numpy as np
 from ...errors import InputError
 from ...geometry.connectivity import molecule_labels
 from ...units import LENGTHS
-from ..archive import replacing
 from ..gsd_writer import set_terms
+from ..outputs import require_free, writing
 from .analysis import library_for
 from .trajectory import Trajectory
 
@@ -69,14 +69,13 @@ WRITERS: dict[str, Callable[[Trajectory, Path], None]] = {
 def check_destination(path: Path, overwrite: bool) -> None:
     if path.suffix.lower() not in WRITERS:
         raise InputError(f"The format of {path} is told by its suffix. Use one of {', '.join(WRITERS)}.")
-    if path.exists() and not overwrite:
-        raise InputError(f"{path} exists. Choose another name, or add --overwrite.")
+    require_free([path], overwrite)
 
 
-def write_beads(trajectory: Trajectory, path: Path) -> list[str]:
+def write_beads(trajectory: Trajectory, path: Path, overwrite: bool) -> list[str]:
     """Write every selected frame, or nothing if one is at fault. Return notes on what the file holds."""
     write = WRITERS[path.suffix.lower()]
-    with replacing(path) as (temporary,):
+    with writing([path], overwrite) as (temporary,):
         write(trajectory, temporary)
     unit = "nm" if write is _write_xtc and trajectory.length_unit in LENGTHS else trajectory.length_unit
     numbered = ", ".join(f"{number} {name}" for number, name in enumerate(trajectory.types, 1))
