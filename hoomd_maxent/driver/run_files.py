@@ -13,7 +13,7 @@ from ..formats.gsd_writer import require_own_trajectory
 from ..formats.inputs import refuse_inputs
 from ..formats.outputs import not_ours, require_free
 from ..formats.schema import Record
-from ..results.checkpoint import fingerprint_of, require_same_run
+from ..results.checkpoint import require_same_settings, require_same_targets
 from ..results.folder import LEDGER, RESULT_FILE, begin_replacing, require_room
 from ..results.result import Result, files_of_result
 from ..targets.target import Target
@@ -87,13 +87,13 @@ class RunFiles:
                 ) from None
         self._locked = True
 
-    def claim_folder(self, appending: bool) -> None:
+    def claim_folder(self, unmarked: bool) -> None:
         """Make the folder, and mark any result in it as being replaced. Call this once the job is known to be sound.
 
-        A check that is resumed is ``appending`` to its trajectories.
+        A check of an earlier release goes on with trajectories that are ``unmarked``.
         """
         refuse_inputs(self.trajectories)
-        for path in () if appending else self.trajectories:
+        for path in () if unmarked else self.trajectories:
             require_own_trajectory(path)
         if self.folder is not None:
             make_folder(self.folder)
@@ -119,6 +119,6 @@ class RunFiles:
         result = self._result
         if not (result and self.folder):
             return None
-        fingerprint = fingerprint_of([state.target for state in result.states])
-        require_same_run(self.folder, fingerprint, result.settings, targets, settings)
+        require_same_targets(self.folder, [state.target for state in result.states], targets)
+        require_same_settings(self.folder, result.settings, settings)
         return result

@@ -20,11 +20,19 @@ from ..formats.schema import Record
 from ..kernel import ahead
 from ..model.building import Design, build_states
 from ..model.given import fixed_curves, reference_curves
-from ..results.checkpoint import Start, fingerprint_of, require_same_run, save_checkpoint, saved_start
+from ..results.checkpoint import (
+    Start,
+    confirm_targets,
+    require_same_settings,
+    save_checkpoint,
+    saved_start,
+    targets_to_resume,
+)
 from ..results.conclusion import conclude, unfitted_statistics
 from ..results.result import Result
 from ..sampling.mpi import MPIGroup
 from ..sampling.sampler import Sampler
+from ..targets.target import Target
 from . import engines
 from .job import Job
 from .mending import MOST_FITS, needed_terms, notes_on_added, terms_called_for, with_terms
@@ -73,20 +81,20 @@ def _fit_and_mend(job: Job, files: RunFiles, group: MPIGroup | None, ranks: int)
     # Small matrices gain nothing from threads, and one thread gives the same sums everywhere.
     with threadpool_limits(1):
         saved = files.saved_checkpoint()
-        if saved and saved["target"] == fingerprint_of(whole := [target.with_start for target in job.targets]):
-            job = replace(job, target=whole)
+        if saved and files.checkpoint:
+            job = replace(job, target=targets_to_resume(files.checkpoint, saved, job.targets))
         rounds = files.terms_added(saved)
         if rounds is None:
             rounds = [needed_terms(job.targets)]
         before: Inversion | None = None
         threads = 1 if group else usable_cores()
         while True:
-            inversion, settings, start = _prepare(job, files, rounds, saved, ranks)
+            inversion, settings, start = _prepare(job, rounds, saved, ranks)
             targets = [state.target for state in inversion.fit.states]
             if finished := files.finished(targets, settings):
                 return finished
             if saved and files.checkpoint:
-                require_same_run(files.checkpoint, saved["target"], saved["settings"], targets, settings)
+                require_same_settings(files.checkpoint, saved["settings"], settings)
                 threads = saved["settings"]["threads"]
             settings = {"threads": threads} | settings | {"from_frames": start.from_frames}
             settings |= {"names": dict(job.names)} if job.names else {}
@@ -96,7 +104,7 @@ def _fit_and_mend(job: Job, files: RunFiles, group: MPIGroup | None, ranks: int)
                 _tell(inversion.fit.notes, job.progress)
                 _tell([fault for target in job.targets for fault in (target.faults or {}).values()], job.progress)
             _tell(notes_on_added(rounds)[-1:], job.progress)
-            run = _run(inversion, settings, files, group, start, saved, reporter)
+            run = _run(job.targets, inversion, settings, files, group, start, saved, reporter)
             unfitted = unfitted_statistics(inversion)
             # A fit that was cut short says little of its terms, and another would need as many sweeps again.
             may_go_on = inversion.loop.finished and 2 * inversion.sweeps < inversion.budget
@@ -117,14 +125,11 @@ def _fit_and_mend(job: Job, files: RunFiles, group: MPIGroup | None, ranks: int)
 
 
 def _prepare(
-    job: Job, files: RunFiles, rounds: list[list[str]], saved: Record | None, ranks: int
+    job: Job, rounds: list[list[str]], saved: Record | None, ranks: int
 ) -> tuple[Inversion, dict[str, Any], Start]:
     """Build the model, with the terms that were added in ``rounds``, as any ``saved`` checkpoint had it."""
     targets = with_terms(job.targets, [name for added in rounds for name in added])
-    sizes, start = list(job.sizes), None
-    if saved and files.checkpoint:
-        require_same_run(files.checkpoint, saved["target"], {}, targets, {})
-        start = saved_start(saved, targets)
+    sizes, start = list(job.sizes), saved_start(saved, targets) if saved else None
     if start and not start.from_frames:
         targets = [target.replace(snapshots=None, check=False) if target.snapshots else target for target in targets]
         for index, size in enumerate(start.sizes):
@@ -133,6 +138,7 @@ def _prepare(
     negligible = engines.negligible_error(job.engine, job.moves)
     settings: dict[str, Any] = job.settings() | {"ranks": ranks} | ({"added_terms": rounds} if any(rounds) else {})
     design = Design(job.r_cut, reference_curves(job.reference, targets), fixed_curves(job.fix, job.targets), job.form)
+    design = replace(design, recorded=saved["model"] if saved else {})
     pilots = list(map(pilot_from, start.pilots)) if start else run_pilots(targets, design, sizes, settings["seed"])
     states = build_states(targets, with_pilots(design, targets, pilots), sizes)
     engines.check_engine(states, job.engine, job.moves, ranks)
@@ -166,6 +172,7 @@ def _threads_for(inversion: Inversion, settings: dict[str, Any]) -> Any:
 
 
 def _run(
+    targets: list[Target],
     inversion: Inversion,
     settings: dict[str, Any],
     files: RunFiles,
@@ -174,9 +181,8 @@ def _run(
     saved: Record | None,
     reporter: Reporter,
 ) -> Run:
-    """Carry an inversion and its check to their end."""
+    """Carry an inversion and its check to their end. ``targets`` are as they were read, without any added terms."""
     states = inversion.fit.states
-    targets = [state.target for state in states]
     by_stage = engines.sampler_settings(settings, inversion.controller)
 
     def make_sampler(stage: str, index: int) -> Sampler:
@@ -184,15 +190,18 @@ def _run(
         arguments = by_stage[stage], states[index].system, seed
         return group.begin(index, *arguments) if group else engines.make_sampler(0, *arguments)
 
+    run = Run(inversion, make_sampler)
+
     def save() -> None:
         if files.checkpoint:
-            save_checkpoint(files.checkpoint, targets, settings, run.record() | {"pilots": start.pilots})
+            state = run.record() | {"pilots": start.pilots}
+            save_checkpoint(files.checkpoint, targets, inversion.fit.model, settings, state)
 
-    run = Run(inversion, make_sampler)
-    if saved:
+    if saved and files.checkpoint:
         run.restore(saved["state"])
+        confirm_targets(files.checkpoint, saved, inversion)
     appending = bool(saved) and run.stage == "check"
-    files.claim_folder(appending)
+    files.claim_folder(unmarked=appending and not (saved or {})["targets"])
     save()  # before the trajectory file exists, so that a run killed in between can resume
     writers = [
         TrajectoryWriter(path, state.system, state.target.types, resuming=appending)

@@ -54,7 +54,11 @@ def _checkpoint_to_2(old: Content) -> Content:
 
 
 def _checkpoint_to_4(old: Content) -> Content:
-    """A check kept configurations of one walker, or none. They now stand for all of its walkers."""
+    """It had no model, and only a digest of its targets.
+
+    A check kept configurations of one walker, or none. They now stand for all of its walkers.
+    """
+    old = old | {"targets": None, "model": {}}
     state = old["state"]
     inversion = state.get("inversion", state)
     states = len(inversion["checks"])

@@ -5,7 +5,7 @@ numba compiles a function anew for each plain constant that it is given. The ker
 
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import numba
 import numpy as np
@@ -50,7 +50,7 @@ def _borrowed(_: Any, arguments: Any) -> Any:
             owner = context.data_model_manager[kind].get_field_position("meminfo")
             return builder.insert_value(value, value.type.elements[owner](None), owner)
         if isinstance(kind, types.BaseTuple):
-            for place, member in enumerate(kind):
+            for place, member in enumerate(cast(Any, kind)):
                 part = disowned(context, builder, member, builder.extract_value(value, place))
                 value = builder.insert_value(value, part, place)
         return value

@@ -63,7 +63,6 @@ class BondedFormulaForm(FormulaForm):
         self, formula: Formula, basis: Basis, kT: float, x: Array, u: Array, weights: Array, whole: Mapping[str, int]
     ) -> None:
         self.constants = dict(whole)
-        self._weights = weights
         super().__init__(formula, basis, kT, x, u - np.average(u, weights=weights), weights)
 
     def _projection_onto_splines(self, weights: Array) -> Array:

@@ -8,6 +8,7 @@ import numpy as np
 
 from .. import limits
 from ..errors import InputError, require_positive, require_whole
+from ..formats.schema import Record
 from ..geometry.pairs import Pair, pair_index, pair_labels, pairs_in_model
 from ..geometry.system import System
 from ..geometry.variables import BONDED, listing_order, variable_of
@@ -21,6 +22,7 @@ from .drafts import draft_of
 from .first_terms import first_terms, listed
 from .model import Model
 from .pair_terms import PairOptions
+from .records import as_recorded
 from .springs import Spring, spring_term
 from .state import State
 from .stiff_bonds import LEAST_WIDTH, rigid_bonds, spring
@@ -37,6 +39,7 @@ class Design:
         fixed: The curve at which each of some terms is kept. None keeps a reference, or else the first guess.
         form: A name or a formula, for all pairs or by term. A kind, such as "bond", names all its terms.
         pilots: Each state's, or None for one that has none; or nothing at all.
+        recorded: The terms that a checkpoint stores; see `records`.
     """
 
     r_cut: float | Mapping[Pair, float] | None = None
@@ -44,6 +47,7 @@ class Design:
     fixed: Mapping[Pair, Curve | None] = field(default_factory=dict)
     form: Any = None
     pilots: Sequence[Pilot | None] = ()
+    recorded: Mapping[str, Record] = field(default_factory=dict)
 
 
 def shared_types(targets: Sequence[Target]) -> tuple[str, ...]:
@@ -175,5 +179,5 @@ def build_states(targets: Sequence[Target], design: Design, systems: Sequence[Sy
             continue
         of_kind = bonded_forms.get(term.variable.name, "spline") if term.fitted else "spline"
         terms[index] = with_bonded_form(term, bonded_forms.get(term.name, of_kind), bonded_states[term.name][0], kT)
-    model = Model(types, kT, terms)
+    model = Model(types, kT, [as_recorded(term, design.recorded) for term in terms])
     return [State(model, draft.setting, draft.structure, draft.system, draft.bonded) for draft in drafts]

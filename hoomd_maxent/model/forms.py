@@ -1,7 +1,7 @@
 """The two plain forms of a term: free splines, and a fixed curve."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -20,6 +20,9 @@ class Splines:
     mean: Array | float = 0.0
     name = "spline"
     names = ()
+
+    def on(self, basis: Basis, start: Array) -> "Splines":
+        return replace(self, basis=basis, start=start)
 
     def at(self, x: Array) -> Callable[[Array], Array]:
         background = self.basis.background(x)
@@ -59,6 +62,9 @@ class Fixed:
     @property
     def start(self) -> Array:
         return np.zeros(0)
+
+    def on(self, basis: Basis, start: Array) -> "Fixed":
+        return self
 
     def at(self, x: Array) -> Callable[[Array], Array]:
         energies = self.curve(x)

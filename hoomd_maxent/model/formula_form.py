@@ -1,6 +1,7 @@
 """A formula as the form of a pair term: a curved surface inside the space of its splines."""
 
 from collections.abc import Callable, Mapping
+from copy import copy
 from functools import partial
 from types import MappingProxyType
 
@@ -34,6 +35,7 @@ class FormulaForm:
         self._basis = basis
         self._kT = kT
         self._r = r
+        self._weights = weights
         self._root_weights = np.sqrt(weights / weights.sum())
         self._projection = self._projection_onto_splines(weights)
         self._low, self._high = np.transpose([formula.bounds.get(name, (-np.inf, np.inf)) for name in self.names])
@@ -46,6 +48,12 @@ class FormulaForm:
             return self._root_weights * np.arcsinh(np.nan_to_num(self._energies(r, theta) - u, nan=1e6))
 
         self.start = optimize.least_squares(misfit, given, bounds=(self._low, self._high), x_scale=self._scales).x
+
+    def on(self, basis: Basis, start: Array) -> "FormulaForm":
+        moved = copy(self)
+        moved._basis, moved.start = basis, start
+        moved._projection = moved._projection_onto_splines(self._weights)
+        return moved
 
     def _projection_onto_splines(self, weights: Array) -> Array:
         assert isinstance(self._basis, PairBasis)

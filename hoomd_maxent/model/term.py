@@ -53,6 +53,9 @@ class Form(Protocol):
     def start(self) -> Array:
         """The first parameters."""
 
+    def on(self, basis: Basis, start: Array) -> "Form":
+        """Return this form on other splines, with other first parameters."""
+
     def at(self, x: Array) -> Callable[[Array], Array]:
         """Return the function from parameters to βu at ``x``."""
 

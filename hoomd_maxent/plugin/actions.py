@@ -1,6 +1,7 @@
 """The two HOOMD Actions: thin drivers of the same `Inversion` that `invert` runs."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -11,14 +12,15 @@ from ..arrays import Array
 from ..control.inversion import Inversion
 from ..control.pi import PI
 from ..errors import InputError, require_choice
+from ..formats.archive import read_archive
 from ..geometry.pairs import Pair
-from ..results.checkpoint import load_checkpoint, save_checkpoint
+from ..results.checkpoint import confirm_targets, require_same_settings, save_checkpoint, targets_to_resume
 from ..results.conclusion import conclude, unfitted_statistics
 from ..results.result import Result
 from ..targets.target import Target
 from .attachment import Attachment, one_thread
 from .inspection import hoomd
-from .preparation import ENGINES, Request, prepare
+from .preparation import ENGINES, Prepared, Request, prepare
 
 log = hoomd.logging.log
 
@@ -79,18 +81,32 @@ class MaxEnt(hoomd.custom.Action):
 
     def attach(self, simulation: Any) -> None:
         """Check the simulation, and give it the table. An Action that was detached carries on."""
-        with one_thread():
-            prepared = prepare(simulation, self._request)
-        self._targets, saved = [state.target for state in prepared.inversion.fit.states], self._progress()
-        if saved and any(prepared.settings.get(name) != value for name, value in saved["settings"].items()):
-            raise InputError("This Action was attached to another simulation, or to other forces. Make a new one.")
-        if not saved and self._checkpoint and self._checkpoint.exists():
-            saved = load_checkpoint(self._checkpoint, self._targets, prepared.settings)
+        saved, path = self._progress(), self._checkpoint
+        if not saved and path and path.exists():
+            prepared = self._resumed(simulation, path)
+        else:
+            with one_thread():
+                prepared = prepare(simulation, self._request)
         if saved:
+            if any(prepared.settings.get(name) != value for name, value in saved["settings"].items()):
+                raise InputError("This Action was attached to another simulation, or to other forces. Make a new one.")
             prepared.inversion.restore(saved["state"])
         self._seed = prepared.ranks.from_first(simulation.seed)
         self._attachment = Attachment(prepared, simulation.timestep, self.save_checkpoint if self._checkpoint else None)
         super().attach(simulation)
+
+    def _resumed(self, simulation: Any, path: Path) -> Prepared:
+        """Take the targets and the model of a checkpoint, and carry on from it."""
+        saved = read_archive(path, "checkpoint")
+        targets = targets_to_resume(path, saved, self._request.targets)
+        request = replace(self._request, targets=targets, recorded=saved["model"])
+        with one_thread():
+            prepared = prepare(simulation, request)
+        require_same_settings(path, saved["settings"], prepared.settings)
+        prepared.inversion.restore(saved["state"])
+        confirm_targets(path, saved, prepared.inversion)
+        self._request = request
+        return prepared
 
     def detach(self) -> None:
         """Take the table out of the simulation. The result stays readable."""
@@ -108,7 +124,8 @@ class MaxEnt(hoomd.custom.Action):
             raise InputError("There is nowhere to save. Give MaxEnt a `checkpoint` file.")
         state = self._running.record()
         if self._live.ranks.first:
-            save_checkpoint(self._checkpoint, self._targets, self._live.settings, state)
+            model = self._running.fit.model
+            save_checkpoint(self._checkpoint, self._request.targets, model, self._live.settings, state)
 
     @property
     def _live(self) -> Attachment:

@@ -1,7 +1,7 @@
 """From a user's simulation, and an Action's arguments, to an `Inversion` and its coupling."""
 
-from collections.abc import Sequence
-from dataclasses import asdict, dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -38,7 +38,7 @@ ENGINES: dict[str, tuple[type[Coupling], float, float]] = {
 
 @dataclass(frozen=True)
 class Request:
-    """The arguments of `MaxEnt`."""
+    """The arguments of `MaxEnt`, and the terms that its checkpoint has ``recorded``."""
 
     targets: Sequence[Target]
     r_cut: Any
@@ -51,6 +51,7 @@ class Request:
     sweeps: int | None
     tolerance: float | None
     partitions: bool
+    recorded: Mapping[str, Any] = field(default_factory=dict)
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,9 +100,8 @@ def _design(request: Request, targets: Sequence[Target]) -> Design:
     every = range(len(pair_labels(types)))
     fitted = every if request.pairs is None else {pair_index(types, pair) for pair in request.pairs}
     kept: dict[Pair, Any] = {pair: None for pair in every if pair not in fitted}
-    return Design(
-        request.r_cut, dict.fromkeys(kept, np.zeros_like), kept | fixed_curves(request.fix, targets), request.form
-    )
+    fixed = kept | fixed_curves(request.fix, targets)
+    return Design(request.r_cut, dict.fromkeys(kept, np.zeros_like), fixed, request.form, recorded=request.recorded)
 
 
 def _states(

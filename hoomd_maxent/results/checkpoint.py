@@ -1,29 +1,29 @@
-"""Checkpoints: a run's whole state, tied to its targets and settings."""
+"""Checkpoints: a run's whole state, with its targets, its model and its settings."""
 
 import json
-import math
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import numpy as np
+
+from ..control.inversion import Inversion
 from ..errors import InputError
-from ..formats.archive import read_archive, replacing, write_archive
+from ..formats.archive import replacing, write_archive
+from ..formats.schema import Record
+from ..model.model import Model
+from ..model.records import model_record
+from ..targets import records
 from ..targets.target import Target
 
-
-def fingerprint_of(targets: Sequence[Target]) -> str:
-    return " ".join(target.fingerprint() for target in targets)
-
-
-def save_checkpoint(path: Path, targets: Sequence[Target], settings: dict[str, Any], state: dict[str, Any]) -> None:
-    """Replace the checkpoint at ``path`` in one step."""
-    with replacing(path) as (temporary,):
-        write_archive(
-            temporary, "checkpoint", {"target": fingerprint_of(targets), "settings": settings, "state": state}
-        )
-
-
 UNRECORDED = ("background", "surroundings")  # settings that formats before 4 lack, and that cannot be compared
+
+
+def save_checkpoint(path: Path, targets: Sequence[Target], model: Model, settings: Record, state: Record) -> None:
+    """Replace the checkpoint at ``path`` in one step."""
+    content = {"targets": [target.stored() for target in targets], "model": model_record(model)}
+    with replacing(path) as (temporary,):
+        write_archive(temporary, "checkpoint", content | {"settings": settings, "state": state})
 
 
 class Start(NamedTuple):
@@ -51,34 +51,52 @@ def saved_start(saved: dict[str, Any], targets: Sequence[Target]) -> Start:
     )
 
 
-def load_checkpoint(path: Path, targets: Sequence[Target], settings: dict[str, Any]) -> dict[str, Any]:
-    """Return the saved settings and state, refusing a run with another target or other ``settings``."""
-    saved = read_archive(path, "checkpoint")
-    require_same_run(path, saved["target"], saved["settings"], targets, settings)
-    return saved
+def _another_target(path: Path) -> InputError:
+    return InputError(
+        f"{path} belongs to another target: its data, density, kT or particle number differ. "
+        "Resume with the original target, or start afresh elsewhere."
+    )
 
 
-def require_same_run(
-    path: Path, fingerprint: str, saved: dict[str, Any], targets: Sequence[Target], settings: dict[str, Any]
-) -> None:
-    """Refuse to carry on a run that was begun with another target or other settings."""
-    if fingerprint != fingerprint_of(targets):
-        raise InputError(
-            f"{path} belongs to another target: its data, density, kT or particle number differ. "
-            "Resume with the original target, or start afresh elsewhere."
-        )
+def require_same_targets(path: Path, stored: Sequence[Target], given: Sequence[Target]) -> None:
+    pairs = zip(stored, given, strict=False)
+    if len(stored) != len(given) or not all(records.is_same(old.stored(), new.stored()) for old, new in pairs):
+        raise _another_target(path)
+
+
+def targets_to_resume(path: Path, saved: Record, given: Sequence[Target]) -> list[Target]:
+    """Return a checkpoint's own targets, refusing other ``given`` ones. If it has none, see `confirm_targets`."""
+    if saved["targets"] is None:
+        if len(saved["target"].split()) != len(given):
+            raise _another_target(path)
+        return [target.with_start for target in given]
+    stored = list(map(Target.from_stored, saved["targets"]))
+    require_same_targets(path, stored, given)
+    return stored
+
+
+def confirm_targets(path: Path, saved: Record, restored: Inversion) -> None:
+    """Before format 4 a checkpoint has only its targets' digests, which the last digit of a recount changes.
+
+    It also has what was computed from them: the misfit of its last block, or before there is one the first guess.
+    """
+    fit = restored.fit
+    if saved["targets"] or saved["target"].split() == [state.target.fingerprint() for state in fit.states]:
+        return
+    controller: Any = restored.controller
+    if all(blocks := getattr(controller, "blocks", [None])):
+        then, now = controller.misfit, max(of_state[-1].misfit for of_state in blocks)
+    else:
+        then, now = restored.theta, fit.model.start
+    if np.linalg.norm(then - now) > records.RECOUNTED * np.linalg.norm(now) or not np.any(now):
+        raise _another_target(path)
+
+
+def require_same_settings(path: Path, saved: Record, settings: Record) -> None:
+    """Refuse to carry on a run that was begun with other settings."""
     for name, value in json.loads(json.dumps(settings)).items():
-        if not _same(saved.get(name, value if name in UNRECORDED else None), value):
+        if not records.agree(saved.get(name, value if name in UNRECORDED else None), value):
             raise InputError(
                 f"{path} was made with {name} = {saved.get(name)}, not {value}. "
                 "Resume with the original settings, or start afresh elsewhere."
             )
-
-
-def _same(saved: Any, present: Any) -> bool:
-    """Compare two settings. Numbers that were computed differ in their last digits on another processor."""
-    if isinstance(saved, dict) and isinstance(present, dict):
-        return saved.keys() == present.keys() and all(_same(saved[key], present[key]) for key in saved)
-    if isinstance(saved, float) and isinstance(present, float):
-        return math.isclose(saved, present, rel_tol=1e-6)
-    return bool(saved == present)

@@ -1,7 +1,8 @@
-"""A target's arguments as the record of an archive, and back; and the digest that ties a checkpoint to them."""
+"""A target's arguments as the record of an archive, and back; and what tells one target from another."""
 
 import hashlib
 import json
+import math
 from collections.abc import Mapping
 from typing import Any
 
@@ -39,6 +40,7 @@ OPTIONAL_KEYS = (
     "position_error", "weight", "many_body",
 )  # fmt: skip
 UNDIGESTED_KEYS = ("masses", "snapshots", "spare_terms", "faults", "r_error")  # optional too, and no data to be fitted
+ROUNDED, RECOUNTED = 1e-6, 3e-4  # how far a number, and a histogram as a whole, may differ on another processor
 _DERIVED_KEYS = ("density", "length_unit", "energy_unit")
 _SAME_KEYS = tuple(key for key in (*USUAL_KEYS, "notes") if key not in _DERIVED_KEYS)
 ATTRIBUTES = (*_SAME_KEYS, *OPTIONAL_KEYS, *UNDIGESTED_KEYS, "types", "densities", "units", "has_partials")
@@ -129,6 +131,29 @@ def arguments_from(record: Record) -> dict[str, Any]:
     arguments["totals"] = list(map(_sample_from, record.get("totals", ())))
     arguments["many_body"] = {one.bins.variable.term: one for one in map(_many_body_from, record.get("many_body", ()))}
     return arguments
+
+
+def is_same(stored: Record, given: Record) -> bool:
+    """Whether two records of `target_record` hold the same data, but for what differs when they are counted again."""
+    keys = {*USUAL_KEYS, *OPTIONAL_KEYS}
+    return agree(*({key: value for key, value in record.items() if key in keys} for record in (stored, given)))
+
+
+def agree(first: Any, second: Any) -> bool:
+    """Compare nested values, in which computed numbers may differ in their last digits.
+
+    Blocks are not compared: a pair that lands in another shell weighs more there than in their mean.
+    """
+    if isinstance(first, Mapping) and isinstance(second, Mapping):
+        compared = first.keys() - {"blocks"}
+        return first.keys() == second.keys() and all(agree(first[key], second[key]) for key in compared)
+    if isinstance(first, list | tuple) and isinstance(second, list | tuple):
+        return len(first) == len(second) and all(map(agree, first, second))
+    if isinstance(first, np.ndarray) and first.dtype.kind == "f" and first.shape == np.shape(second):
+        return bool(np.linalg.norm(first - second) <= RECOUNTED * np.linalg.norm(first))
+    if isinstance(first, float) and isinstance(second, float):
+        return math.isclose(first, second, rel_tol=ROUNDED)
+    return np.array_equal(first, second)
 
 
 def digest(arguments: Mapping[str, Any]) -> str:

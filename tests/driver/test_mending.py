@@ -64,8 +64,8 @@ class Stop(Exception):
 def test_a_run_that_is_stopped_after_mending_resumes(mended, hairpin, tmp_path, monkeypatch):
     from hoomd_maxent.driver import solve
 
-    def save_and_stop(path, targets, settings, state, save=solve.save_checkpoint):
-        save(path, targets, settings, state)
+    def save_and_stop(path, targets, model, settings, state, save=solve.save_checkpoint):
+        save(path, targets, model, settings, state)
         if len(settings.get("added_terms", ())) > 1:
             raise Stop
 

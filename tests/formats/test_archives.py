@@ -12,6 +12,7 @@ import hoomd_maxent as maxent
 from hoomd_maxent.driver import progress
 from hoomd_maxent.driver import solve as driver
 from hoomd_maxent.formats.archive import read_archive
+from hoomd_maxent.model import pair_basis
 
 STORED = ROOT / "tests" / "stored"
 
@@ -42,6 +43,8 @@ def records_of_checkpoint(checkpoint, controller):
     yield from [("checkpoint", checkpoint), ("run", run), ("inversion", inversion), ("check", inversion["checks"][0])]
     yield from [(controller, inversion["controller"]), (f"{controller} loop", inversion["loop"])]
     yield from [("walkers", run["crews"][0]), ("walker", run["crews"][0]["sampler"][0])]
+    assert set(checkpoint["targets"][0]) <= documented_keys()["target"]
+    assert set(checkpoint["model"]["A-A"]) <= documented_keys()["fitted term"]
     if controller == "newton":
         newton = inversion["controller"]
         yield from [("estimate", newton["estimate"]), ("block", newton["blocks"][0][0])]
@@ -89,6 +92,32 @@ def test_a_checkpoint_of_format_version_2_resumes_to_a_right_answer(name, option
     assert resumed.history["seconds"][0] == saved["history"][0]["seconds"]
     assert_recovers(resumed, TRUTH, 0.25, 0.08)
     assert all(bonded_errors(resumed, term)[0].mean() < 0.15 for term in TERMS if "chains" in name)
+
+
+def test_an_earlier_checkpoint_knows_its_target_after_a_recount(tmp_path):
+    target = maxent.Result.load(STORED / "version-2/chains").target
+    shutil.copy(STORED / "version-2/chains/checkpoint.npz", tmp_path)
+    options = {"sweeps": 12_000, "out": tmp_path, "resume": True, "callback": lambda _: True}
+    with pytest.raises(maxent.InputError, match="another target"):
+        maxent.invert(target.replace(values=1.002 * target.values), 2.0, **options)
+    saved = read_archive(tmp_path / "checkpoint.npz", "checkpoint")["state"]["inversion"]
+    resumed = maxent.invert(target.replace(values=(1 + 1e-9) * target.values), 2.0, **options)
+    assert resumed.history["seconds"][0] == saved["history"][0]["seconds"]
+
+
+def test_a_checkpoint_has_its_own_target_and_splines(target, tmp_path, monkeypatch):
+    options, copies, save = {"sweeps": 3000, "threads": 2, "out": tmp_path}, [], driver.save_checkpoint
+    monkeypatch.setattr(progress, "SAVE_INTERVAL", 0)
+    monkeypatch.setattr(progress, "SAVE_SHARE", np.inf)
+    monkeypatch.setattr(
+        driver, "save_checkpoint", lambda path, *rest: save(path, *rest) or copies.append(path.read_bytes())
+    )
+    unbroken = maxent.invert(target, 2.0, **options)
+    (tmp_path / "checkpoint.npz").write_bytes(copies[4])
+    monkeypatch.setattr(pair_basis, "KNOT_SPACING", 0.05)
+    resumed = maxent.invert(target.replace(values=(1 + 1e-7) * target.values), 2.0, resume=True, **options)
+    assert np.array_equal(resumed.target.values, target.values)
+    assert np.array_equal(resumed.potential.u, unbroken.potential.u)
 
 
 def test_an_earlier_result_is_replaced_without_the_user_s_files(result, tmp_path):

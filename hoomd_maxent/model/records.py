@@ -1,0 +1,47 @@
+"""What a checkpoint stores of a model: each fitted term's knots, background and first parameters.
+
+The last digits of a target decide how many knots a term gets, and those differ from one processor to another. So a
+resumed run takes the splines that it had.
+"""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+from ..formats.schema import Record, Schema
+from .arc_basis import ArcBasis
+from .bonded_basis import BondedBasis
+from .many_body_terms import ManyBodyBasis
+from .model import Model
+from .pair_basis import PairBasis
+from .springs import QuadraticBasis
+from .term import Term
+
+BASES = {
+    PairBasis: Schema("knots", "size", "height", "decay", "refined"),
+    BondedBasis: Schema("knots", "guess", "pinned"),
+    ManyBodyBasis: Schema("knots", "modes"),
+    QuadraticBasis: Schema("centre", "width"),
+}
+
+
+def _basis_record(basis: Any) -> Record:
+    return _basis_record(basis.line) if isinstance(basis, ArcBasis) else BASES[type(basis)].record(basis)
+
+
+def _basis_from(record: Record, like: Any) -> Any:
+    if isinstance(like, ArcBasis):
+        return ArcBasis(_basis_from(record, like.line))
+    return replace(like, **BASES[type(like)].attributes(record))
+
+
+def model_record(model: Model) -> dict[str, Record]:
+    return {term.name: _basis_record(term.basis) | {"start": term.form.start} for term in model.terms if term.fitted}
+
+
+def as_recorded(term: Term, records: Mapping[str, Record]) -> Term:
+    """Return a term as `model_record` has it, if it does."""
+    if not (term.fitted and term.name in records):
+        return term
+    basis = _basis_from(records[term.name], like=term.basis)
+    return replace(term, basis=basis, form=term.form.on(basis, records[term.name]["start"]))
