@@ -8,8 +8,9 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
+from .. import limits
 from ..errors import InputError
-from ..formats.files import guess_encoding, settings_bytes
+from ..formats.files import whole_text
 from ..formats.trajectories.maps.reading import RULES
 from .options import OF_A_TOTAL, OPTIONS, RUN_OPTIONS, STATE_OPTIONS, Option, Options, by_name, values_of
 from .sources import source_of
@@ -88,10 +89,9 @@ def _state(table: Any, options: Mapping[str, Option], folder: Path) -> Options:
 
 
 def _parsed(path: Path) -> dict[str, Any]:
-    content = settings_bytes(path)
-    text = content.decode(guess_encoding(content) or "utf-8", errors="replace")
+    text = whole_text(path, limits.SETTINGS_BYTES)
     try:
-        return tomllib.loads(text.replace("\r\n", "\n").replace("\r", "\n"))
+        return tomllib.loads(text)
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         raise InputError(f"{path} is not valid TOML: {error}. Correct it there.") from None
 

@@ -1,4 +1,4 @@
-"""Text as people save it: any encoding, line ending, separator and decimal mark, as rows of fields."""
+"""Text as people save it: any line ending, separator and decimal mark, as rows of fields."""
 
 import csv
 import io

@@ -1,6 +1,5 @@
 """VOTCA's XML: the mapping of a molecule, and the settings of a job. Nothing that they name is ever run."""
 
-import re
 from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
@@ -9,22 +8,19 @@ from xml.etree.ElementTree import Element
 import numpy as np
 from defusedxml import DefusedXmlException, ElementTree
 
+from .. import limits
 from ..arrays import Array
 from ..errors import InputError
 from ..geometry.variables import BONDED
-from .files import guarded, guess_encoding, settings_bytes
-
-DECLARATION = rb"""\s*<\?xml[^>]*encoding=["'](?!(?i:utf))([\w-]+)"""
+from .files import guarded, whole_text
 
 
 def read_xml(path: Path, root: str) -> Element:
     """Parse a file whose outermost element is ``root``."""
-    content = settings_bytes(path)
+    text = whole_text(path, limits.SETTINGS_BYTES)
     with guarded(path, "XML", "Correct it there."):
-        encoding, declared = guess_encoding(content) or "utf-8", re.match(DECLARATION, content)
-        encoding = declared[1].decode() if declared and encoding == "cp1252" else encoding
         try:
-            found = ElementTree.fromstring(content.decode(encoding, errors="replace").strip())
+            found = ElementTree.fromstring(text.strip())
         except DefusedXmlException:
             raise InputError(f"{path} declares entities, which are not read. Write their values out.") from None
     if found.tag != root:

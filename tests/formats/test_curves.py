@@ -57,8 +57,6 @@ def separated(text, joint, mark="."):
 WAYS = {
     "clean": lambda text: text.encode(),
     "bom": lambda text: text.encode("utf-8-sig"),
-    "utf-16": lambda text: text.encode("utf-16"),
-    "utf-16 without a mark": lambda text: text.encode("utf-16-be"),
     "code page": lambda text: text.encode("cp1252"),
     "crlf": lambda text: text.replace("\n", "\r\n").encode(),
     "cr": lambda text: text.replace("\n", "\r").encode(),
@@ -81,6 +79,12 @@ def test_every_format_saved_in_every_way(save, sample, way):
     assert found.x == pytest.approx(R)
     assert found.values == pytest.approx(G)
     assert (found.errors is not None) == (sample == "errors")
+
+
+@pytest.mark.parametrize("encoding", ["utf-16", "utf-16-be"])
+def test_utf_16_is_refused_by_name(save, encoding):
+    with pytest.raises(maxent.InputError, match=r"UTF-16.*Save it as UTF-8"):
+        read_curves(save(rows(R, G).encode(encoding)))
 
 
 @pytest.mark.parametrize("seed", range(5))

@@ -50,7 +50,7 @@ def test_trackmate_and_spreadsheets_give_what_trackpy_does(save, tmp_path):
         ",y,x,mass,frame,particle\n" + "".join(f"{i},{y},{x},9,{f},{i}\n" for i, (x, y, f, _) in enumerate(spots)),
         trackmate + "".join(f"ID7,{x},{y},0.0,{f / 2},{f}\n" for x, y, f, _ in spots[::-1]),
         ("Run 3\nFrame;X (µm);Y (µm)\n" + "".join(f"{f};{x};{y}\n" for x, y, f, _ in spots).replace(".", ",")).encode(
-            "utf-16"
+            "utf-8-sig"
         ),
     ]
     expected = cli("rdf", film(tmp_path / "plain.csv", frames), "--shell-width", 2).out

@@ -10,7 +10,7 @@ import numpy as np
 from ... import limits
 from ...errors import InputError, require_whole
 from ...geometry.exclusions import pairs_inside_terms
-from ..files import first_text
+from ..files import first_text, whole_text
 from .atoms import Atoms, from_vectors
 from .gromacs_model import CONSTRAINT, MoleculeType, Particle, assemble
 
@@ -52,7 +52,7 @@ def _read_molecule(rows: Iterator[list[str]]) -> tuple[MoleculeType, int]:
 
 
 def read_field(path: Path) -> Atoms:
-    lines = first_text(path, limits.FILE_BYTES).splitlines()[1:]
+    lines = whole_text(path).splitlines()[1:]
     rows = (words for line in lines if (words := line.partition("#")[0].replace(",", " ").split()))
     count = next(int(words[-1]) for words in rows if words[0].lower().startswith("molecul"))
     atoms = assemble([_read_molecule(rows) for _ in range(count)])

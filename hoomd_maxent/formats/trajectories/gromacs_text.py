@@ -6,8 +6,7 @@ import shutil
 from collections.abc import Iterator
 from pathlib import Path
 
-from ... import limits
-from ..files import first_text
+from ..files import whole_text
 
 DEEPEST_INCLUDE = 8
 Rows = list[list[str]]
@@ -29,7 +28,7 @@ def _libraries() -> list[Path]:
 
 def _lines(path: Path, defined: dict[str, str], missing: list[str], depth: int = 0) -> Iterator[str]:
     active: list[bool] = []
-    for line in first_text(path, limits.FILE_BYTES).replace("\\\n", " ").splitlines():
+    for line in whole_text(path).replace("\\\n", " ").splitlines():
         words = line.partition(";")[0].split()
         if not words:
             continue

@@ -17,7 +17,7 @@ from ...geometry.box import Box
 from ...geometry.connectivity import all_of, made_whole
 from ...geometry.variables import BOND
 from ...units import LENGTHS
-from ..files import first_bytes, first_text, guarded
+from ..files import first_bytes, first_text, guarded, suffix_of
 from .analysis import OtherFrames, read_other
 from .atoms import Atoms, Frame, Source, natural_order
 from .dlpoly_field import is_field, read_field
@@ -66,7 +66,7 @@ def trajectory_format(path: Path) -> str | None:
     head, text = first_bytes(path, 8), first_text(path, 4096)
     known = [name for mark, name in SIGNATURES.items() if head.startswith(mark)]
     known += [name for name, pattern in PATTERNS.items() if re.match(pattern, text)] + ["data"] * is_data_file(text)
-    return known[0] if known else SUFFIXES.get(Path(path.name.removesuffix(".gz")).suffix.lower())
+    return known[0] if known else SUFFIXES.get(suffix_of(path))
 
 
 def _require_content(path: Path) -> None:
