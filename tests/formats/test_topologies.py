@@ -1,5 +1,7 @@
 """Whatever a topology holds is used, or named in a note."""
 
+import struct
+
 import numpy as np
 import pytest
 from atomistic import WATER, Mixture, chain
@@ -37,14 +39,36 @@ def test_every_section_of_a_top(save):
     assert all(words in " ".join(atoms.model_notes) for words in ("Constraints became", "[ pairs ]"))
 
 
-@pytest.mark.needs("gmx")
-def test_a_tpr_and_its_top_give_one_model(save, tmp_path):
-    pytest.importorskip("MDAnalysis")
-    save(Mixture((chain("F", ["A1", "B2", "A3", "B4", "A5"]), 6)).gro(), "conf.gro")
+def tpr_of(text, save):
+    path = save(Mixture((chain("F", ["A1", "B2", "A3", "B4", "A5"]), 6)).gro(), "conf.gro")
     save("cutoff-scheme = verlet\n", "grompp.mdp")
-    from_text = read_topology(save(TOP, "topol.top"))
-    run("gmx", "grompp", "-maxwarn", "9", cwd=tmp_path)
-    from_tpr = read_topology(tmp_path / "topol.tpr")
+    save(text, "topol.top")
+    run("gmx", "grompp", "-r", "conf.gro", "-maxwarn", "9", cwd=path.parent)
+    return path.with_name("topol.tpr")
+
+
+@pytest.mark.needs("gmx")
+def test_terms_between_molecules_are_refused_in_both(save, tmp_path):
+    for path in (
+        tpr_of(TOP + "[ intermolecular_interactions ]\n[ bonds ]\n1 6 6 1 10\n", save),
+        tmp_path / "topol.top",
+    ):
+        with pytest.raises(maxent.InputError, match="between molecules"):
+            read_topology(path)
+
+
+def test_a_tpr_of_a_later_gromacs_is_refused_by_its_version(save):
+    with pytest.raises(maxent.InputError, match=r"GROMACS 2031.*Give its top"):
+        read_topology(save(struct.pack(">ii12sii", 13, 12, b"VERSION 2031", 4, 170)))
+
+
+RESTRAINED = TOP.replace("[ system ]", "[ position_restraints ]\n1 1 9 9 9\n2 2 1 0.5 9\n[ system ]")
+
+
+@pytest.mark.needs("gmx")
+@pytest.mark.parametrize("text", [TOP, RESTRAINED], ids=["plain", "restrained"])
+def test_a_tpr_and_its_top_give_one_model(save, tmp_path, text):
+    from_tpr, from_text = read_topology(tpr_of(text, save)), read_topology(tmp_path / "topol.top")
     assert from_tpr.functions == from_text.functions
     assert all(np.array_equal(rows, from_tpr.groups[name]) for name, rows in from_text.groups.items())
     assert excluded_in(from_tpr) == excluded_in(from_text)

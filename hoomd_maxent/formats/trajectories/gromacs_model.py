@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -94,6 +95,13 @@ class MoleculeType:
                 name = f"{stem}_{copy}"
             groups.setdefault(name, []).append(members)
         return {name: np.array(rows) for name, rows in groups.items()}
+
+
+def between_molecules(path: Path) -> InputError:
+    return InputError(
+        f"{path} has [ intermolecular_interactions ], which are terms between molecules. Merge those molecules into "
+        "one [ moleculetype ], or leave the section out."
+    )
 
 
 def _model_notes(atoms: Atoms, molecules: Sequence[MoleculeType]) -> list[str]:

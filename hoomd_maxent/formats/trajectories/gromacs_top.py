@@ -10,7 +10,7 @@ import numpy as np
 from ...errors import InputError
 from ...geometry.connectivity import pairs_up_to
 from .atoms import Atoms
-from .gromacs_model import CONSTRAINT, TABULATED, MoleculeType, Particle, assemble
+from .gromacs_model import CONSTRAINT, TABULATED, MoleculeType, Particle, assemble, between_molecules
 from .gromacs_text import Rows, read_sections
 
 MEMBERS = {"bond": 2, "angle": 3, "dihedral": 4, "constraint": 2}
@@ -153,7 +153,7 @@ def read_molecule_types(path: Path) -> Top:
             current = {}
             written[rows[0][0]] = int(rows[0][1]), current
         elif section == "intermolecular_interactions":
-            raise InputError(f"{path} has terms between molecules. Merge those into one [ moleculetype ].")
+            raise between_molecules(path)
         else:
             into = tables if section in GLOBAL or section.endswith("types") else current
             into.setdefault(section, []).extend(rows)

@@ -1,4 +1,4 @@
-"""GROMACS's run input. MDAnalysis decodes it, but its own parser drops the parameters and the exclusions."""
+"""GROMACS's run input: its box, its molecule types with their parameters and exclusions, and their numbers."""
 
 from collections.abc import Callable
 from pathlib import Path
@@ -6,9 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from .analysis import library_for
+from ...errors import InputError
 from .atoms import Atoms, from_vectors
-from .gromacs_model import CONSTRAINT, TABULATED, MoleculeType, Particle, assemble
+from .gromacs_model import CONSTRAINT, TABULATED, MoleculeType, Particle, assemble, between_molecules
+from .tpr_layout import COMPACT, NEWEST, OLDEST, Stream, interactions_of
 
 # The kind and the function number, in a top, of each list of interactions.
 KINDS = {
@@ -30,88 +31,95 @@ AS_WRITTEN: dict[str, Callable[..., Any]] = {
 }
 AS_WRITTEN |= dict.fromkeys(("PDIHS", "PIDIHS"), lambda phase, k, _phase, _k, n: (phase, k, n))
 AS_WRITTEN |= dict.fromkeys(("TABBONDS", "TABBONDSNC", "TABANGLES", "TABDIHS"), lambda k, table, _: (table, k))
-SECTIONS = {"LJ14": "pairs", "LJC14_Q": "pairs", "LJC_NB": "pairs_nb", "POSRES": "position_restraints"}
-
-
-class _Recorder:
-    """An unpacker that keeps the numbers which pass through it."""
-
-    def __init__(self, data: Any) -> None:
-        self._data = data
-        self.values: list[float] = []
-
-    def __getattr__(self, name: str) -> Callable[[], Any]:
-        def unpack() -> Any:
-            self.values.append(getattr(self._data, name)())
-            return self.values[-1]
-
-        return unpack
+SECTIONS = {"LJ14": "pairs", "LJC14_Q": "pairs", "LJC_NB": "pairs_nb"}
 
 
 class _Reader:
-    """Reads a tpr's parts in the order in which they are stored."""
+    """Reads a tpr's parts in the order in which they are stored. Numbers compared with ``_version`` are its versions."""
 
     def __init__(self, path: Path) -> None:
-        package = library_for(path).topology.tpr
-        self._decode, self._setting = package.utils, package.setting
-        data = self._decode.TPXUnpacker(path.read_bytes())
-        self._header = header = self._decode.read_tpxheader(data)
-        self._version = header.fver
-        if header.fver >= self._setting.tpxv_AddSizeField and header.fgen >= 27:
-            data = self._decode.TPXUnpacker2020.from_unpacker(data)
-        self._data = data
+        self._path, self._data = path, Stream(path.read_bytes())
+        program = self._data.text()
+        precision, self._version = self._data.wholes(2)
+        if not OLDEST <= self._version <= NEWEST:
+            raise InputError(
+                f"{path} is from GROMACS {program.split()[-1]}, and only 4.0 to 2026 are read. Give its top."
+            )
+        self._data.real = "f" if precision == 4 else "d"
+        self._interactions = interactions_of(self._version)
+
+    def _box(self) -> Any:
+        """Read the rest of the header and the state, and return the box's vectors."""
+        data, version = self._data, self._version
+        generation = data.whole()
+        if version >= 81:
+            data.text()  # the release's tag
+        _, thermostats = data.wholes(2)
+        data.read("ir" * (version < 62) + "i" * (version >= 79) + "r")  # the step, the time and λ
+        *_, has_box = data.wholes(6)
+        if version >= COMPACT and generation >= 27:
+            data.read("q")  # the size of the rest
+            data.compact = True
+        vectors = data.read("27r")[:9] if has_box else np.zeros(9)
+        data.read(f"{thermostats * (2 if version < 69 else 1)}r")
+        return np.reshape(vectors, (3, 3))
 
     def read(self) -> Atoms:
-        decode, data, header = self._decode, self._data, self._header
-        vectors = np.array(decode.extract_box_info(data, self._version)[0]) if header.bBox else np.zeros((3, 3))
-        decode.ndo_real(data, header.ngtc * (2 if self._version < 69 else 1))  # the thermostats' state
-        symbols = [symbol.decode(errors="replace") for symbol in decode.do_symtab(data)]
-        decode.do_symstr(data, symbols)  # the title
+        data, vectors = self._data, self._box()
+        symbols = [data.text() for _ in range(data.whole())]
+        data.whole()  # the title
         parameters = self._parameters()
-        molecules = [self._molecule(symbols, parameters) for _ in range(data.unpack_int())]
-        blocks = [decode.do_molblock(data) for _ in range(data.unpack_int())]
-        atoms = assemble([(molecules[block.molb_type], block.molb_nmol) for block in blocks])
+        molecules = [self._molecule(symbols, parameters) for _ in range(data.whole())]
+        blocks = []
+        for _ in range(data.whole()):
+            kind, count, _ = data.wholes(3)
+            blocks.append((molecules[kind], count))
+            for _ in "AB":  # the places of restrained particles, in both states
+                data.read(f"{3 * data.whole()}r")
+        data.whole()  # the number of particles
+        if self._version >= 103 and data.read("B")[0]:
+            raise between_molecules(self._path)
+        atoms = assemble(blocks)
         if np.linalg.det(vectors) > 0:
             atoms.box = from_vectors(vectors, np.zeros((1, 3)))[0]
         return atoms
 
-    def _parameters(self) -> list[list[float]]:
+    def _parameters(self) -> list[tuple[float, ...]]:
         """Return the numbers of each set of parameters."""
         data = self._data
-        data.unpack_int()  # the number of atom types
-        functions = self._decode.ndo_int(data, data.unpack_int())
-        if self._version >= 66:
-            data.unpack_double()  # the repulsion's power
-        data.unpack_real()  # the scale of 1-4 charges
-        sets = []
-        for stored in functions:
-            function = stored
-            for since, inserted in self._setting.ftupd:  # later versions have inserted functions into the list
-                function += self._version < since and function >= inserted
-            recorder = _Recorder(data)
-            self._decode.do_iparams(recorder, [function], self._version)
-            sets.append(recorder.values)
-        return sets
+        data.whole()  # the number of atom types
+        functions = data.wholes(data.whole())
+        data.read("d" * (self._version >= 66) + "r")  # the repulsion's power, and the scale of 1-4 charges
+        return [data.read(self._interactions[function].parameters) for function in functions]
 
-    def _molecule(self, symbols: list[str], parameters: list[list[float]]) -> MoleculeType:
-        decode, data = self._decode, self._data
-        molecule = MoleculeType(decode.do_symstr(data, symbols))
-        found = decode.do_atoms(data, symbols, self._version)
-        for atom, type_, name in zip(found.atoms, found.type, found.atomnames, strict=True):
-            residue_name = found.resnames[atom.resind]
-            molecule.particles.append(Particle(type_, str(atom.resind), residue_name, name, atom.q, atom.m))
-        for length, (name, _, size), numbers in decode.do_ilists(data, self._version):
-            if length:
-                rows = np.reshape(numbers, (-1, 1 + (1 if name == "SETTLE" and length == 2 else size))).tolist()
+    def _particles(self, symbols: list[str]) -> list[Particle]:
+        data = self._data
+        count, residues = data.wholes(2)
+        # The mass and the charge in both states, both types' numbers, the kind of particle, the residue, the element.
+        rows = [data.read("rrrrHHiii") for _ in range(count)]
+        names, types, _ = ([symbols[i] for i in data.wholes(count)] for _ in range(3))
+        residue_names = [symbols[data.read("i" if self._version < 63 else "iiB")[0]] for _ in range(residues)]
+        return [
+            Particle(type_, str(residue), residue_names[residue], name, charge, mass)
+            for (mass, charge, *_, residue, _), type_, name in zip(rows, types, names, strict=True)
+        ]
+
+    def _molecule(self, symbols: list[str], parameters: list[tuple[float, ...]]) -> MoleculeType:
+        data = self._data
+        molecule = MoleculeType(symbols[data.whole()], self._particles(symbols))
+        for name, members, *_ in self._interactions:
+            if numbers := data.wholes(data.whole()):
+                size = 1 if name == "SETTLE" and self._version < 78 else members
+                rows = np.reshape(numbers, (-1, 1 + size)).tolist()
                 _add_list(molecule, name, [(parameters[row[0]], row[1:]) for row in rows])
-        decode.do_block(data)  # charge groups
-        count, total = data.unpack_int(), data.unpack_int()
-        starts, partners = decode.ndo_int(data, count + 1), decode.ndo_int(data, total)
+        data.wholes(data.whole() + 1)  # charge groups
+        count, total = data.wholes(2)
+        starts, partners = data.wholes(count + 1), data.wholes(total)
         molecule.excluded = np.column_stack([np.repeat(np.arange(count), np.diff(starts)), partners]).astype(np.int64)
         return molecule
 
 
-def _add_list(molecule: MoleculeType, name: str, rows: list[tuple[list[float], list[int]]]) -> None:
+def _add_list(molecule: MoleculeType, name: str, rows: list[tuple[tuple[float, ...], list[int]]]) -> None:
     """Add one list of interactions. Each row has its parameters and its particles."""
     if name in KINDS:
         kind, function = KINDS[name]
