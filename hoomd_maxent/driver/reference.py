@@ -23,7 +23,7 @@ from ..model.term import Curve
 from ..results.result import Result
 from ..targets.target import Target
 from ..units import ENERGIES, LENGTHS
-from .topology_lines import is_known, line_curve
+from .topology_lines import line_curve
 
 
 def _is_top(path: Path) -> bool:
@@ -51,19 +51,19 @@ def _pairs_of_top(path: Path, targets: Sequence[Target]) -> dict[Any, Curve]:
     }
 
 
-def _in_job_units(lines: Sequence[Curve], x_unit: float, kj: float, x: Array) -> Array:
+def _in_job_units(lines: Sequence[Any], x_unit: float, kj: float, x: Array) -> Array:
     return np.sum([line(x * x_unit) for line in lines], axis=0) / kj
 
 
 def _bonded_of(path: Path, targets: Sequence[Target]) -> dict[Any, Curve]:
     """Return the terms whose functions a topology spells out."""
-    functions, curves = read_topology(path).functions, {}
-    for name in bonded_names(targets):
-        variable, lines = variable_of(name), functions.get(name, ())
-        if lines and all(is_known(variable, *line) for line in lines):
+    atoms, curves = read_topology(path), {}
+    for name in filter(atoms.functions.get, bonded_names(targets)):
+        if any(parameters for _, parameters in atoms.functions[name]):
             nm, kj = _units_in_gromacs(path, targets[0])
-            parts = [line_curve(variable, *line, kT=kj * targets[0].kT) for line in lines]
-            curves[name] = partial(_in_job_units, parts, nm if variable.is_length else 1.0, kj)
+            parts = [line_curve(atoms, name, *line, kT=kj * targets[0].kT) for line in atoms.functions[name]]
+            if all(parts):
+                curves[name] = partial(_in_job_units, parts, nm if variable_of(name).is_length else 1.0, kj)
     return dict(curves)
 
 

@@ -32,7 +32,7 @@ from ..targets.target import Target
 from ..units import thermal_energy
 from .options import CURVES, Options
 from .sources import target_arguments
-from .topology_lines import is_known, line_curve
+from .topology_lines import line_curve
 
 UPDATING_STEPS = {"cibi", "ibi", "kbibi"}  # these change a potential even where the method itself does not
 PRESSURE_CONSTRAINT, CUTOFF = "inverse/iie/pressure_constraint", "inverse/iie/cut_off"
@@ -197,9 +197,7 @@ class VotcaJob:
             path = self._file(f"table_{variable.name[0]}{parameters[0]:.0f}.xvg", f"the table of {term}")
             x, u = read_potential_table(path, term, variable)
             return tabulated(x, parameters[1] * u, variable)
-        if is_known(variable, function, parameters):
-            return line_curve(variable, function, parameters, self._kT)
-        return None
+        return line_curve(self._atoms, term, function, parameters, self._kT)
 
     def _fix_from_topology(self, term: str) -> None:
         lines = [self._function(term, *line) for line in self._atoms.functions.get(term, ())]

@@ -9,7 +9,10 @@ from known import run
 from test_maps import excluded_in
 
 import hoomd_maxent as maxent
-from hoomd_maxent.formats.trajectories.trajectory import read_topology
+from hoomd_maxent.driver.topology_lines import line_curve
+from hoomd_maxent.formats.trajectories.gromacs_pairs import read_lennard_jones
+from hoomd_maxent.formats.trajectories.trajectory import Trajectory, read_topology
+from hoomd_maxent.geometry.variables import variable_of
 
 TOP = """[ defaults ]\n1 2 yes 0.5 0.5\n[ atomtypes ]\nA 44.0 0 A 0.4 1\nB 72.0 0 A 0.4 1
 [ angletypes ]\nA B A 1 120 50
@@ -65,8 +68,56 @@ def test_a_tpr_of_a_later_gromacs_is_refused_by_its_version(save):
 RESTRAINED = TOP.replace("[ system ]", "[ position_restraints ]\n1 1 9 9 9\n2 2 1 0.5 9\n[ system ]")
 
 
+def with_types(lines, function=9):
+    text = TOP.replace("1 2 3 4 9 0 2 1\n1 2 3 4 9 0 1 3", f"1 2 3 4 {function}")
+    return text.replace("[ moleculetype ]", f"[ dihedraltypes ]\n{lines}\n[ moleculetype ]")
+
+
+LOOKED_UP = {
+    "identical": with_types("A B A B 9 0 2 1\nA B A B 9 0 2 1\nA B A B 9 0 1 3"),
+    "one table": with_types("A B A B 9 0 2 1\nA B A B 9 0 1 3", function=1),
+    "other way": with_types("A B A B 1 0 2 1"),
+    "reversed": with_types("A B A B 1 0 2 1\nB A B A 1 0 5 2", function=1),
+    "wildcards": with_types("X B A X 9 0 7 1\nX A B A 9 0 2 1\nX A B A 9 0 1 3"),
+    "macros": with_types("#define K 2.5\n#  ifdef K\nA B A B 9 0 -K 1\n# else\nA B A B 9 0 9 1\n#endif"),
+}
+
+
+def test_an_error_directive_and_further_columns_of_atom_types(save):
+    save("#ifdef OLD\n#error never\n#endif\n#error It has moved", "field.itp")
+    with pytest.raises(maxent.InputError, match=r"field.itp stops with its own error: It has moved"):
+        read_topology(save('#include "field.itp"\n' + TOP))
+    (found,) = read_lennard_jones(save(TOP.replace("A 0.4 1", "A 0.4 1 7 8")), ["A"])
+    assert found == pytest.approx((4 * 0.4**6, 4 * 0.4**12))
+
+
+def test_residues_that_share_a_number_differ_by_name(save):
+    assert read_topology(save(TOP.replace("1 F A3", "1 G A3"))).residues[:6].tolist() == [0, 0, 1, 2, 2, 3]
+
+
 @pytest.mark.needs("gmx")
-@pytest.mark.parametrize("text", [TOP, RESTRAINED], ids=["plain", "restrained"])
+@pytest.mark.parametrize(
+    ("section", "line", "energy"),
+    [("angles", "1 2 3 5 100 50 0.22 9000", "U-B"), ("dihedrals", "1 2 3 4 5 1 2 3 4", "Fourier")],
+)
+def test_a_line_has_the_energy_that_gromacs_gives_it(save, tmp_path, section, line, energy):
+    text = TOP[: TOP.index("[ pairs ]")] + f"[ {section} ]\n{line}\n" + TOP[TOP.index("[ system ]") :]
+    tpr_of(text, save)
+    mixture = Mixture((chain("F", ["A1", "B2", "A3", "B4", "A5"]), 6))
+    at_rest = np.cumsum([[0, 0, 0], [0.09, 0.12, 0], [0, 0.09, 0.12], [0.17, 0, 0], [0, 0.15, 0]], axis=0)
+    mixture.frames = np.concatenate([at_rest + 0.6 * copy for copy in range(6)])[None]
+    positions = Trajectory(save(mixture.gro(), "conf.gro")).first
+    run("gmx", "mdrun", "-nt", 1, "-rerun", "conf.gro", cwd=tmp_path)
+    run("gmx", "energy", input=f"{energy}\n", cwd=tmp_path)
+    atoms = read_topology(tmp_path / "topol.top")
+    (term,) = (name for name in atoms.groups if name.startswith(section[:-1]))
+    x = variable_of(term).measure(positions.box, positions.positions, atoms.groups[term])
+    ours = line_curve(atoms, term, *atoms.functions[term][0], kT=2.5)(x).sum()
+    assert ours == pytest.approx(np.loadtxt(tmp_path / "energy.xvg", comments=["#", "@"])[1], rel=1e-4)
+
+
+@pytest.mark.needs("gmx")
+@pytest.mark.parametrize("text", [TOP, RESTRAINED, *LOOKED_UP.values()], ids=["plain", "restrained", *LOOKED_UP])
 def test_a_tpr_and_its_top_give_one_model(save, tmp_path, text):
     from_tpr, from_text = read_topology(tpr_of(text, save)), read_topology(tmp_path / "topol.top")
     assert from_tpr.functions == from_text.functions

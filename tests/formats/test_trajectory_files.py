@@ -129,10 +129,9 @@ def test_each_frame_s_own_types_are_used(save, tmp_path):
 def test_text_formats_whole_and_cut_short(save, text, box, way):
     def saved(content):
         windows = content.replace("\n", "\r\n").encode("utf-8-sig")
-        return save(
-            {"plain": content, "gzip": gzip.compress(content.encode()), "windows": windows}[way],
-            "t" + ".gz" * (way == "gzip"),
-        )
+        if way == "gzip":
+            return save(gzip.compress(content.encode()), "file.gz")
+        return save(windows if way == "windows" else content)
 
     assert_right(read(saved(text)), box)
     for length in np.random.default_rng(0).integers(0.7 * len(text), len(text) - 80, 3):

@@ -16,6 +16,7 @@ from .atoms import Atoms, Function, label_of
 
 # Function numbers. The last two are ours: they stand for the sections of those names.
 TABULATED, CONSTRAINT, VIRTUAL_SITE = 8, -1, -2
+UREY_BRADLEY, FOURIER = 5, 5  # of an angle, and of a dihedral
 DIGITS = 6  # of a parameter: a tpr has them in single precision
 # Analytic terms, by kind and function number. x is in nm or degrees.
 FUNCTIONS: dict[tuple[str, int], Any] = {
@@ -26,16 +27,20 @@ FUNCTIONS: dict[tuple[str, int], Any] = {
     ("angle", 2): lambda x, rest, k: k / 2 * (np.cos(np.radians(x)) - np.cos(np.radians(rest))) ** 2,
     ("dihedral", 1): lambda x, phase, k, n: k * (1 + np.cos(np.radians(n * x - phase))),
     ("dihedral", 3): lambda x, *c: np.polynomial.polynomial.polyval(-np.cos(np.radians(x)), c),
+    ("dihedral", FOURIER): lambda x, *c: (
+        sum(k * (1 - (-1) ** n * np.cos(np.radians(n * x))) for n, k in enumerate(c, 1)) / 2
+    ),
     ("improper", 2): lambda x, rest, k: k / 2 * np.radians((x - rest + 180) % 360 - 180) ** 2,
     ("improper", 4): lambda x, phase, k, n: k * (1 + np.cos(np.radians(n * x - phase))),
 }
 # How many parameters each function has. Any that follow are those of a free-energy calculation's second state.
 PARAMETERS = dict.fromkeys(FUNCTIONS, 2) | {("dihedral", 1): 3, ("dihedral", 3): 6, ("improper", 4): 3}
+PARAMETERS |= {("angle", UREY_BRADLEY): 4, ("dihedral", FOURIER): 4}
 PARAMETERS |= {(kind, TABULATED): 2 for kind in BONDED} | {("bond", CONSTRAINT): 1}
 
 
 class Particle(NamedTuple):
-    """``residue`` is any label that changes from one residue to the next. An unknown mass is NaN."""
+    """``residue`` or ``residue_name`` changes from one residue to the next. An unknown mass is NaN."""
 
     type: str
     residue: str
@@ -126,7 +131,8 @@ def assemble(blocks: Sequence[tuple[MoleculeType, int]]) -> Atoms:
         return np.concatenate([np.tile(values, count) for values, count in zip(own, counts, strict=True)])
 
     numbers = np.repeat(np.arange(sum(counts)), np.repeat(sizes, counts))
-    types, residues, masses = column("type"), column("residue"), column("mass")
+    types, masses = column("type"), column("mass")
+    residues = np.char.add(np.char.add(column("residue"), " "), column("residue_name"))
     atoms = Atoms(
         types=types,
         order=list(dict.fromkeys(types.tolist())),

@@ -8,7 +8,7 @@ import numpy as np
 from ...errors import InputError
 from ...geometry.pairs import type_pairs
 from ..files import guarded
-from .gromacs_text import Rows, read_sections
+from .gromacs_text import Rows, kind_of_particle, read_sections
 
 LENNARD_JONES = 1  # the function number
 COEFFICIENTS, ARITHMETIC = 1, 2  # combination rules. The third takes the geometric mean of σ
@@ -39,7 +39,8 @@ def read_lennard_jones(path: Path, types: Sequence[str]) -> list[tuple[float, fl
         function, rule = map(int, tables["defaults"][0][:2])
         if function != LENNARD_JONES:
             raise InputError(f"{path} has Buckingham terms. Give the reference as columns of r and u instead.")
-        own = {row[0]: (float(row[-2]), float(row[-1])) for row in tables.get("atomtypes", [])}
+        after_kind = {row[0]: row[(kind_of_particle(row) or -3) + 1 :] for row in tables.get("atomtypes", [])}
+        own = {name: (float(v), float(w)) for name, (v, w, *_) in after_kind.items()}
         listed = {frozenset(row[:2]): (float(row[3]), float(row[4])) for row in tables.get("nonbond_params", [])}
     if unknown := [name for name in types if name not in own]:
         raise InputError(f"The [ atomtypes ] of {path} lack {unknown[0]}. {cure}")

@@ -1,6 +1,7 @@
 """GROMACS's text topologies: a system's top, or a molecule's itp."""
 
 from collections.abc import Sequence
+from functools import cache
 from itertools import combinations
 from pathlib import Path
 from typing import NamedTuple
@@ -11,7 +12,7 @@ from ...errors import InputError
 from ...geometry.connectivity import pairs_up_to
 from .atoms import Atoms
 from .gromacs_model import CONSTRAINT, TABULATED, MoleculeType, Particle, assemble, between_molecules
-from .gromacs_text import Rows, read_sections
+from .gromacs_text import Rows, kind_of_particle, read_sections
 
 MEMBERS = {"bond": 2, "angle": 3, "dihedral": 4, "constraint": 2}
 IMPROPERS = (2, 4)  # function numbers of [ dihedrals ]
@@ -35,32 +36,50 @@ class _ForceField:
     def __init__(self, tables: dict[str, Rows]) -> None:
         self._tables = tables
         self._found: dict[tuple[str, int, tuple[str, ...]], Rows] = {}
+        self._table_of = cache(self._table)
         self._atom_types = {}
         for row in tables.get("atomtypes", []):
-            # The columns before the mass vary, but the kind of particle always follows the charge.
-            letters = [i for i in range(3, min(len(row), 6)) if row[i] in ("A", "S", "V", "D", "B")]
-            if letters:
-                bonded_as = row[1] if letters[0] > 3 and not row[1].isdecimal() else row[0]
-                self._atom_types[row[0]] = _AtomType(bonded_as, float(row[letters[0] - 2]), float(row[letters[0] - 1]))
+            if kind := kind_of_particle(row):
+                bonded_as = row[1] if kind > 3 and not row[1].isdecimal() else row[0]
+                self._atom_types[row[0]] = _AtomType(bonded_as, float(row[kind - 2]), float(row[kind - 1]))
 
     def atom_type(self, name: str) -> _AtomType:
         return self._atom_types.get(name, _AtomType(name, np.nan, 0.0))
 
+    def _table(self, kind: str, function: int) -> dict[tuple[str, ...], Rows]:
+        """Return the parameters of each line of one function, by its types.
+
+        As in grompp, a later line replaces an earlier one on the same types, in either direction. Only successive
+        lines of a series add up, and of those that are identical one counts.
+        """
+        table: dict[tuple[str, ...], Rows] = {}
+        previous = None
+        for row in self._tables.get(f"{kind}types", []):
+            size = 2 if kind == "dihedral" and len(row[2]) == 1 and row[2].isdecimal() else MEMBERS[kind]
+            names, own, words = tuple(row[:size]), int(row[size]), row[size + 1 :]
+            if size < MEMBERS[kind]:
+                names = (names[0], "X", "X", names[1]) if own == 2 else ("X", *names, "X")
+            if _looked_up_as(kind, own) != function:
+                continue
+            lines = table.setdefault(min(names, names[::-1]), [])
+            if _numbers(words) not in map(_numbers, lines):
+                lines[:] = [*lines, words] if (kind, own, names) == ("dihedral", SERIES, previous) else [words]
+            previous = names
+        return table
+
     def parameters(self, kind: str, function: int, types: Sequence[str]) -> Rows:
-        """Return the parameters of each line of the best match: the one with the fewest wildcards, X."""
-        key = kind, function, tuple(self.atom_type(name).bonded_as for name in types)
-        if key not in self._found:
-            matches: dict[tuple[str, ...], Rows] = {}
-            for row in self._tables.get(f"{kind}types", []):
-                size = 2 if kind == "dihedral" and len(row[2]) == 1 and row[2].isdecimal() else len(types)
-                names = tuple(row[:size])
-                if size < len(types):
-                    names = (names[0], "X", "X", names[1]) if function == 2 else ("X", *names, "X")
-                if int(row[size]) == function and (_matches(names, key[2]) or _matches(names, key[2][::-1])):
-                    matches.setdefault(names, []).append(row[size + 1 :])
-            best = matches[min(matches, key=lambda names: names.count("X"))] if matches else [[]]
-            self._found[key] = best if function == SERIES else best[-1:]
-        return self._found[key]
+        """Return the parameters of each line of the best match: the first with the fewest wildcards, X."""
+        function, names = _looked_up_as(kind, function), tuple(self.atom_type(name).bonded_as for name in types)
+        if (kind, function, names) not in self._found:
+            table = self._table_of(kind, function)
+            matches = [pattern for pattern in table if _matches(pattern, names) or _matches(pattern, names[::-1])]
+            best = min(matches, key=lambda pattern: pattern.count("X"), default=None)
+            self._found[kind, function, names] = table[best] if best else [[]]
+        return self._found[kind, function, names]
+
+
+def _looked_up_as(kind: str, function: int) -> int:
+    return 1 if (kind, function) == ("dihedral", SERIES) else function
 
 
 def _matches(pattern: Sequence[str], types: Sequence[str]) -> bool:
@@ -73,7 +92,7 @@ def _indices(words: Sequence[str]) -> list[int]:
 
 def _numbers(words: Sequence[str]) -> list[float]:
     """A word that is no number is a macro of a force field that was not found."""
-    return [float(word) for word in words if not word[0].isalpha()]
+    return [float(word) for word in words if not word.lstrip("+-")[:1].isalpha()]
 
 
 def _particle(row: list[str], force_field: _ForceField) -> Particle:

@@ -35,7 +35,7 @@ SECTIONS = {"LJ14": "pairs", "LJC14_Q": "pairs", "LJC_NB": "pairs_nb"}
 
 
 class _Reader:
-    """Reads a tpr's parts in the order in which they are stored. Numbers compared with ``_version`` are its versions."""
+    """Reads a tpr's parts in the order in which they are stored."""
 
     def __init__(self, path: Path) -> None:
         self._path, self._data = path, Stream(path.read_bytes())
@@ -115,7 +115,8 @@ class _Reader:
         data.wholes(data.whole() + 1)  # charge groups
         count, total = data.wholes(2)
         starts, partners = data.wholes(count + 1), data.wholes(total)
-        molecule.excluded = np.column_stack([np.repeat(np.arange(count), np.diff(starts)), partners]).astype(np.int64)
+        pairs = np.column_stack([np.repeat(np.arange(count), np.diff(starts)), partners]).astype(np.int64)
+        molecule.excluded = pairs[pairs.max(axis=1) < len(molecule.particles)]  # convert-tpr leaves more behind
         return molecule
 
 

@@ -12,7 +12,7 @@ from ....errors import InputError
 from ...files import first_text, guarded
 from ..atoms import Function
 from ..gromacs_model import CONSTRAINT, MoleculeType
-from ..gromacs_text import is_top, read_sections
+from ..gromacs_text import is_top, read_plain_sections
 from ..gromacs_top import read_molecule_types
 from .molecule import Description, Molecule
 
@@ -75,7 +75,7 @@ class Bnd:
 
     def __init__(self, path: Path) -> None:
         self._path = path
-        self._residues = {name: [row for row in rows if row[0][0] != "#"] for name, rows in read_sections(path)[0]}
+        self._residues = dict(read_plain_sections(path))
         rows = [row for own in self._residues.values() for row in own]
         if not rows or any(len(row) not in KINDS for row in rows):
             raise InputError(f"{path} needs [ RESIDUE ], and then two, three or four beads a line. Correct it.")

@@ -8,7 +8,7 @@ from typing import NamedTuple
 from ....errors import InputError
 from ...files import first_text, guarded
 from ...votca import read_map
-from ..gromacs_text import read_sections
+from ..gromacs_text import read_plain_sections
 from .by_residue import ResidueMap, read_martini, read_pycgtool
 from .molecule import Map
 from .whole_molecule import IndexMap, OneBeadAMolecule, OneBeadAResidue, VotcaMap
@@ -28,7 +28,7 @@ def read_any_map(path: Path) -> Map:
     if first_text(path).lstrip("\ufeff \t\n").startswith("<"):
         return VotcaMap(read_map(path))
     with guarded(path, "a map", "Correct it."):
-        sections = [(name, [row for row in rows if row[0][0] != "#"]) for name, rows in read_sections(path)[0]]
+        sections = read_plain_sections(path)
         words = [word for _, rows in sections for row in rows for word in row]
         if not words:
             raise InputError(f"{path} is no map. Give VOTCA's XML, an .ndx, or a .map of Martini or PyCGTOOL.")
