@@ -10,6 +10,7 @@ from test_maps import excluded_in
 
 import hoomd_maxent as maxent
 from hoomd_maxent.driver.topology_lines import line_curve
+from hoomd_maxent.formats.trajectories.elements import best_masses, masses_of_names
 from hoomd_maxent.formats.trajectories.gromacs_pairs import read_lennard_jones
 from hoomd_maxent.formats.trajectories.trajectory import Trajectory, read_topology
 from hoomd_maxent.geometry.variables import variable_of
@@ -142,3 +143,43 @@ def test_a_constraint_is_counted_as_a_bond(save):
     path, topology = save(mixture.gro(), "t.gro"), save(mixture.top(), "t.top")
     target = maxent.Target.from_trajectory(path, topology=topology, kT=1, check=False)
     assert list(target.distributions) == ["bond:H-O"] and "Constraints became" in " ".join(target.notes)
+
+
+def test_a_dash_before_dl_poly_s_key_keeps_the_pair(save):
+    text = FIELD.replace("1.0 1\nCl", "1.0 2\nCl").replace("ATOMS 2", "ATOMS 3")
+    atoms = read_topology(save(text.replace("FINISH", "BONDS 2\nharm 1 2 9 1\n-hrm 2 3 9 1\nFINISH"), "FIELD"))
+    assert {pair for pair in excluded_in(atoms) if max(pair) < 3} == {(0, 1)} and len(atoms.bonds) == 16
+
+
+@pytest.mark.parametrize("style", ["hybrid", "hybrid sphere full"])
+@pytest.mark.parametrize("flags", ["", " 1 0 0"])
+def test_the_charges_of_a_hybrid_style(save, style, flags):
+    rows = "".join(f"{n} {1 + n % 2} {n} 1 {n / 2} 1.0 2.0 {n} {n % 2 - 0.5}{flags}\n" for n in range(1, 5))
+    atoms = read_topology(save(f"title\n\n4 atoms\n2 atom types\n0 9 xlo xhi\n\nAtoms # {style}\n\n{rows}"))
+    assert atoms.charges.tolist() == [0.5, -0.5] * 2
+
+
+def test_insertion_codes_and_elements(save):
+    pytest.importorskip("MDAnalysis")
+    numbers = ["1", "2", "2", "2A", "2A", "3"]
+    rows = "".join(
+        f"{n:8} SYS  {own:4} GLY  CA   CA     0.000000       12.0110           0\n" for n, own in enumerate(numbers, 1)
+    )
+    assert read_topology(save(f"PSF\n\n 1 !NTITLE\n REMARKS\n\n 6 !NATOM\n{rows}", "t.psf")).residues.tolist() == [
+        0,
+        1,
+        1,
+        2,
+        2,
+        3,
+    ]
+    row = "HETATM{:5} {:4} HEM A   1       0.000   0.000   0.000  1.00  0.00          {:>2}\n"
+    atoms = read_topology(
+        save(row.format(1, "CA", "CA") + row.format(2, "SE", "SE") + row.format(3, "CB", ""), "t.pdb")
+    )
+    assert best_masses(atoms) == pytest.approx([40.08, 78.97, 12.01], abs=0.02)
+
+
+def test_masses_by_name():
+    masses = masses_of_names(np.array(["CA", "MW", "Me1", "Na", "CA", "NA"]), np.array([0, 0, 0, 0, 1, 2]))
+    assert masses == pytest.approx([12.011, 0, np.nan, 22.99, 40.078, 22.99], nan_ok=True)

@@ -1,15 +1,22 @@
-"""Whatever else MDAnalysis reads: XTC, TRR, DCD, tpr, PSF, PDB and the like."""
+"""Whatever else MDAnalysis reads: XTC, TRR, DCD, PSF, PDB and the like."""
 
-import warnings
-from collections.abc import Iterator
+import re
+import struct
+from collections.abc import Iterator, Sequence
+from itertools import dropwhile, islice
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from ...arrays import Array
 from ...errors import InputError
 from ...geometry.variables import BONDED
-from .atoms import Atoms, Frame, flattened, from_vectors, grouped, label_of
+from ..files import first_bytes, open_text, require_text, suffix_of
+from .atoms import CUT_SHORT, Atoms, Frame, flattened, from_vectors, grouped, label_of
+
+BINARY_TOPOLOGIES = (".dms", ".mmtf")
+IMITATED_CHARMM = 24  # the version that other programs put in a DCD's header. CHARMM itself is later
 
 
 def library_for(path: Path) -> Any:
@@ -20,7 +27,16 @@ def library_for(path: Path) -> Any:
     return MDAnalysis
 
 
+def _insertion_codes(path: Path, count: int) -> Array:
+    """Return what tells the residues 2 and 2A of a PSF apart, which MDAnalysis drops."""
+    with open_text(path) as file:
+        lines = islice(dropwhile(lambda line: "!NATOM" not in line, file), 1, count + 1)
+        return np.array(["".join(re.findall(r"\d([A-Za-z])\b", " ".join(line.split()[1:3]))) for line in lines])
+
+
 def read_other(path: Path) -> Atoms:
+    if suffix_of(path) not in BINARY_TOPOLOGIES:
+        require_text(path)
     library = library_for(path)
     with library.topology.core.get_parser_for(str(path))(str(path)) as parser:
         universe = library.Universe(parser.parse(), to_guess=())
@@ -28,10 +44,14 @@ def read_other(path: Path) -> Atoms:
     types = np.array(getattr(known, "types", getattr(known, "names", ["A"] * len(known))), dtype=str)
     texts = {"names": "names", "residue_names": "resnames", "molecule_names": "moltypes"}
     numbers = {"residues": "resindices", "molecules": "molnums", "masses": "masses", "charges": "charges"}
-    atoms = Atoms(types, length_unit="angstrom" if path.suffix.lower() == ".pdb" else None)
+    atoms = Atoms(types, length_unit="angstrom" if suffix_of(path) == ".pdb" else None)
     for ours, theirs in (texts | numbers).items():
         if hasattr(known, theirs):
             setattr(atoms, ours, np.array(getattr(known, theirs), dtype=str if ours in texts else None))
+    atoms.elements = np.array(known.elements, dtype=str) if hasattr(known, "elements") else None
+    if suffix_of(path) == ".psf" and atoms.residues is not None:
+        codes = _insertion_codes(path, len(types))
+        atoms.residues = np.cumsum(np.r_[0, (np.diff(atoms.residues) != 0) | (codes[1:] != codes[:-1])])
     for kind in BONDED:
         members = (
             getattr(universe, f"{kind}s").indices if hasattr(universe, f"{kind}s") else np.empty((0, 0), dtype=int)
@@ -41,35 +61,94 @@ def read_other(path: Path) -> Atoms:
     return atoms
 
 
-class OtherFrames:
-    """A `Source`. ``kind`` is MDAnalysis's name for the format, or empty if it goes by the suffix."""
+def _frame(vectors: Array | None, positions: Array) -> Frame:
+    """The positions are turned with the box, so its ``vectors`` must be as the file has them."""
+    positions = np.array(positions, dtype=float)
+    if vectors is None or not np.all(np.any(vectors, axis=1)):
+        return Frame(None, positions)
+    return flattened(Frame(*from_vectors(np.array(vectors, dtype=float), positions)))
+
+
+class _Indexed:
+    """A `Source` that can read a frame at any place."""
+
+    atoms: Atoms | None = None
+    length_unit: str | None = None
+
+    def __init__(self, count: int) -> None:
+        self.notes, self._places = list[str](), list(range(count))
+        try:
+            self._read(count - 1)
+        except (OSError, EOFError, StopIteration):
+            self._places.pop()
+            self.notes.append(CUT_SHORT)
+
+    def _read(self, place: int) -> Frame:
+        raise NotImplementedError
+
+    @property
+    def length(self) -> int:
+        return len(self._places)
+
+    def frames(self, indices: Sequence[int]) -> Iterator[Frame]:
+        return (self._read(self._places[index]) for index in indices)
+
+
+class GromacsFrames(_Indexed):
+    """An XTC or a TRR. A frame of the latter may hold only velocities or forces."""
+
+    length_unit = "nm"
 
     def __init__(self, path: Path, kind: str) -> None:
-        reader = library_for(path).coordinates.core.get_reader_for(str(path), kind or None)
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # they speak of the library's own future
-            self._reader = reader(str(path), convert_units=False)
-        self.notes: list[str] = []
-        self.length, unit = len(self._reader), self._reader.units.get("length")
-        self.length_unit = None if kind == "DCD" else {"nm": "nm", "Angstrom": "angstrom"}.get(unit)
-        self.atoms = read_other(path) if path.suffix.lower() == ".pdb" else None
-        try:
-            self._reader[self.length - 1]
-        except (OSError, EOFError, StopIteration):
-            self.length -= 1
-            self.notes.append("The last frame is incomplete and was left out.")
-        self._places = list(range(self.length))
-        if kind == "TRR":  # a frame may hold only velocities or forces
-            self._places = [place for place in self._places if self._reader[place].has_positions]
-            if skipped := self.length - len(self._places):
+        self._file = getattr(library_for(path).lib.formats.libmdaxdr, f"{kind}File")(str(path))
+        super().__init__(len(self._file))
+        if kind == "TRR":
+            count, self._places = self.length, [place for place in self._places if self._step(place).hasx]
+            if skipped := count - self.length:
                 self.notes.append(f"{skipped:,} frames hold no positions. They are left out, and not numbered.")
-            self.length = len(self._places)
 
-    def frames(self, indices: range) -> Iterator[Frame]:
-        for index in indices:
-            step = self._reader[self._places[index]]
-            positions = np.array(step.positions, dtype=float)
-            if step.dimensions is None:
-                yield Frame(None, positions)
-            else:
-                yield flattened(Frame(*from_vectors(np.array(step.triclinic_dimensions, dtype=float), positions)))
+    def _step(self, place: int) -> Any:
+        self._file.seek(place)
+        return self._file.read()
+
+    def _read(self, place: int) -> Frame:
+        step = self._step(place)
+        return _frame(step.box, step.x)
+
+
+class DCDFrames(_Indexed):
+    """Its cell is six numbers: A, γ, B, β, α, C, with angles in degrees or as cosines; or CHARMM's symmetric matrix."""
+
+    def __init__(self, path: Path) -> None:
+        self._library = library_for(path).lib
+        self._file = self._library.formats.libdcd.DCDFile(str(path))
+        self._by_charmm = struct.unpack_from("<i", first_bytes(path, 88), 84)[0] > IMITATED_CHARMM
+        super().__init__(len(self._file))
+
+    def _vectors(self, cell: Array) -> Array:
+        edges, angles = cell[[0, 2, 5]], cell[[4, 3, 1]]
+        cosines, degrees = np.all(np.abs(angles) <= 1), np.all((angles >= 30) & (angles <= 150))
+        if not degrees and (self._by_charmm or not cosines):
+            return cell[[[0, 1, 3], [1, 2, 4], [3, 4, 5]]]
+        angles = np.degrees(np.arccos(angles)) if cosines else angles
+        return self._library.mdamath.triclinic_vectors(np.r_[edges, angles], dtype=np.float64)
+
+    def _read(self, place: int) -> Frame:
+        self._file.seek(place)
+        step = self._file.read()
+        return _frame(self._vectors(step.unitcell) if self._file.header["is_periodic"] else None, step.xyz)
+
+
+class OtherFrames(_Indexed):
+    """``kind`` is MDAnalysis's name for the format, or empty if it goes by the suffix."""
+
+    def __init__(self, path: Path, kind: str = "") -> None:
+        reader = library_for(path).coordinates.core.get_reader_for(str(path), kind or None)
+        self._reader = reader(str(path), convert_units=False)
+        self.length_unit = {"nm": "nm", "Angstrom": "angstrom"}.get(self._reader.units.get("length"))
+        self.atoms = read_other(path) if suffix_of(path) == ".pdb" else None
+        super().__init__(len(self._reader))
+
+    def _read(self, place: int) -> Frame:
+        step = self._reader[place]
+        return _frame(None if step.dimensions is None else step.triclinic_dimensions, step.positions)

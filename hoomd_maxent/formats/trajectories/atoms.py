@@ -14,7 +14,19 @@ from ...geometry.exclusions import LISTED, USUAL_RULES, keys_of, pairs_of, rule_
 from ...geometry.variables import BOND
 
 Function = tuple[int, tuple[float, ...]]  # a GROMACS function number, and its parameters
-COLUMNS = ("types", "names", "residues", "residue_names", "molecules", "molecule_names", "masses", "charges", "ids")
+CUT_SHORT = "The last frame is incomplete and was left out."
+COLUMNS = (
+    "types",
+    "names",
+    "elements",
+    "residues",
+    "residue_names",
+    "molecules",
+    "molecule_names",
+    "masses",
+    "charges",
+    "ids",
+)
 
 
 class Frame(NamedTuple):
@@ -32,11 +44,13 @@ class Atoms:
     Attributes:
         order: The types' names in the file's own order, if it has one.
         molecules, molecule_names, residues, residue_names, names: What a mapping refers to.
+        elements: Their symbols, which are empty where the file has none.
         groups: The particles of each bonded term, by a name such as ``"bond:CC"``.
         spare, needed: The same for further bonds that the fit may add; and the names of those that it must.
         ids: LAMMPS's atom IDs, rising.
         ties: The pairs of `exclusions.TIES`, and those of `exclusions.LISTED`.
         functions: For each term of a GROMACS topology, the functions whose sum it is.
+        type_numbers: LAMMPS's number for each term that its file names by a label.
         exclusions: The rule that names the pairs which the file itself excludes.
         notes: What holds for any use of the file. ``model_notes`` hold only if its own particles are the model's.
         ordered: A particle is at the same place in every frame.
@@ -46,6 +60,7 @@ class Atoms:
     types: Array
     order: Sequence[str] = ()
     names: Array | None = None
+    elements: Array | None = None
     residues: Array | None = None
     residue_names: Array | None = None
     molecules: Array | None = None
@@ -58,6 +73,7 @@ class Atoms:
     needed: frozenset[str] = frozenset()
     ties: dict[str, Array] = field(default_factory=dict)
     functions: dict[str, tuple[Function, ...]] = field(default_factory=dict)
+    type_numbers: dict[str, int] = field(default_factory=dict)
     exclusions: tuple[str, ...] | None = None
     box: Box | None = None
     length_unit: str | None = None
@@ -98,11 +114,14 @@ class Source(Protocol):
     """An open trajectory. ``atoms`` is what the file itself says, or None."""
 
     atoms: Atoms | None
-    length: int
     length_unit: str | None
     notes: list[str]
 
-    def frames(self, indices: range) -> Iterator[Frame]:
+    @property
+    def length(self) -> int:
+        """The number of frames."""
+
+    def frames(self, indices: Sequence[int]) -> Iterator[Frame]:
         """Yield the frames of rising ``indices``."""
 
 

@@ -2,14 +2,13 @@
 
 import re
 from collections.abc import Iterator
-from itertools import islice
+from itertools import combinations, islice
 from pathlib import Path
 
 import numpy as np
 
 from ... import limits
 from ...errors import InputError, require_whole
-from ...geometry.exclusions import pairs_inside_terms
 from ..files import first_text, whole_text
 from .atoms import Atoms, from_vectors
 from .gromacs_model import CONSTRAINT, MoleculeType, Particle, assemble
@@ -31,7 +30,9 @@ def _read_particles(molecule: MoleculeType, rows: Iterator[list[str]], count: in
 
 
 def _read_molecule(rows: Iterator[list[str]]) -> tuple[MoleculeType, int]:
+    """Each term excludes the pairs inside it, unless its key starts with a dash."""
     molecule, copies = MoleculeType(" ".join(next(rows))), 0
+    excluded: list[tuple[int, ...]] = []
     while (words := next(rows))[0].lower() != "finish":
         directive, count = words[0].lower()[:4], int(words[-1])
         if directive == "numm":
@@ -40,14 +41,17 @@ def _read_molecule(rows: Iterator[list[str]]) -> tuple[MoleculeType, int]:
             _read_particles(molecule, rows, count)
         elif directive == "cons":
             for row in islice(rows, count):
-                molecule.add("bond", [int(word) - 1 for word in row[:2]], CONSTRAINT, [float(row[2]) / 10])
+                excluded.append(ends := tuple(int(word) - 1 for word in row[:2]))
+                molecule.add("bond", ends, CONSTRAINT, [float(row[2]) / 10])
         elif directive in TERMS:
             kind, size = TERMS[directive]
             for row in islice(rows, count):
                 members = [int(word) - 1 for word in row[1 : 1 + size]]
                 molecule.add(kind, members, UNNAMED, [float(word) for word in row[1 + size :]])
+                excluded += () if row[0].startswith("-") else combinations(members, 2)
         else:
             raise InputError(f"The FIELD has {words[0]}, which a model of bonded beads lacks. Use bonds.")
+    molecule.excluded = np.array(excluded, dtype=np.int64).reshape(-1, 2)
     return molecule, copies
 
 
@@ -56,7 +60,6 @@ def read_field(path: Path) -> Atoms:
     rows = (words for line in lines if (words := line.partition("#")[0].replace(",", " ").split()))
     count = next(int(words[-1]) for words in rows if words[0].lower().startswith("molecul"))
     atoms = assemble([_read_molecule(rows) for _ in range(count)])
-    atoms.exclude(pairs_inside_terms(atoms.groups))
     atoms.length_unit = "angstrom"
     if (configuration := path.with_name("CONFIG")).is_file():
         _, keys, *vectors = first_text(configuration).splitlines()[:5]

@@ -75,9 +75,11 @@ def _parse(
         extras = {
             name: columns_of(rows, [names.index(name)])[order, 0] for name in ("q", "mass", "mol") if name in names
         }
+        _, elements = columns_and_words(rows, axes, names.index("element") if "element" in names else None)
         own = np.full(len(rows), "1") if types is None else types
         return Atoms(
             own,
+            elements=None if elements is None else elements[order],
             masses=extras.get("mass"),
             charges=extras.get("q"),
             molecules=extras.get("mol"),

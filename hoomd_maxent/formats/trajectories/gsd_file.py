@@ -1,6 +1,6 @@
 """HOOMD's GSD files."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -69,7 +69,7 @@ class GSDFrames:
             atoms.model_notes.append(f"Constraints became the stiff bonds {', '.join(stiff)}.")
         self.atoms: Atoms | None = atoms
 
-    def frames(self, indices: range) -> Iterator[Frame]:
+    def frames(self, indices: Sequence[int]) -> Iterator[Frame]:
         with gsd.hoomd.open(self._path) as file:
             for index in indices:
                 frame = file[index]

@@ -1,6 +1,6 @@
 """What text trajectories share: frames that are counted once, and parsed only when they are wanted."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from itertools import islice
 from operator import le
@@ -12,7 +12,7 @@ from ... import limits
 from ...arrays import Array
 from ...errors import InputError, require_whole
 from ..files import open_text
-from .atoms import Atoms, Frame
+from .atoms import CUT_SHORT, Atoms, Frame
 
 
 class CutShort(Exception):
@@ -63,7 +63,7 @@ class TextFrames:
             for parser in self._parsers():
                 self.atoms, self.length = self.atoms or parser()[1](), self.length + 1
         except (CutShort, EOFError):
-            self.notes.append("The last frame is incomplete and was left out.")
+            self.notes.append(CUT_SHORT)
         if self.atoms is None:
             raise InputError(f"{path} ends before its first frame does. Wait for it to be written.")
         self.length_unit: str | None = length_unit or self.atoms.length_unit
@@ -72,6 +72,8 @@ class TextFrames:
         with open_text(self._path) as file:
             yield from self._splitter(filter(is_written, file))
 
-    def frames(self, indices: range) -> Iterator[Frame]:
-        for parser in islice(self._parsers(), indices[0], indices[-1] + 1, indices.step):
-            yield parser()[0]
+    def frames(self, indices: Sequence[int]) -> Iterator[Frame]:
+        parsers, passed = self._parsers(), 0
+        for index in indices:
+            yield next(islice(parsers, index - passed, None))()[0]
+            passed = index + 1

@@ -18,9 +18,10 @@ from ...geometry.connectivity import all_of, made_whole
 from ...geometry.variables import BOND
 from ...units import LENGTHS
 from ..files import first_bytes, first_text, guarded, suffix_of
-from .analysis import OtherFrames, read_other
+from .analysis import DCDFrames, GromacsFrames, OtherFrames, read_other
 from .atoms import Atoms, Frame, Source, natural_order
 from .dlpoly_field import is_field, read_field
+from .dlpoly_history import split_history
 from .dump import split_dump
 from .gro import split_gro
 from .gromacs_text import is_top
@@ -45,6 +46,7 @@ SUFFIXES = {
 }
 PATTERNS = {
     "dump": r"\s*ITEM:\s",
+    "history": r"(?:.*\n){0,2}timestep(?: +\d+){4}",
     "xyz": r"\s*\d+\s*\n.*(?i:lattice)\s*=",
     "gro": r".*\n *\d+ *\r?\n[ \d]{5}.{10}[ \d]{5}(?: *-?\d+\.\d+){3}",
 }
@@ -53,6 +55,10 @@ SOURCES: dict[str, Callable[[Path], Source]] = {
     "dump": partial(TextFrames, splitter=split_dump),
     "xyz": partial(TextFrames, splitter=split_xyz),
     "gro": partial(TextFrames, splitter=split_gro),
+    "history": partial(TextFrames, splitter=split_history),
+    "XTC": partial(GromacsFrames, kind="XTC"),
+    "TRR": partial(GromacsFrames, kind="TRR"),
+    "DCD": DCDFrames,
     "data": partial(TextFrames, splitter=split_data),
 }
 STRETCHED = 0.7  # of half the box: where a tenth of the bonds are longer, they join particles at random
@@ -96,7 +102,11 @@ def read_topology(path: Name) -> Atoms:
             return read_top(path)
         if is_data_file(text):
             return read_data(path)
-        return (trajectory_format(path) in SOURCES and _open(path).atoms) or read_other(path)
+        if trajectory_format(path) not in SOURCES:
+            return read_other(path)
+        if atoms := _open(path).atoms:
+            return atoms
+    raise InputError(f"{path} holds only positions. Give --topology a file that has the particles' types.")
 
 
 def _is_sound(box: Box, positions: Array) -> bool:

@@ -11,7 +11,7 @@ from ....arrays import Array
 from ....geometry.box import Box
 from ....geometry.connectivity import NO_PAIRS, molecule_labels, split_by
 from ..atoms import Atoms
-from .elements import HEAVIEST_HYDROGEN, masses_of_names
+from ..elements import HEAVIEST_HYDROGEN, best_masses
 from .molecule import Molecule
 
 MOST_UNBONDED = 64  # atoms: an ID that more of them share names a species, not a molecule...
@@ -63,7 +63,7 @@ def bonds_between_residues(atoms: Atoms, box: Box, positions: Array, length_unit
     """Guess, for a topology without bonds, those between heavy atoms of successive residues."""
     if atoms.residues is None or atoms.names is None or length_unit not in LONGEST_BOND:
         return NO_PAIRS
-    heavy = np.flatnonzero(masses_of_names(atoms.names) > HEAVIEST_HYDROGEN)
+    heavy = np.flatnonzero(best_masses(atoms) > HEAVIEST_HYDROGEN)
     fractions = (np.asarray(positions, dtype=float)[heavy] @ box.inverse.T) % 1 % 1
     reach = LONGEST_BOND[length_unit or ""]
     near = heavy[cKDTree(fractions, boxsize=1).query_pairs(reach / box.half / 2, np.inf, output_type="ndarray")]
@@ -88,7 +88,7 @@ def molecules_of(atoms: Atoms, runs: Sequence[dict[int, str]], guessed: Array) -
     return molecule_labels(n, terms | {"links": np.concatenate(links)})
 
 
-def _molecule(atoms: Atoms, copies: Array, bonds: Array) -> Molecule:
+def _molecule(atoms: Atoms, masses: Array, copies: Array, bonds: Array) -> Molecule:
     first = copies[0]
     stated = next((names for names in (atoms.molecule_names, atoms.residue_names) if names is not None), None)
     label = str(len(first)) if stated is None else str(stated[first[0]])
@@ -100,7 +100,7 @@ def _molecule(atoms: Atoms, copies: Array, bonds: Array) -> Molecule:
         copies=copies,
         names=names.tolist(),
         types=atoms.types[first].tolist(),
-        masses=masses_of_names(names) if atoms.masses is None else atoms.masses[first].astype(float),
+        masses=masses[first],
         residues=np.unique(residues, return_inverse=True)[1],
         residue_names=None if atoms.residue_names is None else atoms.residue_names[first].tolist(),
         bonds=bonds,
@@ -121,7 +121,8 @@ def census(atoms: Atoms, runs: Sequence[dict[int, str]] = (), guessed: Array = N
         inner = np.searchsorted(members, own)
         bond_keys = np.sort(inner.min(axis=1) * len(members) + inner.max(axis=1))
         alike.setdefault((codes[members].tobytes(), bond_keys.tobytes()), ([], inner))[0].append(members)
-    kinds = [_molecule(atoms, np.array(copies), inner) for copies, inner in alike.values()]
+    masses = best_masses(atoms)
+    kinds = [_molecule(atoms, masses, np.array(copies), inner) for copies, inner in alike.values()]
 
     shared = Counter(kind.label for kind in kinds if not kind.is_named)
     seen: Counter[str] = Counter()

@@ -20,9 +20,10 @@ def weights_of(bead: Bead, molecule: Molecule, centre: str | None, usual: str) -
     by_mass = (centre or usual) == MASS and len(bead.atoms) > 1
     weights = bead.shares * molecule.masses[bead.atoms] if by_mass else bead.shares
     if not weights.sum() > 0:
+        names = molecule.listed([molecule.names[i] for i in bead.atoms if not molecule.masses[i] > 0])
         raise InputError(
-            f"The masses of the atoms of the bead {bead.name} are unknown or zero. Give a --topology that has them, "
-            "or use --map-centre geometry."
+            f"The masses of the atoms {names} of the bead {bead.name} are unknown or zero. Give a --topology that has "
+            "them, or use --map-centre geometry."
         )
     return weights / weights.sum()
 

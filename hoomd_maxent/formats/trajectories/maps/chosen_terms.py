@@ -22,7 +22,7 @@ from ....geometry.connectivity import ACROSS, pairs_up_to
 from ....geometry.exclusions import pairs_inside_terms
 from ....geometry.variables import BONDED
 from ..atoms import label_of
-from .elements import HEAVIEST_HYDROGEN
+from ..elements import HEAVIEST_HYDROGEN
 from .molecule import Description, Molecule
 from .skeleton import bead_bonds
 

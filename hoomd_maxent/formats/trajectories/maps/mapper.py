@@ -114,7 +114,8 @@ class Mapper:
             f"{fit.request.map.source}, {where}."
         )
         if self._atoms.masses is None and np.isfinite(molecule.masses).all():
-            self._notes.append("The topology has no masses, so they were guessed from the atoms' names.")
+            source = "names" if self._atoms.elements is None else "elements"
+            self._notes.append(f"The topology has no masses, so they were taken from the atoms' {source}.")
         mentioned = np.concatenate([bead.atoms for bead in beads])
         if unmapped := np.setdiff1d(np.arange(molecule.size), mentioned).tolist():
             names = [molecule.names[i] if molecule.residue_names else str(i + 1) for i in unmapped]

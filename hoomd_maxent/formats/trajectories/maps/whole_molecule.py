@@ -6,8 +6,8 @@ import numpy as np
 
 from ....errors import InputError
 from ...votca import MoleculeMap
+from ..elements import votca_name
 from ..gromacs_text import Rows
-from .elements import votca_name
 from .molecule import Bead, Description, Misfit, Molecule, plain_bead
 
 
