@@ -88,6 +88,47 @@ def test_an_itp_gives_types_and_a_constraint_becomes_a_bond(opened):
     assert "constraints became the bonds bond:C1-P2" in " ".join(trajectory.notes)
 
 
+def test_weights_and_a_virtual_site_above_its_beads(opened):
+    mixture = Mixture((ALCOHOL, 20))
+    assert_beads(
+        opened(mixture, MARTINI.replace("ET ET OH", "0.2 ET 0.8 OH")), mixture.centres([[1, 0.2, 0, 0], [0, 0.8, 1, 1]])
+    )
+    trajectory = opened(mixture, "[ALC]\nA P C1\n@v V S A B\nB P O3 H4\n")
+    assert_beads(trajectory, mixture.centres([[1, 0, 0, 0], [2, 0, 1, 1], [0, 0, 1, 1]]))
+
+
+def test_the_only_residue_of_its_kind_may_lack_an_atom_at_a_chain_s_end(opened):
+    mixture = Mixture((chain("PEP", [(1, "A", "C1"), (1, "A", "O9"), (2, "B", "C1"), (3, "C", "C1")]), 10))
+    text = "[A]\nP P C1 H1\n[B]\nP P C1\n[C]\nP P C1\n"
+    assert_beads(opened(mixture, text), mixture.centres(np.eye(4)[[0, 2, 3]]))
+    with pytest.raises(maxent.InputError, match="no atom H1"):
+        opened(mixture, text.replace("[B]\nP P C1", "[B]\nP P C1 H1"))
+
+
+def test_an_itp_is_only_for_its_own_molecule(opened):
+    mixture, maps = Mixture((ALCOHOL, 10), (AMINE, 10)), [("ALC", NDX), ("AMI", NDX)]
+    assert opened(mixture, *maps, bonds=ITP).types == ["C1", "P2", "ET", "OH"]
+    with pytest.raises(maxent.InputError, match="not clear whether"):
+        opened(mixture, *maps, bonds=ITP.replace("ALC 1", "MINE 1"))
+
+
+def test_species_that_start_with_one_residue_stay_apart(opened):
+    lipids = [chain(head, [(1, "PA", "C1"), (2, head, "C1"), (3, "OL", "C1")]) for head in ("PC", "PE")]
+    mixture = Mixture(*((lipid, 10) for lipid in lipids))
+    assert opened(mixture, "molecule", topology=None).types == ["PA_a", "PA_b"]
+    assert opened(mixture, "molecule", topology=None, map_ignore=["PA_b"]).types == ["PA_a"]
+
+
+def test_places_that_the_frames_tell_apart_share_no_term(opened):
+    def angles(last_step):
+        shape = np.cumsum([[0, 0, 0], [0.15, 0, 0], [0.075, 0.13, 0], last_step], axis=0)
+        mixture = Mixture((chain("STE", ["C1", "C2", "C3", "C4"])._replace(shape=shape), 60))
+        groups = opened(mixture, "[STE]\n" + "".join(f"B{n} P C{n}\n" for n in range(1, 5))).atoms.groups
+        return [name for name in groups if name.startswith("angle")]
+
+    assert len(angles([0.15, 0, 0])) == 1 and len(angles([0.1, 0.02, 0.11])) == 2
+
+
 def test_a_votca_map_excludes_every_pair_inside_a_term(opened):
     beads = {name: f"1:BUT:C{i}" for i, name in enumerate("ABCD", 1)}
     terms = "<dihedral><name>d</name><beads>A B C D</beads></dihedral>"

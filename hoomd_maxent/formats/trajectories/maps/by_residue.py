@@ -13,6 +13,8 @@ from ....errors import InputError
 from ..gromacs_text import Rows
 from .molecule import GEOMETRY, Bead, Description, Misfit, Molecule
 
+NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)")
+
 
 class NamedBead(NamedTuple):
     """``shares`` say how often each atom counts, by its name."""
@@ -44,8 +46,21 @@ class Template:
         return {name for bead in self.beads for name in bead.shares}
 
 
+def _shares_of_atom(words: Sequence[str], listed: Sequence[str]) -> list[tuple[str, float]]:
+    """A number before a bead is its share. The others get even shares, except that a bead after ! gets none."""
+    weights: list[tuple[str, float | None]] = []
+    weight = None
+    for place, word in enumerate(words):
+        if NUMBER.fullmatch(word) and word not in listed and place < len(words) - 1:
+            weight = float(word)
+            continue
+        weights += [(word, weight)] * (not word.startswith("!"))
+        weight = None
+    return [(bead, 1 / len(weights) if weight is None else weight) for bead, weight in weights]
+
+
 def read_martini(path: Path, sections: list[tuple[str, Rows]]) -> list[Template]:
-    """A line has a number, an atom and its beads, among which the atom is divided. A bead after ! gets none of it."""
+    """A line has a number, an atom and its beads, among which the atom is divided."""
     parts: list[dict[str, Rows]] = [{}]
     for heading, rows in sections:
         if heading.lower() == "molecule" and "atoms" in parts[-1]:
@@ -56,12 +71,11 @@ def read_martini(path: Path, sections: list[tuple[str, Rows]]) -> list[Template]
         listed = [word for row in part.get("martini", []) for word in row]
         shares: dict[str, dict[str, float]] = {name: {} for name in listed}
         for _, atom, *beads in part.get("atoms", []):
-            counted = [bead for bead in beads if not bead.startswith("!")]
-            for bead in counted:
+            for bead, share in _shares_of_atom(beads, listed):
                 if listed and bead not in shares:
                     raise InputError(f"{path}: {atom} is in the bead {bead}, which [ martini ] lacks. Correct it.")
                 own = shares.setdefault(bead, {})
-                own[atom] = own.get(atom, 0.0) + 1 / len(counted)
+                own[atom] = own.get(atom, 0.0) + share
         names = [word for row in part.get("molecule", []) for word in row]
         templates.append(Template(path, names, [NamedBead(name, name, own) for name, own in shares.items()]))
         if unused := sorted(part.keys() - {"molecule", "martini", "atoms"}):
@@ -74,29 +88,32 @@ def read_pycgtool(path: Path, sections: list[tuple[str, Rows]]) -> list[Template
     templates = []
     for residue, rows in sections:
         beads: list[NamedBead] = []
-        notes = []
+        notes, sites = [], []
         for row in rows:
             virtual = row[0] == "@v"
             if len(row) < 2 + virtual:
                 raise InputError(f"{path}: the bead {row[-1]} has no type and no atoms. Add them.")
             name, type_, *members = row[virtual:]
-            charge = float(members.pop(0)) if members and re.fullmatch(r"[-+]?(\d+\.?\d*|\.\d+)", members[0]) else None
+            charge = float(members.pop(0)) if members and NUMBER.fullmatch(members[0]) else None
             if virtual:
-                shares = _shares_of_beads(path, members, beads)
+                sites.append((len(beads), members))
                 notes.append(f"The virtual site {name} of {residue} is an ordinary bead, at the centre of its beads.")
-            else:
-                shares = {atom: float(members.count(atom)) for atom in members}
+            shares = {} if virtual else {atom: float(members.count(atom)) for atom in members}
             beads.append(NamedBead(name, type_, shares, charge))
+        for place, members in sites:
+            beads[place].shares.update(_shares_of_beads(path, members, beads))
         templates.append(Template(path, [residue], beads, notes))
     return templates
 
 
 def _shares_of_beads(path: Path, names: Sequence[str], known: Sequence[NamedBead]) -> dict[str, float]:
-    by_name = {bead.name: bead.shares for bead in known}
+    by_name = {bead.name: bead.shares for bead in known if bead.shares}
     shares: dict[str, float] = {}
     for name in names:
         if name not in by_name:
-            raise InputError(f"{path}: a virtual site names the bead {name}, which is not above it. Correct it.")
+            raise InputError(
+                f"{path}: a virtual site names the bead {name}, which has no atoms, or is not there. Correct it."
+            )
         for atom, share in by_name[name].items():
             shares[atom] = shares.get(atom, 0.0) + share / sum(by_name[name].values())
     return shares
@@ -120,7 +137,7 @@ class ResidueMap:
         for atoms in molecule.atoms_of_residues():
             residue = molecule.residue_names[atoms[0]] if molecule.residue_names else molecule.label
             parts.append((residue, atoms, self._template_for(residue, [molecule.names[i] for i in atoms])))
-        whole = self._template_for(molecule.label, molecule.names)
+        whole = self._template_for(molecule.stem if molecule.is_named else molecule.label, molecule.names)
         if whole and not any(template for _, _, template in parts):
             return [(molecule.label, np.arange(molecule.size), whole)]
         return parts
@@ -149,10 +166,12 @@ class ResidueMap:
                 description.beads.append(Bead(bead.name, bead.type, places, shares, charge=bead.charge))
             description.notes += template.notes
 
-        # The ends of a chain may lack an atom. One that is nowhere is a mistake.
+        # The ends of a chain may lack an atom. One that is in no residue of its kind, not even an inner one, is a
+        # mistake.
+        inner = {residue for residue, _, _ in (parts[1:-1] if len(parts) > 1 else parts)}
         for (residue, name), count in absent.items():
             alike = [atoms for own, atoms, _ in parts if own == residue]
-            if count == len(alike):
+            if count == len(alike) and residue in inner:
                 names = [molecule.names[i] for i in alike[0]]
                 return Misfit(f"no atom {name}; those of {residue} are {molecule.listed(names)}", meant)
         if absent:

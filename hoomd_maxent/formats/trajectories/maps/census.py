@@ -1,7 +1,6 @@
 """Which atoms form a molecule, and which molecules are of one kind."""
 
-from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from string import ascii_lowercase
 
 import numpy as np
@@ -95,6 +94,7 @@ def _molecule(atoms: Atoms, masses: Array, copies: Array, bonds: Array) -> Molec
     names = (atoms.types if atoms.names is None else atoms.names)[first]
     residues = np.zeros(len(first), dtype=int) if atoms.residues is None else atoms.residues[first]
     return Molecule(
+        stem=label or str(len(first)),
         label=label or str(len(first)),
         is_named=stated is not None and bool(label),
         copies=copies,
@@ -123,12 +123,26 @@ def census(atoms: Atoms, runs: Sequence[dict[int, str]] = (), guessed: Array = N
         alike.setdefault((codes[members].tobytes(), bond_keys.tobytes()), ([], inner))[0].append(members)
     masses = best_masses(atoms)
     kinds = [_molecule(atoms, masses, np.array(copies), inner) for copies, inner in alike.values()]
-
-    shared = Counter(kind.label for kind in kinds if not kind.is_named)
-    seen: Counter[str] = Counter()
-    for kind in kinds:
-        if shared[kind.label] > 1 and not kind.is_named:
-            repeat, letter = divmod(seen[kind.label], len(ascii_lowercase))
-            seen[kind.label] += 1
-            kind.label += ascii_lowercase[letter] * (repeat + 1)
+    _label_apart(kinds)
     return kinds
+
+
+def _make_up(kind: Molecule) -> Hashable:
+    """Return what tells one species from another of the same name, however its atoms are named or ordered."""
+    if not kind.is_named:
+        return kind
+    bonds_at = np.bincount(kind.bonds.ravel(), minlength=kind.size)
+    atoms = zip(np.nan_to_num(kind.masses).round().tolist(), bonds_at.tolist(), strict=True)
+    return tuple(sorted(kind.residue_names or ())), tuple(sorted(atoms))
+
+
+def _label_apart(kinds: Sequence[Molecule]) -> None:
+    """Add a letter to the labels of unlike kinds that share a stem."""
+    by_stem: dict[str, dict[Hashable, list[Molecule]]] = {}
+    for kind in kinds:
+        by_stem.setdefault(kind.stem, {}).setdefault(_make_up(kind), []).append(kind)
+    for species in (species for species in by_stem.values() if len(species) > 1):
+        for number, alike in enumerate(species.values()):
+            repeat, letter = divmod(number, len(ascii_lowercase))
+            for kind in alike:
+                kind.label = kind.stem + "_" * kind.is_named + ascii_lowercase[letter] * (repeat + 1)

@@ -1,6 +1,7 @@
 """Bonded terms for a map that gives none.
 
-They follow the atoms' bonds. Places that are equivalent share a term. A term is left out if those before it already
+They follow the atoms' bonds. Places that are equivalent, and alike in the frames, share a term. A term is left out if
+those before it already
 fix its value, as three bonds fix the angles of a triangle: that is, if its row of Wilson's matrix B = ∂x/∂r lies
 in the span of theirs.
 
@@ -33,6 +34,7 @@ CONFINED = (
 )
 TESTED = 8  # shapes in which independence is tested
 FARTHEST_ATOMS = 12  # bonds: atoms of two beads that are further apart say nothing of their equivalence
+UNLIKE, NARROWEST = 1.0, 0.02  # two places share no term if their means differ by a standard deviation, and by 2%
 EXCLUDED_BONDS, SPARE_BONDS = 3, 5
 COUPLED, SIGNIFICANT = 0.2, 5.0  # the share of a span's variance that the coupling changes, and its standard errors
 
@@ -62,6 +64,7 @@ class _Chooser:
 
     def __init__(self, molecule: Molecule, description: Description, atom_bonds: Array, shapes: Array) -> None:
         self._beads, self._shapes = description.beads, shapes
+        self._molecules = min(len(molecule.copies), len(shapes))  # that are sure to be independent
         self.bonds = bead_bonds(self._beads, atom_bonds, molecule.size)
         self._neighbours = _neighbours(self.bonds, len(self._beads))
         self._atom_neighbours = _neighbours(atom_bonds, molecule.size)
@@ -87,6 +90,22 @@ class _Chooser:
             place = min(self._place(members), self._place(members[::-1])) if reversible else self._place(members)
             classes.setdefault(place, []).append(members)
         return classes
+
+    def _alike(self, kind: str, classes: dict[Hashable, list[Members]]) -> dict[Hashable, list[Members]]:
+        """Split each class of bonds or angles where the frames tell its places apart, as they do on a ring's two faces.
+        """
+        split: dict[Hashable, list[Members]] = {}
+        for place, groups in classes.items():
+            values = self._values(kind, groups).reshape(len(self._shapes), -1)
+            means, deviation = values.mean(axis=0), np.sqrt(values.var(axis=0).mean())
+            least_gap = max(UNLIKE, SIGNIFICANT * np.sqrt(2 / self._molecules)) * deviation
+            order = np.argsort(means)
+            parts = np.split(
+                order, 1 + np.flatnonzero(np.diff(means[order]) > max(least_gap, NARROWEST * means.mean()))
+            )
+            for number, part in enumerate(sorted(parts, key=min)):
+                split[(place, number) if number else place] = [groups[i] for i in sorted(part)]
+        return split
 
     def _values(self, kind: str, groups: list[Members]) -> Array:
         return BONDED[kind].of_links(np.diff(self._shapes[:, groups], axis=2).reshape(-1, len(groups[0]) - 1, 3))
@@ -158,12 +177,14 @@ class _Chooser:
 
     def choose(self) -> None:
         neighbours = self._neighbours
-        self.terms += [("bond", *found) for found in self._classes(map(tuple, self.bonds.tolist())).items()]
+        self.terms += [
+            ("bond", *found) for found in self._alike("bond", self._classes(map(tuple, self.bonds.tolist()))).items()
+        ]
         if np.ptp(self._shapes[..., 2]) > 0:
             for place, groups in self._classes(self._flat_centres(), reversible=False).items():
                 self._offer("improper", place, groups)
         angles = ((a, b, c) for b, own in enumerate(neighbours) for a, c in combinations(sorted(own), 2))
-        for place, groups in self._best_first(self._classes(angles)):
+        for place, groups in self._best_first(self._alike("angle", self._classes(angles))):
             self._offer("angle", place, groups)
         chains = (
             (a, b, c, d)

@@ -1,7 +1,7 @@
 """The beads' bonded terms from a file: PyCGTOOL's .bnd, or a GROMACS .itp, which gives their types too."""
 
-from collections.abc import Iterator, Sequence
-from dataclasses import replace
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
 from itertools import combinations
 from pathlib import Path
 from typing import Protocol
@@ -20,35 +20,47 @@ KINDS = {2: "bond", 3: "angle", 4: "dihedral"}
 STEPS = {"+": 1, "-": -1}  # before a bead's name: it is in the next residue, or in the one before
 
 
-class TermFile(Protocol):
-    def applied(self, molecule: Molecule, description: Description) -> Description | None:
-        """Return the description with this file's terms, or None if the file is not about that molecule."""
+# What may show that terms are meant for a molecule, the weakest first.
+UNRELATED, BY_SIZE, BY_BEADS, BY_NAME = range(4)
 
 
+class Terms(Protocol):
+    """What a file says of one molecule, or of residues."""
+
+    path: Path
+
+    def match(self, molecule: Molecule, description: Description) -> int:
+        """Return what shows that these terms are meant for a molecule."""
+
+    def applied(self, molecule: Molecule, description: Description) -> Description:
+        """Return the description with these terms."""
+
+
+@dataclass(frozen=True, eq=False)
 class Itp:
-    """A molecule type is found by its name, or else by the names of its beads, or else by their number."""
+    """One molecule type. Only one that is ``alone`` in its file may be known by its number of beads.
 
-    def __init__(self, path: Path) -> None:
-        self._path = path
-        self._molecules = list(read_molecule_types(path).molecules.values())
-        self._functions: dict[str, tuple[Function, ...]] = {}
-        if not self._molecules:
-            raise InputError(f"{path} has no [ moleculetype ]. Give the itp of the beads.")
+    All share their ``functions``, so that terms with other parameters get other names.
+    """
 
-    def _find(self, molecule: Molecule, names: list[str]) -> MoleculeType | None:
-        named = [each for each in self._molecules if molecule.answers_to(each.name)]
-        alike = [each for each in self._molecules if sorted(one.name for one in each.particles) == sorted(names)]
-        sized = [each for each in self._molecules if len(each.particles) == len(names) > 1]
-        return next(iter(named + alike + (sized if len(sized) == 1 else [])), None)
+    path: Path
+    molecule_type: MoleculeType
+    alone: bool
+    functions: dict[str, tuple[Function, ...]]
 
-    def applied(self, molecule: Molecule, description: Description) -> Description | None:
-        names = [bead.name for bead in description.beads]
-        found = self._find(molecule, names)
-        if found is None:
-            return None
+    def match(self, molecule: Molecule, description: Description) -> int:
+        ours, theirs = (sorted(one.name for one in each) for each in (description.beads, self.molecule_type.particles))
+        if molecule.answers_to(self.molecule_type.name):
+            return BY_NAME
+        if ours == theirs:
+            return BY_BEADS
+        return BY_SIZE if self.alone and len(ours) == len(theirs) > 1 else UNRELATED
+
+    def applied(self, molecule: Molecule, description: Description) -> Description:
+        names, found = [bead.name for bead in description.beads], self.molecule_type
         if len(found.particles) != len(names):
             raise InputError(
-                f"{self._path} gives {found.name} {len(found.particles)} beads, and its map {len(names)}. Give --bonds "
+                f"{self.path} gives {found.name} {len(found.particles)} beads, and its map {len(names)}. Give --bonds "
                 "the itp of the mapped beads."
             )
         theirs = [particle.name for particle in found.particles]
@@ -58,11 +70,11 @@ class Itp:
         for place, particle in zip(places, found.particles, strict=True):
             mass = particle.mass if particle.mass > 0 else None
             beads[place] = beads[place]._replace(type=particle.type, charge=particle.charge, mass=mass)
-        groups = {name: places[rows] for name, rows in found.named_terms(self._functions).items()}
+        groups = {name: places[rows] for name, rows in found.named_terms(self.functions).items()}
 
-        note = f"The types, terms and exclusions of {molecule.label} are those of {found.name} in {self._path}"
+        note = f"The types, terms and exclusions of {molecule.label} are those of {found.name} in {self.path}"
         note += f", matched {'by name' if by_name else 'in order'}. Its parameters only tell terms apart."
-        if held := [name for name in groups if self._functions[name][0][0] == CONSTRAINT]:
+        if held := [name for name in groups if self.functions[name][0][0] == CONSTRAINT]:
             note += f" Its constraints became the bonds {', '.join(held)}, as stiff as the trajectory shows them."
         if found.unused:
             note += f" Its {', '.join(sorted(found.unused))} were left out."
@@ -74,7 +86,7 @@ class Bnd:
     """A section for each residue, with two, three or four beads a line. Each line is a term of its own."""
 
     def __init__(self, path: Path) -> None:
-        self._path = path
+        self.path = path
         self._residues = dict(read_plain_sections(path))
         rows = [row for own in self._residues.values() for row in own]
         if not rows or any(len(row) not in KINDS for row in rows):
@@ -94,7 +106,7 @@ class Bnd:
                 for key in keys:
                     if key not in places and (key[0] == residue or key[1] not in known):
                         raise InputError(
-                            f"{self._path}: the term {' '.join(row)} names the bead {key[1]}, and those of {name} are "
+                            f"{self.path}: the term {' '.join(row)} names the bead {key[1]}, and those of {name} are "
                             f"{molecule.listed(sorted(known))}. Correct it."
                         )
                 if all(key in places for key in keys):
@@ -103,16 +115,17 @@ class Bnd:
                         tuple(places[key] for key in keys),
                     )
 
-    def applied(self, molecule: Molecule, description: Description) -> Description | None:
+    def match(self, molecule: Molecule, description: Description) -> int:
+        return BY_NAME if any(self._listed(molecule, description)) else UNRELATED
+
+    def applied(self, molecule: Molecule, description: Description) -> Description:
         terms = list(self._listed(molecule, description))
-        if not terms:
-            return None
         if not any(len(members) == 3 for _, members in terms):
             terms += _angles([members for _, members in terms if len(members) == 2], description)
         groups: dict[str, list[tuple[int, ...]]] = {}
         for label, members in terms:
             groups.setdefault(f"{KINDS[len(members)]}:{label}", []).append(members)
-        notes = [*description.notes, f"The terms of {molecule.label} are from {self._path}: {', '.join(groups)}."]
+        notes = [*description.notes, f"The terms of {molecule.label} are from {self.path}: {', '.join(groups)}."]
         return replace(description, groups={name: np.array(rows) for name, rows in groups.items()}, notes=notes)
 
 
@@ -127,6 +140,39 @@ def _angles(bonds: Sequence[tuple[int, ...]], description: Description) -> list[
     return [("-".join(description.beads[i].name for i in members), members) for members in angles]
 
 
-def read_term_file(path: Path) -> TermFile:
+def _read(path: Path, functions: dict[str, tuple[Function, ...]]) -> Sequence[Terms]:
     with guarded(path, "bonded terms", "Give a PyCGTOOL .bnd or a GROMACS .itp."):
-        return Itp(path) if is_top(first_text(path)) else Bnd(path)
+        if not is_top(first_text(path)):
+            return [Bnd(path)]
+        types = read_molecule_types(path).molecules.values()
+    if not types:
+        raise InputError(f"{path} has no [ moleculetype ]. Give the itp of the beads.")
+    return [Itp(path, each, len(types) == 1, functions) for each in types]
+
+
+def terms_for(kinds: Mapping[Molecule, Description], paths: Sequence[Path]) -> dict[Molecule, list[Terms]]:
+    """Return what the files have for each kind of molecule. What is one kind's by a stronger sign is no other's."""
+    functions: dict[str, tuple[Function, ...]] = {}
+    free = [terms for path in paths for terms in _read(path, functions)]
+    chosen: dict[Molecule, list[Terms]] = {}
+    for sign in (BY_NAME, BY_BEADS, BY_SIZE):
+        left = [molecule for molecule in kinds if molecule not in chosen]
+        for terms in list(free):
+            takers = [molecule for molecule in left if terms.match(molecule, kinds[molecule]) == sign]
+            rivals = [other for molecule in takers for other in chosen.get(molecule, ()) if other.path != terms.path]
+            if sign < BY_NAME and (rivals or len({molecule.label for molecule in takers}) > 1):
+                labels = " or ".join(dict.fromkeys(molecule.label for molecule in takers))
+                raise InputError(
+                    f"It is not clear whether {terms.path} is for {labels}. Give its [ moleculetype ] the name of "
+                    "its molecule."
+                )
+            for molecule in takers:
+                if sign == BY_NAME or molecule not in chosen:
+                    chosen.setdefault(molecule, []).append(terms)
+            if takers:
+                free.remove(terms)
+    for path in paths:
+        if not any(terms.path == path for own in chosen.values() for terms in own):
+            labels = ", ".join(molecule.label for molecule in kinds)
+            raise InputError(f"{path} has terms for none of the molecules {labels}. Check its names.")
+    return chosen

@@ -19,7 +19,7 @@ from .assignment import Fit, assign
 from .census import bonds_between_residues, census
 from .centres import Centres, weights_of
 from .chosen_terms import TermNames, with_chosen_terms
-from .given_terms import read_term_file
+from .given_terms import terms_for
 from .molecule import GEOMETRY, MASS, Description, Molecule
 from .reading import read_requests
 from .skeleton import bead_bonds, completed_bonds, owners
@@ -128,15 +128,11 @@ class Mapper:
 
     def _add_terms(self) -> None:
         """A file's terms win over the map's. Terms are chosen for a molecule that has neither."""
-        for path in self._options.bonds:
-            file = read_term_file(Path(path))
-            found = [file.applied(kind.molecule, kind.description) for kind in self._kinds]
-            if not any(found):
-                labels = ", ".join(kind.molecule.label for kind in self._kinds)
-                raise InputError(f"{path} has terms for none of the molecules {labels}. Check its names.")
-            self._kinds = [_joined(kind, new) if new else kind for kind, new in zip(self._kinds, found, strict=True)]
-        names = TermNames()
+        described = {kind.molecule: kind.description for kind in self._kinds}
+        given, names = terms_for(described, list(map(Path, self._options.bonds))), TermNames()
         for index, kind in enumerate(self._kinds):
+            for terms in given.get(kind.molecule, ()):
+                kind = self._kinds[index] = _joined(kind, terms.applied(kind.molecule, kind.description))
             if self._options.chooses_terms and len(kind.description.beads) > 1 and not kind.description.groups:
                 chosen = with_chosen_terms(kind.molecule, kind.description, kind.atom_bonds, self._shapes(kind), names)
                 self._kinds[index] = kind._replace(description=chosen)

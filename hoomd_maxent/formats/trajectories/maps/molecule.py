@@ -18,12 +18,14 @@ class Molecule:
     """One kind of molecule. Its atoms are counted from 0, and so are its residues.
 
     Attributes:
-        label: Its name. A kind that has none is known by its size: 4, or 4a and 4b if two kinds have that size.
+        stem: Its name, or its first residue's, or else its size.
+        label: The stem; and a letter where unlike kinds share that, as in 4a and 4b, or PA_a and PA_b.
         copies: The atoms of each molecule in the system, shape (molecules, atoms).
         masses: NaN where unknown.
         bonds: The topology's, shape (bonds, 2).
     """
 
+    stem: str
     label: str
     is_named: bool
     copies: Array
@@ -40,15 +42,21 @@ class Molecule:
 
     def __str__(self) -> str:
         if self.is_named:
-            return self.label
+            residues = [(self.residue_names or self.names)[atoms[0]] for atoms in self.atoms_of_residues()]
+            return (
+                self.label
+                if self.label == self.stem
+                else f"{self.label} (of {self.size} atoms, in {self.listed(residues)})"
+            )
         types = " ".join(self.types[:SHOWN_ATOMS]) + " ..." * (self.size > SHOWN_ATOMS)
         return f"{self.label} (of {self.size} atoms, with the types {types})"
 
     def answers_to(self, pattern: str) -> bool:
-        """Whether a user's word means this kind: its label, its size, or the name of its only residue."""
+        """Whether a user's word means this kind: its label or stem, its size, or the name of its only residue."""
         only_residue = self.residue_names[:1] if self.residue_names and not self.residues.any() else []
         return any(
-            name == pattern or fnmatchcase(name, pattern) for name in (self.label, str(self.size), *only_residue)
+            name == pattern or fnmatchcase(name, pattern)
+            for name in (self.label, self.stem, str(self.size), *only_residue)
         )
 
     def atoms_of_residues(self) -> list[Array]:

@@ -19,7 +19,7 @@ class VotcaMap:
 
     def describe(self, molecule: Molecule) -> Description | Misfit:
         residue_names = set(self.written.residues.values())
-        meant = molecule.is_named and molecule.label in {self.written.ident, *residue_names}
+        meant = molecule.is_named and molecule.stem in {self.written.ident, *residue_names}
         places = self._places(molecule)
         beads = []
         for bead in self.written.beads:
