@@ -88,6 +88,15 @@ class Units:
         return constants.e**2 / (4 * constants.pi * constants.epsilon_0) / (length * energy)
 
 
+def require_same_length_unit(what: str, own: str | None, given: str | None) -> None:
+    """Refuse to relabel lengths. Nor can they be converted: the density and the cutoff might be in either unit."""
+    if own and given and Units(given).length != own:
+        raise InputError(
+            f"{what} has its lengths in {own}, not {given}. Leave --length-unit out and give all lengths in {own}. "
+            "The result can be exported in any unit."
+        )
+
+
 def thermal_energy(kT: float | None, temperature: float | None, energy_unit: str | None) -> float:
     """Return kT, given either itself or a temperature in kelvin with an energy unit."""
     if kT is not None and temperature is None:

@@ -8,9 +8,8 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from .. import limits
 from ..errors import InputError
-from ..formats.files import whole_text
+from ..formats.files import require_small, whole_text
 from ..formats.trajectories.maps.reading import RULES
 from .options import OF_A_TOTAL, OPTIONS, RUN_OPTIONS, STATE_OPTIONS, Option, Options, by_name, values_of
 from .sources import source_of
@@ -89,7 +88,8 @@ def _state(table: Any, options: Mapping[str, Option], folder: Path) -> Options:
 
 
 def _parsed(path: Path) -> dict[str, Any]:
-    text = whole_text(path, limits.SETTINGS_BYTES)
+    require_small(path)
+    text = whole_text(path)
     try:
         return tomllib.loads(text)
     except (tomllib.TOMLDecodeError, RecursionError) as error:

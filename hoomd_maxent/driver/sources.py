@@ -89,7 +89,7 @@ def _total(options: Options, length_unit: str | None) -> Sample:
         if key in keys:
             raise InputError(f'{key} {"does not apply to" if small_angle else "needs"} form = "I". Change one of them.')
     if not small_angle:
-        return Total.from_file(options["file"], **keys)
+        return Total.from_file(options["file"], length_unit=length_unit, **keys)
     del keys["form"]
     return Intensity.from_file(options["file"], length_unit=length_unit, **keys)
 

@@ -76,9 +76,20 @@ def open_text(path: Path) -> IO[str]:
     return hook_compressed(path, "r", **TEXT)
 
 
-def whole_text(path: Path, limit: int = limits.FILE_BYTES) -> str:
+def whole_text(path: Path) -> str:
     with open_text(path) as file:
-        text = file.read(limit + 1)
-    if len(text) > limit:
-        raise InputError(f"{path} is larger than the limit of {limit >> 20} MiB. Check that it is the right file.")
+        text = file.read(limits.FILE_BYTES + 1)
+    if len(text) > limits.FILE_BYTES:
+        raise _too_large(path, limits.FILE_BYTES)
     return text
+
+
+def require_small(path: Path) -> None:
+    """Refuse a file that is too large to be one of settings."""
+    first_bytes(path, 1)
+    if path.stat().st_size > limits.SETTINGS_BYTES:
+        raise _too_large(path, limits.SETTINGS_BYTES)
+
+
+def _too_large(path: Path, limit: int) -> InputError:
+    return InputError(f"{path} is larger than the limit of {limit >> 20} MiB. Check that it is the right file.")

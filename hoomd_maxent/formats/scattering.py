@@ -10,6 +10,7 @@ from ..arrays import Array
 from ..errors import InputError
 
 _NAME = re.compile(r"(\d*)-?([A-Z][a-z]?)(?:-?(\d+)(?![+-]))?(?:(\d?)([+-]))?")
+_COMPLEX = re.compile(r"([-+]?\d+\.?\d*(?=[-+]))?[-+]?\d+\.?\d*[ij]")  # as in 6.5-13.82i
 ROUNDING = 0.011  # of shares that should add up to one
 HIGHEST_Q = 24 * np.pi  # per Å: where the fits of Waasmaier and Kirfel end
 
@@ -38,17 +39,19 @@ def _numbers(given: Any, shape: tuple[int, ...], what: str) -> Array:
     return values
 
 
-def scattering_length(given: Any) -> float:
+def scattering_length(given: Any) -> complex:
     """Return a bound coherent scattering length in fm. That of a mixture of isotopes is their mean."""
     if isinstance(given, Mapping):
         shares, lengths = isotopes(given)
-        return float(shares @ lengths)
+        return complex(shares @ lengths)
     if not isinstance(given, str):
-        return float(_numbers(given, (), "A scattering length must be a finite number in fm"))
-    length = _atom(given)[0].neutron.b_c
-    if length is None:
+        return complex(_numbers(given, (), "A scattering length must be a finite number in fm"))
+    if _COMPLEX.fullmatch(text := given.replace(" ", "").strip("()")):
+        return complex(text.replace("i", "j"))
+    neutron = _atom(given)[0].neutron
+    if neutron.b_c is None:
         raise InputError(f"No scattering length of {given} is tabulated. Give it as a number in fm.")
-    return float(length)
+    return complex(neutron.b_c, np.imag(neutron.b_c_complex or 0))
 
 
 def isotopes(mixture: Mapping[str, Any]) -> tuple[Array, Array]:

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Sequence
-from itertools import islice
+from itertools import islice, pairwise
 from pathlib import Path
 from typing import NamedTuple
 
@@ -22,9 +22,13 @@ _ROLES = {
         )
         for axis in "xyz"
     },
-    "frame": (r"frame(?:[ _]?(?:no\.?|number|id|index|#))?", rf"slice|image|(?:position_)?t{_UNIT}|time{_UNIT}"),
+    "frame": (
+        r"frames?(?:[ _.-]?(?:no\.?|nr|num|number|id|idx|index|#))?",
+        rf"slice|image|(?:time[ _]?)?step|(?:position_)?t{_UNIT}|time{_UNIT}",
+    ),
     "type": (r"type|species", r"kind|class|particle[ _]?type"),
 }  # each role's usual names, and those that serve if these are absent
+SHORTEST_RUN = 3  # rows, on average, of a column that may hold the frames
 UNITS = {"um": "[uµμ]m|microns?|micromet(?:er|re)s?", "nm": "nm|nanomet(?:er|re)s?"}
 
 
@@ -143,6 +147,19 @@ def _chosen(text: TextFile, words: Sequence[str | int]) -> tuple[Row, dict[str, 
     return header, columns
 
 
+def _require_one_picture(text: TextFile, first_line: int, header: Row, columns: dict[str, int]) -> None:
+    """Refuse a table with a further column that keeps its value over runs of rows, as one of frames or tracks does."""
+    rows = [row.fields for row in text.rows() if row.line >= first_line and len(row.fields) == len(header.fields)]
+    for place, values in enumerate(zip(*rows, strict=True)):
+        changes = sum(before != after for before, after in pairwise(values))
+        if place not in columns.values() and 0 < changes < len(rows) / SHORTEST_RUN:
+            axes = ",".join(f"{axis}={columns[axis] + 1}" for axis in "xyz" if axis in columns)
+            raise text.error(
+                f"has no column named frame, but its {header.fields[place]!r} may count frames. Say which does, as in "
+                f"--columns {axes},frame={place + 1}; or for one picture give --columns {axes}."
+            )
+
+
 def read_spots(path: Path, notes: list[str], picked: Sequence[str | int] = (), alone: bool = True) -> Spots:
     """Read every spot that has a position. ``picked`` are --columns. A file that is not ``alone`` is part of a film."""
     with guarded(path, "a table of positions"):
@@ -157,6 +174,8 @@ def read_spots(path: Path, notes: list[str], picked: Sequence[str | int] = (), a
             raise text.error("has no positions under its header. Check that it is whole.")
         tidy = not text.sheet and len(first.fields) <= len(header.fields)
         table = (tidy and _quickly(text, first.line - 1, columns)) or _row_by_row(text, first.line - 1, columns, header)
+        if "frame" not in columns and alone and not picked:
+            _require_one_picture(text, first.line, header, columns)
     if "frame" not in table:
         table["frame"] = np.zeros(len(table["x"]))
         notes += ["There is no column of frames, so all positions were taken as one picture."] * alone

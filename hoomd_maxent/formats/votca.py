@@ -8,19 +8,18 @@ from xml.etree.ElementTree import Element
 import numpy as np
 from defusedxml import DefusedXmlException, ElementTree
 
-from .. import limits
 from ..arrays import Array
 from ..errors import InputError
 from ..geometry.variables import BONDED
-from .files import guarded, whole_text
+from .files import guarded, require_small
 
 
 def read_xml(path: Path, root: str) -> Element:
     """Parse a file whose outermost element is ``root``."""
-    text = whole_text(path, limits.SETTINGS_BYTES)
+    require_small(path)
     with guarded(path, "XML", "Correct it there."):
         try:
-            found = ElementTree.fromstring(text.strip())
+            found = ElementTree.fromstring(path.read_bytes().lstrip())
         except DefusedXmlException:
             raise InputError(f"{path} declares entities, which are not read. Write their values out.") from None
     if found.tag != root:

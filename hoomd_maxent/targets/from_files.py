@@ -1,8 +1,9 @@
 """From files to the arguments of a `Target`: match curves to pairs, and bring them onto one grid."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from os import PathLike
+from string import ascii_uppercase
 from typing import Any
 
 import numpy as np
@@ -15,7 +16,7 @@ from ..geometry.box import Box
 from ..geometry.pairs import pair_index, pair_labels, type_pairs
 from ..geometry.shells import Shells, rebin
 from ..liquid.curve_shape import tail_level
-from ..units import Units
+from ..units import require_same_length_unit
 from .artefacts import within_half_box, without_padding, without_self_pairs
 from .composition import read_densities
 from .coordination import in_pair_order
@@ -71,10 +72,7 @@ def target_arguments(
     found["r_error"] = None if reciprocal else max(reading.r_error or 0.0 for reading in readings) or None
     found["faults"] = {name: fault for reading in readings for name, fault in reading.faults.items()}
     found["normalization"] = given.get("normalization") or agreed("normalization", "auto")
-    if found["length_unit"] and given.get("length_unit") and Units(given["length_unit"]).length != found["length_unit"]:
-        notes.append(
-            f"The file's r is in {found['length_unit']}, but it was taken as {given['length_unit']}, unconverted."
-        )
+    require_same_length_unit("The file", found["length_unit"], given.get("length_unit"))
     if readings[0].format == "lammps":
         curves = in_pair_order(
             curves, types, densities, dimensions, particles, len(readings) == 1 and not select, notes
@@ -128,25 +126,47 @@ def _heed_flags(flags: set[str], dimensions: int, given: dict[str, Any]) -> None
             )
 
 
+def _plain(name: str) -> str:
+    """NA, Na and Na+ are one type."""
+    return name.casefold().rstrip("+-")
+
+
 def _match(reading: Reading, types: Sequence[str], select: Sequence[str | int]) -> list[Curve]:
-    """Return one curve for each pair of ``types``: as selected, or by name, or in the file's order."""
-    wanted = [frozenset((types[a], types[b])) for a, b in type_pairs(len(types))]
+    """Return one curve for each pair of ``types``: by their names; by their places, as 1 or A; or in the file's order.
+    """
+    wanted = type_pairs(len(types))
     curves = [reading.find(name) for name in select] or reading.curves
-    named = {frozenset(curve.types): curve for curve in curves if curve.types}
-    if all(pair in named for pair in wanted):
-        return [named[pair] for pair in wanted]
+    typed = [(curve.types, curve) for curve in curves if curve.types]
+    own = {name for pair, _ in typed for name in pair}
+    spellings: list[tuple[Callable[[str], str], Sequence[str]]] = [(str, types), (_plain, types)]
+    if not {*map(_plain, own)} & {*map(_plain, types)} and not select:
+        spellings += [(str, names) for names in (ascii_uppercase, "123456789") if own == set(names[: len(types)])]
+    for spelt, names in spellings:
+        named = {frozenset(map(spelt, pair)): curve for pair, curve in typed}
+        keys = [frozenset((spelt(names[a]), spelt(names[b]))) for a, b in wanted]
+        if len(set(keys)) == len(keys) and named.keys() >= set(keys):
+            return [named[key] for key in keys]
     if len(curves) != len(wanted):
         raise InputError(
             f"{len(wanted)} curve(s) are needed, for {', '.join(pair_labels(types))}, but there are {len(curves)} "
             f"(the file has {reading.listing()}). Pick with --pair or --columns, or give one --density a type, "
             "as in --density A=0.8 --density B=0.2."
         )
-    if len(named) == len(curves) > 1 and [len(pair) for pair in named] != [len(pair) for pair in wanted]:
+    if len(typed) == len(curves) > 1 and not _are_in_order([pair for pair, _ in typed], types):
         raise InputError(
-            f"The curves {reading.listing()} are not in the order A-A, A-B, B-B. Name the types in --density as "
-            "the file does."
+            f"The curves {reading.listing()} do not match {', '.join(pair_labels(types))} in that order. Name the "
+            "types in --density as the file does."
         )
     return curves
+
+
+def _are_in_order(pairs: Sequence[tuple[str, str]], types: Sequence[str]) -> bool:
+    """Whether a file's pairs are A-A, A-B, B-B under other names, none of which is that of another of the ``types``."""
+    places = type_pairs(len(types))
+    theirs = [pair[0] for pair, (a, b) in zip(pairs, places, strict=True) if a == b]
+    ours = list(map(_plain, types))
+    crossed = any(_plain(name) in ours and ours[place] != _plain(name) for place, name in enumerate(theirs))
+    return not crossed and all({*pair} == {theirs[a], theirs[b]} for pair, (a, b) in zip(pairs, places, strict=True))
 
 
 def on_one_grid(

@@ -16,7 +16,7 @@ from ..formats.trajectories.trajectory import read_topology
 from ..geometry.connectivity import NO_PAIRS
 from ..geometry.topology import Topology
 from ..geometry.variables import variable_of
-from ..units import thermal_energy
+from ..units import Units, thermal_energy
 from .composition import read_densities
 from .distribution import Distribution
 
@@ -118,7 +118,8 @@ def molecular_arguments(given: dict[str, Any], notes: list[str]) -> dict[str, An
         assert topology is not None
         notes += atoms.notes + atoms.model_notes
         if "density" not in given and atoms.box:
-            densities = dict(zip(types, (topology.numbers / atoms.box.volume).tolist(), strict=True))
+            scale = Units(atoms.length_unit).factors_to(Units(atoms.length_unit and given.get("length_unit")))[0]
+            densities = dict(zip(types, (topology.numbers / atoms.box.scaled(scale).volume).tolist(), strict=True))
             found = {"density": densities, "particles": len(kinds), "dimensions": atoms.box.dimensions} | found
             notes.append("The densities and the number of particles are the topology's.")
         named, whole = read_densities(given.get("density", dict.fromkeys(types, 1.0)))

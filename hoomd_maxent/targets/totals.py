@@ -4,7 +4,8 @@ With concentrations c, scattering lengths b and Faber-Ziman partials ``Sᵢⱼ �
 
     F(Q) = Σ cᵢ cⱼ bᵢ bⱼ (Sᵢⱼ − 1)  +  (2/N) Σ ⟨b b′⟩ sin(Qr) / (Qr)        S(Q) = 1 + F(Q) / (Σ cᵢ bᵢ)²
 
-The second sum is over the pairs within molecules. X-rays have form factors f(Q) in place of b, and their F(Q) is
+The second sum is over the pairs within molecules. An absorber's b is complex, and b b′ then stands for Re(b b′*).
+ X-rays have form factors f(Q) in place of b, and their F(Q) is
 normalised too, so that it equals S(Q) − 1.
 """
 
@@ -18,7 +19,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..errors import InputError, require_choice, require_positive
-from ..formats.patterns import read_columns
+from ..formats.patterns import read_total
 from ..formats.scattering import form_factor, isotopes, scattering_length
 from ..geometry.pairs import type_pairs
 from ..liquid.curve_shape import tail_level
@@ -39,8 +40,8 @@ class Total(Sample):
         k, values, errors: Q = 2π/wavelength in the target's length unit; the total; one standard deviation or None.
         form: ``"F"`` (in barn for neutrons), the normalised ``"S"``, ``"S-1"`` or ``"Q(S-1)"``; ``"F/f2"``, which is
             divided by ⟨f²⟩ and not by ⟨f⟩²; or for X-rays ``"F-electrons"``, which is divided by nothing.
-        scattering_length: For neutrons. By type, a length in fm, a name such as ``"Ni"``, ``"62Ni"`` or ``"D"``, or
-            the shares of such isotopes, as in ``{"H": 0.5, "D": 0.5}``.
+        scattering_length: For neutrons. By type, a length in fm, which may be complex; a name such as ``"Ni"``,
+        ``"62Ni"`` or ``"D"``, or the shares of such isotopes, as in ``{"H": 0.5, "D": 0.5}``.
         form_factor: For X-rays. By type, a name such as ``"Cl"`` or ``"Cl-"``, a number, or one value for each k.
         scale_error: How far off the normalisation may be. A scale factor and a background are fitted.
         name: What the output calls it.
@@ -71,6 +72,9 @@ class Total(Sample):
             raise InputError(f"{self.name} needs either scattering_length, for neutrons, or form_factor, for X-rays.")
         if self.form == "F-electrons" and self.form_factor is None:
             raise InputError(f'F-electrons is a form of X-ray totals. For the neutrons of {self.name} give "F".')
+        if isinstance(self.scattering_length, Mapping):  # archives hold a complex number as text
+            given = self.scattering_length.items()
+            vars(self)["scattering_length"] = {name: str(b) if isinstance(b, complex) else b for name, b in given}
         kept = self._check_points()
         if isinstance(self.form_factor, Mapping) and not kept.all():
             vars(self)["form_factor"] = {
@@ -79,12 +83,14 @@ class Total(Sample):
             }
 
     @classmethod
-    def from_file(cls, path: str | PathLike[str], columns: Sequence[str | int] = (), **fields: Any) -> "Total":
+    def from_file(
+        cls, path: str | PathLike[str], columns: Sequence[str | int] = (), length_unit: str | None = None, **fields: Any
+    ) -> "Total":
         """Read columns of Q, the total, perhaps its error, and perhaps the resolution as one standard deviation of Q.
 
-        The other arguments are the class's attributes.
+        A Q whose unit the file states is converted to ``length_unit``. The other arguments are the class's attributes.
         """
-        return cls._of_pattern(read_columns(Path(path), columns), {"name": Path(path).name} | fields)
+        return cls._of_pattern(read_total(Path(path), columns, length_unit), {"name": Path(path).name} | fields)
 
     @property
     def limit(self) -> float:
@@ -108,14 +114,14 @@ class Total(Sample):
         for a, mixture in mixtures.items():
             shares, lengths = isotopes(mixture)
             alike = [b for b, other in mixtures.items() if other == mixture]
-            covariances[a, alike] = shares @ lengths**2 - (shares @ lengths) ** 2
+            covariances[a, alike] = shares @ np.abs(lengths) ** 2 - abs(shares @ lengths) ** 2
         return covariances
 
     def divisors(self, types: Sequence[str], densities: Array, length_unit: str | None) -> dict[str, Array]:
         """Return what each form divides F by, at each point. F is in fm² or in electrons²."""
         lengths, concentrations = self._lengths(types, length_unit), densities / densities.sum()
-        squares = lengths**2 + np.diag(self._isotope_covariances(types, types))[:, None]
-        of_mean, one = (concentrations @ lengths) ** 2, np.ones_like(self.k)
+        squares = np.abs(lengths) ** 2 + np.diag(self._isotope_covariances(types, types))[:, None]
+        of_mean, one = np.abs(concentrations @ lengths) ** 2, np.ones_like(self.k)
         divisors = {"S": of_mean, "S-1": of_mean, "Q(S-1)": of_mean / np.maximum(self.k, 1e-30)}
         divisors["F/f2"] = concentrations @ squares
         return divisors | ({"F": BARN * one} if self.form_factor is None else {"F": of_mean, "F-electrons": one})
@@ -123,7 +129,7 @@ class Total(Sample):
     def weights(self, types: Sequence[str], densities: Array, length_unit: str | None) -> Array:
         """Return what each pair's ĥ(k) is multiplied by, shape (pairs, points)."""
         shares = densities[:, None] / densities.sum() * self._lengths(types, length_unit)
-        products = np.array([(2 - (a == b)) * shares[a] * shares[b] for a, b in type_pairs(len(types))])
+        products = np.array([(2 - (a == b)) * np.real(shares[a] * shares[b].conj()) for a, b in type_pairs(len(types))])
         divisor = self.divisors(types, densities, length_unit)[self.form]
         if not shares.any() or np.any(divisor < 1e-6 * np.abs(products).sum(axis=0)):
             raise InputError(f'{self.name} has a mean scattering length of zero, so it has no S(Q). Give form = "F".')
@@ -143,7 +149,7 @@ class Total(Sample):
         a, b = np.transpose(type_pairs(len(types)))
         lengths = self._lengths(types, length_unit)
         held = [name for name in types if name not in self._exchanging(types)]
-        between = lengths[a] * lengths[b]
+        between = np.real(lengths[a] * lengths[b].conj())
         within = between + self._isotope_covariances(types, held)[a, b, None]
         divisor = self.divisors(types, densities, length_unit)[self.form]
         return 2 * within / divisor, 2 * between / divisor

@@ -105,7 +105,7 @@ def test_an_instrument_s_file_is_converted_and_brings_its_resolution(save):
     )
     sample = maxent.Intensity.from_file(path, length_unit="nm", sphere={"radius": 3.6}, resolution=0.3)
     assert sample.k == pytest.approx(K / 10) and sample.widths == pytest.approx(0.02)
-    assert "its own resolution" in sample.notes[0]
+    assert "its own resolution" in sample.notes[-1]
     assert_refused(cli("invert", path, "--out", path.parent / "out"), "small-angle", 'form = "I"')
 
 

@@ -186,3 +186,37 @@ def test_memory_grows_in_proportion_to_the_file(save):
         peaks.append(tracemalloc.get_traced_memory()[1])
         tracemalloc.stop()
     assert peaks[1] < 12 * peaks[0]
+
+
+def mixture_with(header, types, save, **options):
+    """Each column's peak is as high as its place says."""
+    columns = np.c_[R, np.outer(G, [1.0, 1.1, 1.2])]
+    path = save(f"r,{header}\n" + "".join(",".join(map(str, row)) + "\n" for row in columns))
+    target = maxent.Target.from_file(path, density=dict.fromkeys(types, 0.1), kT=1, check=False, **options)
+    return (target.values.max(axis=1) / G.max() * 10 - 10).round().tolist()
+
+
+@pytest.mark.parametrize(
+    ("header", "types", "order"),
+    [
+        ("AA,BB,AB", ("A", "B"), [0, 2, 1]),
+        ("aa,bb,ab", ("big", "small"), [0, 2, 1]),
+        ("g11,g22,g12", ("Na", "Cl"), [0, 2, 1]),
+        ("NA-NA,NA-CL,CL-CL", ("Cl", "Na+"), [2, 1, 0]),
+        ("OO,HH,OH", ("H", "O"), [1, 2, 0]),
+        ("O-O,O-H,H-H", ("OW", "HW"), [0, 1, 2]),
+    ],
+)
+def test_pairs_are_matched_however_they_are_spelt(save, header, types, order):
+    assert mixture_with(header, types, save) == order
+
+
+@pytest.mark.parametrize(("header", "types"), [("OO,HH,OH", ("A", "B")), ("O-O,O-H,H-H", ("H", "X"))])
+def test_pairs_that_cannot_be_matched_are_refused(save, header, types):
+    with pytest.raises(maxent.InputError, match="Name the types"):
+        mixture_with(header, types, save)
+
+
+def test_a_stated_unit_is_not_relabelled(save):
+    with pytest.raises(maxent.InputError, match="in nm, not angstrom"):
+        maxent.Target.from_file(save("r (nm), g\n" + rows(R, G, joint=",")), density=0.1, kT=1, length_unit="angstrom")

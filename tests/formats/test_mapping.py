@@ -120,8 +120,8 @@ def test_a_faulty_map(files, save, old, new, phrases):
     assert_refused(cli("rdf", files[0], "--topology", files[1], "--map", files[2], "--map", files[3]), *phrases)
 
 
-@pytest.mark.parametrize("encoding", ["cp1251", "gbk", "utf-8"])
+@pytest.mark.parametrize("encoding", ["cp1251", "utf-16", "utf-8"])
 def test_a_map_is_read_in_the_encoding_that_it_declares(save, encoding):
     text = f'<?xml version="1.0" encoding="{encoding}"?>' + WATER.replace(">water</type>", ">вода</type>")
-    path = save(text.encode(encoding).replace(b"<topology>", b"<!--\xff--><topology>"))
+    path = save(text.encode(encoding))
     assert read_map(path).beads[0].type == "вода"

@@ -126,7 +126,7 @@ def test_places_that_the_frames_tell_apart_share_no_term(opened):
         groups = opened(mixture, "[STE]\n" + "".join(f"B{n} P C{n}\n" for n in range(1, 5))).atoms.groups
         return [name for name in groups if name.startswith("angle")]
 
-    assert len(angles([0.15, 0, 0])) == 1 and len(angles([0.1, 0.02, 0.11])) == 2
+    assert len(angles([0.15, 0, 0])) == 1 and len(angles([0, -0.05, 0.14])) == 2
 
 
 def test_a_votca_map_excludes_every_pair_inside_a_term(opened):

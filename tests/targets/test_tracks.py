@@ -211,3 +211,11 @@ def test_pairs_below_the_least_separation_are_left_out(tmp_path):
     whole, cut = (maxent.Target.from_tracks(path, kT=1, shell_width=0.25, min_separation=r) for r in (None, 1.1))
     assert cut.x[0] == pytest.approx(1.375) and np.array_equal(cut.values, whole.values[:, 5:])
     assert "closer than 1.25" in " ".join(cut.notes)
+
+
+def test_a_film_is_never_taken_for_one_picture(save):
+    spots = np.random.default_rng(0).uniform(0, 100, (600, 2))
+    rows = "".join(f"{x:.2f},{y:.2f},{n // 100}\n" for n, (x, y) in enumerate(spots))
+    named = [cli("rdf", save(f"x,y,{name}\n{rows}"), "--pixel-size", 1) for name in ("frame", "frame_idx", "Bild")]
+    assert named[0].out == named[1].out and len(named[0].out) > 100
+    assert named[2].status == 2 and "--columns x=1,y=2,frame=3" in named[2].err

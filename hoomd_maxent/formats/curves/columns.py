@@ -10,7 +10,7 @@ from ... import limits
 from ...arrays import Array
 from ..text import Row, TextFile
 from .header import X_NAME, column_names, dialect, edge_of, separate
-from .reading import MARKS, POINT, Curve, Reading, chosen_roles, describe_roles, guess_roles, pair_in
+from .reading import MARKS, POINT, Curve, Reading, chosen_roles, describe_roles, guess_roles, name_joined_pairs, pair_in
 
 EDGE_DOUBT = 0.35  # shells: the root mean square of a shift that is as likely to be half a shell as none
 HUGE_ERROR = 1e30
@@ -41,6 +41,7 @@ def read_columns(text: TextFile, columns: Sequence[str | int], r_marks: str | No
         lines = np.array([row.line for row in group])
         usable = [column for column in numeric if not (label and column == 0)]
         reading.curves += _curves(text, reading, label, table, lines, names, usable, columns, r_marks)
+    name_joined_pairs(reading.curves)
     return reading
 
 

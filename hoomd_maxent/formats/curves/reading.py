@@ -21,6 +21,7 @@ _PAIR_NAME = re.compile(
     rf"(?:{_FUNCTION}[_ (\[{{:]+)?([A-Z0-9][\w+']*?) ?[-_] ?([A-Z0-9][\w+']*?)[)\]}}]?(?: ?\([rqkQ]\)|[ _]{_FUNCTION})?"
 )
 _ELEMENTS_NAME = re.compile(r"g[_{]*([A-Z][a-z]?)([A-Z][a-z]?)}?(?: ?\(r\))?")  # as gOH(r)
+_JOINED_NAME = re.compile(rf"(?:{_FUNCTION}[_ (\[{{:]*)?([A-Z][a-z]?|\d)[, ]?([A-Z][a-z]?|\d)[)\]}}]?(?: ?\([rqkQ]\))?")
 
 
 @dataclass(eq=False)
@@ -80,6 +81,18 @@ def pair_in(name: str) -> tuple[str, str] | None:
     """Return the two types in a column name such as ``O-H``, ``O_H`` or ``g(A-B)``."""
     match = _PAIR_NAME.fullmatch(name) or _ELEMENTS_NAME.fullmatch(name)
     return (match[1], match[2]) if match else None
+
+
+def name_joined_pairs(curves: Sequence[Curve]) -> None:
+    """Take names such as AA, BB and AB, or g11, for pairs if together they are all the pairs of their types."""
+    if any(curve.types for curve in curves):
+        return
+    matches = (_JOINED_NAME.fullmatch(curve.name) or _JOINED_NAME.fullmatch(curve.name.upper()) for curve in curves)
+    pairs = [(match[1], match[2]) for match in matches if match]
+    n_types = len({name for pair in pairs for name in pair})
+    if 1 < len(curves) == len(set(map(frozenset, pairs))) == n_types * (n_types + 1) // 2:
+        for curve, pair in zip(curves, pairs, strict=True):
+            curve.types = pair
 
 
 def find_column(names: Sequence[str], wanted: str | int) -> int:
