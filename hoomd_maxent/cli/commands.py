@@ -88,7 +88,7 @@ def _invert(target: tuple[str, ...], options: dict[str, Any]) -> int:
 
 @commands.command()
 @click.argument("file", type=Path)
-@flags(*READING)
+@flags(*READING, OPTIONS["no_check"])
 @click.option("--distributions", is_flag=True, help="Print a trajectory's bonded distributions instead.")
 def rdf(file: Path, distributions: bool, **options: Any) -> None:
     """Print what is read from FILE or from a job, or counted in a trajectory or in tracks, as CSV."""
@@ -118,7 +118,7 @@ def example(name: str | None, out: Path, overwrite: bool) -> None:
 
 @commands.command("map")
 @click.argument("trajectory", type=Path)
-@flags(OPTIONS["topology"], *MAPPING, OPTIONS["frames"], OPTIONS["overwrite"])
+@flags(OPTIONS["topology"], *MAPPING, OPTIONS["frames"], OPTIONS["no_check"], OPTIONS["overwrite"])
 @click.option("--out", type=Path, required=True, metavar="FILE", help="A .gsd, an .xtc or a .lammpstrj.")
 def map_(trajectory: Path, out: Path, **options: Any) -> None:
     """Write the beads of an atomistic TRAJECTORY, to look at them and to check a map."""

@@ -24,6 +24,7 @@ def map_trajectory(
     map_ignore: Sequence[str] = (),
     map_centre: str | None = None,
     bonds: Name | Sequence[Name] = (),
+    no_check: bool = False,
     overwrite: bool = False,
 ) -> list[str]:
     """Write the beads of an atomistic run.
@@ -32,6 +33,7 @@ def map_trajectory(
         path: The atoms' trajectory.
         out: GSD with the beads' topology, XTC or a LAMMPS dump, by its suffix.
         map, topology, frames, map_ignore, map_centre, bonds: As for `Target.from_trajectory`.
+        no_check: Go on even if the frames belie the topology.
         overwrite: Replace ``out``, if it is as this program wrote it.
 
     Returns:
@@ -45,5 +47,6 @@ def map_trajectory(
     note_input(Path(path))
     check_destination(Path(out), overwrite)
     mapping = {"map": map, "map_ignore": map_ignore, "map_centre": map_centre, "bonds": bonds}
-    trajectory = open_trajectory(path, {"topology": topology, "frames": frame_range(frames)} | mapping, periodic=False)
+    picks = {"topology": topology, "frames": frame_range(frames), "check": not no_check}
+    trajectory = open_trajectory(path, picks | mapping, periodic=False)
     return [*trajectory.notes, *write_beads(trajectory, Path(out), overwrite)]

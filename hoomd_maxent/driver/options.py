@@ -101,7 +101,7 @@ KNOWLEDGE = (
            sources=(CURVES, TOTALS, TARGET), keyword="distributions"),
     Option("position_error", NUMBER, "Of tracked positions: one standard deviation an axis, after scaling.",
            sources=(CURVES, TRACKS, TARGET)),
-    Option("no_check", SWITCH, "Go on even if the target looks like another function, or impossible."),
+    Option("no_check", SWITCH, "Go on even if the target looks impossible, or its frames belie their description."),
     Option("weight", replace(NUMBER, word=None)),
     Option("total", Syntax((list,), None)),
     *(Option(name, PYTHON_ONLY) for name in ("check", "totals", "binned", "masses", "snapshots", "many_body", "notes")),

@@ -14,7 +14,7 @@ from ..formats.curves import read_curves
 from ..formats.files import first_text, guarded
 from ..formats.trajectories.gromacs_pairs import read_lennard_jones
 from ..formats.trajectories.gromacs_text import is_top
-from ..formats.trajectories.trajectory import read_topology
+from ..formats.trajectories.opening import read_topology
 from ..geometry.pairs import pair_labels
 from ..geometry.variables import variable_of
 from ..model.building import bonded_names, shared_types

@@ -12,7 +12,7 @@ from ..errors import InputError
 from ..formats.files import first_text
 from ..formats.films import SPLITTERS, Film, files_of, number_varies
 from ..formats.tracks import holds_tracks
-from ..formats.trajectories.trajectory import trajectory_format
+from ..formats.trajectories.opening import trajectory_format
 from ..targets.intensity import Intensity
 from ..targets.molecules import molecular_arguments
 from ..targets.sample import Sample

@@ -17,7 +17,7 @@ from ..formats.potential_tables import read_potential_table
 from ..formats.trajectories.atoms import Atoms, natural_order
 from ..formats.trajectories.gromacs_model import TABULATED
 from ..formats.trajectories.maps.mapper import MapOptions, Mapper
-from ..formats.trajectories.trajectory import read_topology
+from ..formats.trajectories.opening import read_topology
 from ..formats.votca import number_of, read_xml, text_of
 from ..geometry.box import Box
 from ..geometry.connectivity import NO_PAIRS

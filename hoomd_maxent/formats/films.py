@@ -13,8 +13,8 @@ from ..errors import InputError
 from .files import guarded, open_text
 from .tracks import Spots, read_spots
 from .trajectories.dump import split_dump
+from .trajectories.opening import trajectory_format
 from .trajectories.text_frames import TextFrames
-from .trajectories.trajectory import trajectory_format
 from .trajectories.xyz import split_xyz
 
 Film = Path | tuple[Path, ...]  # a file, a folder of them, or several

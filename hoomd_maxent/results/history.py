@@ -11,7 +11,7 @@ import numpy as np
 from ..arrays import Array
 from ..errors import InputError
 from ..formats.figures import sized_figure
-from ..formats.trajectories.trajectory import trajectory_format
+from ..formats.trajectories.opening import trajectory_format
 
 SHOWN_TABLES = 12
 

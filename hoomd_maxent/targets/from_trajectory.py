@@ -25,12 +25,14 @@ from .distribution import Distribution
 from .many_body import ManyBodyCounter, ManyBodyCounts
 from .molecules import charges_of, masses_of, topology_of
 from .pair_counter import PairCounter
+from .repeats import Repeats
 from .snapshots import Keeper, Snapshots
 from .spare_terms import SpareTerm, trimmed
 from .steadiness import Segments
 from .uniformity import bragg_peaks, why_unlike_liquid
 
 BLOCKS = 10
+MOST_REPEATED = 0.01  # of the frames. Joining runs repeats one at each joint, which does no harm
 RANGE, RESOLUTION = 6.0, 100  # defaults, in and per nearest-neighbour distance
 
 
@@ -43,12 +45,12 @@ class Unsteady(NamedTuple):
     """What shows that a run's start was not in equilibrium, and the frames that are left without it."""
 
     sign: str
-    rest: range
+    rest: Sequence[int]
 
     @property
     def option(self) -> str:
-        rest = self.rest
-        return f"--frames {rest.start}:{rest[-1] + 1}" + (f":{rest.step}" if rest.step > 1 else "")
+        step = getattr(self.rest, "step", 1)
+        return f"--frames {self.rest[0]}:{self.rest[-1] + 1}" + f":{step}" * (step > 1)
 
 
 @dataclass(eq=False)
@@ -174,6 +176,7 @@ def require_fittable(trajectory: Trajectory) -> None:
     require_whole("The number of types (pick some with --types)", len(trajectory.types), 1, limits.TYPES)
     require_whole("The number of bonded terms", len(trajectory.atoms.groups), 0, limits.BONDED_TERMS)
     require_whole("The number of particles", int(np.sum(trajectory.first.kinds >= 0)), 2, limits.PARTICLES)
+    trajectory.require_sample()
 
 
 def count_trajectory(
@@ -216,7 +219,7 @@ def _normalised(counts: Array, numbers: Array, volume: float, shells: Shells) ->
     return np.divide(counts * volume, ideal, out=np.zeros_like(ideal), where=ideal > 0)
 
 
-def _unsteady(frames: range, bonded: BondedCounter, segments: Segments) -> Unsteady | None:
+def _unsteady(frames: Sequence[int], bonded: BondedCounter, segments: Segments) -> Unsteady | None:
     if settled := segments.settled_from():
         sign = "The trajectory drifts: its first frames differ from its second half by far more than the noise"
         return Unsteady(sign, frames[settled:])
@@ -229,10 +232,9 @@ def steady_part(counted: Counted, many_body: Sequence[Environment]) -> Counted:
     """Count again without a start that is not in equilibrium. If the rest is not steady either, that is a finding."""
     assert counted.unsteady is not None
     trajectory = counted.trajectory
-    trajectory.keep(counted.unsteady.rest)
-    steady = count_on(trajectory, counted.shells, counted.exclusions, many_body)
-    steady.notes.append(f"{counted.unsteady.sign}. Its start was left out, as by {counted.unsteady.option}.")
-    return steady
+    unsteady = counted.unsteady
+    trajectory.keep(unsteady.rest, f"{unsteady.sign}. Its start was left out, as by {unsteady.option}.")
+    return count_on(trajectory, counted.shells, counted.exclusions, many_body)
 
 
 def count_on(
@@ -253,6 +255,7 @@ def count_on(
     particles = int(np.sum(first.kinds >= 0))
     keeper = Keeper(length, particles)
     numbers, density, swapped = np.zeros(len(trajectory.types)), 0.0, False
+    repeats = Repeats()
 
     for index, snapshot in _frames_of(trajectory):
         box, block = snapshot.box, index * n_blocks // length
@@ -270,7 +273,12 @@ def count_on(
         density += 1 / box.volume
         swapped = swapped or not np.array_equal(snapshot.kinds, first.kinds)
         keeper.add(index, box, snapshot.positions[snapshot.kinds >= 0])
+        repeats.add(snapshot)
 
+    if (repeated := length - len(kept := repeats.kept(n_blocks))) > MOST_REPEATED * length:
+        note = f"{repeated:,} frames repeat earlier ones, and were left out."
+        trajectory.keep([trajectory.indices[place] for place in kept], note)
+        return count_on(trajectory, shells, exclusions, many_body)
     numbers /= length
     notes = [*trajectory.notes, f"{length:,} frames of {numbers.sum():,.0f} particles were counted."]
     if excluded.size:

@@ -12,7 +12,7 @@ from ..errors import InputError, require_positive
 from ..formats.curves import read_curves
 from ..formats.potential_tables import in_degrees
 from ..formats.trajectories.atoms import Atoms
-from ..formats.trajectories.trajectory import read_topology
+from ..formats.trajectories.opening import read_topology
 from ..geometry.connectivity import NO_PAIRS
 from ..geometry.topology import Topology
 from ..geometry.variables import variable_of

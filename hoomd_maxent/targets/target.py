@@ -87,7 +87,8 @@ class Target:
         faults: What a reader found that would spoil the result, as a sentence by name. Each becomes a finding.
         r_error: One standard deviation of a shift of all r, as when they may be the edges of their shells.
         notes: What a reader assumed; they are passed on to the result.
-        check: Refuse data that look like another function, or impossible at this density.
+        check: Refuse data that look like another function or impossible at this density, and frames that belie their
+            description.
 
     Raises:
         InputError: An argument cannot be used, or the check fails.
@@ -421,8 +422,9 @@ class Target:
 
         thermal_energy(arguments.get("kT"), arguments.get("temperature"), arguments.get("energy_unit"))
         mapping = {"map": map, "map_ignore": map_ignore, "map_centre": map_centre, "bonds": bonds}
-        picks = {"topology": topology, "frames": frames, "types": types}
+        picks = {"topology": topology, "frames": frames, "types": types, "check": arguments.get("check", True)}
         trajectory = open_trajectory(path, picks | mapping, periodic=False)
+        trajectory.take_unit(arguments.pop("length_unit", None), real_energies=bool(arguments.get("energy_unit")))
         isolate_lone_molecule(trajectory)
         trajectory.require_box()
         require_fittable(trajectory)

@@ -8,7 +8,7 @@ import pytest
 from known import assert_refused, assert_same_counts, brute_counts, cli
 
 import hoomd_maxent as maxent
-from hoomd_maxent.formats.trajectories.trajectory import read_topology
+from hoomd_maxent.formats.trajectories.opening import read_topology
 from hoomd_maxent.geometry.box import Box
 from hoomd_maxent.geometry.pairs import like_pair_share, pair_products
 from hoomd_maxent.theory import shell_volumes

@@ -61,7 +61,7 @@ def assert_counts_right(target, frames, box=CUBE, kinds=ONE_TYPE, left_out=()):
 def test_gsd_with_types_bonds_and_a_selection(tmp_path, box):
     frames, kinds = gas(9, box), np.arange(N) % 3 // 2
     path = write_gsd(tmp_path / "t.gsd", frames, box, kinds, CHAINS)
-    target = maxent.Target.from_gsd(path, kT=1, frames=slice(1, None, 2), shell_width=0.1)
+    target = maxent.Target.from_gsd(path, kT=1, frames=slice(1, None, 2), shell_width=0.1, check=False)
     assert (target.particles, len(target.blocks), target.exclusions) == (N, 4, ("bond",))
     assert target.densities == pytest.approx(np.array([80, 40]) / Box(*box).volume)
     assert_counts_right(target, frames[1::2], box, kinds, CHAINS)
@@ -144,7 +144,8 @@ def test_thousands_of_shells(tmp_path):
 def test_what_is_refused(tmp_path):
     path = write_gsd(tmp_path / "t.gsd", gas(5), bonds=CHAINS)
     words = ["invert", path, "--kT", 1, "--out", tmp_path / "out"]
-    assert_refused(cli(*words, "--topology", path), "bonds")
+    assert_refused(cli(*words), "bonds")
+    write_gsd(path, gas(5))
     assert_refused(cli(*words, "--density", 2), "density")
     assert_refused(cli(*words, "--frames", "7:"), "5 frames")
     assert_refused(cli("rdf", path, "--r-max", 4), "half the box")

@@ -97,7 +97,7 @@ class _Indexed:
 class GromacsFrames(_Indexed):
     """An XTC or a TRR. A frame of the latter may hold only velocities or forces."""
 
-    length_unit = "nm"
+    length_unit: str | None = "nm"
 
     def __init__(self, path: Path, kind: str) -> None:
         self._file = getattr(library_for(path).lib.formats.libmdaxdr, f"{kind}File")(str(path))

@@ -118,9 +118,9 @@ def _parse(lines: Iterator[str]) -> Any:
         )
         atoms.masses = np.array([masses.get(name, 1.0) for name in types])
     if style.split()[:1] == ["hybrid"]:
-        found = f"column {names.index('q') + 1}" if "q" in names else "none of its columns"
+        charges = f"column {names.index('q') + 1}" if "q" in names else "none of its columns"
         atoms.notes.append(
-            f"The atom style is hybrid, and {found} was taken for charges. To be sure, name its styles, as in "
+            f"The atom style is hybrid, and {charges} was taken for charges. To be sure, name its styles, as in "
             "`Atoms # hybrid sphere charge`."
         )
     for kind, variable in BONDED.items():

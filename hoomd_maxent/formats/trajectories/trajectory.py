@@ -1,9 +1,8 @@
 """Any trajectory with its topology, perhaps mapped to beads, as a stream of frames."""
 
-import re
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager
-from functools import cached_property, partial
+from functools import cached_property
 from os import PathLike
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -14,99 +13,19 @@ from ... import limits
 from ...arrays import Array
 from ...errors import InputError
 from ...geometry.box import Box
-from ...geometry.connectivity import all_of, made_whole
-from ...geometry.variables import BOND
+from ...geometry.connectivity import made_whole
 from ...units import LENGTHS
-from ..files import first_bytes, first_text, guarded, suffix_of
-from .analysis import DCDFrames, GromacsFrames, OtherFrames, read_other
-from .atoms import Atoms, Frame, Source, natural_order
-from .dlpoly_field import is_field, read_field
-from .dlpoly_history import split_history
-from .dump import split_dump
-from .gro import split_gro
-from .gromacs_text import is_top
-from .gromacs_top import read_top
-from .gromacs_tpr import is_tpr, read_tpr
-from .gsd_file import GSDFrames
-from .lammps_data import is_data_file, read_data, split_data
+from ..files import guarded, suffix_of
+from .atoms import Atoms, Frame, natural_order
+from .frame_checks.cell import as_charmm_has_it, is_placeholder, is_too_small
+from .frame_checks.reading import FrameChecks
+from .frame_checks.sample import Sample, frames_to_sample
 from .maps.mapper import MapOptions, Mapper
+from .opening import Name, open_source, read_topology, trajectory_format
 from .subsets import part_in_trajectory
-from .text_frames import TextFrames
-from .votca_topology import is_xml_topology, read_xml_topology
-from .xyz import split_xyz
 
-GSD_MAGIC = (0x65DF65DF65DF65DF).to_bytes(8, "little")
-SIGNATURES = {GSD_MAGIC: "GSD", b"\0\0\x07\xcb": "XTC", b"\0\0\x07\xc9": "TRR", b"T\0\0\0CORD": "DCD"}
-SIGNATURES |= {b"CDF\1": "NCDF", b"CDF\2": "NCDF"}
-SUFFIXES = {
-    ".gro": "gro",
-    ".xyz": "xyz",
-    ".extxyz": "xyz",
-    **dict.fromkeys((".pdb", ".nc", ".ncdf", ".h5md", ".tng"), ""),
-}
-PATTERNS = {
-    "dump": r"\s*ITEM:\s",
-    "history": r"(?:.*\n){0,2}timestep(?: +\d+){4}",
-    "xyz": r"\s*\d+\s*\n.*(?i:lattice)\s*=",
-    "gro": r".*\n *\d+ *\r?\n[ \d]{5}.{10}[ \d]{5}(?: *-?\d+\.\d+){3}",
-}
-SOURCES: dict[str, Callable[[Path], Source]] = {
-    "GSD": GSDFrames,
-    "dump": partial(TextFrames, splitter=split_dump),
-    "xyz": partial(TextFrames, splitter=split_xyz),
-    "gro": partial(TextFrames, splitter=split_gro),
-    "history": partial(TextFrames, splitter=split_history),
-    "XTC": partial(GromacsFrames, kind="XTC"),
-    "TRR": partial(GromacsFrames, kind="TRR"),
-    "DCD": DCDFrames,
-    "data": partial(TextFrames, splitter=split_data),
-}
-STRETCHED = 0.7  # of half the box: where a tenth of the bonds are longer, they join particles at random
+UNCHECKED = "If it is meant to be so, add --no-check."
 VACUUM = 20.0  # times the first frame's extent: the side of a box that stands for none
-
-Name = str | PathLike[str]
-
-
-def trajectory_format(path: Path) -> str | None:
-    """Return a key of `SOURCES`, or MDAnalysis's name for the format ("" if it goes by the suffix), or else None."""
-    head, text = first_bytes(path, 8), first_text(path, 4096)
-    known = [name for mark, name in SIGNATURES.items() if head.startswith(mark)]
-    known += [name for name, pattern in PATTERNS.items() if re.match(pattern, text)] + ["data"] * is_data_file(text)
-    return known[0] if known else SUFFIXES.get(suffix_of(path))
-
-
-def _require_content(path: Path) -> None:
-    if not first_bytes(path, 1):
-        raise InputError(f"{path} is empty. Wait for it to be written, or check the name.")
-
-
-def _open(path: Path) -> Source:
-    _require_content(path)
-    kind = trajectory_format(path) or ""
-    return SOURCES[kind](path) if kind in SOURCES else OtherFrames(path, kind)
-
-
-def read_topology(path: Name) -> Atoms:
-    """Read a topology of GROMACS, LAMMPS, VOTCA or DL_POLY, a first frame, or what MDAnalysis takes for one."""
-    path = Path(path)
-    _require_content(path)
-    with guarded(path, "a topology"):
-        text = first_text(path)
-        if is_tpr(first_bytes(path, 16)):
-            return read_tpr(path)
-        if is_xml_topology(text):
-            return read_xml_topology(path, read_topology)
-        if is_field(text):
-            return read_field(path)
-        if is_top(text):
-            return read_top(path)
-        if is_data_file(text):
-            return read_data(path)
-        if trajectory_format(path) not in SOURCES:
-            return read_other(path)
-        if atoms := _open(path).atoms:
-            return atoms
-    raise InputError(f"{path} holds only positions. Give --topology a file that has the particles' types.")
 
 
 def _is_sound(box: Box, positions: Array) -> bool:
@@ -129,6 +48,7 @@ class Trajectory:
         atoms: The topology, after any mapping.
         types: The names of the types that are kept.
         has_box: The file or its topology gives one.
+        checks: What a few of the frames show of the description.
         vacuum: The box that `isolate` put in its place, or None.
     """
 
@@ -141,19 +61,20 @@ class Trajectory:
         maps: Sequence[Name] | MapOptions = (),
         ignored: Sequence[str] = (),
         periodic: bool = True,
+        check: bool = True,
     ) -> None:
-        self.path, self._topology = Path(path), topology
+        self.path, self._topology, self._check = Path(path), topology, check
         options = maps if isinstance(maps, MapOptions) else MapOptions(maps, ignored)
         self.mapped = bool(options.maps)
         with self._reading():
-            self._source = source = _open(self.path)
+            self._source = source = open_source(self.path)
         indices = range(source.length)[frames]
-        self.indices = indices if indices.step > 0 else indices[::-1]
+        self.indices: Sequence[int] = indices if indices.step > 0 else indices[::-1]
         if not self.indices:
             raise InputError(f"{path} has {source.length} frames, and the selection holds none. Widen it.")
         with self._reading():
             first = next(source.frames(self.indices))
-        self.length_unit, self.notes = source.length_unit, list(source.notes)
+        self.length_unit, self._notes = source.length_unit, list(source.notes)
 
         given = read_topology(topology) if topology else source.atoms
         atoms = given or Atoms(np.full(len(first.positions), "A"))
@@ -165,77 +86,134 @@ class Trajectory:
         self.has_box = bool(first.box or atoms.box)
         self.vacuum: Box | None = None
         self._levels: list[Array] = []
-        self._box = first.box or self._borrowed_box(first, periodic)
+        self._as_charmm = False
+        self._box = first.box or self._borrowed_box(first)
         # A frame's own types win, for they may change; but not where the topology has other names for them.
         own_types = first.types if not self.mapped else None
         self._own_types = own_types is not None and (not topology or set(own_types) <= set(atoms.types))
         self._fixed = bool(atoms.groups or atoms.ties or not self._own_types)
-        self._check_fit(first)
+        self._require_as_many(first)
 
-        self._mapper = Mapper(atoms, options, self._spread, self.length_unit) if self.mapped else None
+        self.checks = self._checks_of_atoms(first, periodic)
+        self._mapper = Mapper(atoms, options, self._spread, self.checks.covalent_bonds()) if self.mapped else None
         self.atoms = self._mapper.beads if self._mapper else atoms
-        self.notes += [*self.atoms.notes, *self.atoms.model_notes]
+        self._notes += [*self.atoms.notes, *self.atoms.model_notes]
         names = own_types if self._own_types and own_types is not None else self.atoms.types
         present = [name for name in self.atoms.order or natural_order(names.tolist()) if name in names]
         self.types, self._selected = list(types or present), types is not None
         if not set(self.types) <= set(present):
             raise InputError(f"{path} has particles of the types {', '.join(present)}. Choose among those.")
+        self._check_model()
+        if periodic:
+            self.require_box()
+
+    def _checks_of_atoms(self, first: Frame, periodic: bool) -> FrameChecks:
+        """Set some frames against the cell, the unit and the bonds, and take what they leave no doubt of."""
+        count = len(self._atoms.types)
+        sampled = [
+            (box, np.asarray(x, dtype=float)) for box, x, _ in self._checked(frames_to_sample(self.indices, count))
+        ]
+        alike = [frame for frame in sampled if len(frame[1]) == count]
+        ordered = self._source.atoms is None or self._source.atoms.ordered or bool(self._atoms.groups) or self.mapped
+        sample = Sample(alike or sampled[:1], ordered and len(alike) == len(sampled))
+        atoms = self._atoms if alike else Atoms(np.full(len(sampled[0][1]), "A"))
+        if self.has_box and is_placeholder(self._box) and is_too_small(sample):
+            self._notes.append("The cell is a cube of 1 Å, which is a placeholder for none.")
+            self.has_box, self._box = False, self._vacuum_box(first)
+            sample = Sample([(self._box, positions) for _, positions in sample.frames], sample.ordered)
+        if periodic and not self.has_box:
+            self.require_box()
+        checks = FrameChecks(self.path, sample, atoms, self.length_unit)
+        if self.has_box:
+            checks.check_cell()
+        checks.check_unit()
+        self._as_charmm, self.length_unit = checks.as_charmm, checks.length_unit
+        if self._check:
+            checks.require_true_bonds(self._topology or "in it")
+        return checks
+
+    def _check_model(self) -> None:
+        checks, sample = self.checks, self.checks.sample
+        if self._mapper:
+            if self._check:
+                checks.require_true_bonds(self._topology or "in it", joined=self._mapper.atom_bonds)
+            sample = Sample([(box, self._mapper(box, positions)) for box, positions in sample.frames], sample.ordered)
+        particles = self.atoms if self._mapper else checks.atoms
+        kept = np.isin(particles.types, self.types) if self._selected else np.full(len(particles.types), True)
+        if kept.any():
+            checks.check_model(sample, particles, kept)
+
+    @property
+    def notes(self) -> list[str]:
+        """What was assumed, and any fault that the frames show."""
+        return [*self._notes, *self.checks.notes, *filter(None, [self.checks.cell_fault]), *self.checks.faults]
+
+    def take_unit(self, given: str | None, real_energies: bool) -> None:
+        """Settle the `length_unit`, beside any that the user has ``given``. XYZ and PDB files are often not in Å."""
+        by_custom = trajectory_format(self.path) == "xyz" or suffix_of(self.path) == ".pdb"
+        self.length_unit = self.checks.unit_beside(given, real_energies, by_custom)
+
+    def require_sample(self) -> None:
+        """Refuse particles that are frozen, or tied by bonds that the topology lacks."""
+        if self._check and self.checks.faults:
+            raise InputError(f"{self.checks.faults[0]} {UNCHECKED}")
 
     def _reading(self) -> AbstractContextManager[None]:
         return guarded(self.path, "a trajectory", "Check that it is whole, and whether it needs --topology.")
 
     def require_box(self) -> None:
-        """Refuse frames that have no box, unless they are isolated."""
+        """Refuse frames that have no box or do not fit it, unless they are isolated."""
         if not (self.has_box or self.vacuum):
             raise InputError(
                 f"{self.path} has no periodic box. Use a format that stores one, or a --topology that does."
             )
+        if self._check and self.checks.cell_fault and not self.vacuum:
+            raise InputError(f"{self.checks.cell_fault} {UNCHECKED}")
 
     def isolate(self, vacuum: Box, levels: list[Array]) -> None:
         """From now on, make the frames whole along ``levels`` and put them in the middle of ``vacuum``."""
         self.vacuum, self._levels = vacuum, levels
         vars(self).pop("first", None)
 
-    def _borrowed_box(self, first: Frame, periodic: bool) -> Box:
+    def _vacuum_box(self, first: Frame) -> Box:
+        self._notes.append(f"{self.path} has no box, so its molecules were taken to be whole and in vacuum.")
+        return Box.cube((VACUUM * (np.abs(np.nan_to_num(first.positions)).max() or 1.0)) ** 3)
+
+    def _borrowed_box(self, first: Frame) -> Box:
         """Return the box of frames that have none: the topology's, in the frames' own unit."""
         box, theirs, ours = self._atoms.box, self._atoms.length_unit, self.length_unit
-        if periodic:
-            self.require_box()
         if box is None:
-            self.notes.append(f"{self.path} has no box, so its molecules were taken to be whole and in vacuum.")
-            return Box.cube((VACUUM * (np.abs(np.nan_to_num(first.positions)).max() or 1.0)) ** 3)
+            return self._vacuum_box(first)
         if theirs is None or ours is None or theirs == ours:
-            self.notes.append("The box is the topology's.")
+            self._notes.append("The box is the topology's.")
             return box
         # Programs write their own unit into a format that has another by custom. Only one of the two fills the box.
         scale = LENGTHS[theirs] / LENGTHS[ours]
         filled = np.ptp(first.positions, axis=0).max() / (2 * box.half)
         if abs(np.log(filled + 1e-300)) < abs(np.log(filled / scale + 1e-300)):
-            self.notes.append(f"The box is the topology's. The positions fit it if they are in {theirs} too.")
+            self._notes.append(f"The box is the topology's. The positions fit it if they are in {theirs} too.")
             self.length_unit = theirs
             return box
-        self.notes.append(f"The box is the topology's, converted from {theirs} to {ours}.")
+        self._notes.append(f"The box is the topology's, converted from {theirs} to {ours}.")
         return box.scaled(scale)
 
-    def _check_fit(self, first: Frame) -> None:
-        atoms, fault = self._atoms, ""
-        if len(first.positions) != len(atoms.types) and (self._topology or self._fixed):
-            fault = f"it has {len(atoms.types):,} particles, and the trajectory {len(first.positions):,}"
-        elif self._topology and len(bonds := all_of(atoms.groups, BOND)):
-            stretched = np.percentile(BOND.measure(self._box, first.positions, bonds), 90) > STRETCHED * self._box.half
-            fault = "its bonds would reach across the box, so the particles are in another order" if stretched else ""
-        if fault:
+    def _require_as_many(self, first: Frame) -> None:
+        listed, found = len(self._atoms.types), len(first.positions)
+        if listed != found and (self._topology or self._fixed):
             raise InputError(
-                f"The topology {self._topology or ''} does not fit {self.path}: {fault}. Give that run's own."
+                f"The topology {self._topology or 'in it'} does not fit {self.path}: it has {listed:,} particles, "
+                "and the "
+                f"trajectory {found:,}. Give that run's own."
             )
 
-    def _checked(self, indices: range) -> Iterator[tuple[Box, Array, Array | None]]:
+    def _checked(self, indices: Sequence[int]) -> Iterator[tuple[Box, Array, Array | None]]:
         """Yield frames of the file as they are, before any mapping."""
         frames = self._source.frames(indices)
         for index in indices:
             with self._reading():
                 box, positions, types = next(frames)
-                sound = _is_sound(box or self._box, positions)
+                box = box if box and self.has_box else self._box
+                sound = _is_sound(box, positions)
             if not sound:
                 raise InputError(
                     f"Frame {index} of {self.path} has NaN, a lost particle or an empty box. Leave it out "
@@ -246,14 +224,15 @@ class Trajectory:
                     f"The number of particles changes in frame {index} of {self.path}. Select others with --frames, or "
                     "count them as tracks with --pixel-size 1."
                 )
-            yield box or self._box, positions, types
+            yield *(as_charmm_has_it(box, positions) if self._as_charmm else (box, positions)), types
 
     def _spread(self, count: int) -> Iterator[tuple[Box, Array]]:
         for box, positions, _ in self._checked(self.indices[:: -(-len(self.indices) // count)]):
             yield box, positions
 
-    def keep(self, indices: range) -> None:
-        """Narrow the selection of frames."""
+    def keep(self, indices: Sequence[int], reason: str) -> None:
+        """Narrow the selection of frames, and note the ``reason``."""
+        self._notes.append(reason)
         self.indices = indices
         vars(self).pop("first", None)
 
@@ -289,4 +268,4 @@ def open_trajectory(path: Name, options: Mapping[str, Any], periodic: bool = Tru
 
     maps = MapOptions(several("map"), several("map_ignore"), options.get("map_centre"), several("bonds"))
     picks = options.get("topology"), options.get("frames", slice(None)), options.get("types")
-    return Trajectory(path, *picks, maps, periodic=periodic)
+    return Trajectory(path, *picks, maps, periodic=periodic, check=options.get("check", True))

@@ -4,18 +4,15 @@ from collections.abc import Hashable, Sequence
 from string import ascii_lowercase
 
 import numpy as np
-from scipy.spatial import cKDTree
 
 from ....arrays import Array
-from ....geometry.box import Box
 from ....geometry.connectivity import NO_PAIRS, molecule_labels, split_by
 from ..atoms import Atoms
-from ..elements import HEAVIEST_HYDROGEN, best_masses
+from ..elements import best_masses
 from .molecule import Molecule
 
 MOST_UNBONDED = 64  # atoms: an ID that more of them share names a species, not a molecule...
 FEWEST_ALIKE = 3  # ...unless this many IDs have that size
-LONGEST_BOND = {"nm": 0.185, "angstrom": 1.85}  # between heavy atoms of two residues
 
 
 def _stars(labels: Array, chosen: Array) -> Array:
@@ -58,19 +55,6 @@ def _links_by_runs(atoms: Atoms, runs: Sequence[dict[int, str]], unbonded: Array
     return np.array(links, dtype=np.int64).reshape(-1, 2)
 
 
-def bonds_between_residues(atoms: Atoms, box: Box, positions: Array, length_unit: str | None) -> Array:
-    """Guess, for a topology without bonds, those between heavy atoms of successive residues."""
-    if atoms.residues is None or atoms.names is None or length_unit not in LONGEST_BOND:
-        return NO_PAIRS
-    heavy = np.flatnonzero(best_masses(atoms) > HEAVIEST_HYDROGEN)
-    fractions = (np.asarray(positions, dtype=float)[heavy] @ box.inverse.T) % 1 % 1
-    reach = LONGEST_BOND[length_unit or ""]
-    near = heavy[cKDTree(fractions, boxsize=1).query_pairs(reach / box.half / 2, np.inf, output_type="ndarray")]
-    near = near[np.abs(np.diff(atoms.residues[near], axis=1))[:, 0] == 1]
-    lengths = np.linalg.norm(box.shortest(positions[near[:, 0]] - positions[near[:, 1]]), axis=1)
-    return near[lengths < reach]
-
-
 def molecules_of(atoms: Atoms, runs: Sequence[dict[int, str]], guessed: Array) -> Array:
     """Return each atom's molecule. The bonds decide, except where the topology defines molecules by name."""
     n = len(atoms.types)
@@ -85,6 +69,14 @@ def molecules_of(atoms: Atoms, runs: Sequence[dict[int, str]], guessed: Array) -
     elif atoms.molecules is not None:
         links.append(_links_by_id(atoms.molecules, pieces, unbonded))
     return molecule_labels(n, terms | {"links": np.concatenate(links)})
+
+
+def joining(atoms: Atoms, runs: Sequence[dict[int, str]], covalent: Array) -> Array:
+    """Return those ``covalent`` bonds that join what the topology leaves apart, unless it names its molecules."""
+    if atoms.molecule_names is not None:
+        return NO_PAIRS
+    pieces = molecules_of(atoms, runs, NO_PAIRS)
+    return covalent[pieces[covalent[:, 0]] != pieces[covalent[:, 1]]]
 
 
 def _molecule(atoms: Atoms, masses: Array, copies: Array, bonds: Array) -> Molecule:

@@ -27,7 +27,8 @@ UNRELATED, BY_SIZE, BY_BEADS, BY_NAME = range(4)
 class Terms(Protocol):
     """What a file says of one molecule, or of residues."""
 
-    path: Path
+    @property
+    def path(self) -> Path: ...
 
     def match(self, molecule: Molecule, description: Description) -> int:
         """Return what shows that these terms are meant for a molecule."""

@@ -16,7 +16,7 @@ from ....geometry.exclusions import ENDS, USUAL_RULES, pairs_inside_terms
 from ....geometry.variables import BOND
 from ..atoms import Atoms, label_of
 from .assignment import Fit, assign
-from .census import bonds_between_residues, census
+from .census import census, joining
 from .centres import Centres, weights_of
 from .chosen_terms import TermNames, with_chosen_terms
 from .given_terms import terms_for
@@ -63,13 +63,16 @@ class _Kind(NamedTuple):
 
 
 class Mapper:
-    """``beads`` is the coarse-grained topology. Molecules keep their order, and beads have the map's."""
+    """``beads`` is the coarse-grained topology. Molecules keep their order, and beads have the map's.
 
-    def __init__(self, atoms: Atoms, options: MapOptions, frames: Frames, length_unit: str | None = None) -> None:
+    ``covalent`` are the bonds that the frames show, which the topology may lack.
+    """
+
+    def __init__(self, atoms: Atoms, options: MapOptions, frames: Frames, covalent: Array = NO_PAIRS) -> None:
         self._atoms, self._options, self._frames = atoms, options, frames
         self._first = next(iter(frames(1)))
         self._notes: list[str] = []
-        self._kinds = [self._mapped(fit) for fit in self._assigned(length_unit)]
+        self._kinds = [self._mapped(fit) for fit in self._assigned(covalent)]
         self._add_terms()
         first_atoms = np.concatenate([kind.molecule.copies[:, 0] for kind in self._kinds])
         sizes = np.concatenate([[len(kind.description.beads)] * len(kind.molecule.copies) for kind in self._kinds])
@@ -83,15 +86,12 @@ class Mapper:
         ]
         self.beads = self._topology()
 
-    def _assigned(self, length_unit: str | None) -> list[Fit]:
+    def _assigned(self, covalent: Array) -> list[Fit]:
         atoms, requests = self._atoms, read_requests(self._options.maps)
         runs = [request.map.written.residues for request in requests if isinstance(request.map, VotcaMap)]
-        guessed = NO_PAIRS
-        if not len(atoms.bonds) and atoms.molecule_names is None and len(runs) < len(requests):
-            guessed = bonds_between_residues(atoms, *self._first, length_unit)
-            self._notes += [f"{len(guessed):,} bonds between residues were guessed from distances."] * bool(
-                len(guessed)
-            )
+        guessed = joining(atoms, runs, covalent) if len(runs) < len(requests) else NO_PAIRS
+        if len(guessed):
+            self._notes.append(f"{len(guessed):,} bonds that the topology lacks were taken from the frames.")
         molecules = census(atoms, runs, guessed)
         ignored = [molecule for molecule in molecules if self._options.ignores(molecule)]
         if len(ignored) == len(molecules):
@@ -186,6 +186,11 @@ class Mapper:
         total = f"{len(self._atoms.types):,} atoms were mapped to {count:,} beads."
         topology.notes = list(dict.fromkeys([*self._atoms.notes, total, *self._notes]))
         return topology
+
+    @property
+    def atom_bonds(self) -> Array:
+        """The bonds that hold the mapped molecules together, whether listed or guessed."""
+        return np.concatenate([kind.molecule.copies[:, kind.atom_bonds].reshape(-1, 2) for kind in self._kinds])
 
     def __call__(self, box: Box, positions: Array) -> Array:
         """Return the beads' positions."""
