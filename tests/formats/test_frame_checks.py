@@ -54,8 +54,10 @@ def run_of(name, shape="brick", sweeps=1500):
     box = box.scaled((N / 0.55 / box.volume) ** (1 / 3))
     model = with_terms(pairs, topology, exclusions=RULE)
     stiffer = {term: replace(curve, u=4 * curve.u) for term, curve in model.bonded.items() if term == "bond:b"}
-    walker, table = kernel_for(replace(model, bonded=model.bonded | stiffer), topology, box)
-    walker.prepare(table, 1000)
+    walker, soft_table = kernel_for(model, topology, box)
+    walker.prepare(soft_table, 1000)  # stiff bonds that start crossed would stay so
+    _, table = kernel_for(replace(model, bonded=model.bonded | stiffer), topology, box)
+    walker.prepare(table, 500)
     frames = []
     for _ in range(FRAMES):
         end = walker.sweeps + sweeps
@@ -87,7 +89,7 @@ def test_no_unspoilt_system_is_changed_or_refused(read, name, sweeps):
     unwrapped = frames + np.random.default_rng(0).integers(-2, 3, (N // 6, 3)).repeat(6, axis=0) @ box.matrix.T
     for positions in (frames, frames + 17.3, frames[:1], frames[::3], unwrapped):
         target = read(box, positions, groups)
-        assert (target.distributions or {}).keys() == groups.keys()
+        assert (target.distributions or {}).keys() == groups.keys(), target.notes
         assert not any(word in " ".join(target.notes) for word in ("CHARMM", "unlike", "never move"))
 
 

@@ -15,6 +15,7 @@ from ...geometry.variables import BONDED
 from ..files import first_bytes, open_text, require_text, suffix_of
 from .atoms import CUT_SHORT, Atoms, Frame, flattened, from_vectors, grouped, label_of
 
+UNCOUNTED = (".mdcrd", ".trj", ".trz")
 BINARY_TOPOLOGIES = (".dms", ".mmtf")
 IMITATED_CHARMM = 24  # the version that other programs put in a DCD's header. CHARMM itself is later
 
@@ -140,11 +141,18 @@ class DCDFrames(_Indexed):
 
 
 class OtherFrames(_Indexed):
-    """``kind`` is MDAnalysis's name for the format, or empty if it goes by the suffix."""
+    """``kind`` is MDAnalysis's name for the format, or empty if it goes by the suffix.
 
-    def __init__(self, path: Path, kind: str = "") -> None:
+    Some formats do not store their number of ``particles``.
+    """
+
+    def __init__(self, path: Path, kind: str, particles: int | None) -> None:
         reader = library_for(path).coordinates.core.get_reader_for(str(path), kind or None)
-        self._reader = reader(str(path), convert_units=False)
+        if particles is None and suffix_of(path) in UNCOUNTED:
+            raise InputError(f"{path} does not say how many particles it has. Give its --topology.")
+        self._reader = reader(
+            str(path), convert_units=False, **{"n_atoms": particles} if suffix_of(path) in UNCOUNTED else {}
+        )
         self.length_unit = {"nm": "nm", "Angstrom": "angstrom"}.get(self._reader.units.get("length"))
         self.atoms = read_other(path) if suffix_of(path) == ".pdb" else None
         super().__init__(len(self._reader))

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from ...errors import InputError
 from ..files import first_bytes, first_text, guarded, suffix_of
-from .analysis import DCDFrames, GromacsFrames, OtherFrames, read_other
+from .analysis import UNCOUNTED, DCDFrames, GromacsFrames, OtherFrames, read_other
 from .atoms import Atoms, Source
 from .dlpoly_field import is_field, read_field
 from .dlpoly_history import split_history
@@ -30,7 +30,7 @@ SUFFIXES = {
     ".gro": "gro",
     ".xyz": "xyz",
     ".extxyz": "xyz",
-    **dict.fromkeys((".pdb", ".nc", ".ncdf", ".h5md", ".tng"), ""),
+    **dict.fromkeys((".pdb", ".nc", ".ncdf", ".h5md", ".tng", *UNCOUNTED), ""),
 }
 PATTERNS = {
     "dump": r"\s*ITEM:\s",
@@ -66,10 +66,10 @@ def _require_content(path: Path) -> None:
         raise InputError(f"{path} is empty. Wait for it to be written, or check the name.")
 
 
-def open_source(path: Path) -> Source:
+def open_source(path: Path, particles: int | None = None) -> Source:
     _require_content(path)
     kind = trajectory_format(path) or ""
-    return SOURCES[kind](path) if kind in SOURCES else OtherFrames(path, kind)
+    return SOURCES[kind](path) if kind in SOURCES else OtherFrames(path, kind, particles)
 
 
 def read_topology(path: Name) -> Atoms:

@@ -66,8 +66,9 @@ class Trajectory:
         self.path, self._topology, self._check = Path(path), topology, check
         options = maps if isinstance(maps, MapOptions) else MapOptions(maps, ignored)
         self.mapped = bool(options.maps)
+        listed = read_topology(topology) if topology else None
         with self._reading():
-            self._source = source = open_source(self.path)
+            self._source = source = open_source(self.path, len(listed.types) if listed else None)
         indices = range(source.length)[frames]
         self.indices: Sequence[int] = indices if indices.step > 0 else indices[::-1]
         if not self.indices:
@@ -76,8 +77,7 @@ class Trajectory:
             first = next(source.frames(self.indices))
         self.length_unit, self._notes = source.length_unit, list(source.notes)
 
-        given = read_topology(topology) if topology else source.atoms
-        atoms = given or Atoms(np.full(len(first.positions), "A"))
+        atoms = listed or source.atoms or Atoms(np.full(len(first.positions), "A"))
         if topology and len(first.positions) < len(atoms.types):
             atoms = part_in_trajectory(atoms, source.atoms, len(first.positions), options)
         if source.atoms and not source.atoms.ordered and (atoms.groups or self.mapped):

@@ -145,7 +145,7 @@ def covalent_bonds(sample: Sample, atoms: Atoms, masses: Array, unit: str) -> Ar
     """Return the pairs of atoms that keep within a covalent bond of each other. Virtual sites have none.
 
     An atom that may be an ion counts as no larger than carbon, so that it is not bonded to its solvent. In few frames a
-    pair may be so close by chance, so it must then be in successive residues.
+    pair may be so close by chance, so it must then be in one residue or in successive ones.
     """
     n, (i, j) = len(masses), sample.pairs.T
     radii = RADII[np.searchsorted(HEAVIEST_IN_PERIOD, np.nan_to_num(masses, nan=12.0))]
@@ -157,5 +157,5 @@ def covalent_bonds(sample: Sample, atoms: Atoms, masses: Array, unit: str) -> Ar
     radii, binds = np.where(lone, np.minimum(radii, RADII[1]), radii) / LENGTHS[unit], masses != 0
     bonded = binds[i] & binds[j] & (sample.distances.mean(axis=0) < COVALENT * (radii[i] + radii[j]))
     if not sample.follows_particles:
-        bonded &= False if atoms.residues is None else np.abs(atoms.residues[i] - atoms.residues[j]) == 1
+        bonded &= False if atoms.residues is None else np.abs(atoms.residues[i] - atoms.residues[j]) <= 1
     return sample.pairs[bonded]

@@ -15,6 +15,7 @@ FRAMES, FEWEST_FRAMES = 8, 6  # that are looked at; and that are needed to tell 
 MOST_POSITIONS = 20_000_000  # over all those frames
 SKIPPED = 0.2  # of a run: its start may have been made by hand
 NEIGHBOURS = 4  # the nearest of a particle, among which are those that it is bonded to
+SKEWED = 3  # times as many neighbours are looked at in a skewed box
 RENEWED = 0.6  # see `is_renewed`
 
 
@@ -28,13 +29,17 @@ def frames_to_sample(indices: Sequence[int], particles: int) -> list[int]:
 def near_pairs(box: Box, positions: Array, neighbours: int, asked: Array | None = None) -> Array:
     """Return the pairs i < j of each particle, or each that is ``asked``, and its nearest neighbours.
 
-    They are looked for as if the box had right angles, so in a skewed one they are only roughly the nearest.
+    They are looked for as if the box had right angles. In a skewed one more are, and then the nearest are kept.
     """
     asked = np.arange(len(positions)) if asked is None else asked
     fractions = (positions @ box.inverse.T)[:, : box.dimensions] % 1 % 1  # the first may round up to one
     points = fractions * box.heights * (1 - 1e-12)
-    ranks = np.arange(1, min(neighbours + 1, len(points)) + 1)
+    is_skewed = bool(box.xy or box.xz or box.yz)
+    ranks = np.arange(1, min((SKEWED if is_skewed else 1) * neighbours + 1, len(points)) + 1)
     found = cKDTree(points, boxsize=box.heights, balanced_tree=False).query(points[asked], ranks)[1]
+    if is_skewed:
+        distances = np.linalg.norm(box.shortest(positions[found] - positions[asked, None]), axis=2)
+        found = np.take_along_axis(found, distances.argsort(axis=1)[:, : neighbours + 1], axis=1)
     low, high = np.minimum(asked[:, None], found), np.maximum(asked[:, None], found)
     return np.column_stack(np.divmod(np.unique((low * len(points) + high)[low < high]), len(points)))
 
