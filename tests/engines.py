@@ -34,7 +34,8 @@ def hoomd(folder, potential):
 def openmm(folder, potential, trial=True):
     library = pytest.importorskip("openmm")
     system, state = (library.XmlSerializer.deserialize((folder / f"{n}.xml").read_text()) for n in ("system", "state"))
-    context = library.Context(system, library.VerletIntegrator(0.001), library.Platform.getPlatformByName("Reference"))
+    # The Reference platform misses some pairs in a dodecahedron.
+    context = library.Context(system, library.VerletIntegrator(0.001), library.Platform.getPlatformByName("CPU"))
     context.setState(state)
     if trial:
         printed = run(sys.executable, "-W", "error::UserWarning", folder / "run.py")

@@ -14,7 +14,6 @@ from ..errors import InputError, require_choice, require_positive, require_whole
 from ..formats.gsd_writer import TrajectoryWriter
 from ..geometry.bins import Bins
 from ..geometry.box import Box
-from ..geometry.pairs import like_pair_share, pair_products
 from ..geometry.shells import Shells
 from ..geometry.system import System, kinds_of
 from ..geometry.topology import Topology
@@ -24,6 +23,7 @@ from ..model.table import Table, TermTable, bonded_grid
 from ..sampling.sampler import SINGLE_STRIDE, EmbeddedSampler
 from ..targets.composition import Density, read_charges, read_densities
 from ..targets.distribution import Distribution
+from ..targets.from_trajectory import normalised
 from ..targets.target import Target
 
 BLOCKS = 10
@@ -147,7 +147,7 @@ def simulate(
     blocks = _block_means(sampler, table, shells, frames, writer, saved)
 
     layout, numbers = table.layout(system), system.numbers
-    g = layout.pairs(blocks) / np.outer(pair_products(numbers) * like_pair_share(numbers) / box.volume, shells.volumes)
+    g = normalised(layout.pairs(blocks), numbers, box.volume, shells)
     molecules: dict[str, Any] = {}
     if bonded:
         molecules = {"topology": topology, "exclusions": potential.exclusions, "distributions": {}}

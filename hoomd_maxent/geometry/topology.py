@@ -23,6 +23,7 @@ class Topology:
         groups: For each term, such as ``"bond:CC"``, the particle indices of each of its groups.
         masses: Each type's, if known. They are only passed on to exports.
         listed_pairs: The pairs that the exclusion rule ``"listed"`` leaves out, shape (pairs, 2); or None.
+        type_numbers: LAMMPS's number for each term that its file names by a label. They too are for exports.
 
     Example:
         >>> Topology(("A",), [0, 0, 0, 0], {"bond:A": [[0, 1], [2, 3]]})
@@ -34,6 +35,7 @@ class Topology:
     groups: dict[str, Any] = field(default_factory=dict)
     masses: Any = None
     listed_pairs: Any = None
+    type_numbers: dict[str, int] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         kinds = np.asarray(self.kinds, dtype=np.int32)

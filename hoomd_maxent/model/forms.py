@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -53,9 +54,10 @@ class Splines:
 
 @dataclass(frozen=True, eq=False)
 class Fixed:
-    """βu is ``curve``, and there are no parameters."""
+    """βu is ``curve``, and there are no parameters. It may be a ``formula``, with a "name" and "parameters"."""
 
     curve: Curve
+    formula: dict[str, Any] | None = None
     name = "fixed"
     names = ()
 

@@ -204,9 +204,23 @@ def with_shield(term: Term, data: PairData, r_cut: float) -> Term:
     return replace(term, shield=partial(coulomb_shield, -data.coupling / data.beta, radius, r_cut))
 
 
+def _kept_as_formula(term: Term, options: PairOptions, kT: float) -> Term:
+    """A pair that never meets keeps a plain core. If the others are formulas, so is that, for an engine may need it."""
+    assert isinstance(term.basis, PairBasis)
+    formula = formula_of(options.form, term.basis.size, kT)
+    if formula is None:
+        return term
+    r = np.linspace(max(term.basis.knots[0], options.r_cut / 100), options.r_cut, 100)
+    form = FormulaForm(formula, term.basis, kT, r, term.basis.background(r), weights=np.ones(len(r)))
+    parameters = dict(zip(form.names, form.start.tolist(), strict=True))
+    return replace(term, form=Fixed(lambda x: form.at(x)(form.start), {"name": form.name, "parameters": parameters}))
+
+
 def with_form(term: Term, data: PairData, options: PairOptions, kT: float) -> Term:
     """Give a term of splines the form that was asked for, starting from the curve that it has."""
-    if not term.fitted or (options.form == "spline" and not options.fixed):
+    if not term.fitted:
+        return term if options.fixed else _kept_as_formula(term, options, kT)
+    if options.form == "spline" and not options.fixed:
         return term
     assert isinstance(term.basis, PairBasis)
     r = data.survey.shells.centres

@@ -32,6 +32,8 @@ from .table import Table
 FUNCTION_POINTS, MANY_BODY_BINS = 4001, 180
 WALL = 100.0  # kT: never reached, and low enough for tables to stay well scaled
 
+LARGEST_IN_NM = 1.0  # a core that is smaller cannot be in Å
+
 
 @dataclass(frozen=True, eq=False)
 class Potential:
@@ -207,7 +209,8 @@ class Potential:
             path: The table, or the folder.
             format: A table for "lammps", "gromacs", "votca" or "hoomd"; or a folder for "lammps-input",
                 "gromacs-input", "hoomd-input" or "openmm".
-            length_unit, energy_unit: Convert to these; see `Units`. None takes the engine's usual ones.
+            length_unit, energy_unit: Convert to these; see `Units`. None takes the engine's usual ones. Where only the
+                energies have a unit, ``length_unit`` says what that of the lengths is.
             overwrite: Replace files that are as this program wrote them.
             configuration: The particles, which a folder needs. `Result.write` supplies them.
             names: What a VOTCA job calls its terms. `Result.write` supplies those too.
@@ -219,8 +222,18 @@ class Potential:
             InputError: The engine lacks a term, or a file is in the way. Nothing is then written.
         """
         writer = writer_for(format)
-        usual = writer.units(self.units)
-        own = self.in_units(length_unit or usual.length, energy_unit or usual.energy)
+        stated = (
+            replace(self, units=Units(length_unit, self.units.energy))
+            if length_unit and self.units.energy and not self.units.length
+            else self
+        )
+        if writer.molar and stated.units.energy and not stated.units.length and self.r_min.max() > LARGEST_IN_NM:
+            raise InputError(
+                f"The energies are in {self.units.energy}, but the unit of length was never stated, and this "
+                "engine needs nm. Say which it is with --length-unit."
+            )
+        usual = writer.units(stated.units)
+        own = stated.in_units((length_unit if stated is self else None) or usual.length, energy_unit or usual.energy)
         configuration = configuration and configuration.scaled(own.r_cut / self.r_cut)
         return export(writer, own._force_field(configuration, names or {}), Path(path), overwrite)
 

@@ -188,7 +188,8 @@ def _configuration(state: State, positions: Array) -> Configuration:
     # The export reads the model's own list, under whichever rule it has.
     named_by_rule = not {LISTED, *TIES} & set(state.target.exclusions or ())
     listed = None if named_by_rule else pairs_of(system.excluded, len(system.kinds))
-    topology = Topology(types, places[system.kinds], system.groups, masses, listed)
+    type_numbers = state.target.topology.type_numbers if state.target.topology else {}
+    topology = Topology(types, places[system.kinds], system.groups, masses, listed, type_numbers)
     return Configuration(system.box, topology, system.box.from_fixed(positions))
 
 

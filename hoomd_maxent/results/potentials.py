@@ -10,6 +10,7 @@ from ..control.fit import Fit
 from ..geometry.environment import Environment
 from ..model.bonded_histogram import BondedHistogram
 from ..model.bonded_potential import BondedPotential
+from ..model.forms import Fixed
 from ..model.formula_form import FormulaForm
 from ..model.many_body_potential import ManyBodyPotential
 from ..model.many_body_terms import ManyBodyBasis, many_body_grid
@@ -39,7 +40,7 @@ def _bonded_view(fit: Fit, term: Term, functions: Curve) -> tuple[Array, Array]:
 def _formula(term: Term, theta: Array) -> dict[str, Any] | None:
     """Return the name and the parameters of a term's formula, if it has one. ``theta`` is its own part."""
     if not isinstance(term.form, FormulaForm):
-        return None
+        return term.form.formula if isinstance(term.form, Fixed) else None
     fitted = dict(zip(term.form.names, theta.tolist(), strict=True))
     return {"name": term.form.name, "parameters": fitted | dict(term.form.constants)}
 

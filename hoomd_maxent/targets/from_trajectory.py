@@ -213,10 +213,10 @@ def count_distributions(trajectory: Trajectory) -> dict[str, Distribution]:
     return counter.distributions()
 
 
-def _normalised(counts: Array, numbers: Array, volume: float, shells: Shells) -> Array:
+def normalised(counts: Array, numbers: Array, volume: float, shells: Shells) -> Array:
     """Return g(r). That of a type with itself is zero if it has one particle."""
     ideal = np.outer(pair_products(numbers) * like_pair_share(np.maximum(numbers, 1)), shells.volumes)
-    return np.divide(counts * volume, ideal, out=np.zeros_like(ideal), where=ideal > 0)
+    return np.divide(counts * volume, ideal, out=np.zeros(np.shape(counts)), where=ideal > 0)
 
 
 def _unsteady(frames: Sequence[int], bonded: BondedCounter, segments: Segments) -> Unsteady | None:
@@ -266,7 +266,7 @@ def count_on(
                 f"The box of {trajectory.path} collapses or turns flat. Select other frames with --frames."
             )
         counts, swing = count(snapshot, shells), first.box.volume / box.volume - 1
-        g.add(block, _normalised(counts, count.numbers, box.volume, shells), swing)
+        g.add(block, normalised(counts, count.numbers, box.volume, shells), swing)
         segments.add(index, counts, box.volume, bonded.add(block, snapshot, swing))
         surroundings.add(block, snapshot, swing)
         numbers += count.numbers

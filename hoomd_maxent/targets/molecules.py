@@ -42,7 +42,9 @@ def topology_of(atoms: Atoms, kinds: Array, types: Sequence[str], rule: Sequence
         return None
     part, masses = atoms.subset(kept), masses_of(atoms, kinds, types)
     listed = np.concatenate([NO_PAIRS, *(pairs for name, pairs in part.ties.items() if name in (rule or ()))])
-    return Topology(tuple(types), kinds[kept], part.groups, masses and list(masses.values()), listed)
+    return Topology(
+        tuple(types), kinds[kept], part.groups, masses and list(masses.values()), listed, atoms.type_numbers
+    )
 
 
 def charges_of(

@@ -20,7 +20,7 @@ from .snapshots import Snapshots
 from .spare_terms import SpareTerm
 from .totals import Total
 
-TOPOLOGY = Schema("types", "kinds", "groups", "masses", "listed_pairs")
+TOPOLOGY = Schema("types", "kinds", "groups", "masses", "listed_pairs", "type_numbers")
 SNAPSHOTS = Schema(
     "edges", "positions", "slowest", "independent", "counted", "boxes", "spacing", "unlike_liquid", "isolated"
 )
@@ -163,8 +163,10 @@ def digest(arguments: Mapping[str, Any]) -> str:
         value = arguments[key]
         sha.update(value.tobytes() if isinstance(value, np.ndarray) else repr(value).encode())
     for key, value in _optional_part(arguments).items():
-        if key == "topology" and value["listed_pairs"] is None:  # as before format version 3
-            del value["listed_pairs"]
+        if key == "topology":  # as in format version 3, and without listed pairs as in version 2
+            value = {name: each for name, each in value.items() if name != "type_numbers"}
+            if value["listed_pairs"] is None:
+                del value["listed_pairs"]
         sha.update(json.dumps([key, value], default=_array_digest).encode())
     return sha.hexdigest()
 

@@ -23,6 +23,11 @@ class Writer(NamedTuple):
     folder: bool = False
     many_body: bool = False
 
+    @property
+    def molar(self) -> bool:
+        """Whether the engine knows only nm and kJ/mol."""
+        return self.units is _molar
+
 
 def _molar(stated: Units) -> Units:
     return Units(stated.length and "nm", stated.energy and "kJ/mol")

@@ -101,12 +101,19 @@ class Configuration(NamedTuple):
 
     @property
     def reduced_vectors(self) -> Array:
-        """The vectors of the same lattice as rows, with the least tilts, as GROMACS and OpenMM demand."""
+        """The vectors of the same lattice as rows, with the least tilts, as most engines demand."""
         a, b, c = self.box.matrix.T.copy()
         c -= np.rint(c[1] / b[1]) * b
         c -= np.rint(c[0] / a[0]) * a
         b -= np.rint(b[0] / a[0]) * a
         return np.array([a, b, c])
+
+    @property
+    def reduced(self) -> "Configuration":
+        """The same configuration, in the box of the `reduced_vectors`."""
+        _, (xy, ly, _), (xz, yz, lz) = self.reduced_vectors.tolist()
+        box = replace(self.box, xy=xy / ly, xz=xz / lz, yz=yz / lz)
+        return Configuration(box, self.topology, box.shortest(self.positions))
 
 
 @dataclass(frozen=True, eq=False)
@@ -135,6 +142,16 @@ class ForceField:
     @property
     def pairs(self) -> list[tuple[int, int]]:
         return type_pairs(len(self.types))
+
+    @property
+    def type_numbers(self) -> Mapping[str, int]:
+        """LAMMPS's number for each term that the user's data file names by a label. An improper's is of no use."""
+        numbers = self.configuration.topology.type_numbers if self.configuration else {}
+        return {
+            curve.term: numbers[curve.term]
+            for curve in self.bonded
+            if curve.term in numbers and curve.type != curve.term
+        }
 
     def of_kind(self, kind: str) -> list[BondedCurve]:
         return [curve for curve in self.bonded if curve.kind == kind]

@@ -24,6 +24,8 @@ FUNCTIONS = {  # by kind and formula
 }
 ROOM_FOR_BUFFER = 1.4  # times the range: in a narrower half box, the neighbours are listed at every step
 BEYOND_EXCLUDED = 1.25  # times the distance of the farthest excluded pair, which the Coulomb range must reach
+WITHIN_RANGE = 0.9  # of that range: grompp stops at an excluded pair beyond
+BELOW_HALF = 1 - 1e-5  # a cutoff of half the box must stay below it in single precision
 COUPLING_STEPS, DRIFT = 200, 5e-4  # the thermostat's time, and the kT that missed pairs may add to a particle in it
 
 SETTINGS = """integrator = md
@@ -61,8 +63,8 @@ cd "$(dirname "$0")"
 def _lennard_jones(field: ForceField) -> list[dict[str, float]]:
     if not field.style or field.style[0] != "lj":
         raise InputError(
-            "GROMACS no longer reads tables of pairs, so every pair must be Lennard-Jones. Invert with --form lj, "
-            "or export to OpenMM, LAMMPS or HOOMD."
+            "GROMACS no longer reads tables of pairs, so every pair must be Lennard-Jones. Invert with --form lj "
+            "and with no pair fixed, or export to OpenMM, LAMMPS or HOOMD."
         )
     if shorter := [
         name
@@ -154,17 +156,24 @@ def _settings(field: ForceField, configuration: Configuration) -> str:
     if field.charges is not None:
         excluded = BOND.measure(box, positions, np.concatenate([NO_PAIRS, pairs_of(field.excluded, len(positions))]))
         reach = max(reach, min(BEYOND_EXCLUDED * excluded.max(initial=0.0), 0.999 * box.half))
+        if excluded.max(initial=0.0) > WITHIN_RANGE * reach:
+            raise InputError(
+                "GROMACS needs every excluded pair well within the Coulomb range, and the box is too small for "
+                "that. Invert with more --model-particles, or export to OpenMM, LAMMPS or HOOMD."
+            )
         ranges = (
             f"coulombtype = PME\nepsilon-r = {MOLAR.coulomb_constant() / field.coulomb:.10g}\newald-rtol = 1e-5\n"
             f"pme-order = 6\nfourierspacing = {min(reach / 8, spacing / 2):.4g}\n"
         )
+    longest = BELOW_HALF * box.half
+    reach = min(reach, longest)
     if box.half < ROOM_FOR_BUFFER * reach:
         ranges += f"verlet-buffer-tolerance = -1\nnstlist = 1\nrlist = {float(reach)!r}\n"
     else:
         ranges += f"verlet-buffer-tolerance = {DRIFT * field.kT / coupling_time:.2g}\n"
     return SETTINGS.format(
         time_step=time_step,
-        r_cut=field.r_cut,
+        r_cut=float(min(field.r_cut, longest)),
         reach=float(reach),
         ranges=ranges,
         coupling_time=coupling_time,

@@ -8,7 +8,7 @@ import numpy as np
 
 from ...arrays import Array
 from ...geometry.exclusions import LISTED, USUAL_RULES, rule_for
-from .force_field import BONDED_POINTS, POINTS, BondedCurve, Files, ForceField, commented, slopes_down
+from .force_field import BONDED_POINTS, POINTS, BondedCurve, Configuration, Files, ForceField, commented, slopes_down
 
 FORMAT_VERSION = 1
 TABULATED = ("bond", "angle", "dihedral")  # the bonded forces of which HOOMD has a `Table`
@@ -19,10 +19,11 @@ BONDED_STYLES = {  # by kind and formula
     ("angle", "cosine"): "CosineSquared",
     ("dihedral", "periodic"): "Periodic",
 }
+BUFFER = 0.15  # of the cutoff
 MESH_SPACING = 0.3  # of the spacing between particles, for PPPM of order 6
 
 LOAD = "import json, pathlib\n\nsaved = json.loads(pathlib.Path({path!r}).read_text())\n"
-NEIGHBOURS = 'nlist = hoomd.md.nlist.Cell(buffer=0.15 * saved["r_cut"], exclusions=saved.get("exclusions", ["bond"]))\n'
+NEIGHBOURS = 'nlist = hoomd.md.nlist.Cell(buffer=saved["buffer"], exclusions=saved.get("exclusions", ["bond"]))\n'
 TABLE = """table = hoomd.md.pair.Table(nlist, saved["r_cut"])
 for pair in saved["pairs"]:
     table.params[tuple(pair["types"])] = pair["params"]
@@ -74,6 +75,15 @@ def _rule(field: ForceField) -> tuple[str, ...] | None:
     return rule_for(field.excluded, len(topology.kinds), topology.groups, USUAL_RULES[:-1])
 
 
+def _mesh(configuration: Configuration | None) -> list[int]:
+    """Return the points along each edge. They are a power of two, which HOOMD needs under MPI."""
+    edges = np.full(3, 10.0)  # in spacings
+    if configuration:
+        box, _, positions = configuration
+        edges = np.linalg.norm(box.matrix, axis=0) / (box.volume / len(positions)) ** (1 / 3)
+    return [max(int(2 ** np.ceil(np.log2(edge / MESH_SPACING))), 8) for edge in edges]
+
+
 def tables_and_lines(field: ForceField) -> tuple[dict[str, Any], str]:
     """Return the content of the JSON file, and the Python that makes ``forces`` of it once it is in ``saved``."""
     r = np.linspace(0, field.r_cut, POINTS + 1)
@@ -86,6 +96,7 @@ def tables_and_lines(field: ForceField) -> tuple[dict[str, Any], str]:
             formula = dict(field.style[1][pair])
             pairs[-1] |= {"r_cut": formula.pop("r_cut"), "formula": formula}
     content: dict[str, Any] = {"format_version": FORMAT_VERSION, "r_cut": field.r_cut, "kT": field.kT}
+    content["buffer"] = BUFFER * field.r_cut
     content |= {"units": vars(field.units), "pairs": pairs}
     lines = NEIGHBOURS + (FORMULA.format(style=STYLES[field.style[0]]) if field.style else TABLE)
     if field.bonded or field.exclusions:
@@ -104,9 +115,8 @@ def tables_and_lines(field: ForceField) -> tuple[dict[str, Any], str]:
     if "bonded_formulas" in content:
         lines += BONDED_FORMULAS
     if field.charges is not None:
-        side = len(field.configuration.positions) ** (1 / 3) if field.configuration else 10.0
         content["charges"] = dict(zip(field.types, (field.charges * np.sqrt(field.coulomb)).tolist(), strict=True))
-        content["resolution"] = [int(2 ** np.ceil(np.log2(side / MESH_SPACING)))] * 3
+        content["resolution"] = _mesh(field.configuration)
         lines += CHARGES
     return content, lines
 

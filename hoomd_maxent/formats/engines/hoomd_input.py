@@ -94,6 +94,12 @@ def write_input(field: ForceField, folder: Path) -> tuple[Files, str]:
     content, lines = tables_and_lines(field)
     content["snapshot"] = _snapshot(field, content)
     content["box"] = astuple(field.configuration.box)
+    # A neighbour list must stay within half the box, even where the cutoff is that half.
+    half = field.configuration.box.half * (1 - 1e-9)
+    content["buffer"] = float(np.clip(half - field.r_cut, 0, content["buffer"]))
+    content["r_cut"] = min(content["r_cut"], half)
+    for pair in (pair for pair in content["pairs"] if "r_cut" in pair):
+        pair["r_cut"] = min(pair["r_cut"], half)
     content["time_step"] = safe_time_step(field)
     script = SCRIPT.format(forces=textwrap.indent(lines, "    ").rstrip())
     advice = "from model import make_simulation  # in that folder\n\nmake_simulation().run(1000)\n"

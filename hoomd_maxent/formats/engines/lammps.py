@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
+from ...arrays import Array
 from ...units import Units
 from .force_field import (
     BONDED_POINTS,
@@ -25,7 +26,10 @@ OWN_POINTS = 20_000  # of LAMMPS's own table in r², which is coarse at small r
 ALL_POINTS, FEWEST_POINTS = 120_000, 3000  # many pairs share the first, for larger tables would not stay in the cache
 STYLES = {"lj": "lj/cut", "mie": "mie/cut", "morse": "morse", "yukawa": "yukawa"}
 UNIT_STYLES = {Units("angstrom", "kcal/mol"): "real", Units("angstrom", "eV"): "metal"}
-KSPACE_ACCURACY = 5e-5  # over the force between two charges at their mean spacing
+KSPACE_ACCURACY = (
+    1e-4  # over the force between two charges at their mean spacing, or over kT per spacing if that is more
+)
+FEW_CHARGES = 150  # for no more than these a plain Ewald sum is quicker than a mesh
 # The styles that every build has, by kind and formula. LAMMPS's harmonic forms lack the factor of one half.
 BONDED_STYLES = {
     ("bond", "harmonic"): "harmonic",
@@ -34,7 +38,31 @@ BONDED_STYLES = {
 }
 
 
-def pair_lines(field: ForceField, name: str, numbers: Sequence[int], many_body: Sequence[Style]) -> str:
+def _long_range_lines(field: ForceField, charges: Array, whole_input: bool) -> str:
+    """LAMMPS takes its Coulomb constant from its unit style.
+
+    It measures accuracy by two unit charges at unit distance.
+    """
+    _, spacing = field.pair_range()
+    dielectric = (field.units.coulomb_constant() if field.units in UNIT_STYLES else 1.0) / field.coulomb
+    force = max(field.coulomb * np.abs(charges[charges != 0]).min() ** 2 / spacing**2, field.kT / spacing)
+    accuracy = KSPACE_ACCURACY * force / (dielectric * field.coulomb)
+    few = whole_input and field.configuration and field.configuration.topology.numbers @ (charges != 0) <= FEW_CHARGES
+    lines = f"dielectric {dielectric:.10g}\nkspace_style {'ewald' if few else 'pppm'} {accuracy:.3g}\n"
+    if whole_input:
+        return lines
+    own = UNIT_STYLES.get(field.units, "lj")
+    by_style = {"lj": 1.0} | {style: units.coulomb_constant() for units, style in UNIT_STYLES.items()}
+    others = (f"{constant / field.coulomb:.10g} under {style}" for style, constant in by_style.items() if style != own)
+    return (
+        commented([f"This dielectric constant is for units {own}. For the same numbers it is {' and '.join(others)}."])
+        + lines
+    )
+
+
+def pair_lines(
+    field: ForceField, name: str, numbers: Sequence[int], many_body: Sequence[Style], whole_input: bool = False
+) -> str:
     """Use LAMMPS's own style where it has one. Its Yukawa has one κ for all pairs. ``numbers`` are the types'."""
     points = min(max(ALL_POINTS // len(field.labels("-")), FEWEST_POINTS), OWN_POINTS)
     style, settings = "table", f"linear {points}"
@@ -47,12 +75,8 @@ def pair_lines(field: ForceField, name: str, numbers: Sequence[int], many_body: 
         ]
     overlays = [(each.name, f"{each.name} {each.arguments}") for each in many_body]
     if field.charges is not None:
-        reach, spacing = field.pair_range()
-        dielectric = (field.units.coulomb_constant() if field.units in UNIT_STYLES else 1.0) / field.coulomb
-        # LAMMPS measures its accuracy by two unit charges at unit distance, in a vacuum.
-        accuracy = KSPACE_ACCURACY * np.abs(field.charges[field.charges != 0]).min() ** 2 / (dielectric * spacing**2)
-        overlays.append((f"coul/long {reach:.8g}", "coul/long"))
-        ending += f"dielectric {dielectric:.10g}\nkspace_style pppm {accuracy:.3g}\n"
+        overlays.append((f"coul/long {field.pair_range()[0]:.8g}", "coul/long"))
+        ending += _long_range_lines(field, field.charges, whole_input)
     lines, prefix = f"pair_style {style} {settings}\n", ""
     if overlays:
         lines = f"pair_style hybrid/overlay {style} {settings} {' '.join(words for words, _ in overlays)}\n"
@@ -157,5 +181,6 @@ def write_table(field: ForceField, path: Path) -> tuple[Files, str]:
         lines += commented(["Run LAMMPS in the folder of these files."])
     lines += pair_lines(field, name, numbers, styles)
     for kind in TABLE_KINDS.values():
-        lines += bonded_lines(field, kind, name, _own_numbers([curve.type for curve in field.of_kind(kind)]))
+        numbered = [field.type_numbers.get(curve.term, curve.type) for curve in field.of_kind(kind)]
+        lines += bonded_lines(field, kind, name, _own_numbers(list(map(str, numbered))))
     return files, lines

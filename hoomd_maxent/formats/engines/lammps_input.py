@@ -87,7 +87,7 @@ def _data(field: ForceField, configuration: Configuration, terms: _Terms, style:
     head += "\n"
     for axis, low, length in zip("xyz", -box.matrix.sum(axis=1) / 2, np.diag(box.matrix), strict=True):
         head += f"{low:.12g} {low + length:.12g} {axis}lo {axis}hi\n"
-    tilts = box.matrix[[0, 0, 1], [1, 2, 2]]
+    tilts = box.matrix[[0, 0, 1], [1, 2, 2]] * (1 - 1e-10)  # LAMMPS refuses half an edge that is rounded up
     if tilts.any():
         head += f"{' '.join(map(str, tilts))} xy xz yz\n"
     return head + body
@@ -106,8 +106,8 @@ def _ghost_range(field: ForceField, configuration: Configuration, terms: _Terms)
 
 def write_input(field: ForceField, folder: Path) -> tuple[Files, str]:
     """A folder with a script to include, a short run, the tables, and a configuration in equilibrium."""
-    configuration = field.configuration
-    assert configuration is not None
+    assert field.configuration is not None
+    configuration = field.configuration.reduced
     terms = _terms(field, len(configuration.positions))
     style = ATOM_STYLES[bool(terms.types), field.charges is not None]
     units = UNIT_STYLES.get(field.units, "lj")
@@ -120,7 +120,7 @@ def write_input(field: ForceField, folder: Path) -> tuple[Files, str]:
     room = f" extra/bond/per/atom {np.bincount(terms.late_bonds[:, 1:].ravel()).max()}" if terms.late_bonds.size else ""
     type_numbers = range(1, len(field.types) + 1)
     many_body = many_body_styles(field, MANY_BODY, type_numbers)
-    pair_style, _, coefficients = pair_lines(field, TABLES, type_numbers, many_body).partition("\n")
+    pair_style, _, coefficients = pair_lines(field, TABLES, type_numbers, many_body, whole_input=True).partition("\n")
     # The local/density of LAMMPS 2025 frees a pointer that it never set. Before the data are read, that is still zero.
     script += f"{pair_style}\nread_data {DATA}{room}\n{coefficients}"
     for kind in TABLE_KINDS.values():

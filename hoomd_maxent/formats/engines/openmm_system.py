@@ -11,6 +11,7 @@ import numpy as np
 
 from ...arrays import Array
 from ...errors import InputError
+from ...geometry.connectivity import links_of
 from ...geometry.environment import LocalDensity, TripletAngle
 from ...geometry.exclusions import pairs_of
 from .force_field import BONDED_POINTS, MOLAR, BondedCurve, Configuration, ForceField, ManyBodyCurve
@@ -117,7 +118,8 @@ def _add_pairs(forces: Element, field: ForceField, kinds: Array, excluded: Array
 def _add_charges(forces: Element, field: ForceField, valences: Array, excluded: Array) -> None:
     """OpenMM has no dielectric constant, so the charges are scaled by its root."""
     force = node(
-        forces, "Force", type="NonbondedForce", name="charges", version=2, forceGroup=0, recipForceGroup=-1,
+        forces, "Force", type="NonbondedForce", name="charges", version=4, forceGroup=0, recipForceGroup=-1,
+        exceptionsUsePeriodic=1, includeDirectSpace=1,
         method=PME, cutoff=_cutoff(field), ewaldTolerance=EWALD_TOLERANCE, rfDielectric=1,
         dispersionCorrection=0, useSwitchingFunction=0, switchingDistance=-1,
         **dict.fromkeys(("alpha", "nx", "ny", "nz", "ljAlpha", "ljnx", "ljny", "ljnz"), 0),
@@ -125,6 +127,15 @@ def _add_charges(forces: Element, field: ForceField, valences: Array, excluded: 
     charges = valences * np.sqrt(field.coulomb / MOLAR.coulomb_constant())
     listing(force, "Particles", "Particle", ({"q": charge, "sig": 1, "eps": 0} for charge in charges.tolist()))
     listing(force, "Exceptions", "Exception", _members(excluded, q=0, sig=1, eps=0))
+    for tag in ("GlobalParameters", "ParticleOffsets", "ExceptionOffsets"):
+        listing(force, tag)
+
+
+def _add_molecules(forces: Element, configuration: Configuration) -> None:
+    """OpenMM finds molecules by bonds of its own kinds, which a table is not. These have no stiffness."""
+    links = np.unique(np.sort(links_of(configuration.topology.groups)), axis=0)
+    force = node(forces, "Force", type="HarmonicBondForce", name="molecules", version=2, forceGroup=0, usesPeriodic=1)
+    listing(force, "Bonds", "Bond", _members(links, d=0, k=0))
 
 
 def _bonded_energy(functions: Element, curve: BondedCurve) -> str:
@@ -228,6 +239,8 @@ def system_element(field: ForceField, configuration: Configuration) -> Element:
     _add_pairs(forces, field, kinds, excluded)
     if field.charges is not None:
         _add_charges(forces, field, field.charges[kinds], excluded)
+    if configuration.topology.groups:
+        _add_molecules(forces, configuration)
     for curve in field.bonded:
         if len(groups := field.groups_of(curve)):
             _add_bonded(forces, curve, groups)

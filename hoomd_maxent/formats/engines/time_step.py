@@ -3,12 +3,14 @@
 import numpy as np
 
 from ...arrays import Array
-from ...geometry.variables import variable_of
-from .force_field import ForceField
+from ...geometry.variables import BONDED, variable_of
+from .force_field import BondedCurve, ForceField
 
 PHASE = 0.2  # radians of the fastest vibration in one step: about thirty steps in a period
 HIGHEST_REACHED = 6.0  # kT: a term's stiffness is taken at up to this energy
 TRAVEL = 0.005  # of the cutoff, in one step at thermal speed
+HEATING, COOLING_STEPS = 0.01, 100  # the share by which torsions may raise the temperature, against such a thermostat
+NEARLY_STRAIGHT = 0.35  # radians
 
 
 def _stiffness(x: Array, u: Array, kT: float) -> float:
@@ -23,6 +25,38 @@ def _coulomb(field: ForceField, pair: int, r: Array) -> Array:
         return np.zeros_like(r)
     strength = field.coulomb * np.prod(field.charges[list(field.pairs[pair])])
     return strength / np.maximum(r, field.r_cut / 5)
+
+
+def _straightness(field: ForceField, triples: Array) -> float:
+    """Return w, where w δ² is the chance that one of these angles is within δ of a line.
+
+    It is that of their own term's Boltzmann distribution, or without one as the configuration has it.
+    """
+    assert field.configuration is not None
+    first, theta = triples[0], np.linspace(0, np.pi, 721)
+    for curve in field.of_kind("angle"):
+        groups = field.groups_of(curve)
+        if np.any(np.all(groups == first, axis=1) | np.all(groups == first[::-1], axis=1)):
+            u = curve.energies(np.degrees(theta)) / field.kT
+            weights = np.exp(u.min() - u)
+            return float((weights[0] + weights[-1]) / 2 / np.trapezoid(weights * np.sin(theta), theta))
+    box, _, positions = field.configuration
+    sines = np.sin(np.radians(BONDED["angle"].measure(box, positions, triples)))
+    return float(np.mean(sines < NEARLY_STRAIGHT) / NEARLY_STRAIGHT**2)
+
+
+def _swing_of_torsion(field: ForceField, curve: BondedCurve) -> float:
+    """Return the radians by which a torsion's arm may swing in a step.
+
+    A torsion is singular where an angle is straight. A step of δ that passes there heats by about ΔU² / kT, where ΔU is
+    the torsion's barrier. The chance of that is w δ², so the temperature rises by ``steps × w δ² (ΔU / kT)²``.
+    """
+    groups = field.groups_of(curve) if field.configuration else ()
+    if not len(groups):
+        return np.inf
+    straightness = max(_straightness(field, np.array(groups)[:, start : start + 3]) for start in (0, 1))
+    barrier = min(np.ptp(curve.energies(np.linspace(-180, 180, 361))) / field.kT, HIGHEST_REACHED)
+    return float(np.sqrt(HEATING / (COOLING_STEPS * straightness * barrier**2 + 1e-300)))
 
 
 def safe_time_step(field: ForceField) -> float:
@@ -41,5 +75,6 @@ def safe_time_step(field: ForceField) -> float:
         x = np.linspace(*term.span, 200)
         stiffness = _stiffness(x, term.weight * term.energies(x), field.kT)
         squared_frequencies.append(stiffness * term.variable.inverse_mass(sum(term.span) / 2) / lightest)
-    by_travel = TRAVEL * field.r_cut * np.sqrt(lightest / field.kT)
+    travels = [TRAVEL * field.r_cut, *(arm * _swing_of_torsion(field, curve) for curve in field.of_kind("dihedral"))]
+    by_travel = min(travels) * np.sqrt(lightest / field.kT)
     return float(f"{min(PHASE / np.sqrt(max(squared_frequencies) + 1e-300), by_travel):.2g}")
