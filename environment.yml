@@ -8,12 +8,12 @@ dependencies:
   - click>=8.2
   - defusedxml>=0.7
   - freud>=3.1
-  - gsd>=3.3
+  - gsd>=5.0
   - matplotlib-base>=3.8
   - numba>=0.61
   - numpy>=2.0
   - openpyxl>=3.1
-  - periodictable>=1.7
+  - periodictable>=1.7.1
   - scipy>=1.13
   - threadpoolctl>=3.1
   - tqdm>=4.66

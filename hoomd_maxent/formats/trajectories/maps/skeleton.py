@@ -22,7 +22,8 @@ def _distances(box: Box, positions: Array) -> sparse.coo_array:
     reach = WINDOW if n > MOST_COMPARED else n
     i = np.concatenate([np.arange(n - step) for step in range(1, reach)])
     j = np.concatenate([np.arange(step, n) for step in range(1, reach)])
-    return sparse.coo_array((np.linalg.norm(box.shortest(positions[i] - positions[j]), axis=1) + 1e-9, (i, j)), (n, n))
+    lengths = np.linalg.norm(box.shortest(positions[i] - positions[j]), axis=1) + 1e-9
+    return sparse.coo_array((lengths, (i.astype(np.int32), j.astype(np.int32))), (n, n))
 
 
 def shortest_links(box: Box, positions: Array) -> Array:
