@@ -9,13 +9,12 @@ from scipy import linalg
 
 from ..arrays import Array
 from ..formats.schema import Record, Schema
+from ..inference.compromise import weighted_projection
+from ..inference.posterior import Posterior, whitening
 from ..model.averages import Averages
-from .compromise import weighted_projection
 from .equations import Equations, linearise
 from .fit import Errors, Fit
-from .large_posterior import posterior_of
 from .pooling import slow_ratio
-from .posterior import Posterior, whitening
 
 ESTIMATE = Schema(
     "theta",
@@ -131,31 +130,33 @@ def estimate(
     # A parameter on its bound cannot meet its equation, and must not pull at the others.
     at_bound = model.at_bound(theta)
     free = ~at_bound | at_bound.all()
-    projection, compromise = weighted_projection(equations._replace(response=equations.response[:, free]))
+    projection, compromise = weighted_projection(
+        equations.response[:, free], equations.observed, noise, equations.slack, equations.hard
+    )
 
     # The unknown is θ less its prior mean.
     prior_mean = model.prior_mean(theta)
     response = projection @ equations.response
     observed = projection @ equations.observed + response @ (theta - prior_mean)
 
-    def posterior_given(values: Array, row_noise: Array) -> Posterior:
+    def posterior_given(row_noise: Array) -> Posterior:
         prior = partial(model.prior_covariance, theta)
-        return posterior_of(prior, response, values, projection @ row_noise @ projection.T)
+        return Posterior(prior, response, observed, projection @ row_noise @ projection.T)
 
-    posterior = posterior_given(observed, noise)
-    draws = [hyperparameters]
-    if model.has_hyperparameters:
-        hyperparameters = posterior.most_probable_hyperparameters(hyperparameters)
-        draws = posterior.sample_hyperparameters(hyperparameters) if final else [hyperparameters]
+    posterior = posterior_given(noise)
+    hyperparameters = posterior.most_probable_hyperparameters(hyperparameters)
+    offset, covariance = posterior.given(hyperparameters)
     if final:
-        offset, _ = posterior.moments([hyperparameters])
         goal = model.after_step(theta, prior_mean + offset - theta)
         noise = noise + _extrapolation_noise(fit, equations, averages, goal)
-        posterior = posterior_given(observed, noise)
-    offset, covariance = posterior.moments(draws)
+        posterior = posterior_given(noise)
+        _, covariance = posterior.given(hyperparameters)
 
-    # Endless sweeps would leave the target's noise alone.
-    _, target_covariance = posterior_given(response @ offset, equations.target_noise + 1e-6 * noise).moments(draws)
+    # Endless sweeps would leave the target's noise alone. What they would remove is the model's part.
+    _, endless = posterior_given(equations.target_noise + 1e-6 * noise).given(hyperparameters)
+    of_model = covariance - endless
+    if final:
+        offset, covariance = posterior.averaged(hyperparameters)
 
     variance_shares = [1.0]
     if len(averages) > 1:
@@ -166,7 +167,7 @@ def estimate(
     return Estimate(
         theta=prior_mean + offset,
         covariance=covariance,
-        target_covariance=target_covariance,
+        target_covariance=covariance - of_model,
         hyperparameters=hyperparameters,
         compromise=compromise,
         variance_shares=variance_shares,

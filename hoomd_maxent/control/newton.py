@@ -7,18 +7,17 @@ import numpy as np
 from ..arrays import Array
 from ..errors import InputError
 from ..formats.schema import Record, Schema
+from ..inference.prior import HYPERPRIOR_MEAN
 from ..model.averages import Averages
-from ..model.smoothness import HYPERPRIOR_MEAN
 from .blocks import BLOCK, Block, Recorder
 from .estimate import Estimate, estimate
 from .fit import Fit
 from .pooling import BAD_MISFIT, WORSE, pool, still_useful
-from .posterior import MANY_EQUATIONS
 from .steering import Steering
 from .trust_region import levenberg_step
 
 FIRST_BLOCK = 96  # frames over all walkers; theory stands in for the covariance this early
-FRAMES_PER_COEFFICIENT = 3  # in the first block of a large model
+FRAMES_PER_COEFFICIENT = 3  # at least, in the first block
 SHORTEST_WALK = 12  # frames per walker in one block
 LONGEST_STEP = 0.4  # kT; the response is far from linear beyond
 OVERSHOT, SHORTEST_STEP = 2.0, 0.1  # the radius is divided by the first after an overshoot, down to the second
@@ -59,9 +58,7 @@ class NewtonController:
         n_states = len(fit.states)
         self.fit = fit
         self.theta = self.best_theta = fit.model.start
-        self.block_frames = FIRST_BLOCK * n_states
-        if fit.model.size >= MANY_EQUATIONS:  # a step is dear, and few frames would miss most of the slow modes
-            self.block_frames = FRAMES_PER_COEFFICIENT * fit.model.size
+        self.block_frames = max(FIRST_BLOCK * n_states, FRAMES_PER_COEFFICIENT * fit.model.size)
         self.shares = [1 / n_states] * n_states
         self.radius = LONGEST_STEP / (OVERSHOT if fit.redundant else 1)
         self.blocks: list[list[Block]] = [[] for _ in fit.states]

@@ -16,7 +16,7 @@ from scipy import linalg
 
 from ..arrays import Array
 from ..formats.schema import Record, Schema
-from ..model.smoothness import HYPERPRIOR_MEAN
+from ..inference.prior import HYPERPRIOR_MEAN
 from .blocks import Recorder
 from .fit import Fit
 

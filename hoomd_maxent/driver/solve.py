@@ -11,7 +11,6 @@ from threadpoolctl import threadpool_limits
 
 from ..control.fit import Fit
 from ..control.inversion import Inversion
-from ..control.posterior import MANY_EQUATIONS
 from ..cores import usable_cores
 from ..errors import InputError, with_keywords
 from ..formats.gsd_writer import TrajectoryWriter
@@ -42,6 +41,7 @@ from .run import Run
 from .run_files import RunFiles
 
 LOG = logging.getLogger("hoomd_maxent")
+LARGE_MATRIX = 400  # rows, from which on linear algebra gains from threads
 
 
 @keeping_inputs()
@@ -168,7 +168,7 @@ def _tell(notes: list[str], aloud: bool) -> None:
 
 
 def _threads_for(inversion: Inversion, settings: dict[str, Any]) -> Any:
-    return threadpool_limits(settings["threads"] if inversion.fit.model.size >= MANY_EQUATIONS else 1)
+    return threadpool_limits(settings["threads"] if inversion.fit.model.size >= LARGE_MATRIX else 1)
 
 
 def _run(

@@ -9,7 +9,7 @@ from scipy.interpolate import BSpline
 from ..arrays import Array
 from ..geometry.bins import Bins
 from ..geometry.variables import GroupVariable
-from .smoothness import matern
+from ..inference.prior import matern
 
 VISITED = 1e-3  # of the peak: the potential is fitted wherever the distribution exceeds this
 FEWEST_SAMPLES = 10.0  # in a bin at the edge of that range

@@ -8,10 +8,11 @@ from scipy import optimize
 
 from ..arrays import Array
 from ..geometry.variables import PAIR
+from ..inference.prior import HYPERPRIOR_MEAN, amplitude
+from ..inference.tuning import TUNING
 from .forms import Fixed, Splines
 from .pair_basis import PairBasis, stretched
 from .pair_terms import FOOT, PairData, PairOptions, least_wall, level_floor, with_shield
-from .smoothness import CORE_FREEDOM, HYPERPRIOR_MEAN, amplitude
 from .term import Term
 
 FEWEST_COUNTS = 20  # within the cutoff, in the whole run: with fewer, a pair never meets
@@ -57,7 +58,7 @@ def _knots(inner: float, outer: float, r_cut: float, size: float, intervals: int
 def _prior_deviation(basis: PairBasis, r: Array) -> Array:
     log_amplitude, _, power, bend = HYPERPRIOR_MEAN
     smooth = amplitude(stretched(r, basis.size), log_amplitude, power, bend)
-    return np.hypot(smooth, CORE_FREEDOM * basis.core(r)) * (r < basis.knots[-1])
+    return np.hypot(smooth, TUNING.core_freedom * basis.core(r)) * (r < basis.knots[-1])
 
 
 def _fitted_core(data: PairData, counts: Array, inner: float, size: float) -> tuple[float, float]:

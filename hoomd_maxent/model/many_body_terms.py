@@ -11,10 +11,10 @@ from scipy.interpolate import CubicSpline
 from ..arrays import Array
 from ..geometry.environment import EnvironmentBins
 from ..geometry.layout import Layout
+from ..inference.prior import matern
 from ..targets.many_body import ManyBodyCounts
 from .forms import Splines
 from .histogram import Histogram, Resolved
-from .smoothness import matern
 from .table import BONDED_STEPS, Table
 from .term import Term
 

@@ -11,7 +11,6 @@ from scipy import sparse
 from ..arrays import Array
 from ..geometry.environment import Environment
 from ..geometry.variables import BONDED, PAIR
-from .smoothness import HYPERPRIOR_MEAN
 from .term import Form, Term
 
 
@@ -58,13 +57,6 @@ class Model:
     def r_cut(self) -> float:
         """The longest of the pairs' cutoffs."""
         return float(max(term.basis.knots[-1] for term in self.pairs))
-
-    @cached_property
-    def has_hyperparameters(self) -> bool:
-        """Whether the prior depends on them. That of formulas and bonded terms does not."""
-        usual = self.prior_covariance(self.start, HYPERPRIOR_MEAN)
-        shifted = self.prior_covariance(self.start, HYPERPRIOR_MEAN + 1)
-        return not all(map(np.array_equal, usual, shifted))
 
     def _forms_with(self, theta: Array) -> Iterator[tuple[Form, Array]]:
         """Yield each term's form, with its own part of θ."""

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.interpolate import BSpline
 
 from ..arrays import Array
-from .smoothness import PairPrior
+from ..inference.prior import PairPrior
 from .term import Curve
 
 KNOT_SPACING = 0.03  # of r, or of the size where r is smaller: represents Lennard-Jones to 0.001 kT

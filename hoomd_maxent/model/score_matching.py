@@ -21,8 +21,8 @@ from ..arrays import Array
 from ..geometry.configurations import Configurations
 from ..geometry.derivatives import Derivatives
 from ..geometry.system import System
+from ..inference.prior import HYPERPRIOR_MEAN
 from ..targets.snapshots import Snapshots
-from .smoothness import HYPERPRIOR_MEAN
 from .term import Term
 
 POINTS = 1000  # of the table from which a term's slopes are looked up

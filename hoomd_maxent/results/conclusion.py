@@ -13,14 +13,13 @@ from ..constraints.quantity import RDF
 from ..control.estimate import Estimate, estimate
 from ..control.fit import Fit
 from ..control.inversion import HISTORY, Inversion
-from ..control.posterior import CHAIN_STEPS, MANY_EQUATIONS, SHORT_CHAIN_STEPS, THINNING
 from ..errors import InputError
 from ..formats.engines.force_field import Configuration
 from ..geometry.exclusions import LISTED, TIES, pairs_of
 from ..geometry.pairs import pair_products
 from ..geometry.topology import Topology
+from ..inference.prior import HYPERPRIOR_MEAN
 from ..model.averages import Averages, CheckAverages
-from ..model.smoothness import HYPERPRIOR_MEAN
 from ..model.state import State
 from ..theory import shell_volumes
 from ..unfitted.judging import judge_unfitted
@@ -88,7 +87,7 @@ def conclude(
     verdict = Verdict({"no-potential": NO_POTENTIAL}, "")
     if controller.yields_potential:
         verdict = judge(evidence, band.mean_errors, band.mean_shifts)
-    notes = fit.notes + _notes_on_size(fit) + [note for state in states for note in sample_notes(state)]
+    notes = fit.notes + [note for state in states for note in sample_notes(state)]
     if checked and verdict.findings.keys() <= {"cutoff", "drifted", "missing-term", "undetermined"}:
         for state, check in zip(fit.states, inversion.checks, strict=True):
             notes += many_body_notes(state, [each for walkers in check.configurations for each in walkers])
@@ -214,15 +213,6 @@ def _cavitates(state: StateResult) -> bool:
     window = shell_volumes(np.r_[0, r + np.gradient(r) / 2], target.dimensions) * np.cos(np.pi / 2 * r / r[-1]) ** 2
     least = np.clip(TENSION * target.densities.sum() * target.kT, *TENSION_SIGMAS * state.pressure.error)
     return bool(state.pressure.value < -least and (g - 1) @ window > 0)
-
-
-def _notes_on_size(fit: Fit) -> list[str]:
-    if not fit.model.has_hyperparameters or len(fit.model.start) < MANY_EQUATIONS:
-        return []
-    return [
-        f"With {len(fit.model.start):,} parameters, the band averages over {SHORT_CHAIN_STEPS // THINNING} priors "
-        f"and not {CHAIN_STEPS // THINNING}. Where the data are weak, its width is less sure."
-    ]
 
 
 def _evidence(

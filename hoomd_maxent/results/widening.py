@@ -13,7 +13,7 @@ from ..constraints.quantity import RDF
 from ..control.equations import state_equations
 from ..control.estimate import Estimate
 from ..control.fit import Errors, Fit
-from ..control.large_posterior import posterior_of
+from ..inference.posterior import Posterior
 from ..model.averages import Averages
 from ..model.term import Term
 from .beyond_cutoff import step_of_longer_cutoff
@@ -46,8 +46,8 @@ def _own_potential(fit: Fit, index: int, averages: Averages, theta: Array, best:
     def prior(hyperparameters: Array) -> list[Array]:
         return [histogram.term.basis.prior(hyperparameters) for histogram in state.fitted]
 
-    posterior = posterior_of(prior, equations.response[soft], equations.observed[soft], noise)
-    step, _ = posterior.moments([posterior.most_probable_hyperparameters(best.hyperparameters)])
+    posterior = Posterior(prior, equations.response[soft], equations.observed[soft], noise)
+    step, _ = posterior.given(posterior.most_probable_hyperparameters(best.hyperparameters))
     coefficients = np.zeros(fit.model.size)
     coefficients[state.columns] = step / state.beta
     return Shift(coefficients, {})

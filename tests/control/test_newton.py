@@ -1,10 +1,11 @@
-"""Which earlier blocks the Newton controller goes on using."""
+"""Which earlier blocks the Newton controller goes on using, and how it shares out frames."""
 
 from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
+from hoomd_maxent.control.newton import optimal_allocation
 from hoomd_maxent.control.pooling import still_useful
 
 
@@ -27,3 +28,14 @@ def block(frames, u=0.0, misfit=0.01, walkers=2):
 )
 def test_blocks_are_kept_while_they_can_be_trusted(old, slowest, kept):
     assert still_useful(old, block(4000), slowest) == kept
+
+
+def test_frames_are_shared_out_so_that_no_other_split_of_the_cost_does_better():
+    per_frame, costs = np.array([4.0, 1.0, 2.0]), np.array([1.0, 2.0, 3.0])
+
+    def variance_at_unit_cost(shares):
+        return np.sum(per_frame / shares) * (costs @ shares)
+
+    best = np.array(optimal_allocation(per_frame / 100, [100] * 3, costs))
+    others = np.random.default_rng(0).dirichlet([3] * 3, 200)
+    assert variance_at_unit_cost(best) <= min(map(variance_at_unit_cost, others))

@@ -8,14 +8,11 @@ then shifted to vanish at the cutoff. See Rasmussen and Williams, Gaussian Proce
 import numpy as np
 
 from ..arrays import Array
+from .tuning import TUNING
 
-# The hyperparameters are ln A, ln ℓ, p and b of `amplitude` and `PairPrior`. Each has a broad normal prior of its own.
-HYPERPRIOR_MEAN = np.array([0.5, -0.9, 4.0, 0.3])
-HYPERPRIOR_DEVIATION = np.array([2.0, 0.8, 2.5, 0.5])
-CORE_FREEDOM = 0.5  # of the background core's own height
-CORE_LENGTH = 0.3  # the correlation length of that freedom
-FEATURE_VARIANCE = 1.0  # kT², uncorrelated, at knots that were added for sharp features
-LEAST_AMPLITUDE = 2e-4  # kT; the prior never claims to know the far tail better than this
+# The hyperparameters are ln A, ln ℓ, p and b of `amplitude` and `PairPrior`.
+HYPERPRIOR_MEAN = np.array(TUNING.hyperprior_mean)
+HYPERPRIOR_DEVIATION = np.array(TUNING.hyperprior_deviation)
 
 
 def matern(distance: Array) -> Array:
@@ -31,7 +28,7 @@ def amplitude(x: Array, log_amplitude: float, power: float, bend: float) -> Arra
     """
     t = np.maximum(x - 1, 0)
     decay = max(power, 0) * t * np.exp(np.clip(bend, 0, 2) * t / 2)
-    return np.exp(log_amplitude - decay) + LEAST_AMPLITUDE
+    return np.exp(log_amplitude - decay) + TUNING.least_amplitude
 
 
 class PairPrior:
@@ -41,20 +38,20 @@ class PairPrior:
         x: The stretched sites of the splines.
         to_coefficients: The matrix from values at those sites to coefficients.
         core, reference: The heights there of the two parts of the background.
-        sharp: Marks the coefficients at sharp features.
+        sharp: Marks the coefficients at sharp features. Each may also differ from its neighbours by 1 kT.
     """
 
     def __init__(self, x: Array, to_coefficients: Array, core: Array, reference: Array, sharp: Array) -> None:
         self._x = x
         self._to_coefficients = to_coefficients
         self._distances = np.abs(x[:, None] - x)
-        self._core_and_features = self._wall_covariance(core) + np.diag(FEATURE_VARIANCE * sharp + 1e-12)
+        self._core_and_features = self._wall_covariance(core) + np.diag(sharp + 1e-12)
         self._reference_wall = self._wall_covariance(reference)
 
     def _wall_covariance(self, height: Array) -> Array:
         """A repulsive wall is known only to a share of its height."""
-        deviation = CORE_FREEDOM * np.maximum(height, 0) * self._to_coefficients
-        return deviation @ matern(self._distances / CORE_LENGTH) @ deviation.T
+        deviation = TUNING.core_freedom * np.maximum(height, 0) * self._to_coefficients
+        return deviation @ matern(self._distances / TUNING.core_length) @ deviation.T
 
     def __call__(self, hyperparameters: Array) -> Array:
         log_amplitude, log_length, power, bend = hyperparameters
