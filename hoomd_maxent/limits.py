@@ -18,3 +18,4 @@ LARGEST = 1e30  # of any number in the data; more counts as infinity
 FARTHEST = 1e6  # box lengths from the origin, for an unwrapped position
 MANY_BODY_TERMS = 64
 SCATTERING_ATOMS = 200  # in one molecule of a total: every pair of them is measured in every frame
+FEWEST_BLOCKS = 4  # of a target: fewer say less about its noise than the roughness of its curves does

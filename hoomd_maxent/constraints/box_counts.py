@@ -4,11 +4,11 @@ import numpy as np
 from scipy.ndimage import uniform_filter1d
 
 from ..arrays import Array, robust_variance
+from ..limits import FEWEST_BLOCKS
 from ..liquid.curve_shape import roughness
 from ..model.averages import CheckAverages
 from ..model.state import State
 from ..targets.pair_curves import weightless
-from .block_noise import FEWEST_BLOCKS
 from .constraint import Comparison
 from .quantity import RDF
 from .sampled import noise_of_difference

@@ -5,11 +5,11 @@ import numpy as np
 from ..arrays import Array
 from ..formats.figures import variable_label
 from ..geometry.variables import variable_of
+from ..limits import FEWEST_BLOCKS
 from ..model.averages import CheckAverages
 from ..model.bonded_histogram import BondedHistogram
 from ..model.state import State
 from ..targets.distribution import FILLED, noise_level
-from .block_noise import FEWEST_BLOCKS
 from .constraint import Comparison
 from .quantity import Plot, Quantity, Sheet
 from .sampled import noise_of_difference

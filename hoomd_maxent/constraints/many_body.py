@@ -4,11 +4,11 @@ import numpy as np
 
 from ..arrays import Array
 from ..geometry.environment import ENVIRONMENTS
+from ..limits import FEWEST_BLOCKS
 from ..model.averages import CheckAverages
 from ..model.many_body_terms import ManyBodyHistogram
 from ..model.state import State
 from ..targets.distribution import FILLED, noise_level
-from .block_noise import FEWEST_BLOCKS
 from .constraint import Comparison
 from .distributions import SEEN
 from .quantity import Plot, Quantity, Sheet

@@ -8,10 +8,10 @@ from scipy import linalg
 
 from ..arrays import Array
 from ..geometry.shells import Shells
+from ..inference.time_series import variance_of_mean
 from ..model import mechanics
 from ..model.averages import Averages, CheckAverages
 from ..model.state import State
-from .block_noise import variance_of_mean
 from .constraint import Comparison, Residual
 from .sampling_noise import sampling_covariance, steady_covariance, unrelaxed_covariance
 

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import linalg, optimize
 
 from ..arrays import Array
-from .block_noise import variance_of_mean
+from ..inference.time_series import variance_of_mean
 
 POISSON_SHARE = 0.02
 QUICKEST = 10  # per cent of the modes, which relax within any run

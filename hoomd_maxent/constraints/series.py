@@ -11,12 +11,12 @@ from scipy import sparse
 from ..arrays import Array
 from ..geometry.pairs import type_pairs
 from ..geometry.shells import Shells
+from ..limits import FEWEST_BLOCKS
 from ..liquid.curve_shape import local_noise
 from ..liquid.ornstein_zernike import pair_densities, shell_transform, wave_numbers
 from ..model.pair_basis import stretched
 from ..targets.pair_curves import weightless
 from .allowance import K_REACH, R_REACH, allowance_of
-from .block_noise import FEWEST_BLOCKS
 from .bulk_model import BulkModel
 from .noise_model import scattering_errors, truncation_errors
 from .quantity import RDF, STRUCTURE_FACTOR

@@ -7,7 +7,8 @@ from scipy import special
 
 from ..arrays import Array
 from ..geometry.shells import Shells
-from .block_noise import FEWEST_BLOCKS, variance_of_mean
+from ..inference.time_series import variance_of_mean
+from ..limits import FEWEST_BLOCKS
 from .bulk_model import BulkModel
 from .series import Series, no_known_errors, partial_series, reading_matrix
 

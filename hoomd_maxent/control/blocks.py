@@ -7,9 +7,9 @@ import numpy as np
 
 from ..arrays import Array
 from ..formats.schema import Record, Schema
+from ..inference.time_series import BATCH, correlation_times
 from ..model.state import State
 from ..theory import chi_square
-from .autocorrelation import BATCH, GUESSED_TIME
 
 BLOCK = Schema("theta", "frames", "counts", "covariance", "series")
 FROM_PILOT = 0.25  # the misfit that a sound model may have from the counts of a pilot run
@@ -62,7 +62,8 @@ class Block:
             return FROM_PILOT
         mu = self._target_counts
         inverse_frames = 1 / self.frames + 1 / self.state.setting.frames_worth(self.state.system)
-        return float(np.sqrt(GUESSED_TIME * mu.size * inverse_frames / mu.sum()))
+        time = correlation_times([self.series], np.diag(self.covariance)).mean()
+        return float(np.sqrt(time * mu.size * inverse_frames / mu.sum()))
 
 
 class Recorder:

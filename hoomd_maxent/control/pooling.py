@@ -9,11 +9,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..arrays import Array
+from ..inference.time_series import asymptotic_covariance, correlation_times, shrunk_covariance
 from ..model.averages import Averages
 from ..model.state import State
-from .autocorrelation import GUESSED_TIME, asymptotic_covariance
 from .blocks import Block
-from .shrinkage import shrunk_covariance
 
 SAME_RESPONSE = 0.15  # kT, root mean square: blocks further apart than this do not share a covariance
 FORGOTTEN = 0.6  # kT, root mean square: blocks this far from the present table are dropped
@@ -37,16 +36,17 @@ def pool(state: State, blocks: Sequence[Block]) -> Averages:
 
     # The covariance comes from the blocks nearby.
     nearness = np.exp(-((distances / SAME_RESPONSE) ** 2))
-    independent_frames = (frames * nearness).sum() / GUESSED_TIME
-    scarcity = size / independent_frames
+    nearby_series = [block.series for block, near in zip(blocks, nearness, strict=True) if near > 0.5]
     sampled = np.average([block.covariance for block in blocks], axis=0, weights=frames * nearness)
+    time = float(correlation_times(nearby_series, np.diag(sampled)).mean())
+    independent_frames = (frames * nearness).sum() / time
+    scarcity = size / independent_frames
     covariance = shrunk_covariance(sampled, state.theoretical_covariance, scarcity)
     relative_variance = min(scarcity, 1.0)
-    nearby_series = [block.series for block, near in zip(blocks, nearness, strict=True) if near > 0.5]
 
     # Extrapolation errs because that covariance is noisy, and because the response is not linear.
     extrapolation = np.sum(offsets @ covariance * offsets, axis=1) / size
-    weights = 1 / (1 / frames + (relative_variance + distances**2) * extrapolation / GUESSED_TIME)
+    weights = 1 / (1 / frames + (relative_variance + distances**2) * extrapolation / time)
     return Averages(
         coefficients=np.average(coefficients, axis=0, weights=weights),
         frames=weights.sum(),

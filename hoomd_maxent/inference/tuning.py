@@ -15,6 +15,13 @@ class Tuning:
     core_length: float = 0.3  # sizes: the correlation length of that doubt
     least_amplitude: float = 2e-4  # the prior never claims to know the far tail better than this
 
+    # Correlated frames.
+    window: float = 5.0  # correlation times over which an autocovariance is summed
+    samples_per_mode: float = 3.0  # sums of frames for each mode, at which their correlations are half believed
+    theory_worth: float = 0.7  # independent frames for each feature that theory's covariance counts for
+    softness: float = 5.0  # theory pulls a mode towards no more than this many times its sampled variance
+    block_memory: float = 0.45  # the prior of the correlation ρ between a target's successive blocks is exp(−ρ / this)
+
     # What counts as beyond the noise.
     significant: float = 3.5  # standard deviations
     noise_doubt: float = 2.5  # a χ² may be this many times its expectation, because the noise is only estimated

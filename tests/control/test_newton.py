@@ -4,9 +4,11 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
+from scipy.signal import lfilter
 
+from hoomd_maxent.control.blocks import Recorder
 from hoomd_maxent.control.newton import optimal_allocation
-from hoomd_maxent.control.pooling import still_useful
+from hoomd_maxent.control.pooling import pool, still_useful
 
 
 def block(frames, u=0.0, misfit=0.01, walkers=2):
@@ -28,6 +30,20 @@ def block(frames, u=0.0, misfit=0.01, walkers=2):
 )
 def test_blocks_are_kept_while_they_can_be_trusted(old, slowest, kept):
     assert still_useful(old, block(4000), slowest) == kept
+
+
+@pytest.mark.parametrize("memory", [0.0, 0.95])
+def test_the_covariance_is_trusted_by_the_independent_frames_behind_it(memory):
+    """The relative variance of C is the number of features over that of independent frames, M / τ."""
+    identity, frames = np.eye(3), 40_000
+    state = SimpleNamespace(
+        columns=range(3), features=np.asarray, coefficients=np.asarray, scored=identity, poisson=identity,
+        theoretical_covariance=identity,
+    )  # fmt: skip
+    recorder = Recorder(state, skip=0)
+    recorder.add(lfilter([1], [1, -memory], np.random.default_rng(0).standard_normal((1, frames, 3)), axis=1))
+    time = (1 + memory) / (1 - memory)
+    assert pool(state, [recorder.block(np.zeros(3))]).relative_variance == pytest.approx(3 * time / frames, rel=0.3)
 
 
 def test_frames_are_shared_out_so_that_no_other_split_of_the_cost_does_better():

@@ -5,8 +5,15 @@ import pytest
 from scipy import linalg
 from scipy.signal import lfilter
 
-from hoomd_maxent.control.autocorrelation import BATCH, asymptotic_covariance, asymptotic_variance, autocovariance
-from hoomd_maxent.control.shrinkage import shrunk_covariance
+from hoomd_maxent.inference.time_series import (
+    BATCH,
+    asymptotic_covariance,
+    asymptotic_variance,
+    autocovariance,
+    correlation_times,
+    shrunk_covariance,
+    variance_of_mean,
+)
 
 MEMORIES = np.array([0.0, 0.5, 0.8, 0.95])
 TIMES = (1 + MEMORIES) / (1 - MEMORIES)
@@ -43,6 +50,18 @@ def test_the_asymptotic_covariance_of_mixed_modes():
     series = features.reshape(2, -1, BATCH, 4).mean(axis=2)
     found = asymptotic_covariance([series], covariance, np.cov(features.reshape(-1, 4).T), poisson)
     assert linalg.eigvalsh(found, mixing * TIMES @ mixing.T) == pytest.approx(1, abs=0.2)
+
+
+def test_the_correlation_times_of_batched_frames():
+    series = np.array([autoregressive(200_000, seed) for seed in range(2)]).reshape(2, -1, BATCH, 4).mean(axis=2)
+    assert correlation_times([series], np.ones(4)) == pytest.approx(TIMES, rel=0.15)
+
+
+@pytest.mark.parametrize(("correlation", "least"), [(0.0, 0.93), (0.3, 0.88), (0.6, 0.82)])
+def test_two_errors_hold_the_true_mean_of_ten_blocks(correlation, least):
+    """With a plain scatter the last case would be covered at 62%."""
+    blocks = lfilter([1], [1, -correlation], np.random.default_rng(0).standard_normal((60, 3000)), axis=0)[-10:]
+    assert least < np.mean(blocks.mean(axis=0) ** 2 < 4 * variance_of_mean(blocks)) < 0.97
 
 
 def test_shrinkage_brings_a_scarce_sample_nearer_to_the_truth():
