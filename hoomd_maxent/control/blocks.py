@@ -8,11 +8,11 @@ import numpy as np
 from ..arrays import Array
 from ..formats.schema import Record, Schema
 from ..inference.time_series import BATCH, correlation_times
+from ..inference.tuning import TUNING
 from ..model.state import State
 from ..theory import chi_square
 
 BLOCK = Schema("theta", "frames", "counts", "covariance", "series")
-FROM_PILOT = 0.25  # the misfit that a sound model may have from the counts of a pilot run
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,13 +57,12 @@ class Block:
 
     @property
     def misfit_noise(self) -> float:
-        """The `misfit` that sampling alone would give: the model's, and the target's where its data are thin."""
-        if self.state.setting.guided:
-            return FROM_PILOT
+        """The `misfit` that a right model would have: from its sampling, from the target's, and from rough counts."""
         mu = self._target_counts
         inverse_frames = 1 / self.frames + 1 / self.state.setting.frames_worth(self.state.system)
         time = correlation_times([self.series], np.diag(self.covariance)).mean()
-        return float(np.sqrt(time * mu.size * inverse_frames / mu.sum()))
+        of_sampling = np.sqrt(time * mu.size * inverse_frames / mu.sum())
+        return float(np.hypot(of_sampling, 0.0 if self.state.survey.exact else TUNING.rough_counts))
 
 
 class Recorder:

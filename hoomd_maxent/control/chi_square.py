@@ -3,18 +3,17 @@
 import numpy as np
 
 from ..formats.schema import Schema
+from ..inference.step import next_radius
+from ..inference.stopping import StoppingRule, is_mostly_noise, next_block_length
 from ..theory import pi_gain
 from .controller import Loop
 from .estimate import Estimate
-from .newton import LONGEST_STEP, NewtonController
+from .newton import NewtonController
 from .pi import FLOOR_DECAY, GAIN_CAP, GAIN_FLOOR, PIController
-from .stopping import StoppingRule, is_mostly_noise, next_block_length
 
 MOST_PLANNED = 60  # phases that a progress bar counts on
 PATIENCE = 25  # blocks in a row whose steps are mostly signal, before the run gives up
 STALLED = 6  # the same while a bad misfit does not fall
-CREEPING, NEARLY_MET, SOFT_STEP = 3, 0.015, 0.9  # after so many such blocks, below this misfit, steps may be so many kT
-RADIUS_GROWTH, RADIUS_CUT = 1.5, 2.0  # of the trust radius, after a step that was kept and after one that was undone
 
 
 class PILoop(Loop):
@@ -84,11 +83,11 @@ class NewtonLoop(Loop):
     Attributes:
         drifting: The blocks in a row whose steps were mostly signal.
         pooled_frames, frames_needed: Those since the potential settled, and those at which the run will stop.
-        model_error: That of the last estimate.
+        model_error, misfit: Those of the last estimate.
     """
 
     SCHEMA = Schema(
-        "finished", "settled", "gave_up", "drifting", "pooled_frames", "model_error",
+        "finished", "settled", "gave_up", "drifting", "pooled_frames", "model_error", "misfit",
         seen="blocks_seen", needed="frames_needed",
     )  # fmt: skip
 
@@ -97,7 +96,7 @@ class NewtonLoop(Loop):
         self._controller = controller
         self._rule = rule
         self.blocks_seen = self.drifting = self.pooled_frames = 0
-        self.model_error = self.frames_needed = np.inf
+        self.model_error = self.misfit = self.frames_needed = np.inf
 
     def share_done(self) -> float:
         unfinished = sum(recorder.frames for recorder in self._controller.recorders)
@@ -134,11 +133,10 @@ class NewtonLoop(Loop):
         self.finished = bool(self.settled and self.pooled_frames >= self.frames_needed)
 
         if controller.undone:
-            controller.radius /= RADIUS_CUT
+            controller.radius /= 2
         else:
-            # Once the counts are nearly met, what is left lies in soft modes, along which the response stays linear.
-            creeping = self.drifting >= CREEPING and controller.misfit < NEARLY_MET and not controller.fit.redundant
-            controller.radius = min(RADIUS_GROWTH * controller.radius, SOFT_STEP if creeping else LONGEST_STEP)
+            controller.radius = next_radius(controller.radius, self.misfit, best.misfit)
+        self.misfit = best.misfit
         controller.block_frames = next_block_length(
             controller.block_frames,
             controller.step,

@@ -11,9 +11,10 @@ from ..arrays import Array
 from ..formats.schema import Record, Schema
 from ..inference.compromise import weighted_projection
 from ..inference.posterior import Posterior, whitening
+from ..inference.stopping import Errors
 from ..model.averages import Averages
 from .equations import Equations, linearise
-from .fit import Errors, Fit
+from .fit import Fit
 from .pooling import slow_ratio
 
 ESTIMATE = Schema(

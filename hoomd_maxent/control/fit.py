@@ -1,7 +1,6 @@
 """What a controller works on: states that share a model, and what is known about each."""
 
 from collections.abc import Iterable, Sequence
-from typing import NamedTuple
 
 import numpy as np
 
@@ -9,13 +8,6 @@ from ..arrays import Array
 from ..constraints.choice import constraints_of
 from ..geometry.shells import Shells
 from ..model.state import State
-
-
-class Errors(NamedTuple):
-    """The two parts of a mean error in kT: what would remain after endless sweeps, and the rest."""
-
-    target: float
-    model: float
 
 
 def _widest(shells: Iterable[Shells]) -> Shells:

@@ -10,6 +10,7 @@ from ..arrays import Array
 from ..errors import require_choice, require_positive, require_whole
 from ..formats.schema import Record, Schema
 from ..geometry.shells import Shells
+from ..inference.stopping import AFFORDABLE, AFFORDABLE_MOLECULAR, CHEAP, MOLECULAR, NEGLIGIBLE, StoppingRule
 from ..model.averages import CheckAverages
 from ..model.table import Table
 from .check import Check
@@ -19,7 +20,6 @@ from .estimate import Estimate
 from .fit import Fit
 from .newton import NewtonController
 from .pi import PI, PIController
-from .stopping import AFFORDABLE, AFFORDABLE_MOLECULAR, CHEAP, MOLECULAR, NEGLIGIBLE, StoppingRule
 
 SHORTEST_CHECK, CHECK_SHARE, LONGEST_CHECK = 1500, 0.15, 8000  # frames, and their share of the inversion's
 SHORT_SHARE = 0.3  # of a short inversion's frames, unless more is cheap: a longer check only sees its noise

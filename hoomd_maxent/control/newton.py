@@ -1,6 +1,7 @@
 """The default controller: the paper's feedback loop with a matrix gain."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 
@@ -8,24 +9,20 @@ from ..arrays import Array
 from ..errors import InputError
 from ..formats.schema import Record, Schema
 from ..inference.prior import HYPERPRIOR_MEAN
+from ..inference.step import damped_step, step_size
+from ..inference.tuning import TUNING
 from ..model.averages import Averages
 from .blocks import BLOCK, Block, Recorder
 from .estimate import Estimate, estimate
 from .fit import Fit
-from .pooling import BAD_MISFIT, WORSE, pool, still_useful
+from .pooling import pool, still_useful
 from .steering import Steering
-from .trust_region import levenberg_step
 
 FIRST_BLOCK = 96  # frames over all walkers; theory stands in for the covariance this early
 FRAMES_PER_COEFFICIENT = 3  # at least, in the first block
 SHORTEST_WALK = 12  # frames per walker in one block
-LONGEST_STEP = 0.4  # kT; the response is far from linear beyond
-OVERSHOT, SHORTEST_STEP = 2.0, 0.1  # the radius is divided by the first after an overshoot, down to the second
-CANCELLING = 4.0  # times the radius, by which terms may change where they cancel each other
 LEAST_SKIP, SKIPPED_SHARE, MOST_SKIP = 8, 0.04, 50  # frames that are discarded after a step, and their share of a block
-FAR_OFF = 0.3  # in place of `BAD_MISFIT` where the counts come from a rough transform, which no potential need match
 PROGRESS = 0.93  # a misfit below this share of the best so far is progress
-MET = 2.0  # times the target's noise: a misfit below this is as good as none
 LEAST_SHARE = 0.25  # of an even share of a block's frames, for a state that adds little to the error
 
 
@@ -60,7 +57,7 @@ class NewtonController:
         self.theta = self.best_theta = fit.model.start
         self.block_frames = max(FIRST_BLOCK * n_states, FRAMES_PER_COEFFICIENT * fit.model.size)
         self.shares = [1 / n_states] * n_states
-        self.radius = LONGEST_STEP / (OVERSHOT if fit.redundant else 1)
+        self.radius = TUNING.first_radius
         self.blocks: list[list[Block]] = [[] for _ in fit.states]
         self.recorders = [Recorder(state, skip=2 * LEAST_SKIP) for state in fit.states]
         self.estimate: Estimate | None = None
@@ -132,14 +129,13 @@ class NewtonController:
         self.chi2 = float(np.mean([block.chi2 for block in blocks]))
         misfit = max(block.misfit for block in blocks)
         noise = max(block.misfit_noise for block in blocks)
-        bad = misfit > max(BAD_MISFIT, 2 * noise)
-        far_off = any(block.misfit > (BAD_MISFIT if block.state.survey.exact else FAR_OFF) for block in blocks)
+        bad = misfit > max(TUNING.bad_misfit, TUNING.worse * noise)
         no_progress = misfit > PROGRESS * self.best_misfit
-        self.stalled = self.stalled + 1 if bad and far_off and no_progress else 0
+        self.stalled = self.stalled + 1 if bad and no_progress else 0
         if misfit < self.best_misfit:
             self.best_misfit = misfit
             self.best_theta = self.theta
-        self.undone = bool(bad and misfit > WORSE * self.misfit and not self.undone)  # never twice in a row
+        self.undone = bool(bad and misfit > TUNING.worse * self.misfit and not self.undone)  # never twice in a row
         if not self.undone:
             self.misfit = misfit
 
@@ -167,52 +163,35 @@ class NewtonController:
         self.failed = outcome is None
         if outcome is None:
             return
-        before = self.estimate.misfit if self.estimate else np.inf
         self.estimate, averages = outcome
-        if self.fit.redundant and self.estimate.misfit > max(before, MET):
-            # A system that can change its shape answers slowly, so the last step is still taking effect.
-            self.radius = max(self.radius / OVERSHOT, SHORTEST_STEP)
         step = self.estimate.theta - self.theta
         self.step = float(np.abs(self.fit.scored(self.theta) @ step).mean())
         # Such a step gains nothing, and the response of the slowest modes is too poorly known to make it safely.
         self.held = self.held and self.step < self.estimate.mean_errors(self.fit).target
         if not self.held:
-            self.theta, self.limited = self._towards(self.estimate.theta, averages)
+            self.theta, self.limited = self._towards(self.estimate, averages)
         self.shares = optimal_allocation(
             self.estimate.variance_shares,
             frames=[state_averages.frames for state_averages in averages],
             costs=[state.cost for state in self.fit.states],
         )
 
-    def _size_of(self, hessian: Array) -> Callable[[Array], float]:
-        """Return the measure of a step: the largest change of βu.
-
-        Terms that are redundant may change by more, as long as they cancel. What counts for them is the change of the
-        whole energy, as its standard deviation for one particle: ``√(δᵀ C δ / N)``.
-        """
-        gradient = self.fit.scored(self.theta)
-        if not self.fit.redundant:
-            return lambda step: float(np.abs(gradient @ step).max())
-        per_particle = hessian / sum(len(state.system.kinds) for state in self.fit.states)
-        return lambda step: max(
-            float(np.abs(gradient @ step).max()) / CANCELLING, float(step @ per_particle @ step) ** 0.5
-        )
-
-    def _towards(self, goal: Array, averages: Sequence[Averages]) -> tuple[Array, bool]:
-        """Return θ after as much of the step to ``goal`` as the trust radius allows, and whether that cut it short."""
+    def _towards(self, best: Estimate, averages: Sequence[Averages]) -> tuple[Array, bool]:
+        """Return θ after as much of the step to ``best`` as the trust radius allows, and whether that cut it short."""
         fit, theta = self.fit, self.theta
-        hessian = fit.quadratic_form(theta, [state_averages.covariance for state_averages in averages])
-        size = self._size_of(hessian)
-        step = goal - theta
-        limited = size(step) > self.radius
-        if limited:
-            metric = fit.quadratic_form(theta, [state.poisson for state in fit.states])
-            damped = levenberg_step(step, hessian, metric, size, self.radius, ~fit.model.at_bound(theta))
-            # Damping holds back the modes that the counts do not feel. Where only the prior sets them, they must
-            # move too, once the data are met.
-            rest = (step - damped) * (fit.redundant and self.estimate is not None and self.estimate.misfit < MET)
-            step = damped + rest * self.radius / max(size(rest), self.radius)
-        return fit.model.after_step(theta, step), limited
+        covariance = fit.quadratic_form(theta, [state_averages.covariance for state_averages in averages])
+        particles = sum(len(state.system.kinds) for state in fit.states)
+        size = partial(step_size, to_energies=fit.scored(theta), covariance_per_particle=covariance / particles)
+        whole = best.theta - theta
+        if size(whole) <= self.radius:
+            return fit.model.after_step(theta, whole), False
+        poisson = fit.quadratic_form(theta, [state.poisson for state in fit.states])
+        step = damped_step(whole, covariance, poisson, size, self.radius, ~fit.model.at_bound(theta))
+        if best.misfit < TUNING.worse:
+            # The data are met. Damping would hold back for good the modes that only the prior sets.
+            rest = whole - step
+            step = step + rest * self.radius / max(size(rest), self.radius)
+        return fit.model.after_step(theta, step), True
 
     def retreat(self) -> None:
         """Go back to the table that fitted best, and keep to it."""
@@ -232,7 +211,7 @@ class NewtonController:
         best, averages = outcome
         if self.held:
             return self.theta, best.widened_to(self.theta)
-        theta, _ = self._towards(best.theta, averages)
+        theta, _ = self._towards(best, averages)
         return theta, best.moved_to(theta)
 
     def record(self) -> Record:

@@ -10,15 +10,13 @@ import numpy as np
 
 from ..arrays import Array
 from ..inference.time_series import asymptotic_covariance, correlation_times, shrunk_covariance
+from ..inference.tuning import TUNING
 from ..model.averages import Averages
 from ..model.state import State
 from .blocks import Block
 
-SAME_RESPONSE = 0.15  # kT, root mean square: blocks further apart than this do not share a covariance
-FORGOTTEN = 0.6  # kT, root mean square: blocks this far from the present table are dropped
-BRIEF_TIMES, BRIEF_SHARE = 5.0, 0.4  # so are those below both: correlation times per walker, and of the latest block
-WORSE = 2.0  # and those whose misfit is this many times the latest's
-BAD_MISFIT = 0.03  # unless it is below this, as a root-mean-square share of the counts
+FORGOTTEN = 4 * TUNING.same_response  # blocks this far from the present table are dropped
+BRIEF_SHARE = 0.4  # and so are those below this share of the latest block, unless they outlast the slowest mode
 
 
 def _distance(state: State, offsets: Array) -> Array:
@@ -35,7 +33,7 @@ def pool(state: State, blocks: Sequence[Block]) -> Averages:
     distances = _distance(state, offsets)
 
     # The covariance comes from the blocks nearby.
-    nearness = np.exp(-((distances / SAME_RESPONSE) ** 2))
+    nearness = np.exp(-((distances / TUNING.same_response) ** 2))
     nearby_series = [block.series for block, near in zip(blocks, nearness, strict=True) if near > 0.5]
     sampled = np.average([block.covariance for block in blocks], axis=0, weights=frames * nearness)
     time = float(correlation_times(nearby_series, np.diag(sampled)).mean())
@@ -83,6 +81,6 @@ def still_useful(old: Block, latest: Block, longest_time: float) -> bool:
     """
     walkers = len(old.series)
     near = _distance(latest.state, old.coefficients - latest.coefficients) < FORGOTTEN
-    brief = old.frames < min(BRIEF_TIMES * longest_time * walkers, BRIEF_SHARE * latest.frames)
-    fitted_well = old.misfit < max(WORSE * latest.misfit, BAD_MISFIT)
+    brief = old.frames < min(TUNING.window * longest_time * walkers, BRIEF_SHARE * latest.frames)
+    fitted_well = old.misfit < max(TUNING.worse * latest.misfit, TUNING.bad_misfit)
     return bool(near and fitted_well and not brief)

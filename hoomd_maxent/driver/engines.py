@@ -6,10 +6,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..control.controller import Controller
-from ..control.stopping import NEGLIGIBLE, SLOW_ENOUGH
 from ..errors import InputError, require_choice
 from ..geometry.exclusions import TIES
 from ..geometry.system import System
+from ..inference.stopping import NEGLIGIBLE, SLOW_ENOUGH
 from ..model.state import State
 from ..plugin import require_hoomd
 from ..sampling.sampler import SINGLE_STRIDE, EmbeddedSampler, Sampler

@@ -22,6 +22,16 @@ class Tuning:
     softness: float = 5.0  # theory pulls a mode towards no more than this many times its sampled variance
     block_memory: float = 0.45  # the prior of the correlation ρ between a target's successive blocks is exp(−ρ / this)
 
+    # The step.
+    first_radius: float = 0.6  # of the trust region: the largest change of any term
+    radius_range: tuple[float, float] = (0.4, 1.2)
+    radius_factor: float = 1.5  # by which it grows after a step that lowered the misfit, and falls after any other
+    energy_weight: float = 4.0  # a change of the whole energy for one particle counts this many times one of a term
+    bad_misfit: float = 0.03  # of the counts, as a share in root mean square
+    rough_counts: float = 0.2  # the same misfit of a right model from counts that only stand in for the data
+    worse: float = 2.0  # a misfit that grows by this factor, or is this many times the noise, is no chance
+    same_response: float = 0.15  # in root mean square: blocks further apart than this do not share a covariance
+
     # What counts as beyond the noise.
     significant: float = 3.5  # standard deviations
     noise_doubt: float = 2.5  # a χ² may be this many times its expectation, because the noise is only estimated

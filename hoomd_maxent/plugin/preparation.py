@@ -9,13 +9,13 @@ import numpy as np
 from ..control.fit import Fit
 from ..control.inversion import Inversion
 from ..control.pi import PI
-from ..control.stopping import NEGLIGIBLE, SLOW_ENOUGH
 from ..errors import InputError
 from ..formats.engines.hoomd import TABULATED
 from ..formats.trajectories.gsd_file import CONSTRAINT
 from ..geometry.exclusions import LISTED
 from ..geometry.pairs import Pair, pair_index, pair_labels
 from ..geometry.variables import variable_of
+from ..inference.stopping import NEGLIGIBLE, SLOW_ENOUGH
 from ..model.building import Design, build_states, shared_types
 from ..model.given import fixed_curves
 from ..model.state import State

@@ -11,7 +11,7 @@ from scipy.ndimage import uniform_filter1d
 from ..arrays import Array
 from ..constraints.constraint import Comparison
 from ..constraints.quantity import RDF
-from ..control.fit import Errors
+from ..inference.stopping import Errors
 from ..targets.snapshots import Snapshots
 from ..targets.target import Target
 from .quantities import quantity_of

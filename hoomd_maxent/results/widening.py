@@ -12,8 +12,9 @@ from ..constraints.constraint import Comparison
 from ..constraints.quantity import RDF
 from ..control.equations import state_equations
 from ..control.estimate import Estimate
-from ..control.fit import Errors, Fit
+from ..control.fit import Fit
 from ..inference.posterior import Posterior
+from ..inference.stopping import Errors
 from ..model.averages import Averages
 from ..model.term import Term
 from .beyond_cutoff import step_of_longer_cutoff

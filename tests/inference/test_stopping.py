@@ -1,13 +1,11 @@
-"""The stopping rule and the trust region, as numbers in and decisions out."""
+"""The stopping rule, as numbers in and decisions out."""
 
 from dataclasses import replace
 
 import numpy as np
 import pytest
 
-from hoomd_maxent.control.fit import Errors
-from hoomd_maxent.control.stopping import StoppingRule, is_mostly_noise
-from hoomd_maxent.control.trust_region import levenberg_step
+from hoomd_maxent.inference.stopping import Errors, StoppingRule, is_mostly_noise
 
 RULE = StoppingRule(None, negligible=0.004, parameters=30, coefficients=30, frames_per_parameter=20, particles=4000)
 
@@ -37,12 +35,3 @@ def test_a_step_is_noise_within_three_errors():
     assert is_mostly_noise(0.029, Errors(0.0, 0.01), np.inf)
     assert not is_mostly_noise(0.031, Errors(0.0, 0.01), np.inf)
     assert is_mostly_noise(0.031, Errors(0.0, 0.01), previous_model_error=0.02)
-
-
-def test_a_long_step_is_cut_in_its_soft_mode():
-    hessian, identity = np.diag([1.0, 1e-3]), np.eye(2)
-    stiff, soft = levenberg_step(
-        np.array([0.3, 5.0]), hessian, identity, lambda step: np.abs(step).max(), 0.4, np.ones(2, dtype=bool)
-    )
-    assert 0.3 < soft <= 0.4
-    assert stiff == pytest.approx(0.3 / (1 + 1e-3 * (5 / soft - 1)))

@@ -5,10 +5,9 @@ in time, and `benchmarks/error_bars.py` what it does to the coverage.
 """
 
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
-
-from .fit import Errors
 
 ENOUGH = 0.5  # the model's error over the target's: endless sweeps would then gain another 11%
 NEGLIGIBLE = 0.004  # kT: a model error that is not worth reducing, however good the target
@@ -27,6 +26,13 @@ SLOW_GROWTH, FAST_GROWTH = 1.25, 2.0  # of blocks, while steps are mostly signal
 SMALL_STEP = 0.1  # kT: blocks grow fast only below this
 OVERSHOOT = 1.15  # the last block aims at this many times the frames needed, so that it is the last
 LONGEST_BLOCK = 20_000  # frames; bounds the memory, and the time between looks at the error
+
+
+class Errors(NamedTuple):
+    """The two parts of a mean error in kT: what would remain after endless sweeps, and the rest."""
+
+    target: float
+    model: float
 
 
 def is_mostly_noise(step: float, errors: Errors, previous_model_error: float) -> bool:
