@@ -9,6 +9,7 @@ from collections.abc import Sequence
 
 import numpy as np
 from scipy import fft, linalg, special
+from scipy.ndimage import convolve1d
 
 from ..arrays import Array
 from .tuning import TUNING
@@ -119,11 +120,13 @@ def _autoregression(centred: Array, correlation: float) -> tuple[Array, Array]:
 def variance_of_mean(blocks: Array) -> Array:
     """Return that of each column of a few successive ``blocks``, taken as a first-order autoregression.
 
-    Ten blocks say little of their correlation, so it is averaged over. A plain scatter would miss whatever is slower
-    than a block, such as the arrangement of a dilute species.
+    Ten blocks say little of their correlation, so it is averaged over. The columns are modes in order of slowness, and
+    each one's likelihood is pooled with half of its neighbours'. A plain scatter would miss what is slower than a
+    block.
     """
     centred = blocks - blocks.mean(axis=0)
     correlations = np.arange(10) / 10
     log_likelihoods, variances = zip(*(_autoregression(centred, rho) for rho in correlations), strict=True)
-    probabilities = special.softmax(log_likelihoods - correlations[:, None] / TUNING.block_memory, axis=0)
+    with_neighbours = convolve1d(np.array(log_likelihoods), (0.5, 1.0, 0.5), axis=1, mode="constant")
+    probabilities = special.softmax(with_neighbours - correlations[:, None] / TUNING.block_memory, axis=0)
     return np.exp(np.sum(probabilities * np.log(variances), axis=0))

@@ -20,7 +20,7 @@ class Tuning:
     samples_per_mode: float = 3.0  # sums of frames for each mode, at which their correlations are half believed
     theory_worth: float = 0.7  # independent frames for each feature that theory's covariance counts for
     softness: float = 5.0  # theory pulls a mode towards no more than this many times its sampled variance
-    block_memory: float = 0.45  # the prior of the correlation ρ between a target's successive blocks is exp(−ρ / this)
+    block_memory: float = 0.35  # the prior of the correlation ρ between a target's successive blocks is exp(−ρ / this)
 
     # The step.
     first_radius: float = 0.6  # of the trust region: the largest change of any term
