@@ -96,10 +96,6 @@ class Constraint(Protocol):
     def checked_shells(self) -> Shells:
         """How far it should in the check."""
 
-    @property
-    def frames_per_parameter(self) -> int:
-        """Those that are needed before the noise that `residual` gives can be trusted."""
-
     def residual(self, averages: Averages, theta: Array) -> Residual:
         """Compare the model's mean histograms with the target. ``theta`` are the present parameters."""
 

@@ -15,8 +15,6 @@ from .series import Series
 
 COMPRESSIBILITY_ERROR = 0.01  # relative
 UNRESOLVED_S_ZERO, RESOLVED_SIGMAS = 5.0, 4.0  # see `_discounted`: times S(0) at most, fading by this many errors
-# A measurement's own errors show only once the model's noise is below them. Those of molecules and glasses are large.
-FRAMES_PER_PARAMETER, FRAMES_BESIDE_REFERENCE = 300, 20
 
 
 class Measured:
@@ -29,7 +27,6 @@ class Measured:
 
     def __init__(self, bulk: BulkModel, series: Sequence[Series]) -> None:
         self.shells = self.checked_shells = bulk.shells
-        self.frames_per_parameter = FRAMES_BESIDE_REFERENCE if bulk.state.setting.guided else FRAMES_PER_PARAMETER
         self._bulk = bulk
         self._state = bulk.state
         self._series = series

@@ -17,8 +17,6 @@ PRESSURE = Quantity("pressure", hard=True)
 class Pressure:
     """It is a hard constraint: where the structure implies another pressure, it is the structure that gives way."""
 
-    frames_per_parameter = 20
-
     def __init__(self, state: State, wanted: float) -> None:
         self.shells = self.checked_shells = state.shells
         self._state = state

@@ -42,8 +42,6 @@ class Counts(Protocol):
 class SampledCounts:
     """Compares the model's features with those of histograms that were sampled together."""
 
-    frames_per_parameter = 20
-
     def __init__(self, state: State, parts: Sequence[Counts]) -> None:
         self.shells = state.shells
         self.checked_shells = parts[0].checked_shells

@@ -87,7 +87,7 @@ class NewtonLoop(Loop):
     """
 
     SCHEMA = Schema(
-        "finished", "settled", "gave_up", "drifting", "pooled_frames", "model_error", "misfit",
+        "finished", "settled", "gave_up", "drifting", "pooled_frames", "model_error", "misfit", "aim",
         seen="blocks_seen", needed="frames_needed",
     )  # fmt: skip
 
@@ -129,7 +129,8 @@ class NewtonLoop(Loop):
         else:
             self.drifting += 1
             self.pooled_frames = controller.block_frames
-        self.frames_needed = self._rule.frames_needed(self.pooled_frames, errors, best.longest_time)
+        self.aim = self._rule.aim(errors.target)
+        self.frames_needed = self._rule.frames_needed(self.pooled_frames, errors, best.longest_time, self.budget)
         self.finished = bool(self.settled and self.pooled_frames >= self.frames_needed)
 
         if controller.undone:
@@ -139,7 +140,6 @@ class NewtonLoop(Loop):
         self.misfit = best.misfit
         controller.block_frames = next_block_length(
             controller.block_frames,
-            controller.step,
             settled=self.settled,
             setback=bool(controller.undone or controller.stalled),
             pooled=self.pooled_frames,

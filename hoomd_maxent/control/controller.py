@@ -3,6 +3,8 @@
 from collections.abc import Sequence
 from typing import Protocol
 
+import numpy as np
+
 from ..arrays import Array
 from ..formats.schema import Record, Schema
 from ..model.table import Table
@@ -59,13 +61,15 @@ class Controller(Protocol):
 class Loop:
     """``finished`` ends the run.
 
-    ``settled`` says that the table had stopped drifting, ``gave_up`` that it never did.
+    ``settled`` says that the table had stopped drifting, ``gave_up`` that it never did. ``aim`` is the model error
+    in kT at which the loop means to stop, and ``budget`` the frames that it may spend on that.
     """
 
     SCHEMA: Schema
 
     def __init__(self) -> None:
         self.finished = self.settled = self.gave_up = False
+        self.aim = self.budget = np.inf
 
     def regulate(self) -> None:
         """Look at the controller, and set its gains."""

@@ -18,8 +18,6 @@ class Fit:
     """Attributes:
     constraints: A list for each of ``states``.
     shells, checked_shells: How far each state must count its pairs, while it is fitted and in the check.
-    frames_per_parameter: Those that are needed before the constraints' noise can be trusted.
-    redundant: As `Setting.redundant`, of any state.
     scored_splines: The rows from all coefficients to βu at the points where the states have data.
     sluggish: As `Setting.sluggish`, of every state.
     """
@@ -30,8 +28,6 @@ class Fit:
         self.constraints = [constraints_of(state) for state in states]
         self.shells = [_widest(one.shells for one in of_state) for of_state in self.constraints]
         self.checked_shells = [_widest(one.checked_shells for one in of_state) for of_state in self.constraints]
-        self.frames_per_parameter = max(one.frames_per_parameter for of_state in self.constraints for one in of_state)
-        self.redundant = any(state.redundant for state in states)
         self.sluggish = all(state.setting.sluggish for state in states)
         self.scored_splines = np.vstack([self.on_model(state, state.scored) for state in states])
 

@@ -10,7 +10,8 @@ from ..arrays import Array
 from ..errors import require_choice, require_positive, require_whole
 from ..formats.schema import Record, Schema
 from ..geometry.shells import Shells
-from ..inference.stopping import AFFORDABLE, AFFORDABLE_MOLECULAR, CHEAP, MOLECULAR, NEGLIGIBLE, StoppingRule
+from ..inference.stopping import StoppingRule
+from ..inference.tuning import TUNING
 from ..model.averages import CheckAverages
 from ..model.table import Table
 from .check import Check
@@ -25,6 +26,8 @@ SHORTEST_CHECK, CHECK_SHARE, LONGEST_CHECK = 1500, 0.15, 8000  # frames, and the
 SHORT_SHARE = 0.3  # of a short inversion's frames, unless more is cheap: a longer check only sees its noise
 CHECK_WALK = 400  # frames that each walker keeps at least: enough for a fluid to flow
 PATIENT_MOVES = 1.2e9  # particle moves per state after which a run without a bound gives up: minutes
+FEWEST_MOVED = 500  # particles: a sweep of fewer is no cheaper
+CHEAP = 4e5  # particles times frames: a check of a fraction of a second
 HISTORY = ("sweeps", "seconds", "chi2", "misfit", "target_error", "model_error", "theta")
 
 
@@ -43,11 +46,12 @@ def _controller_and_loop(fit: Fit, controller: str | PI, rule: StoppingRule, bou
 class Inversion:
     """A driver asks for `frames_wanted` under `tables`, passes them to `observe`, and calls `regulate`.
 
-    States are given by their index.
+    States are given by their index. ``speed`` is that of the sampler over the kernel's, and scales the budget that
+    applies if neither ``sweeps`` nor a ``tolerance`` is given.
 
     Attributes:
         stage: It goes from "invert" to "check", in which the tables are final, to "done".
-        budget: The sweeps after which the inversion ends in any case.
+        most_sweeps: The sweeps after which the inversion ends in any case.
         tolerant: The user has said what error will do.
         theta, estimate: The final parameters and their errors, from the check on.
         check_length: A factor on the shortest check, which a slow sampler may lower.
@@ -62,26 +66,20 @@ class Inversion:
         controller: str | PI = "newton",
         sweeps: int | None = None,
         tolerance: float | None = None,
-        negligible: float = NEGLIGIBLE,
+        speed: float = 1.0,
     ) -> None:
         self.fit = fit
         self.tolerant = tolerance is not None
         if sweeps is None:
-            self.budget = int(sum(PATIENT_MOVES / max(state.system.numbers.sum(), 500) for state in fit.states))
+            sweeps_per_move = sum(1 / max(state.system.numbers.sum(), FEWEST_MOVED) for state in fit.states)
+            self.most_sweeps = int(PATIENT_MOVES * sweeps_per_move)
+            self._budget = speed * TUNING.budget * sweeps_per_move
         else:
-            self.budget = require_whole("The number of sweeps", sweeps, 1, limits.SWEEPS)
-        molecular = any(state.system.groups or state.system.many_body for state in fit.states)
-        pairs = float(np.mean([state.cost for state in fit.states]))
-        rule = StoppingRule(
-            tolerance=None if tolerance is None else require_positive("The tolerance", tolerance) / fit.model.kT,
-            negligible=max(negligible, MOLECULAR) if molecular else negligible,
-            affordable_frames=(AFFORDABLE_MOLECULAR if molecular else AFFORDABLE) / pairs,
-            from_target=fit.redundant,
-            parameters=len(fit.model.start),
-            coefficients=fit.model.size,
-            frames_per_parameter=fit.frames_per_parameter,
-            particles=float(np.mean([len(state.system.kinds) for state in fit.states])),
-        )
+            self.most_sweeps = require_whole("The number of sweeps", sweeps, 1, limits.SWEEPS)
+        if sweeps is not None or tolerance is not None:
+            self._budget = np.inf
+        in_kT = None if tolerance is None else require_positive("The tolerance", tolerance) / fit.model.kT
+        rule = StoppingRule(parameters=len(fit.model.start), coefficients=fit.model.size, tolerance=in_kT)
         self.controller, self.loop = _controller_and_loop(fit, controller, rule, bounded=sweeps is not None)
         self.stage = "invert"
         self.seconds = 0.0
@@ -107,7 +105,7 @@ class Inversion:
 
     def _check_frames(self, fitted_frames: int) -> int:
         """Return the length of a state's check, over all walkers."""
-        cheap = CHEAP / 4 / max(len(state.system.kinds) for state in self.fit.states)
+        cheap = CHEAP / max(len(state.system.kinds) for state in self.fit.states)
         shortest = min(self.check_length * SHORTEST_CHECK, max(SHORT_SHARE * fitted_frames, cheap))
         return int(np.clip(CHECK_SHARE * fitted_frames, shortest, LONGEST_CHECK))
 
@@ -123,7 +121,7 @@ class Inversion:
     def share_done(self, walkers: int) -> float:
         """Return a rough share of the work that is done, for a progress bar."""
         if self.stage == "invert":
-            share = max(self.loop.share_done(), self.sweeps / self.budget)
+            share = max(self.loop.share_done(), self.sweeps / self.most_sweeps)
             return (1 - CHECK_SHARE) * min(share, 1.0)
         left = sum(self.frames_wanted(walkers))
         done = sum(check.frames for check in self.checks)
@@ -164,6 +162,7 @@ class Inversion:
     def regulate(self) -> None:
         """Run the chi-square loop once."""
         if self.stage == "invert":
+            self.loop.budget = self._budget * max(sum(self.frames), 1) / max(self.sweeps, 1)
             self.loop.regulate()
             if self.loop.finished:
                 self.conclude()

@@ -9,9 +9,8 @@ from ..control.controller import Controller
 from ..errors import InputError, require_choice
 from ..geometry.exclusions import TIES
 from ..geometry.system import System
-from ..inference.stopping import NEGLIGIBLE, SLOW_ENOUGH
 from ..model.state import State
-from ..plugin import require_hoomd
+from ..plugin import HPMC_SPEED, require_hoomd
 from ..sampling.sampler import SINGLE_STRIDE, EmbeddedSampler, Sampler
 from ..sampling.walker import MOVES, moves_singly
 
@@ -35,11 +34,11 @@ def make_sampler(rank: int, settings: SamplerSettings, system: System, seed: tup
     return EmbeddedSampler(system, seeds, settings.moves, settings.stride)
 
 
-def negligible_error(engine: str, moves: str) -> float:
-    """Return the model error at which an engine should stop, whatever the target's."""
+def speed_of(engine: str, moves: str) -> float:
+    """Return the moves that an engine makes in the time of one of the kernel's."""
     require_choice("The engine", engine, ("embedded", "hpmc"))
     require_choice("The kind of move", moves, MOVES)
-    return SLOW_ENOUGH if engine == "hpmc" else NEGLIGIBLE
+    return HPMC_SPEED if engine == "hpmc" else 1.0
 
 
 def sampler_settings(settings: dict[str, Any], controller: Controller) -> dict[str, SamplerSettings]:

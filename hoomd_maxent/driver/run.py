@@ -82,7 +82,7 @@ class Run:
             if relaxed and state.system.remembers_start:
                 sampler.place(relaxed[index])
             if self.stage == "invert":
-                half_budget = (inversion.budget - inversion.sweeps) // walker_count // len(states) // 2
+                half_budget = (inversion.most_sweeps - inversion.sweeps) // walker_count // len(states) // 2
                 sweeps = min(preparation(state.system), half_budget)
             else:
                 sweeps = 2 * preparation(state.system)
@@ -98,7 +98,7 @@ class Run:
         frames = wanted[self.sampled]
         if self.stage == "invert":
             walkers = self.walkers[self.sampled]
-            frames = min(frames, (inversion.budget - inversion.sweeps) // (walkers.count * walkers.frame_sweeps))
+            frames = min(frames, (inversion.most_sweeps - inversion.sweeps) // (walkers.count * walkers.frame_sweeps))
         if frames > 0:
             self._sample(self.sampled, frames)
         else:

@@ -107,7 +107,7 @@ def _fit_and_mend(job: Job, files: RunFiles, group: MPIGroup | None, ranks: int)
             run = _run(job.targets, inversion, settings, files, group, start, saved, reporter)
             unfitted = unfitted_statistics(inversion)
             # A fit that was cut short says little of its terms, and another would need as many sweeps again.
-            may_go_on = inversion.loop.finished and 2 * inversion.sweeps < inversion.budget
+            may_go_on = inversion.loop.finished and 2 * inversion.sweeps < inversion.most_sweeps
             called_for = terms_called_for(targets, unfitted) if may_go_on else []
             if not called_for or len(rounds) == MOST_FITS:
                 break
@@ -135,14 +135,14 @@ def _prepare(
         for index, size in enumerate(start.sizes):
             if sizes[index] is None and (targets[index].system.terms or targets[index].particles):
                 sizes[index] = size  # they were larger then
-    negligible = engines.negligible_error(job.engine, job.moves)
+    speed = engines.speed_of(job.engine, job.moves)
     settings: dict[str, Any] = job.settings() | {"ranks": ranks} | ({"added_terms": rounds} if any(rounds) else {})
     design = Design(job.r_cut, reference_curves(job.reference, targets), fixed_curves(job.fix, job.targets), job.form)
     design = replace(design, recorded=saved["model"] if saved else {})
     pilots = list(map(pilot_from, start.pilots)) if start else run_pilots(targets, design, sizes, settings["seed"])
     states = build_states(targets, with_pilots(design, targets, pilots), sizes)
     engines.check_engine(states, job.engine, job.moves, ranks)
-    inversion = Inversion(Fit(states), job.controller, job.sweeps, job.tolerance, negligible)
+    inversion = Inversion(Fit(states), job.controller, job.sweeps, job.tolerance, speed)
     settings |= _model_settings(job, inversion.fit)
     return inversion, settings, start or Start(from_frames=True, sizes=[], pilots=list(map(pilot_record, pilots)))
 

@@ -32,6 +32,17 @@ class Tuning:
     worse: float = 2.0  # a misfit that grows by this factor, or is this many times the noise, is no chance
     same_response: float = 0.15  # in root mean square: blocks further apart than this do not share a covariance
 
+    # When to stop.
+    enough: float = 0.5  # the model's error over the target's: endless sweeps would then gain another 11%
+    negligible: float = 0.004  # a model error that is not worth reducing, however good the target
+    budget: float = 1.2e8  # particle moves of the kernel for each state, which take about a minute
+    rough: float = 0.03  # a model error above this, and above the target's, is a finding
+    noise_steps: float = 3.0  # a step within this many model errors is mostly noise
+    frames_per_parameter: int = 20  # before the error itself is trusted
+    fewest_frames: int = 1000  # the same, however few the parameters
+    relaxations: float = 40.0  # of the slowest mode: a shorter run underrates its correlation time, and so the error
+    block_growth: float = 1.25  # while steps are mostly signal. Once they are mostly noise, blocks double
+
     # What counts as beyond the noise.
     significant: float = 3.5  # standard deviations
     noise_doubt: float = 2.5  # a χ² may be this many times its expectation, because the noise is only estimated

@@ -4,6 +4,7 @@ from importlib import import_module
 from typing import Any
 
 OLDEST_HOOMD = (5, 0)  # the first whose HPMC integrators have a kT
+HPMC_SPEED, MD_SPEED = 0.02, 0.25  # the moves that HOOMD makes in the time of one of the kernel's
 HOW_TO_INSTALL = (
     "It is not on PyPI: install it from conda-forge, with `conda install -c conda-forge hoomd` or this "
     "project's environment.yml. The embedded engine, `invert()`, works without it."

@@ -68,7 +68,7 @@ class Attachment:
         self._spent, self._waited = self._spent + self._waited, 0
         self._frames.append(coupling.count(inversion.shells[self.own]))
         exhausted = (
-            inversion.stage == "invert" and inversion.sweeps + self._spent * self.ranks.walkers >= inversion.budget
+            inversion.stage == "invert" and inversion.sweeps + self._spent * self.ranks.walkers >= inversion.most_sweeps
         )
         most = WATCHED if self._watching else EXCHANGE_FRAMES
         if exhausted or len(self._frames) >= min(max(inversion.frames_wanted(self._walkers)), most):
@@ -94,7 +94,7 @@ class Attachment:
         for index in np.argsort(inversion.frames_wanted(self._walkers), kind="stable").tolist():
             inversion.observe(index, np.array(counts[index::states]), self._spent * self._walkers)
         self._frames, self._spent = [], 0
-        if inversion.stage == "invert" and inversion.sweeps >= inversion.budget:
+        if inversion.stage == "invert" and inversion.sweeps >= inversion.most_sweeps:
             inversion.conclude()
 
     def _inspect_order(self, stage_before: str) -> None:

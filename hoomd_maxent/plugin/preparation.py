@@ -15,24 +15,23 @@ from ..formats.trajectories.gsd_file import CONSTRAINT
 from ..geometry.exclusions import LISTED
 from ..geometry.pairs import Pair, pair_index, pair_labels
 from ..geometry.variables import variable_of
-from ..inference.stopping import NEGLIGIBLE, SLOW_ENOUGH
 from ..model.building import Design, build_states, shared_types
 from ..model.given import fixed_curves
 from ..model.state import State
 from ..model.term import Curve
 from ..targets.target import Target
-from . import inspection
+from . import HPMC_SPEED, MD_SPEED, inspection
 from .background import measure_background
 from .couplings import Coupling, HPMCCoupling, KernelCoupling, MDCoupling
 from .forces import require_equilibrium, surroundings
 from .ranks import Ranks
 
 SHORT_CHECK = 0.3  # of the embedded engine's check, for samplers whose frames cost a hundred times more
-# Each engine's coupling, the model error at which it stops, and the length of its check.
+# Each engine's coupling, its speed over the kernel's, and the length of its check.
 ENGINES: dict[str, tuple[type[Coupling], float, float]] = {
-    "embedded": (KernelCoupling, NEGLIGIBLE, 1.0),
-    "hpmc": (HPMCCoupling, SLOW_ENOUGH, SHORT_CHECK),
-    "md": (MDCoupling, SLOW_ENOUGH / 2, SHORT_CHECK),
+    "embedded": (KernelCoupling, 1.0, 1.0),
+    "hpmc": (HPMCCoupling, HPMC_SPEED, SHORT_CHECK),
+    "md": (MDCoupling, MD_SPEED, SHORT_CHECK),
 }
 
 
@@ -157,8 +156,8 @@ def prepare(simulation: Any, request: Request) -> Prepared:
     found = inspection.inspect(simulation, targets[own], request.engine, ranks)
     require_equilibrium(simulation)
     states, background = _states(simulation, request, targets, found, ranks, own)
-    kind, negligible, check_length = ENGINES[found.engine]
-    inversion = Inversion(Fit(states), request.controller, request.sweeps, request.tolerance, negligible)
+    kind, speed, check_length = ENGINES[found.engine]
+    inversion = Inversion(Fit(states), request.controller, request.sweeps, request.tolerance, speed)
     inversion.check_length = check_length
     kind.check(simulation, found, states[own])
     coupling = kind(simulation, found, states[own].layout, inversion.controller.every_sweep)

@@ -240,6 +240,7 @@ def _evidence(
         settled=loop.settled,
         gave_up=loop.gave_up,
         tolerant=inversion.tolerant,
+        aim=loop.aim,
     )
     equations = sum(len(state.columns) for state in fit.states) + sum(data_set.hard for data_set in data)
     moved = fit.model.after_step(theta, of_check.theta - theta) if of_check else theta

@@ -12,12 +12,12 @@ from ..arrays import Array
 from ..constraints.constraint import Comparison
 from ..constraints.quantity import RDF
 from ..inference.stopping import Errors
+from ..inference.tuning import TUNING
 from ..targets.snapshots import Snapshots
 from ..targets.target import Target
 from .quantities import quantity_of
 
 SIGNIFICANT = 3.5  # standard deviations of the noise
-ROUGH = 0.03  # kT: a model error above this, and above the target's, calls for more sweeps
 DRIFT = (4.0, 0.02)  # the check may move the potential by this many sampling errors, plus this in kT
 SHORT_RANGE = 2.0  # sizes: a cutoff within the first neighbours is blamed for a misfit on both sides of it
 USELESS = 0.5  # kT: a mean error at which the data have not determined the potential
@@ -157,7 +157,9 @@ class DataSet:
 
 
 class Progress(NamedTuple):
-    """How the run ended. ``tolerant`` says that the user chose the error to stop at."""
+    """How the run ended. ``tolerant`` says that the user chose the error to stop at, and ``aim`` is the model
+    error in kT that the run meant to reach.
+    """
 
     sweeps: int
     updates: int
@@ -166,6 +168,7 @@ class Progress(NamedTuple):
     settled: bool
     gave_up: bool
     tolerant: bool
+    aim: float = np.inf
 
 
 @dataclass(frozen=True, eq=False)
@@ -201,7 +204,7 @@ class Evidence:
 
     @property
     def rough(self) -> bool:
-        return self.errors.model > max(ROUGH, self.errors.target)
+        return self.errors.model > max(TUNING.rough, self.errors.target)
 
     @property
     def early(self) -> bool:
@@ -383,7 +386,12 @@ def judge(evidence: Evidence, band: Errors, widened_by: dict[str, float]) -> Ver
         )
         parts = {cause: part for cause, part in widened_by.items() if part > WORTH_NAMING * np.hypot(*band)}
         sentences += [f"It includes {part:.2g} kT for {cause}." for cause, part in parts.items()]
-        if 2 * sum(part**2 for part in parts.values()) < from_target**2 + model**2:
+        if evidence.errors.model > TUNING.block_growth * evidence.progress.aim and "too-few-sweeps" not in findings:
+            sentences.append(
+                f"The budget of sweeps ran out before the sampling error was down to {evidence.progress.aim:.2g} kT. "
+                "More --sweeps would get there."
+            )
+        elif 2 * sum(part**2 for part in parts.values()) < from_target**2 + model**2:
             sentences.append(
                 "More sweeps would shrink it." if model > from_target else "Only better data would shrink it much."
             )

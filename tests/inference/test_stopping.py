@@ -7,7 +7,7 @@ import pytest
 
 from hoomd_maxent.inference.stopping import Errors, StoppingRule, is_mostly_noise
 
-RULE = StoppingRule(None, negligible=0.004, parameters=30, coefficients=30, frames_per_parameter=20, particles=4000)
+RULE = StoppingRule(parameters=30, coefficients=30)
 
 
 @pytest.mark.parametrize(
@@ -17,18 +17,18 @@ RULE = StoppingRule(None, negligible=0.004, parameters=30, coefficients=30, fram
         pytest.param(None, Errors(0.001, 0.008), 5, 4000, id="to a negligible error"),
         pytest.param(0.05, Errors(0.03, 0.08), 5, 4000, id="to a tolerance"),
         pytest.param(0.01, Errors(0.04, 0.02), 5, 4000, id="to a quarter of a target's error that forbids it"),
-        pytest.param(None, Errors(0.1, 0.01), 200, 8000, id="for forty correlation times"),
-        pytest.param(None, Errors(0.1, 0.01), 5, 600, id="for twenty frames per parameter"),
+        pytest.param(None, Errors(0.1, 0.05), 200, 8000, id="for forty correlation times"),
+        pytest.param(None, Errors(0.1, 0.025), 200, 2250, id="or until thrice the error would do"),
+        pytest.param(None, Errors(0.1, 0.01), 5, 1000, id="for enough frames to know the error"),
     ],
 )
 def test_the_frames_that_are_needed(tolerance, errors, longest_time, needed):
     assert replace(RULE, tolerance=tolerance).frames_needed(1000, errors, longest_time) == pytest.approx(needed)
 
 
-@pytest.mark.parametrize(("affordable", "needed"), [(25_000, 14_062.5), (5000, 5000), (250, 4000)])
-def test_a_run_goes_from_0_015_to_0_008_kT_only_while_that_is_cheap(affordable, needed):
-    rule = replace(RULE, negligible=0.008, affordable_frames=affordable)
-    assert rule.frames_needed(1000, Errors(0.001, 0.03), 5) == pytest.approx(needed)
+@pytest.mark.parametrize(("budget", "needed"), [(np.inf, 56_250), (5000, 5000), (250, 4000)])
+def test_a_budget_ends_a_run_only_once_its_result_is_sound(budget, needed):
+    assert RULE.frames_needed(1000, Errors(0.001, 0.03), 5, budget) == pytest.approx(needed)
 
 
 def test_a_step_is_noise_within_three_errors():
