@@ -11,7 +11,7 @@ from ..targets.intensity import LEAST_SPREAD, MOST_SPREAD, RADIUS_DOUBT, SPREAD_
 from ..targets.pair_curves import weightless
 from .allowance import K_REACH, allowance_of
 from .bulk_model import BulkModel
-from .noise_model import scattering_errors
+from .instrument import scattering_errors
 from .series import K_GROUP, LEAST_WHITE, Series
 from .totals import TOTAL
 

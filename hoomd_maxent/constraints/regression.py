@@ -9,10 +9,10 @@ import numpy as np
 from scipy import linalg, sparse
 
 from ..arrays import Array
+from ..inference.noise import Component, Noise, nearest_covariance, restricted_maximum_likelihood
 from ..liquid.ornstein_zernike import Structure
 from ..model.averages import Averages
 from .bulk_model import BulkModel
-from .noise_model import Component, Noise, nearest_covariance, restricted_maximum_likelihood
 from .series import Series
 
 MOST_ROWS = 1200  # over all series; groups of points widen to keep to it

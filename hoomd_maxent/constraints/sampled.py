@@ -8,15 +8,15 @@ from scipy import linalg
 
 from ..arrays import Array
 from ..geometry.shells import Shells
+from ..inference.noise import sampling_covariance
 from ..inference.time_series import variance_of_mean
+from ..inference.tuning import TUNING
 from ..model import mechanics
 from ..model.averages import Averages, CheckAverages
 from ..model.state import State
 from .constraint import Comparison, Residual
-from .sampling_noise import sampling_covariance, steady_covariance, unrelaxed_covariance
 
 RARE = 0.05  # counts per frame: such a bin may stay empty by chance
-TEMPERATURE_ERROR = 2e-3  # relative: what a finite time step and a thermostat usually leave
 
 
 class Counts(Protocol):
@@ -60,7 +60,8 @@ class SampledCounts:
         noise = linalg.block_diag(*[part.systematic for part in self._parts])
         if self._rows.size:
             noise = noise + self._level * unseen
-            noise = noise + self._sampling_noise(averages)
+            matrices = averages.covariance[own], state.dirichlet_form[own], state.poisson[own]
+            noise = noise + sampling_covariance(*matrices, self._level, self._blocks)
             noise = noise + self._temperature_noise(averages, theta, noise)
         features = state.features(averages.counts)
         return Residual(
@@ -70,17 +71,6 @@ class SampledCounts:
             weight=state.target.weight or 1.0,
             extra_noise=unseen * averages.shell_time / averages.frames,
         )
-
-    def _sampling_noise(self, averages: Averages) -> Array:
-        state, own = self._state, np.ix_(self._rows, self._rows)
-        covariance = averages.covariance[own]
-        if state.redundant:
-            noise = steady_covariance(covariance, state.poisson[own], self._level, self._blocks)
-            if state.setting.sluggish and self._blocks is not None:
-                noise = noise + unrelaxed_covariance(covariance, state.dirichlet_form[own], self._level, self._blocks)
-            return noise
-        asymptotic = averages.asymptotic_covariance[own]
-        return sampling_covariance(covariance, asymptotic, state.dirichlet_form[own], self._level, self._blocks)
 
     def _unseen_covariance(self, frame: Array) -> Array:
         """Return what one frame's covariance misses, where the model lacks rare counts that the target has."""
@@ -99,7 +89,7 @@ class SampledCounts:
         per_particle = mechanics.energy(state, theta, averages.counts).by_features
         energy = per_particle * state.system.numbers.sum() / state.target.kT  # βU = energy · φ
         shift = (averages.covariance @ energy)[self._rows]
-        variance = TEMPERATURE_ERROR**2
+        variance = TUNING.temperature_error**2
         if self._blocks is not None and len(self._rows) == len(energy):
             scatter = variance_of_mean((self._blocks @ energy)[:, None])[0]
             unexplained = max(scatter - energy @ other_noise @ energy, 0)

@@ -18,7 +18,7 @@ from ..model.pair_basis import stretched
 from ..targets.pair_curves import weightless
 from .allowance import K_REACH, R_REACH, allowance_of
 from .bulk_model import BulkModel
-from .noise_model import scattering_errors, truncation_errors
+from .instrument import scattering_errors, truncation_errors
 from .quantity import RDF, STRUCTURE_FACTOR
 
 LEAST_NOISE = 2e-5  # of a datum, however smooth the curve

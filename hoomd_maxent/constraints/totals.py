@@ -15,7 +15,7 @@ from ..targets.sample import swing_of
 from ..targets.totals import Total
 from .allowance import K_REACH, allowance_of
 from .bulk_model import BulkModel, smeared_transform
-from .noise_model import molecular_error, scattering_errors
+from .instrument import molecular_error, scattering_errors
 from .quantity import Plot, Quantity, Sheet, k_label
 from .series import K_GROUP, LEAST_WHITE, Series, errors_of
 

@@ -22,6 +22,20 @@ class Tuning:
     softness: float = 5.0  # theory pulls a mode towards no more than this many times its sampled variance
     block_memory: float = 0.35  # the prior of the correlation ρ between a target's successive blocks is exp(−ρ / this)
 
+    # A simulated target's noise.
+    frame_time: float = (
+        0.016  # sizes²: the diffusion time of a mode that is twice as noisy as the quick ones, in a usual run
+    )
+    trend_doubt: float = 1.5  # in the logarithms of the quick level and of the run's length, before blocks are seen
+    trend_worth: float = 6.0  # blocks' worth of trust in the trend over all modes, against one mode's own scatter
+    temperature_error: float = 2e-3  # relative: what a finite time step and a thermostat usually leave
+
+    # A measurement's noise.
+    largest_error: float = 0.1  # of any one kind, in g or S
+    # Detail finer than this share of the local misfit is white noise. Smoothed data have almost no roughness, and their
+    # faintest wiggles would otherwise decide the sizes of the errors.
+    resolved: float = 0.3
+
     # The step.
     first_radius: float = 0.6  # of the trust region: the largest change of any term
     radius_range: tuple[float, float] = (0.4, 1.2)
@@ -39,7 +53,7 @@ class Tuning:
     rough: float = 0.03  # a model error above this, and above the target's, is a finding
     noise_steps: float = 3.0  # a step within this many model errors is mostly noise
     frames_per_parameter: int = 20  # before the error itself is trusted
-    fewest_frames: int = 1000  # the same, however few the parameters
+    fewest_frames: int = 2500  # the same, however few the parameters
     relaxations: float = 40.0  # of the slowest mode: a shorter run underrates its correlation time, and so the error
     block_growth: float = 1.25  # while steps are mostly signal. Once they are mostly noise, blocks double
 

@@ -47,7 +47,6 @@ class State:
     Attributes:
         terms: Those of the model that act in this state, pairs first. ``layout`` and tables follow their order.
         histograms: One for each term. ``fitted`` are those of the terms that are not fixed.
-        redundant: Its terms can stand in for each other; see `Setting.redundant`.
         beta: The model's kT over this state's.
         shells: Those that the pair potentials reach. ``g`` is the target's on them.
         box_factor: What the target's g is multiplied by, for the size of the model's box.
@@ -75,7 +74,6 @@ class State:
         counted = (target.many_body or {}).items()
         many_body = {name: in_unit_of(model.term(name), data) for name, data in counted if name in fitted_names}
         self.terms = [*self.pairs, *map(model.term, bonded), *map(model.term, many_body)]
-        self.redundant = setting.redundant or bool(many_body)
         self.r_cut = float(max(term.basis.knots[-1] for term in self.pairs))
         self.shells = survey.shells.covering(self.r_cut)
         if self.shells.reach > system.box.half + EDGE_SLACK * self.shells.width:
@@ -237,9 +235,9 @@ class State:
 
     @cached_property
     def dirichlet_form(self) -> Array:
-        """The rate at which diffusion decorrelates the features, in units that make a shell's width one."""
+        """The rate at which diffusion decorrelates the features, with lengths in particle sizes."""
         rates = linalg.block_diag(*[histogram.dirichlet_form for histogram in self.fitted])
-        return rates * self.shells.width**2 + 1e-6 * self.poisson
+        return rates * self.survey.sizes.mean() ** 2 + 0.01 * self.poisson
 
     @cached_property
     def theoretical_covariance(self) -> Array:

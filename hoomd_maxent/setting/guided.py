@@ -78,7 +78,6 @@ def _survey(target: Target, pilot: Pilot) -> Survey:
 class Guided(Bulk):
     """The survey is the pilot's g(r), and the model starts where that run ended."""
 
-    redundant = True
     guided = True
 
     def __init__(self, target: Target, pilot: Pilot) -> None:

@@ -25,7 +25,6 @@ class OwnSystem(Setting):
     frames_system: That of the target's frames, with all its bonded terms.
     """
 
-    redundant = True
     sluggish = True
 
     def __init__(self, survey: Survey) -> None:

@@ -19,15 +19,12 @@ class Setting(ABC):
     Attributes:
         tolerated: A misfit of the target's g beyond this is a finding: at its peak beyond the cutoff, in rms within.
         scale_of_g: The usual size of the target's g.
-        redundant: Terms can stand in for each other here, as a molecule's near pairs can for its angles. The data
-            then fix only their sum, and the prior shares it out.
         sluggish: The system can change its shape, and does so slowly. See `control.steering`.
         guided: The survey is that of the reference model and not of the data, so a fit may move away from it.
     """
 
     tolerated = 0.01
     scale_of_g = 1.0
-    redundant = False
     sluggish = False
     guided = False
 
