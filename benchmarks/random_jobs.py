@@ -165,7 +165,7 @@ def of_one_chain(folder: Path, rng: Rng) -> Job:
 
 def of_slab(folder: Path, rng: Rng) -> Job:
     fluid = Fluid((mie(rng.uniform(1.15, 1.35), 1.0, rng.uniform(10, 12)),), (0.75,), 1.0, 2.5, 600, settling=1000)
-    run = trajectory(fluid, folder, rng, before="change_box all z scale 2.5\nrun 8000\n")
+    run = trajectory(fluid, folder, rng, before="change_box all z scale 2.5\nrun 30000\n")  # the vapour fills slowly
     return Job(maxent.Target.from_trajectory(run, kT=1.0, r_max=4.0), fluid)
 
 
