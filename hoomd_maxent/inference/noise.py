@@ -24,31 +24,30 @@ def _unrelaxed(times: Array, run: Array | float) -> Array:
     return times / (times + run)
 
 
-def _fitted_to_blocks(times: Array, level: float, run: float, blocks: Array) -> Array:
-    """Return each mode's variance, given its means in B ``blocks``, and what is expected of λ and T beforehand.
+def _expected_scatter(times: Array, level: Array | float, run: Array | float, count: int) -> Array:
+    """Return the mean square of B blocks about their own mean, ``(B − 1) λ + τ / (τ + T / B) − τ / (τ + T)``.
 
-    On the trend, the blocks scatter about their own mean by ``s = (B − 1) λ + τ / (τ + T / B) − τ / (τ + T)``. That
-    misses a mode which outlasts the run, and the trend makes up for it. Each mode may be off the trend by a factor f,
-    whose prior is an inverse gamma of mean 1 that is worth ν blocks. With the ratio q of its scatter to s,
-
-        p(q | λ, T) ∝ s^(−n/2) (ν + n q)^(−(ν + n + 2)/2),        ⟨f⟩ = (ν + n q) / (ν + n),        n = B − 1
+    It misses a mode that outlasts the run, whose blocks agree although their mean is off.
     """
-    count, worth = len(blocks), TUNING.trend_worth
-    degrees = count - 1
-    scatter = blocks.var(axis=0)
+    return (count - 1) * level + _unrelaxed(times, run / count) - _unrelaxed(times, run)
 
-    def expected_scatter(level: Array | float, run: Array | float) -> Array:
-        return degrees * level + _unrelaxed(times, run / count) - _unrelaxed(times, run)
 
+def _level_and_run(times: Array, level: float, run: float, blocks: Array) -> tuple[float, float]:
+    """Return the λ and T that suit the modes' ``blocks``, as geometric means over their posterior.
+
+    ``level`` and ``run`` are the middles of their priors. A mode's variance may be off the trend by a factor, whose
+    prior is an inverse gamma of mean 1 that is worth ν blocks. With n = B − 1, its scatter s then has the likelihood
+    ``⟨s⟩^(−n/2) (ν + n s / ⟨s⟩)^(−(ν + n + 2)/2)``.
+    """
+    degrees, worth = len(blocks) - 1, TUNING.trend_worth
     factors = np.exp(TUNING.trend_doubt * GRID)
-    expected = expected_scatter(level * factors[:, None, None], run * factors[:, None])  # by λ, T and mode
-    costs = degrees * np.log(expected) + (worth + degrees + 2) * np.log(worth + degrees * scatter / expected)
+    expected = _expected_scatter(times, level * factors[:, None, None], run * factors[:, None], len(blocks))
+    ratios = blocks.var(axis=0) / expected  # by λ, T and mode
+    costs = degrees * np.log(expected) + (worth + degrees + 2) * np.log(worth + degrees * ratios)
     probabilities = special.softmax(-(costs.sum(axis=2) + GRID[:, None] ** 2 + GRID**2) / 2)
     level *= np.exp(probabilities.sum(axis=1) @ np.log(factors))
     run *= np.exp(probabilities.sum(axis=0) @ np.log(factors))
-
-    off_trend = (worth + degrees * scatter / expected_scatter(level, run)) / (worth + degrees)
-    return off_trend * (level + _unrelaxed(times, run))
+    return level, run
 
 
 def sampling_covariance(
@@ -62,7 +61,9 @@ def sampling_covariance(
 
         λ + τ / (τ + T)
 
-    Without blocks, λ is ``level``, and T is that of a usual run with so many independent frames.
+    Without blocks, λ is ``level``, and T is that of a usual run with so many independent frames. With blocks, both are
+    fitted to their scatter. That trend is then corrected where it matters most: in the combinations of modes that are
+    smoothest and softest, which decide the band. Each one's variance is multiplied by ``(ν + n s / ⟨s⟩) / (ν + n)``.
 
     Args:
         covariance, dirichlet_form, poisson: C, D and P. Lengths are in particle sizes.
@@ -72,14 +73,23 @@ def sampling_covariance(
     diffusion_times, vectors = linalg.eigh(covariance, dirichlet_form)
     diffusion_times = np.maximum(diffusion_times, 1e-16)
     to_modes = vectors / np.sqrt(diffusion_times)
+    from_modes = covariance @ to_modes
     times = diffusion_times * np.sqrt(np.sum(to_modes * (poisson @ to_modes), axis=0))
     run = TUNING.frame_time / level
     if blocks is None:
-        variances = level + _unrelaxed(times, run)
-    else:
-        variances = _fitted_to_blocks(times, level, run, blocks @ to_modes)
-    from_modes = covariance @ to_modes
-    return (from_modes * variances) @ from_modes.T
+        return (from_modes * (level + _unrelaxed(times, run))) @ from_modes.T
+
+    level, run = _level_and_run(times, level, run, blocks @ to_modes)
+    deviations = np.sqrt(level + _unrelaxed(times, run))
+    # The combinations have independent errors of unit size on the trend, and diagonalise P D⁻¹ P.
+    smoothness = vectors.T @ poisson @ to_modes / deviations
+    _, rotation = linalg.eigh(smoothness.T @ smoothness)
+    scatter = (blocks @ to_modes / deviations @ rotation).var(axis=0)
+    expected = _expected_scatter(times, level, run, len(blocks)) / deviations**2 @ rotation**2
+    degrees = len(blocks) - 1
+    off_trend = (TUNING.trend_worth + degrees * scatter / expected) / (TUNING.trend_worth + degrees)
+    from_combinations = from_modes * deviations @ rotation
+    return (from_combinations * off_trend) @ from_combinations.T
 
 
 def nearest_covariance(matrix: Array, scale: Array) -> Array:

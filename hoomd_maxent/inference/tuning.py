@@ -27,7 +27,7 @@ class Tuning:
         0.016  # sizes²: the diffusion time of a mode that is twice as noisy as the quick ones, in a usual run
     )
     trend_doubt: float = 1.5  # in the logarithms of the quick level and of the run's length, before blocks are seen
-    trend_worth: float = 6.0  # blocks' worth of trust in the trend over all modes, against one mode's own scatter
+    trend_worth: float = 8.0  # blocks' worth of trust in the trend over all modes, against one mode's own scatter
     temperature_error: float = 2e-3  # relative: what a finite time step and a thermostat usually leave
 
     # A measurement's noise.

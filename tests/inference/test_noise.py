@@ -40,7 +40,7 @@ def test_modes_that_outlast_the_run(frames):
 
 
 def test_one_mode_that_is_far_slower_than_diffusion_suggests():
-    times = np.full(50, 0.3)
+    times = np.geomspace(0.5, 0.2, 50)
     blocks, exact = blocks_of(np.r_[50.0, times[1:]], 10_000, seed=1)
     found = found_variances(times, 10_000, blocks)
     assert found[0] > exact[0] / 4 > 20 * np.median(found)
