@@ -62,15 +62,14 @@ def slow_ratio(state: State, averages: Averages) -> Array:
     covariance. The modes' part of Σ is what exceeds that of the quickest, ``Σ − τ_shell C``.
     """
     excess = averages.asymptotic_covariance - averages.shell_time * averages.covariance
-    ratios = []
+    ratios = state.layout.join(np.zeros((len(state.pairs), state.shells.count)))
     for histogram in state.histograms:
         rows = state.rows(histogram.term.name)
         own = np.ix_(rows, rows)
         relative = np.linalg.solve(state.poisson[own], histogram.design.T).T  # ∂ ln n / ∂φ
         relative_variance = np.maximum(np.sum(relative @ excess[own] * relative, axis=1), 0)
-        ratios.append(histogram.expected * relative_variance / averages.shell_time)
-    n_pairs = state.layout.n_pairs
-    return state.layout.join(np.array(ratios[:n_pairs]), ratios[n_pairs:])
+        histogram.read(ratios)[:] = histogram.expected * relative_variance / averages.shell_time
+    return ratios
 
 
 def still_useful(old: Block, latest: Block, longest_time: float) -> bool:
