@@ -24,6 +24,14 @@ def _unrelaxed(times: Array, run: Array | float) -> Array:
     return times / (times + run)
 
 
+def _hidden(unrelaxed: Array) -> Array:
+    """Return the variance that a short run hides from its blocks, given each mode's `_unrelaxed` share.
+
+    The modes are only the nearest that the features offer to the true ones, so each holds a little of the slowest.
+    """
+    return np.minimum(TUNING.hidden * unrelaxed.max() * unrelaxed, 1 - unrelaxed)
+
+
 def _expected_scatter(times: Array, level: Array | float, run: Array | float, count: int) -> Array:
     """Return the mean square of B blocks about their own mean, ``(B − 1) λ + τ / (τ + T / B) − τ / (τ + T)``.
 
@@ -64,6 +72,7 @@ def sampling_covariance(
     Without blocks, λ is ``level``, and T is that of a usual run with so many independent frames. With blocks, both are
     fitted to their scatter. That trend is then corrected where it matters most: in the combinations of modes that are
     smoothest and softest, which decide the band. Each one's variance is multiplied by ``(ν + n s / ⟨s⟩) / (ν + n)``.
+    Last, what the blocks cannot show is added.
 
     Args:
         covariance, dirichlet_form, poisson: C, D and P. Lengths are in particle sizes.
@@ -89,7 +98,8 @@ def sampling_covariance(
     degrees = len(blocks) - 1
     off_trend = (TUNING.trend_worth + degrees * scatter / expected) / (TUNING.trend_worth + degrees)
     from_combinations = from_modes * deviations @ rotation
-    return (from_combinations * off_trend) @ from_combinations.T
+    seen = (from_combinations * off_trend) @ from_combinations.T
+    return seen + (from_modes * _hidden(_unrelaxed(times, run))) @ from_modes.T
 
 
 def nearest_covariance(matrix: Array, scale: Array) -> Array:

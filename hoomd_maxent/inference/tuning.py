@@ -28,6 +28,7 @@ class Tuning:
     )
     trend_doubt: float = 1.5  # in the logarithms of the quick level and of the run's length, before blocks are seen
     trend_worth: float = 8.0  # blocks' worth of trust in the trend over all modes, against one mode's own scatter
+    hidden: float = 10.0  # independent samples of its slowest mode, at which a run hides half of its slow noise
     temperature_error: float = 2e-3  # relative: what a finite time step and a thermostat usually leave
 
     # A measurement's noise.

@@ -226,15 +226,10 @@ class Evidence:
         """What the target's part of the band is multiplied by, where the data show that their noise is too low.
 
         That is Birge's ratio, the misfit over the noise, of counts that should have been met; a measurement's noise
-        was inferred from its misfit already. Or it is ``√(FEW_SAMPLES / n)``, for a liquid's trajectory of n
-        independent samples, whose blocks are too alike.
+        was inferred from its misfit already.
         """
         counted = [] if self.compromise else [each for each in self.at_fault if each.comparison.allowance is None]
-        factors = list(map(_misfit_in_noise, counted))
-        for snapshots in (each.snapshots for each in self.data):
-            if snapshots and snapshots.independent and not snapshots.unlike_liquid:
-                factors.append(float(np.sqrt(FEW_SAMPLES / snapshots.independent)))
-        return max([1.0, *factors])
+        return max([1.0, *map(_misfit_in_noise, counted)])
 
     @property
     def missed(self) -> list[DataSet]:

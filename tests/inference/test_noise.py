@@ -4,7 +4,9 @@ import numpy as np
 import pytest
 from scipy.signal import lfilter
 
+from hoomd_maxent.inference import noise
 from hoomd_maxent.inference.noise import Component, restricted_maximum_likelihood, sampling_covariance
+from hoomd_maxent.inference.tuning import Tuning
 
 
 def blocks_of(times, frames, seed):
@@ -31,8 +33,9 @@ def test_the_scatter_of_blocks_counts_once():
 
 
 @pytest.mark.parametrize("frames", [100, 2000])
-def test_modes_that_outlast_the_run(frames):
+def test_modes_that_outlast_the_run(frames, monkeypatch):
     """Their times span four decades. The blocks of the slowest agree, although their mean is far off."""
+    monkeypatch.setattr(noise, "TUNING", Tuning(hidden=0.0))  # these modes are the true ones
     times = np.geomspace(0.3, 3000, 200)
     blocks, exact = blocks_of(times, frames, seed=frames)
     ratios = np.sqrt(found_variances(times, frames, blocks) / exact)
@@ -57,9 +60,9 @@ def test_the_sizes_of_a_measurement_s_errors_are_found_whatever_the_signal():
     wavy = np.exp(-((x[:, None] - x) ** 2) / 2)
     design = np.vander(x / 100, 3)
     errors = rng.multivariate_normal(np.zeros(400), 0.02**2 * wavy + 0.03**2 * np.eye(400))
-    noise = restricted_maximum_likelihood(
+    found = restricted_maximum_likelihood(
         errors + design @ [5.0, -3.0, 1.0], design, np.zeros((3, 3)), known=0 * wavy, white=np.full(400, 0.01**2),
         least_white=1.0, components=[Component(slice(None), wavy)],
     )  # fmt: skip
-    assert 0.01 * np.sqrt(noise.white_variance) == pytest.approx(0.03, rel=0.15)
-    assert np.sqrt(noise.variances[0]) == pytest.approx(0.02, rel=0.3)
+    assert 0.01 * np.sqrt(found.white_variance) == pytest.approx(0.03, rel=0.15)
+    assert np.sqrt(found.variances[0]) == pytest.approx(0.02, rel=0.3)
