@@ -54,11 +54,11 @@ def _checkpoint_to_2(old: Content) -> Content:
 
 
 def _checkpoint_to_4(old: Content) -> Content:
-    """It had no model, and only a digest of its targets.
+    """It had no model, and only a digest of its targets. Its mixtures of up to eight types had even knots.
 
     A check kept configurations of one walker, or none. They now stand for all of its walkers.
     """
-    old = old | {"targets": None, "model": {}}
+    old = old | {"targets": None, "model": {"even_knots": {}}}
     state = old["state"]
     inversion = state.get("inversion", state)
     states = len(inversion["checks"])

@@ -173,7 +173,7 @@ def build_states(targets: Sequence[Target], design: Design, systems: Sequence[Sy
         for name, data in bonded_states.items()
         if data
     ]
-    terms = first_terms(drafts, types, options, others, kT)
+    terms = first_terms(drafts, types, options, others, kT, even_knots="even_knots" in design.recorded)
     for index, term in enumerate(terms[len(options) : len(options) + len(others)], len(options)):
         if term.name in springs:
             continue

@@ -1,14 +1,19 @@
 """The terms from which a fit starts: from a reference, from a trajectory's frames, or from theory."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import cast
 
 from ..errors import InputError
 from ..geometry.pairs import pair_labels
+from .borrowing import FEWEST_PAIRS, borrowed_means
 from .core_terms import core_term, intervals_of
 from .drafts import Draft
+from .forms import Splines
 from .frames_guess import started_from_frames
 from .many_body_terms import can_be_fitted, many_body_term
-from .pair_terms import PairOptions, pair_term, reference_term, with_form
+from .pair_basis import PairBasis
+from .pair_terms import PairData, PairOptions, pair_term, reference_term, start_by_theory, with_form
 from .term import Term
 
 FOR_BONDED_TERMS = 0.3  # the share of the frames that score matching needs, if it is to start only those
@@ -43,8 +48,38 @@ def _many_body_terms(drafts: Sequence[Draft]) -> list[Term]:
     return terms
 
 
+def _is_counted_mixture(drafts: Sequence[Draft], types: Sequence[str]) -> bool:
+    """Whether there are pairs enough for a mixing rule, all soft and counted by us. They share knots and a prior."""
+    surveys = [draft.setting.survey for draft in drafts]
+    counted = all(survey.counts is not None and not survey.hard_core.any() for survey in surveys)
+    return counted and len(pair_labels(types)) >= FEWEST_PAIRS
+
+
+def _started_by_theory(
+    pairs: Sequence[Term], data: Mapping[str, list[PairData]], options: Sequence[PairOptions], draft: Draft
+) -> list[Term]:
+    """Start bare cores at theory's guess, and centre each one's prior on what the others' guesses suggest."""
+    starts = {
+        term.name: start_by_theory(cast(PairBasis, term.basis), data[term.name], own)
+        for term, own in zip(pairs, options, strict=True)
+        if term.fitted
+    }
+    survey = draft.setting.survey
+    whole = survey.target.pairs == list(data)
+    means = borrowed_means({term.name: term for term in pairs}, starts, survey.target.types, survey) if whole else {}
+    return [
+        replace(term, form=Splines(term.basis, starts[term.name], means.get(term.name, 0.0))) if term.fitted else term
+        for term in pairs
+    ]
+
+
 def _terms_from_frames(
-    drafts: Sequence[Draft], types: Sequence[str], options: Sequence[PairOptions], others: Sequence[Term], kT: float
+    drafts: Sequence[Draft],
+    types: Sequence[str],
+    options: Sequence[PairOptions],
+    others: Sequence[Term],
+    kT: float,
+    mixture: bool,
 ) -> list[Term]:
     """Start every pair from theory or else as a core, and then all terms together from the frames."""
     data = {
@@ -52,11 +87,13 @@ def _terms_from_frames(
         for pair, label in enumerate(pair_labels(types))
     }
     intervals = intervals_of(data, [own.r_cut for own in options])
-    if all(draft.structure for draft in drafts):
+    has_theory = all(draft.structure for draft in drafts)
+    if has_theory and not mixture:
         splines = [own if own.fixed else own._replace(form="spline") for own in options]
         pairs = [pair_term(name, data[name], own, kT) for name, own in zip(data, splines, strict=True)]
     else:
         pairs = list(map(core_term, data, data.values(), options, intervals))
+        pairs = _started_by_theory(pairs, data, options, drafts[0]) if has_theory else pairs
     if unmet := [label for label, count, own in zip(data, intervals, options, strict=True) if not (count or own.fixed)]:
         drafts[0].setting.survey.notes.append(
             f"These pairs never meet within the cutoff, or are all excluded: {listed(unmet)}. Each keeps a plain core "
@@ -65,7 +102,9 @@ def _terms_from_frames(
     # Forces say little of a liquid's smooth attraction, and may put it several kT off. Theory does better.
     pairs_by_theory = all(draft.structure and not draft.system.many_body for draft in drafts)
     states = [(draft.setting.survey, draft.bonded) for draft in drafts]
-    terms = started_from_frames([*pairs, *others], types, kT, states, FOR_BONDED_TERMS if pairs_by_theory else 1.0)
+    terms = [*pairs, *others]
+    if others or not pairs_by_theory:
+        terms = started_from_frames(terms, types, kT, states, FOR_BONDED_TERMS if pairs_by_theory else 1.0)
     if pairs_by_theory:
         terms = [*pairs, *terms[len(pairs) :]]
     formed = [with_form(term, data[term.name][0], own, kT) for term, own in zip(terms, options, strict=False)]
@@ -73,16 +112,25 @@ def _terms_from_frames(
 
 
 def first_terms(
-    drafts: Sequence[Draft], types: Sequence[str], options: Sequence[PairOptions], bonded: Sequence[Term], kT: float
+    drafts: Sequence[Draft],
+    types: Sequence[str],
+    options: Sequence[PairOptions],
+    bonded: Sequence[Term],
+    kT: float,
+    even_knots: bool,
 ) -> list[Term]:
-    """Start the pairs from their reference, from the frames, or from theory. Return all terms."""
+    """Start the pairs from their reference, from the frames, or from theory. Return all terms.
+
+    ``even_knots`` gives a mixture the splines of a simple fluid, as checkpoints before format 4 have them.
+    """
     many_body = _many_body_terms(drafts)
     guided = any(draft.setting.guided for draft in drafts)
     if many_body and guided:
         raise InputError("Many-body terms need a trajectory of every state, and totals are none. Leave them out.")
     without_theory = any(draft.structure is None for draft in drafts) or all(map(_has_molecular_frames, drafts))
-    if many_body or (without_theory and not guided):
-        return _terms_from_frames(drafts, types, options, [*bonded, *many_body], kT)
+    mixture = _is_counted_mixture(drafts, types) and not even_knots
+    if many_body or mixture or (without_theory and not guided):
+        return _terms_from_frames(drafts, types, options, [*bonded, *many_body], kT, mixture)
     terms = []
     for pair, label in enumerate(pair_labels(types)):
         data = [draft.pairs[pair] for draft in drafts if pair in draft.pairs]

@@ -160,6 +160,13 @@ def _form(basis: PairBasis, guess: Guess, g: Array, options: PairOptions, kT: fl
     return Fixed(lambda x: splines.at(x)(splines.start)) if options.fixed else splines
 
 
+def start_by_theory(basis: PairBasis, states: Sequence[PairData], options: PairOptions) -> Array:
+    """Return the coefficients that come nearest to the states' first guesses."""
+    deepest = min(states, key=lambda data: data.survey.inner[data.pair])
+    guess = _guess_where_known(deepest, options)
+    return basis.fit(guess.r, _mean_guess(guess.r, states, options), guess.noise**-2)
+
+
 def pair_term(name: str, states: Sequence[PairData], options: PairOptions, kT: float) -> Term:
     """Shape a term to the state whose data reach furthest into the core. ``kT`` is the model's."""
     deepest = min(states, key=lambda data: data.survey.inner[data.pair])

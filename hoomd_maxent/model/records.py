@@ -11,6 +11,7 @@ from typing import Any
 from ..formats.schema import Record, Schema
 from .arc_basis import ArcBasis
 from .bonded_basis import BondedBasis
+from .forms import Splines
 from .many_body_terms import ManyBodyBasis
 from .model import Model
 from .pair_basis import PairBasis
@@ -36,12 +37,18 @@ def _basis_from(record: Record, like: Any) -> Any:
 
 
 def model_record(model: Model) -> dict[str, Record]:
-    return {term.name: _basis_record(term.basis) | {"start": term.form.start} for term in model.terms if term.fitted}
+    return {
+        term.name: _basis_record(term.basis) | {"start": term.form.start, "mean": term.form.prior_mean(term.form.start)}
+        for term in model.terms
+        if term.fitted
+    }
 
 
 def as_recorded(term: Term, records: Mapping[str, Record]) -> Term:
     """Return a term as `model_record` has it, if it does."""
     if not (term.fitted and term.name in records):
         return term
-    basis = _basis_from(records[term.name], like=term.basis)
-    return replace(term, basis=basis, form=term.form.on(basis, records[term.name]["start"]))
+    record = records[term.name]
+    basis = _basis_from(record, like=term.basis)
+    form = term.form.on(basis, record["start"])
+    return replace(term, basis=basis, form=replace(form, mean=record["mean"]) if isinstance(form, Splines) else form)

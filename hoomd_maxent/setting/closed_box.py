@@ -1,7 +1,10 @@
 """The setting of a simulation: a uniform liquid with a fixed number of particles in a periodic box."""
 
+import numpy as np
+
 from ..arrays import Array
 from ..geometry.box import Box
+from ..geometry.pairs import pair_products
 from ..geometry.shells import Shells
 from ..geometry.system import System
 from ..liquid.ornstein_zernike import Structure, closed_box_factor, extend, open_box
@@ -22,6 +25,9 @@ class ClosedBox(UniformLiquid):
     def __init__(self, survey: Survey) -> None:
         super().__init__(survey)
         normalise_box(survey)
+        if snapshots := self.target.snapshots:
+            ideal = np.outer(pair_products(self.target.numbers) / self._cube.volume, survey.shells.volumes)
+            survey.counts = snapshots.counted * ideal * survey.g
 
     @property
     def half_box(self) -> float:

@@ -27,8 +27,8 @@ class Survey:
         used: Which of the target's own points lie outside a cleaned core.
         divisor: What the target's values are multiplied by to be normalised by N².
         doubt: The relative error of that normalisation.
-        counts: How many pairs were counted on each shell in the whole run, where data may be that thin; or None.
-        merged: The target's shells in each of ``shells``, if they were merged for that reason.
+        counts: How many pairs were counted on each shell in the whole run, if we counted them; or None.
+        merged: The target's shells in each of ``shells``, if they were merged because the counts are few.
     """
 
     target: Target
