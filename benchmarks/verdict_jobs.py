@@ -10,7 +10,7 @@ from error_bars import read
 from fluids import FLUIDS, Fluid, simulate
 
 import hoomd_maxent as maxent
-from hoomd_maxent.formats.trajectories.trajectory import Trajectory
+from hoomd_maxent.frames.trajectory import Trajectory
 
 STEPS = 20_000
 DUMP = """dump frames all custom 50 traj.lammpstrj id {}x y z

@@ -7,7 +7,7 @@ from ..driver.options import TRACKS, TRAJECTORY, Options
 from ..driver.sources import kind_of_job, kind_of_source, target_arguments
 from ..errors import InputError
 from ..formats.curves import read_curves
-from ..formats.trajectories.trajectory import open_trajectory
+from ..frames.trajectory import open_trajectory
 from ..geometry.pairs import pair_labels, type_pairs
 from ..targets.from_files import on_one_grid
 from ..targets.from_tracks import track_arguments

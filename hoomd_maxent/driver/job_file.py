@@ -10,7 +10,7 @@ from typing import Any
 
 from ..errors import InputError
 from ..formats.files import require_small, whole_text
-from ..formats.trajectories.maps.reading import RULES
+from ..mapping.reading import RULES
 from .options import OF_A_TOTAL, OPTIONS, RUN_OPTIONS, STATE_OPTIONS, Option, Options, by_name, values_of
 from .sources import source_of
 

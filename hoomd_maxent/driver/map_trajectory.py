@@ -6,8 +6,8 @@ from pathlib import Path
 
 from ..errors import InputError
 from ..formats.inputs import keeping_inputs, note_input
-from ..formats.trajectories.trajectory import open_trajectory
-from ..formats.trajectories.writing import check_destination, write_beads
+from ..frames.trajectory import open_trajectory
+from ..frames.writing import check_destination, write_beads
 from .option_values import frame_range
 
 Name = str | PathLike[str]

@@ -16,7 +16,6 @@ from ..formats.curves import read_curves
 from ..formats.potential_tables import read_potential_table
 from ..formats.trajectories.atoms import Atoms, natural_order
 from ..formats.trajectories.gromacs_model import TABULATED
-from ..formats.trajectories.maps.mapper import MapOptions, Mapper
 from ..formats.trajectories.opening import read_topology
 from ..formats.votca import number_of, read_xml, text_of
 from ..geometry.box import Box
@@ -24,6 +23,7 @@ from ..geometry.connectivity import NO_PAIRS
 from ..geometry.exclusions import excluded_pairs, pairs_of
 from ..geometry.pairs import pair_labels, type_pairs
 from ..geometry.variables import PAIR, Variable, variable_of
+from ..mapping.mapper import MapOptions, Mapper
 from ..model.given import tabulated
 from ..model.term import Curve
 from ..targets.from_files import target_arguments as curve_arguments

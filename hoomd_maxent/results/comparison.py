@@ -6,7 +6,7 @@ import numpy as np
 
 from .. import theory
 from ..errors import InputError
-from ..formats.trajectories.trajectory import Trajectory
+from ..frames.trajectory import Trajectory
 from ..geometry.pairs import like_pair_share, pair_products
 from ..setting.choice import setting_of
 from ..targets.from_trajectory import count_on, require_fittable

@@ -5,7 +5,7 @@ from itertools import pairwise
 import numpy as np
 
 from ..arrays import Array
-from ..formats.trajectories.trajectory import Snapshot
+from ..frames.trajectory import Snapshot
 from ..geometry.bins import Bins
 from ..geometry.connectivity import all_of
 from ..geometry.variables import variable_of

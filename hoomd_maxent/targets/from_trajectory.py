@@ -12,7 +12,7 @@ from tqdm import tqdm
 from .. import limits
 from ..arrays import Array
 from ..errors import InputError, require_positive, require_whole
-from ..formats.trajectories.trajectory import Trajectory
+from ..frames.trajectory import Trajectory
 from ..geometry.environment import Environment
 from ..geometry.exclusions import excluded_pairs, read_exclusions
 from ..geometry.pairs import like_pair_share, pair_labels, pair_products

@@ -9,7 +9,7 @@ import numpy as np
 from .. import limits
 from ..arrays import Array
 from ..errors import InputError, require_whole
-from ..formats.trajectories.trajectory import Snapshot
+from ..frames.trajectory import Snapshot
 from ..geometry.configurations import Configurations
 from ..geometry.environment import Environment, EnvironmentBins, LocalDensity, TripletAngle
 from ..geometry.environment_forces import count_surroundings

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..arrays import Array
-from ..formats.trajectories.trajectory import Snapshot
+from ..frames.trajectory import Snapshot
 from ..geometry.pair_search import PairSearch
 from ..geometry.shells import Shells
 

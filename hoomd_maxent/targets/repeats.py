@@ -2,7 +2,7 @@
 
 from itertools import groupby
 
-from ..formats.trajectories.trajectory import Snapshot
+from ..frames.trajectory import Snapshot
 
 
 class Repeats:

@@ -416,7 +416,7 @@ class Target:
         Raises:
             InputError: A file cannot be read, a map does not fit, or a range is beyond half the box.
         """
-        from ..formats.trajectories.trajectory import open_trajectory
+        from ..frames.trajectory import open_trajectory
         from .from_trajectory import count_trajectory, require_fittable, steady_part, type_names
         from .uniformity import isolate_lone_molecule
 

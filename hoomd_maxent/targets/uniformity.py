@@ -9,7 +9,7 @@ import numpy as np
 from .. import limits
 from ..arrays import Array
 from ..errors import InputError
-from ..formats.trajectories.trajectory import Trajectory
+from ..frames.trajectory import Trajectory
 from ..geometry.box import Box
 from ..geometry.connectivity import links_of, made_whole, molecule_labels, spanning_levels
 from ..geometry.pairs import pair_labels

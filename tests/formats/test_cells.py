@@ -8,7 +8,7 @@ from scipy.linalg import sqrtm
 from scipy.spatial.transform import Rotation
 
 from hoomd_maxent.formats.trajectories.opening import read_topology
-from hoomd_maxent.formats.trajectories.trajectory import Trajectory
+from hoomd_maxent.frames.trajectory import Trajectory
 
 OCTAHEDRON = 20 * sqrtm(np.eye(3) * 4 / 3 - 1 / 3).real
 TURNED = OCTAHEDRON @ Rotation.random(random_state=1).as_matrix()

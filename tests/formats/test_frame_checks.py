@@ -16,7 +16,7 @@ from scipy.spatial.transform import Rotation
 import hoomd_maxent as maxent
 from hoomd_maxent.formats.gsd_writer import set_terms
 from hoomd_maxent.formats.trajectories.atoms import from_vectors
-from hoomd_maxent.formats.trajectories.trajectory import open_trajectory
+from hoomd_maxent.frames.trajectory import open_trajectory
 from hoomd_maxent.geometry.box import Box
 
 SEEDS = range(6)

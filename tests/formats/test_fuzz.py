@@ -16,8 +16,8 @@ from test_curves import SAMPLES, G, R, rows
 import hoomd_maxent as maxent
 from hoomd_maxent.formats.potential_tables import read_potential_table
 from hoomd_maxent.formats.trajectories.gromacs_pairs import read_lennard_jones
-from hoomd_maxent.formats.trajectories.trajectory import open_trajectory, read_topology
 from hoomd_maxent.formats.votca import read_map
+from hoomd_maxent.frames.trajectory import open_trajectory, read_topology
 from hoomd_maxent.geometry.variables import BOND
 from hoomd_maxent.targets.molecules import read_distribution
 

@@ -5,8 +5,8 @@ import pytest
 from known import assert_refused, cli, run
 
 import hoomd_maxent as maxent
-from hoomd_maxent.formats.trajectories.trajectory import Trajectory
 from hoomd_maxent.formats.votca import read_map
+from hoomd_maxent.frames.trajectory import Trajectory
 
 SIDE, RODS, WATERS = 3.0, 30, 20
 ROD = """<cg_molecule><name>R</name><ident>rod</ident><topology><cg_beads>

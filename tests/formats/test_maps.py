@@ -9,7 +9,7 @@ from atomistic import MASSES, TOLUENE, WATER, Mixture, Species, assert_beads, ch
 from known import assert_refused, cli
 
 import hoomd_maxent as maxent
-from hoomd_maxent.formats.trajectories.trajectory import Trajectory, open_trajectory
+from hoomd_maxent.frames.trajectory import Trajectory, open_trajectory
 from hoomd_maxent.geometry.exclusions import excluded_pairs, pairs_of
 
 C, O, H, N = (MASSES[name] for name in "COHN")  # noqa: E741

@@ -14,7 +14,7 @@ from test_folders import CHAINS, IONS, LJ, SPRINGS, TOLERANCE, bonded, export, p
 
 import hoomd_maxent as maxent
 from hoomd_maxent.formats.engines.force_field import Configuration
-from hoomd_maxent.formats.trajectories.trajectory import Trajectory
+from hoomd_maxent.frames.trajectory import Trajectory
 from hoomd_maxent.geometry.box import Box
 from hoomd_maxent.model.stiff_bonds import LEAST_WIDTH
 from hoomd_maxent.units import Units

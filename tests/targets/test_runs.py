@@ -8,7 +8,7 @@ from known import assert_refused, brute_counts, cli
 
 import hoomd_maxent as maxent
 from hoomd_maxent.formats.gsd_writer import TrajectoryWriter
-from hoomd_maxent.formats.trajectories.trajectory import Trajectory
+from hoomd_maxent.frames.trajectory import Trajectory
 from hoomd_maxent.geometry.box import Box
 from hoomd_maxent.geometry.system import System
 from hoomd_maxent.targets.block_sums import BlockSums

@@ -5,10 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import sparse
 
-from ....arrays import Array
-from ....errors import InputError
-from ....geometry.box import Box
-from ....geometry.connectivity import NO_PAIRS, made_whole, molecule_labels, spanning_levels
+from ..arrays import Array
+from ..errors import InputError
+from ..geometry.box import Box
+from ..geometry.connectivity import NO_PAIRS, made_whole, molecule_labels, spanning_levels
 from .molecule import MASS, Bead, Molecule
 from .skeleton import shortest_links
 

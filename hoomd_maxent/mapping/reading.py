@@ -5,10 +5,10 @@ from os import PathLike
 from pathlib import Path
 from typing import NamedTuple
 
-from ....errors import InputError
-from ...files import first_text, guarded
-from ...votca import read_map
-from ..gromacs_text import read_plain_sections
+from ..errors import InputError
+from ..formats.files import first_text, guarded
+from ..formats.trajectories.gromacs_text import read_plain_sections
+from ..formats.votca import read_map
 from .by_residue import ResidueMap, read_martini, read_pycgtool
 from .molecule import Map
 from .whole_molecule import IndexMap, OneBeadAMolecule, OneBeadAResidue, VotcaMap

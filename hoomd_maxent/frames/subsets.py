@@ -4,10 +4,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ...arrays import Array
-from .atoms import Atoms
-from .maps.census import census, molecules_of
-from .maps.mapper import MapOptions
+from ..arrays import Array
+from ..formats.trajectories.atoms import Atoms
+from ..mapping.census import census, molecules_of
+from ..mapping.mapper import MapOptions
 
 
 def _candidates(atoms: Atoms, own: Atoms | None, count: int, options: MapOptions) -> Iterator[tuple[Array, str]]:

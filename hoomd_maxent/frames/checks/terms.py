@@ -4,10 +4,10 @@ from itertools import chain, count
 
 import numpy as np
 
-from .... import limits
-from ....arrays import Array
-from ....geometry.variables import variable_of
-from ..atoms import Atoms
+from ... import limits
+from ...arrays import Array
+from ...formats.trajectories.atoms import Atoms
+from ...geometry.variables import variable_of
 from .sample import Sample, is_renewed
 
 APART, NARROWEST = 4.0, 0.02  # standard deviations, and a share of the mean: the least gap between unlike members

@@ -5,10 +5,10 @@ from string import ascii_lowercase
 
 import numpy as np
 
-from ....arrays import Array
-from ....geometry.connectivity import NO_PAIRS, molecule_labels, split_by
-from ..atoms import Atoms
-from ..elements import best_masses
+from ..arrays import Array
+from ..formats.trajectories.atoms import Atoms
+from ..formats.trajectories.elements import best_masses
+from ..geometry.connectivity import NO_PAIRS, molecule_labels, split_by
 from .molecule import Molecule
 
 MOST_UNBONDED = 64  # atoms: an ID that more of them share names a species, not a molecule...

@@ -9,19 +9,19 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ... import limits
-from ...arrays import Array
-from ...errors import InputError
-from ...geometry.box import Box
-from ...geometry.connectivity import made_whole
-from ...units import LENGTHS
-from ..files import guarded, suffix_of
-from .atoms import Atoms, Frame, natural_order
-from .frame_checks.cell import as_charmm_has_it, is_placeholder, is_too_small
-from .frame_checks.reading import FrameChecks
-from .frame_checks.sample import Sample, frames_to_sample
-from .maps.mapper import MapOptions, Mapper
-from .opening import Name, open_source, read_topology, trajectory_format
+from .. import limits
+from ..arrays import Array
+from ..errors import InputError
+from ..formats.files import guarded, suffix_of
+from ..formats.trajectories.atoms import Atoms, Frame, natural_order
+from ..formats.trajectories.opening import Name, open_source, read_topology, trajectory_format
+from ..geometry.box import Box
+from ..geometry.connectivity import made_whole
+from ..mapping.mapper import MapOptions, Mapper
+from ..units import LENGTHS
+from .checks.cell import as_charmm_has_it, is_placeholder, is_too_small
+from .checks.reading import FrameChecks
+from .checks.sample import Sample, frames_to_sample
 from .subsets import part_in_trajectory
 
 UNCHECKED = "If it is meant to be so, add --no-check."

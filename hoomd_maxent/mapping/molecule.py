@@ -7,7 +7,7 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from ....arrays import Array
+from ..arrays import Array
 
 MASS, GEOMETRY = "mass", "geometry"
 SHOWN_ATOMS = 12  # in a message

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from ....arrays import Array
-from ....units import LENGTHS
-from ..elements import HEAVIEST_HYDROGEN
+from ...arrays import Array
+from ...formats.trajectories.elements import HEAVIEST_HYDROGEN
+from ...units import LENGTHS
 from .sample import Sample
 
 UNITS = ("angstrom", "nm")

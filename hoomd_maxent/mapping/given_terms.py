@@ -8,12 +8,12 @@ from typing import Protocol
 
 import numpy as np
 
-from ....errors import InputError
-from ...files import first_text, guarded
-from ..atoms import Function
-from ..gromacs_model import CONSTRAINT, MoleculeType
-from ..gromacs_text import is_top, read_plain_sections
-from ..gromacs_top import read_molecule_types
+from ..errors import InputError
+from ..formats.files import first_text, guarded
+from ..formats.trajectories.atoms import Function
+from ..formats.trajectories.gromacs_model import CONSTRAINT, MoleculeType
+from ..formats.trajectories.gromacs_text import is_top, read_plain_sections
+from ..formats.trajectories.gromacs_top import read_molecule_types
 from .molecule import Description, Molecule
 
 KINDS = {2: "bond", 3: "angle", 4: "dihedral"}

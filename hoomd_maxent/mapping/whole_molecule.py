@@ -4,10 +4,10 @@ from pathlib import Path
 
 import numpy as np
 
-from ....errors import InputError
-from ...votca import MoleculeMap
-from ..elements import votca_name
-from ..gromacs_text import Rows
+from ..errors import InputError
+from ..formats.trajectories.elements import votca_name
+from ..formats.trajectories.gromacs_text import Rows
+from ..formats.votca import MoleculeMap
 from .molecule import Bead, Description, Misfit, Molecule, plain_bead
 
 

@@ -4,12 +4,12 @@ import numpy as np
 from scipy import sparse, special
 from scipy.sparse.csgraph import minimum_spanning_tree
 
-from ....arrays import Array
-from ....geometry.connectivity import NO_PAIRS, adjacency, molecule_labels, pairs_up_to
-from ....geometry.variables import BOND, variable_of
-from ....units import LENGTHS
-from ..atoms import Atoms
-from ..elements import HEAVIEST_HYDROGEN
+from ...arrays import Array
+from ...formats.trajectories.atoms import Atoms
+from ...formats.trajectories.elements import HEAVIEST_HYDROGEN
+from ...geometry.connectivity import NO_PAIRS, adjacency, molecule_labels, pairs_up_to
+from ...geometry.variables import BOND, variable_of
+from ...units import LENGTHS
 from .sample import Sample, is_renewed
 
 STRETCHED = 0.7  # of half the box. Four in five pairs that are picked at random lie further apart

@@ -18,12 +18,12 @@ from itertools import combinations, permutations
 
 import numpy as np
 
-from ....arrays import Array
-from ....geometry.connectivity import ACROSS, pairs_up_to
-from ....geometry.exclusions import pairs_inside_terms
-from ....geometry.variables import BONDED
-from ..atoms import label_of
-from ..elements import HEAVIEST_HYDROGEN
+from ..arrays import Array
+from ..formats.trajectories.atoms import label_of
+from ..formats.trajectories.elements import HEAVIEST_HYDROGEN
+from ..geometry.connectivity import ACROSS, pairs_up_to
+from ..geometry.exclusions import pairs_inside_terms
+from ..geometry.variables import BONDED
 from .molecule import Description, Molecule
 from .skeleton import bead_bonds
 

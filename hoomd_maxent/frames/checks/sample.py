@@ -7,9 +7,9 @@ from functools import cached_property
 import numpy as np
 from scipy.spatial import cKDTree
 
-from ....arrays import Array
-from ....geometry.box import Box
-from ....geometry.variables import BOND, GroupVariable
+from ...arrays import Array
+from ...geometry.box import Box
+from ...geometry.variables import BOND, GroupVariable
 
 FRAMES, FEWEST_FRAMES = 8, 6  # that are looked at; and that are needed to tell what lasts from what is chance
 MOST_POSITIONS = 20_000_000  # over all those frames

@@ -6,12 +6,12 @@ from pathlib import Path
 
 import numpy as np
 
-from ....arrays import Array
-from ....errors import InputError
-from ....geometry.connectivity import NO_PAIRS, molecule_labels
-from ....units import Units, require_same_length_unit
-from ..atoms import Atoms
-from ..elements import best_masses
+from ...arrays import Array
+from ...errors import InputError
+from ...formats.trajectories.atoms import Atoms
+from ...formats.trajectories.elements import best_masses
+from ...geometry.connectivity import NO_PAIRS, molecule_labels
+from ...units import Units, require_same_length_unit
 from . import bonds, cell, terms, unit
 from .sample import Sample
 

@@ -7,12 +7,12 @@ from pathlib import Path
 import gsd.hoomd
 import numpy as np
 
-from ...errors import InputError
-from ...geometry.connectivity import molecule_labels
-from ...units import LENGTHS
-from ..gsd_writer import set_terms
-from ..outputs import require_free, writing
-from .analysis import library_for
+from ..errors import InputError
+from ..formats.gsd_writer import set_terms
+from ..formats.outputs import require_free, writing
+from ..formats.trajectories.analysis import library_for
+from ..geometry.connectivity import molecule_labels
+from ..units import LENGTHS
 from .trajectory import Trajectory
 
 INSIDE = 0.5 - 2.0**-23  # of the box: single precision must not round a position onto its face

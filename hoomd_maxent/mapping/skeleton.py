@@ -6,10 +6,10 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import dijkstra, minimum_spanning_tree
 
-from ....arrays import Array
-from ....geometry.box import Box
-from ....geometry.connectivity import NO_PAIRS, adjacency, molecule_labels
-from ..elements import HEAVIEST_HYDROGEN
+from ..arrays import Array
+from ..formats.trajectories.elements import HEAVIEST_HYDROGEN
+from ..geometry.box import Box
+from ..geometry.connectivity import NO_PAIRS, adjacency, molecule_labels
 from .molecule import Bead, Molecule
 
 RING_CLOSURE = 1.2  # times the usual bond between heavy atoms: a pair this close is bonded too

@@ -5,9 +5,9 @@ from itertools import combinations
 import numpy as np
 from scipy.spatial import cKDTree
 
-from ....arrays import Array
-from ....geometry.box import Box
-from ..atoms import from_vectors
+from ...arrays import Array
+from ...formats.trajectories.atoms import from_vectors
+from ...geometry.box import Box
 from .sample import Sample, near_pairs
 
 NEIGHBOURS, ASKED = 12, 1500  # the nearest of so many particles are looked at in each frame

@@ -8,13 +8,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ....arrays import Array
-from ....errors import InputError, require_choice
-from ....geometry.box import Box
-from ....geometry.connectivity import NO_PAIRS, all_of, made_whole, molecule_labels, spanning_levels
-from ....geometry.exclusions import ENDS, USUAL_RULES, pairs_inside_terms
-from ....geometry.variables import BOND
-from ..atoms import Atoms, label_of
+from ..arrays import Array
+from ..errors import InputError, require_choice
+from ..formats.trajectories.atoms import Atoms, label_of
+from ..geometry.box import Box
+from ..geometry.connectivity import NO_PAIRS, all_of, made_whole, molecule_labels, spanning_levels
+from ..geometry.exclusions import ENDS, USUAL_RULES, pairs_inside_terms
+from ..geometry.variables import BOND
 from .assignment import Fit, assign
 from .census import census, joining
 from .centres import Centres, weights_of

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ....errors import InputError
+from ..errors import InputError
 from .molecule import Description, Misfit, Molecule
 from .reading import RULES, Request
 

@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ....arrays import Array
-from ....errors import InputError
-from ..gromacs_text import Rows
+from ..arrays import Array
+from ..errors import InputError
+from ..formats.trajectories.gromacs_text import Rows
 from .molecule import GEOMETRY, Bead, Description, Misfit, Molecule
 
 NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)")
