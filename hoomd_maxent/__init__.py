@@ -23,13 +23,13 @@ if TYPE_CHECKING:
     from .geometry.box import Box
     from .geometry.counting import shell_difference
     from .geometry.topology import Topology
-    from .model.bonded_potential import BondedPotential
     from .model.formula import Formula
-    from .model.many_body_potential import ManyBodyPotential
-    from .model.pair_potential import PairPotential
-    from .model.potential import Potential
     from .plugin.actions import ChiSquare as ChiSquare
     from .plugin.actions import MaxEnt as MaxEnt
+    from .potentials.bonded_potential import BondedPotential
+    from .potentials.many_body_potential import ManyBodyPotential
+    from .potentials.pair_potential import PairPotential
+    from .potentials.potential import Potential
     from .results.comparison import compare
     from .results.history import History, read_history
     from .results.partials import Partials
@@ -82,7 +82,7 @@ __all__ = [
 ]
 
 _HOMES = {
-    "BondedPotential": "model.bonded_potential",
+    "BondedPotential": "potentials.bonded_potential",
     "Box": "geometry.box",
     "ChiSquare": "plugin.actions",
     "Comparison": "constraints.constraint",
@@ -93,13 +93,13 @@ _HOMES = {
     "InputError": "errors",
     "Intensity": "targets.intensity",
     "Partials": "results.partials",
-    "ManyBodyPotential": "model.many_body_potential",
+    "ManyBodyPotential": "potentials.many_body_potential",
     "MaxEnt": "plugin.actions",
     "Measurement": "results.thermodynamics",
     "Outcome": "unfitted.statistic",
     "PI": "control.pi",
-    "PairPotential": "model.pair_potential",
-    "Potential": "model.potential",
+    "PairPotential": "potentials.pair_potential",
+    "Potential": "potentials.potential",
     "Progress": "driver.progress",
     "Result": "results.result",
     "StateResult": "results.state_result",

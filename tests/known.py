@@ -15,7 +15,7 @@ import pytest
 
 import hoomd_maxent as maxent
 from hoomd_maxent.cli import main
-from hoomd_maxent.model.building import Design, build_states
+from hoomd_maxent.start.building import Design, build_states
 
 ROOT = Path(__file__).parents[1]
 PROGRAM = [sys.executable, "-m", "hoomd_maxent"]

@@ -6,8 +6,8 @@ from typing import Any
 
 from ..control.pi import PI
 from ..geometry.pairs import Pair
-from ..model.given import Reference
 from ..results.result import Result
+from ..start.given import Reference
 from ..targets.target import Target
 from .job import Job
 from .progress import Callback

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from itertools import chain, islice
 
 from .. import limits
-from ..model.first_terms import listed
+from ..start.first_terms import listed
 from ..targets.spare_terms import arguments_with, terms_holding
 from ..targets.target import Target
 from ..unfitted.statistic import Judgement

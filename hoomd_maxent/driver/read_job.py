@@ -8,7 +8,7 @@ from typing import Any
 
 from ..control.pi import PI
 from ..errors import InputError
-from ..model.building import bonded_names, shared_types
+from ..start.building import bonded_names, shared_types
 from ..targets.target import Target
 from .job import Job
 from .job_file import at, read_job_file

@@ -17,10 +17,10 @@ from ..formats.trajectories.gromacs_text import is_top
 from ..formats.trajectories.opening import read_topology
 from ..geometry.pairs import pair_labels
 from ..geometry.variables import variable_of
-from ..model.building import bonded_names, shared_types
-from ..model.given import tabulated
 from ..model.term import Curve
 from ..results.result import Result
+from ..start.building import bonded_names, shared_types
+from ..start.given import tabulated
 from ..targets.target import Target
 from ..units import ENERGIES, LENGTHS
 from .topology_lines import line_curve

@@ -18,8 +18,8 @@ from ..geometry.shells import Shells
 from ..geometry.system import System, kinds_of
 from ..geometry.topology import Topology
 from ..geometry.variables import variable_of
-from ..model.potential import Potential
 from ..model.table import Table, TermTable, bonded_grid
+from ..potentials.potential import Potential
 from ..sampling.sampler import SINGLE_STRIDE, EmbeddedSampler
 from ..targets.composition import Density, read_charges, read_densities
 from ..targets.distribution import Distribution

@@ -17,8 +17,6 @@ from ..formats.gsd_writer import TrajectoryWriter
 from ..formats.inputs import keeping_inputs
 from ..formats.schema import Record
 from ..kernel import ahead
-from ..model.building import Design, build_states
-from ..model.given import fixed_curves, reference_curves
 from ..results.checkpoint import (
     Start,
     confirm_targets,
@@ -31,11 +29,13 @@ from ..results.conclusion import conclude, unfitted_statistics
 from ..results.result import Result
 from ..sampling.mpi import MPIGroup
 from ..sampling.sampler import Sampler
+from ..start.building import Design, build_states
+from ..start.given import fixed_curves, reference_curves
+from ..start.pilot import pilot_from, pilot_record, run_pilots, with_pilots
 from ..targets.target import Target
 from . import engines
 from .job import Job
 from .mending import MOST_FITS, needed_terms, notes_on_added, terms_called_for, with_terms
-from .pilot import pilot_from, pilot_record, run_pilots, with_pilots
 from .progress import Reporter, deferred_interrupts, finish
 from .run import Run
 from .run_files import RunFiles

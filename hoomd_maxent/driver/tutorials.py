@@ -18,9 +18,9 @@ from ..formats.archive import make_folder
 from ..formats.outputs import writing
 from ..geometry.topology import Topology
 from ..geometry.variables import variable_of
-from ..model.bonded_potential import BondedPotential
 from ..model.formula import lennard_jones, morse
-from ..model.potential import Potential
+from ..potentials.bonded_potential import BondedPotential
+from ..potentials.potential import Potential
 from ..targets.target import Target
 from ..units import ENERGIES
 from .simulate import simulate

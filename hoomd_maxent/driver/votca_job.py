@@ -24,8 +24,8 @@ from ..geometry.exclusions import excluded_pairs, pairs_of
 from ..geometry.pairs import pair_labels, type_pairs
 from ..geometry.variables import PAIR, Variable, variable_of
 from ..mapping.mapper import MapOptions, Mapper
-from ..model.given import tabulated
 from ..model.term import Curve
+from ..start.given import tabulated
 from ..targets.from_files import target_arguments as curve_arguments
 from ..targets.molecules import charges_of, read_distribution, topology_of
 from ..targets.target import Target

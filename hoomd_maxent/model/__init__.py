@@ -1,1 +1,1 @@
-"""The energy: terms, their forms and prior, the states that share them, and the tables that samplers get."""
+"""The energy: terms, their bases and forms, the states that share them, and the tables that samplers get."""

@@ -15,10 +15,10 @@ from ..formats.trajectories.gsd_file import CONSTRAINT
 from ..geometry.exclusions import LISTED
 from ..geometry.pairs import Pair, pair_index, pair_labels
 from ..geometry.variables import variable_of
-from ..model.building import Design, build_states, shared_types
-from ..model.given import fixed_curves
 from ..model.state import State
 from ..model.term import Curve
+from ..start.building import Design, build_states, shared_types
+from ..start.given import fixed_curves
 from ..targets.target import Target
 from . import HPMC_SPEED, MD_SPEED, inspection
 from .background import measure_background

@@ -12,7 +12,7 @@ from ..errors import InputError
 from ..formats.archive import replacing, write_archive
 from ..formats.schema import Record
 from ..model.model import Model
-from ..model.records import model_record
+from ..start.records import model_record
 from ..targets import records
 from ..targets.target import Target
 

@@ -9,15 +9,15 @@ from ..arrays import Array
 from ..control.fit import Fit
 from ..geometry.environment import Environment
 from ..model.bonded_histogram import BondedHistogram
-from ..model.bonded_potential import BondedPotential
 from ..model.forms import Fixed
 from ..model.formula_form import FormulaForm
-from ..model.many_body_potential import ManyBodyPotential
 from ..model.many_body_terms import ManyBodyBasis, many_body_grid
-from ..model.potential import Potential
 from ..model.state import State
 from ..model.table import bonded_grid
 from ..model.term import Curve, Term
+from ..potentials.bonded_potential import BondedPotential
+from ..potentials.many_body_potential import ManyBodyPotential
+from ..potentials.potential import Potential
 from ..units import Units
 from .thermodynamics import Measurement
 from .widening import Band

@@ -8,9 +8,9 @@ from ..formats.schema import Record, Schema
 from ..geometry.box import Box
 from ..geometry.environment import environment_from, environment_record
 from ..geometry.topology import Topology
-from ..model.bonded_potential import BondedPotential
-from ..model.many_body_potential import ManyBodyPotential
-from ..model.potential import Potential
+from ..potentials.bonded_potential import BondedPotential
+from ..potentials.many_body_potential import ManyBodyPotential
+from ..potentials.potential import Potential
 from ..targets.records import TOPOLOGY
 from ..targets.target import Target
 from ..unfitted.statistic import Outcome

@@ -11,9 +11,9 @@ from ..constraints.constraint import Comparison
 from ..constraints.quantity import Plot
 from ..errors import require_whole
 from ..formats.figures import colour, plain, sized_figure, variable_label
-from ..model.bonded_potential import BondedPotential
-from ..model.pair_potential import PairPotential
-from ..model.potential import Potential
+from ..potentials.bonded_potential import BondedPotential
+from ..potentials.pair_potential import PairPotential
+from ..potentials.potential import Potential
 from ..units import Units
 from .quantities import quantity_of
 from .state_result import StateResult

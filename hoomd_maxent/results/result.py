@@ -22,7 +22,7 @@ from ..formats.outputs import digest_of
 from ..formats.schema import Record, Schema
 from ..formats.spreadsheet import write_csv
 from ..model.pair_basis import PairBasis
-from ..model.potential import Potential
+from ..potentials.potential import Potential
 from ..targets.target import Target
 from ..unfitted.statistic import Outcome
 from ..version import __version__

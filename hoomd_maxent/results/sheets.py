@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 from ..arrays import Array
 from ..geometry.variables import BONDED, PAIR
-from ..model.potential import Potential
+from ..potentials.potential import Potential
 from .quantities import quantity_of
 from .state_result import StateResult
 

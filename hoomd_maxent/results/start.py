@@ -8,7 +8,7 @@ from ..geometry.box import Box
 from ..geometry.shells import Shells
 from ..geometry.system import System, kinds_of
 from ..geometry.topology import Topology
-from ..model.potential import Potential
+from ..potentials.potential import Potential
 from ..sampling.walker import Walker
 from ..setting.sizing import BULK_PARTICLES
 from ..targets.target import Target

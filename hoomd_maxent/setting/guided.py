@@ -1,7 +1,7 @@
 """The setting of totals that do not show their partials: those of molecules, and too few of ions.
 
 No transform of such data says which pair owns a peak, and Ornstein-Zernike theory fails for bonded or strongly charged
-sites. So a short *pilot* run of the reference model stands in for both. `driver.pilot` makes it.
+sites. So a short *pilot* run of the reference model stands in for both. `start.pilot` makes it.
 """
 
 from dataclasses import dataclass, field, replace

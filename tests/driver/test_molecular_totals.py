@@ -9,12 +9,12 @@ from known import assert_refused, cli
 from scattering import DENSITY, KT, SAMPLES, TRUTH, D, H, K, S, debye_totals, lammps_frames, lennard_jones, write_job
 
 import hoomd_maxent as maxent
-from hoomd_maxent.driver.pilot import needs_pilot
 from hoomd_maxent.geometry.box import Box
 from hoomd_maxent.geometry.inner_pairs import InnerPairs
 from hoomd_maxent.geometry.shells import Shells
-from hoomd_maxent.model.ionic_cores import pauling_distances
 from hoomd_maxent.model.vibrations import Shape, measured_shapes
+from hoomd_maxent.start.ionic_cores import pauling_distances
+from hoomd_maxent.start.pilot import needs_pilot
 
 ACROSS = 2 * 1.34 * np.sin(np.radians(46))
 

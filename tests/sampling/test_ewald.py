@@ -11,9 +11,9 @@ from scipy.special import erfc
 import hoomd_maxent as maxent
 from hoomd_maxent.geometry.box import Box
 from hoomd_maxent.kernel.fourier import Waves, transform
-from hoomd_maxent.model.building import Design, build_states
 from hoomd_maxent.model.mechanics import pressure
 from hoomd_maxent.sampling.ewald import ACCURACY
+from hoomd_maxent.start.building import Design, build_states
 
 BARE = maxent.Potential(MIXTURE.r, 0 * MIXTURE.u, ("A", "B"), charges=[1, -1], bjerrum_length=1.0)
 TILTED = Box(7.0, 8.0, 6.5, 0.2, -0.15, 0.25)

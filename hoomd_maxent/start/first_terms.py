@@ -6,15 +6,15 @@ from typing import cast
 
 from ..errors import InputError
 from ..geometry.pairs import pair_labels
+from ..model.forms import Splines
+from ..model.many_body_terms import can_be_fitted, many_body_term
+from ..model.pair_basis import PairBasis
+from ..model.term import Term
 from .borrowing import FEWEST_PAIRS, borrowed_means
 from .core_terms import core_term, intervals_of
-from .drafts import Draft
-from .forms import Splines
 from .frames_guess import started_from_frames
-from .many_body_terms import can_be_fitted, many_body_term
-from .pair_basis import PairBasis
 from .pair_terms import PairData, PairOptions, pair_term, reference_term, start_by_theory, with_form
-from .term import Term
+from .state_input import Draft
 
 FOR_BONDED_TERMS = 0.3  # the share of the frames that score matching needs, if it is to start only those
 

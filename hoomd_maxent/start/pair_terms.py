@@ -11,13 +11,13 @@ from ..arrays import Array
 from ..errors import InputError
 from ..geometry.variables import PAIR
 from ..liquid.curve_shape import local_noise
+from ..model.forms import Fixed, Splines
+from ..model.formula import formula_of
+from ..model.formula_form import FormulaForm
+from ..model.pair_basis import WALL_DEPTH, Guess, PairBasis, levelled, place_knots, with_core, with_knots_at_features
+from ..model.pair_table import inverse_distance
+from ..model.term import Curve, Form, Term
 from ..setting.survey import Survey
-from .forms import Fixed, Splines
-from .formula import formula_of
-from .formula_form import FormulaForm
-from .pair_basis import WALL_DEPTH, Guess, PairBasis, levelled, place_knots, with_core, with_knots_at_features
-from .pair_table import inverse_distance
-from .term import Curve, Form, Term
 
 ION_DECAY = 0.1  # sizes: the longest decay of an ion's core
 WALL_RISE, FOOT = 2.0, 0.08  # kT over the first foot inside the data; and the shortest foot, in sizes

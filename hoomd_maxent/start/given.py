@@ -17,10 +17,10 @@ from ..errors import InputError
 from ..formats.potential_tables import read_potential_table
 from ..geometry.pairs import Pair, pair_index, pair_labels
 from ..geometry.variables import BONDED, PAIR, GroupVariable, variable_of
+from ..model.term import Curve
+from ..potentials.potential import Potential
 from ..targets.target import Target
 from .building import bonded_names, shared_types
-from .potential import Potential
-from .term import Curve
 
 Reference = Potential | Callable[[Array], Array] | Mapping[Pair, Callable[[Array], Array]]
 

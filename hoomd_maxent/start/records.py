@@ -9,14 +9,14 @@ from dataclasses import replace
 from typing import Any
 
 from ..formats.schema import Record, Schema
-from .arc_basis import ArcBasis
-from .bonded_basis import BondedBasis
-from .forms import Splines
-from .many_body_terms import ManyBodyBasis
-from .model import Model
-from .pair_basis import PairBasis
-from .springs import QuadraticBasis
-from .term import Term
+from ..model.arc_basis import ArcBasis
+from ..model.bonded_basis import BondedBasis
+from ..model.forms import Splines
+from ..model.many_body_terms import ManyBodyBasis
+from ..model.model import Model
+from ..model.pair_basis import PairBasis
+from ..model.springs import QuadraticBasis
+from ..model.term import Term
 
 BASES = {
     PairBasis: Schema("knots", "size", "height", "decay", "refined"),

@@ -9,8 +9,8 @@ import numpy as np
 
 from ..arrays import Array
 from ..geometry.pairs import type_pairs
+from ..model.term import Curve
 from ..targets.target import Target
-from .term import Curve
 
 POWER = 9  # Born's exponent of ``βu = height (σ / r)ⁿ``
 FIRST_PEAK = (0.5, 1.3)  # spacings between ions, within which it lies

@@ -14,10 +14,10 @@ from ..geometry.shells import Shells
 from ..geometry.system import System
 from ..geometry.variables import BOND
 from ..liquid.ornstein_zernike import HIGHEST_K, Structure
+from ..model.bonded_terms import BondedData, bonded_data
+from ..model.term import Curve
 from ..setting.setting import Setting
-from .bonded_terms import BondedData, bonded_data
 from .pair_terms import PairData
-from .term import Curve
 
 COARSE_THEORY = 0.5  # of the wave numbers that the theory should have
 

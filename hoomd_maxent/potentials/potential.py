@@ -19,15 +19,15 @@ from ..geometry.environment import EnvironmentBins
 from ..geometry.environment_forces import ManyBodyTable
 from ..geometry.pairs import Pair, pair_index, pair_labels
 from ..geometry.shells import Shells
+from ..model.bonded_formulas import FOR_GEOMETRIES
+from ..model.formula import STANDARD
+from ..model.many_body_terms import many_body_grid
+from ..model.pair_table import PairTable
+from ..model.table import Table
 from ..units import Units
-from .bonded_formulas import FOR_GEOMETRIES
 from .bonded_potential import BondedPotential
-from .formula import STANDARD
 from .many_body_potential import ManyBodyPotential
-from .many_body_terms import many_body_grid
 from .pair_potential import PairPotential, frame_pairs
-from .pair_table import PairTable
-from .table import Table
 
 FUNCTION_POINTS, MANY_BODY_BINS = 4001, 180
 WALL = 100.0  # kT: never reached, and low enough for tables to stay well scaled

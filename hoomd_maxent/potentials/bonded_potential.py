@@ -11,7 +11,7 @@ from scipy.interpolate import CubicSpline
 from ..arrays import Array, frozen
 from ..formats.figures import colour, new_axes
 from ..geometry.variables import Variable, variable_of
-from .bonded_formulas import FOR_GEOMETRIES
+from ..model.bonded_formulas import FOR_GEOMETRIES
 
 LISTED_EVERY = 5  # one in so many points is written to a CSV file
 

@@ -11,9 +11,9 @@ import numpy as np
 
 from ..arrays import Array
 from ..geometry.pairs import pair_labels, type_pairs
+from ..model.pair_basis import PairBasis
+from ..model.term import Term
 from ..setting.survey import Survey
-from .pair_basis import PairBasis
-from .term import Term
 
 FEWEST_PAIRS = 6
 REDUCED = np.geomspace(0.7, 5.0, 120)  # the x at which the rule is fitted

@@ -10,10 +10,10 @@ from ..arrays import Array
 from ..geometry.variables import PAIR
 from ..inference.prior import HYPERPRIOR_MEAN, amplitude
 from ..inference.tuning import TUNING
-from .forms import Fixed, Splines
-from .pair_basis import PairBasis, stretched
+from ..model.forms import Fixed, Splines
+from ..model.pair_basis import PairBasis, stretched
+from ..model.term import Term
 from .pair_terms import FOOT, PairData, PairOptions, least_wall, level_floor, with_shield
-from .term import Term
 
 FEWEST_COUNTS = 20  # within the cutoff, in the whole run: with fewer, a pair never meets
 FEWEST_SHELLS = 3

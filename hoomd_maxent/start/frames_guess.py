@@ -13,18 +13,18 @@ from ..geometry.derivatives import Derivatives, of_distances, of_groups
 from ..geometry.pairs import pair_labels, pairs_in_model
 from ..geometry.system import System
 from ..geometry.variables import variable_of
+from ..model.bonded_terms import BondedData, bonded_term
+from ..model.forms import Splines
+from ..model.many_body_terms import ManyBodyBasis, many_body_grid
+from ..model.pair_table import inverse_distance
+from ..model.stiff_bonds import LEAST_WIDTH, rigid_bonds
+from ..model.table import bonded_grid
+from ..model.term import Term
 from ..setting.survey import Survey
 from ..targets.distribution import Distribution
 from ..targets.target import Target
-from .bonded_terms import BondedData, bonded_term
 from .borrowing import borrowed_means
-from .forms import Splines
-from .many_body_terms import ManyBodyBasis, many_body_grid
-from .pair_table import inverse_distance
 from .score_matching import POINTS, Equations, Probe, batches, most_probable, score_equations
-from .stiff_bonds import LEAST_WIDTH, rigid_bonds
-from .table import bonded_grid
-from .term import Term
 
 BEYOND = 1.005  # times the cutoff: pairs are looked for a little further, to take in the kink there
 UNFITTED_BINS, UNFITTED_FRAMES = 40, 200  # for the rough potential of a bonded term that the model leaves to HOOMD

@@ -22,8 +22,8 @@ from ..geometry.configurations import Configurations
 from ..geometry.derivatives import Derivatives
 from ..geometry.system import System
 from ..inference.prior import HYPERPRIOR_MEAN
+from ..model.term import Term
 from ..targets.snapshots import Snapshots
-from .term import Term
 
 POINTS = 1000  # of the table from which a term's slopes are looked up
 PAIRS_IN_ALL, PAIRS_AT_ONCE = 2.5e6, 1.5e5  # in the frames that are used, which bounds the time; and the memory

@@ -12,21 +12,21 @@ from ..formats.schema import Record
 from ..geometry.pairs import Pair, pair_index, pair_labels, pairs_in_model
 from ..geometry.system import System
 from ..geometry.variables import BONDED, listing_order, variable_of
+from ..model.bonded_formulas import FOR_GEOMETRIES, with_bonded_form
+from ..model.bonded_terms import bonded_term
+from ..model.model import Model
+from ..model.springs import Spring, spring_term
+from ..model.state import State
+from ..model.stiff_bonds import LEAST_WIDTH, rigid_bonds, spring
+from ..model.term import Curve
 from ..setting.choice import setting_of
 from ..setting.guided import Pilot
 from ..setting.setting import Setting
 from ..targets.target import Target
-from .bonded_formulas import FOR_GEOMETRIES, with_bonded_form
-from .bonded_terms import bonded_term
-from .drafts import draft_of
 from .first_terms import first_terms, listed
-from .model import Model
 from .pair_terms import PairOptions
 from .records import as_recorded
-from .springs import Spring, spring_term
-from .state import State
-from .stiff_bonds import LEAST_WIDTH, rigid_bonds, spring
-from .term import Curve
+from .state_input import draft_of
 
 
 @dataclass(frozen=True)

@@ -17,9 +17,7 @@ from ..formats.schema import Record, Schema
 from ..geometry.pairs import pair_index, pairs_in_model
 from ..geometry.system import System
 from ..geometry.variables import BONDED, variable_of
-from ..model import ionic_cores
 from ..model.bonded_histogram import BondedHistogram
-from ..model.building import Design, build_states, shared_types
 from ..model.springs import Spring, is_spring, spring_like
 from ..model.state import State
 from ..model.term import Curve
@@ -28,6 +26,8 @@ from ..sampling.sampler import SINGLE_STRIDE, preparation
 from ..sampling.walker import Walker
 from ..setting.guided import Pilot, shows_partials
 from ..targets.target import Target
+from . import ionic_cores
+from .building import Design, build_states, shared_types
 
 PILOT = Schema("contacts", "g", "positions", "springs", "core_height")
 ROUNDS, FRAMES, LAST_FRAMES = 4, 30, 100

@@ -1,0 +1,1 @@
+"""Potentials as users hold them: tabulated, with their errors and units."""
