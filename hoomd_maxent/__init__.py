@@ -17,7 +17,6 @@ if TYPE_CHECKING:
     from .driver.progress import Progress
     from .driver.read_job import read_job
     from .driver.simulate import simulate
-    from .driver.tutorials import write_example
     from .errors import InputError
     from .formats.engines.force_field import Configuration
     from .geometry.box import Box
@@ -41,6 +40,7 @@ if TYPE_CHECKING:
     from .targets.intensity import Intensity
     from .targets.target import Target
     from .targets.totals import Total
+    from .tutorials import write_example
     from .unfitted.statistic import Outcome
     from .units import Units
 
@@ -115,7 +115,7 @@ _HOMES = {
     "read_job": "driver.read_job",
     "shell_difference": "geometry.counting",
     "simulate": "driver.simulate",
-    "write_example": "driver.tutorials",
+    "write_example": "tutorials",
 }
 
 

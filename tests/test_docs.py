@@ -15,7 +15,7 @@ import pytest
 from known import ROOT, TRUTH, assert_recovers, assert_refused, cli, run
 
 import hoomd_maxent as maxent
-from hoomd_maxent.driver.tutorials import EXAMPLES
+from hoomd_maxent.tutorials import EXAMPLES
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 TUTORIALS = sorted(ROOT.glob("docs/tutorials/*.md"))

@@ -11,7 +11,9 @@ from typing import Any
 
 import click
 
-from ..driver.options import (
+from ..errors import InputError, naming_flags
+from ..formats.inputs import keeping_inputs, note_input
+from ..jobs.options import (
     KNOWLEDGE,
     MANY_BODY,
     MAPPING,
@@ -24,8 +26,6 @@ from ..driver.options import (
     UNITS,
     values_of,
 )
-from ..errors import InputError, naming_flags
-from ..formats.inputs import keeping_inputs, note_input
 from ..kernel import ahead
 from ..version import __version__
 from .flags import ByTopic, flag, flags, given
@@ -107,7 +107,7 @@ def rdf(file: Path, distributions: bool, **options: Any) -> None:
 @flag(OPTIONS["overwrite"])
 def example(name: str | None, out: Path, overwrite: bool) -> None:
     """Write the files of the tutorial NAME. Without a name, list them."""
-    from ..driver.tutorials import EXAMPLES, write_example
+    from ..tutorials import EXAMPLES, write_example
 
     if name is None:
         click.echo("\n".join(f"{each:12} {EXAMPLES[each].description}" for each in EXAMPLES))
@@ -162,7 +162,7 @@ def export(folder: Path, format_: str, out: Path, **options: Any) -> None:
 @flag(OPTIONS["frames"], "selection")
 def compare(trajectory: Path, selection: str | None, **options: Any) -> None:
     """Compare TRAJECTORY with TARGET: chi-square, relative entropies and two-body entropy, as JSON."""
-    from ..driver.sources import read_target
+    from ..jobs.sources import read_target
     from ..results import comparison
 
     target = read_target(values_of(given(options) | {"kT": 1.0}))

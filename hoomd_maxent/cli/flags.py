@@ -1,11 +1,11 @@
-"""The options of `driver.options`, as the flags of a command."""
+"""The options of `jobs.options`, as the flags of a command."""
 
 from collections.abc import Callable, Mapping
 from typing import Any
 
 import click
 
-from ..driver.options import TOPICS, Option
+from ..jobs.options import TOPICS, Option
 
 
 class ByTopic(click.Command):

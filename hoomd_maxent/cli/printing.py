@@ -3,12 +3,12 @@
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from ..driver.options import TRACKS, TRAJECTORY, Options
-from ..driver.sources import kind_of_job, kind_of_source, target_arguments
 from ..errors import InputError
 from ..formats.curves import read_curves
 from ..frames.trajectory import open_trajectory
 from ..geometry.pairs import pair_labels, type_pairs
+from ..jobs.options import TRACKS, TRAJECTORY, Options
+from ..jobs.sources import kind_of_job, kind_of_source, target_arguments
 from ..targets.from_files import on_one_grid
 from ..targets.from_tracks import track_arguments
 from ..targets.from_trajectory import count_distributions, count_trajectory

@@ -8,7 +8,7 @@ from ..errors import InputError
 from ..formats.inputs import keeping_inputs, note_input
 from ..frames.trajectory import open_trajectory
 from ..frames.writing import check_destination, write_beads
-from .option_values import frame_range
+from ..jobs.option_values import frame_range
 
 Name = str | PathLike[str]
 

@@ -8,14 +8,14 @@ from typing import Any
 
 from ..control.pi import PI
 from ..errors import InputError
+from ..jobs.job_file import at, read_job_file
+from ..jobs.options import Options, values_of
+from ..jobs.reference import read_reference
+from ..jobs.sources import changed_target, kind_of_job, read_target, source_of
+from ..jobs.votca_job import VotcaJob
 from ..start.building import bonded_names, shared_types
 from ..targets.target import Target
 from .job import Job
-from .job_file import at, read_job_file
-from .options import Options, values_of
-from .reference import read_reference
-from .sources import changed_target, kind_of_job, read_target, source_of
-from .votca_job import VotcaJob
 
 RIVALS = (("kT", "temperature"), ("bjerrum_length", "dielectric"))  # either one overrides the other
 

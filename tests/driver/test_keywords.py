@@ -10,7 +10,7 @@ from known import ROOT, STATE, TRUTH, write_columns
 
 import hoomd_maxent as maxent
 from hoomd_maxent.driver.job import Job
-from hoomd_maxent.driver.options import OPTIONS
+from hoomd_maxent.jobs.options import OPTIONS
 
 
 def test_every_keyword_is_a_declared_option():

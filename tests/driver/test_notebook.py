@@ -9,7 +9,7 @@ from known import TRUTH, assert_refused, cli
 from molecular import RULE, chains, with_terms
 
 import hoomd_maxent as maxent
-from hoomd_maxent.driver.options import OPTIONS
+from hoomd_maxent.jobs.options import OPTIONS
 
 
 def test_errors_name_keywords_in_python_and_flags_in_a_shell(target_file, tmp_path):

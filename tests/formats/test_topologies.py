@@ -9,12 +9,12 @@ from known import run
 from test_maps import excluded_in
 
 import hoomd_maxent as maxent
-from hoomd_maxent.driver.topology_lines import line_curve
 from hoomd_maxent.formats.trajectories.elements import best_masses, masses_of_names
 from hoomd_maxent.formats.trajectories.gromacs_pairs import read_lennard_jones
 from hoomd_maxent.formats.trajectories.opening import read_topology
 from hoomd_maxent.frames.trajectory import Trajectory
 from hoomd_maxent.geometry.variables import variable_of
+from hoomd_maxent.jobs.topology_lines import line_curve
 
 TOP = """[ defaults ]\n1 2 yes 0.5 0.5\n[ atomtypes ]\nA 44.0 0 A 0.4 1\nB 72.0 0 A 0.4 1
 [ angletypes ]\nA B A 1 120 50

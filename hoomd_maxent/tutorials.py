@@ -12,18 +12,18 @@ from typing import Any, NamedTuple
 import gsd.hoomd
 import numpy as np
 
-from ..arrays import Array
-from ..errors import require_choice
-from ..formats.archive import make_folder
-from ..formats.outputs import writing
-from ..geometry.topology import Topology
-from ..geometry.variables import variable_of
-from ..model.formula import lennard_jones, morse
-from ..potentials.bonded_potential import BondedPotential
-from ..potentials.potential import Potential
-from ..targets.target import Target
-from ..units import ENERGIES
-from .simulate import simulate
+from .arrays import Array
+from .driver.simulate import simulate
+from .errors import require_choice
+from .formats.archive import make_folder
+from .formats.outputs import writing
+from .geometry.topology import Topology
+from .geometry.variables import variable_of
+from .model.formula import lennard_jones, morse
+from .potentials.bonded_potential import BondedPotential
+from .potentials.potential import Potential
+from .targets.target import Target
+from .units import ENERGIES
 
 KELVIN = ENERGIES["K"]  # in kJ/mol
 FLUID = Potential.from_function(lambda r: lennard_jones(r, 1.0, 1.0), 2.0, kT=1.5)
