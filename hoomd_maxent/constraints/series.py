@@ -115,7 +115,9 @@ def partial_series(bulk: BulkModel, pair: int, matrix: Any, **fields: Any) -> Se
     stated = None if target.errors is None else target.errors[pair]
     if stated is None and target.blocks is not None and len(target.blocks) >= FEWEST_BLOCKS:
         stated = target.blocks[:, pair].std(axis=0, ddof=1) / np.sqrt(len(target.blocks))
-    used = survey.used[pair] if stated is None else survey.used[pair] & ~weightless(stated)
+    used = target.structure_factor | (target.x >= survey.inner[pair])
+    if stated is not None:
+        used &= ~weightless(stated)
     values, size = target.values[pair], survey.sizes.mean()
     swing = values - fields.get("limit", 1.0)
     reach = K_REACH / size if target.structure_factor else R_REACH * size

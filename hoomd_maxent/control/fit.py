@@ -37,7 +37,7 @@ class Fit:
         notes = []
         for number, state in enumerate(self.states, 1):
             prefix = f"State {number}: " if len(self.states) > 1 else ""
-            notes += [prefix + note for note in state.survey.notes]
+            notes += [prefix + note for note in state.setting.notes]
         return notes
 
     def on_model(self, state: State, rows: Array) -> Array:

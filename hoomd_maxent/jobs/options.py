@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
-from ..driver import option_values as read
 from ..errors import InputError
+from . import option_values as read
 
 Options = dict[str, Any]
 

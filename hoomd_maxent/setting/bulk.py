@@ -1,5 +1,7 @@
 """The setting of a measurement: an endless liquid, which a closed box has to stand for."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from ..arrays import Array
@@ -13,20 +15,25 @@ TAIL_RANGE = 5.0  # sizes: a shorter g(r) has no tail whose level could be read
 NOTED_SCALE = 0.002  # a level that is further than this from one gets a note
 
 
+def _levelled(survey: Survey) -> Survey:
+    if survey.target.structure_factor or survey.shells.reach < TAIL_RANGE * survey.sizes.max():
+        return survey
+    levels = np.array([tail_level(survey.shells.centres, g) for g in survey.g])
+    notes = [
+        f"{label}: g(r) tends to {level:.4f}, not 1; a scale factor is fitted."
+        for label, level in zip(survey.target.pairs, levels, strict=True)
+        if abs(level - 1) > NOTED_SCALE
+    ]
+    return replace(survey, g=survey.g / levels[:, None], notes=(*survey.notes, *notes))
+
+
 class Bulk(UniformLiquid):
     """Each g(r) is normalised by the level of its tail."""
 
     half_box = np.inf
 
     def __init__(self, survey: Survey) -> None:
-        super().__init__(survey)
-        if self.target.structure_factor or survey.shells.reach < TAIL_RANGE * survey.sizes.max():
-            return
-        for label, g in zip(self.target.pairs, survey.g, strict=True):
-            level = tail_level(survey.shells.centres, g)
-            g /= level
-            if abs(level - 1) > NOTED_SCALE:
-                survey.notes.append(f"{label}: g(r) tends to {level:.4f}, not 1; a scale factor is fitted.")
+        super().__init__(_levelled(survey))
 
     def _continued(self, g: Array, shells: Shells) -> Structure:
         return extend(g, shells, self.survey.fluid, MEASURED_NOISE)

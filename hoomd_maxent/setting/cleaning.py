@@ -1,5 +1,8 @@
 """Put any target on even shells, clean it, and say what was assumed."""
 
+from dataclasses import replace
+from itertools import chain
+
 import numpy as np
 
 from ..arrays import Array
@@ -26,10 +29,15 @@ def survey_of(target: Target) -> Survey:
     sizes = np.array([particle_size(r, g, spacing) for g in values])
     shells, native = _choose_shells(target, sizes)
     g = _transform(target, shells) if target.structure_factor else target.data.curves.on_shells(values, shells)
-    survey = Survey(target, shells, g, sizes, native, list(target.notes))
-    for pair in range(len(g)):
-        _find_core(survey, pair)
-    return survey
+    rough_survey = Survey.plain(target, shells, g, sizes, native, inner=0 * sizes)
+    cleaned, inner, hard_core, notes = zip(*(_with_core(rough_survey, pair) for pair in range(len(g))), strict=True)
+    return replace(
+        rough_survey,
+        g=np.array(cleaned),
+        inner=np.array(inner),
+        hard_core=np.array(hard_core),
+        notes=(*target.notes, *chain(*notes)),
+    )
 
 
 def _bridged(target: Target) -> Array:
@@ -60,8 +68,10 @@ def _transform(target: Target, shells: Shells) -> Array:
     return 1 + (h / pair_densities(target.densities)[:, None] * weights) @ shell_transform(k, shells) / shells.volumes
 
 
-def _find_core(survey: Survey, pair: int) -> None:
-    target, shells, g, size = survey.target, survey.shells, survey.g[pair], survey.sizes[pair]
+def _with_core(survey: Survey, pair: int) -> tuple[Array, float, float, list[str]]:
+    """Return one pair's g with a clean core, the radius at which its data begin, any hard radius, and notes."""
+    target, shells, g, size = survey.target, survey.shells, survey.g[pair].copy(), survey.sizes[pair]
+    hard_core, notes = 0.0, []
     r, floor = shells.centres, VISITED
     deep = g[(r > 0.25 * size) & (r < 0.7 * size)]
     rippled = (target.data.curves.transformed or g.min() < 0) and deep.any() and has_steep_core(r, g, size)
@@ -72,32 +82,29 @@ def _find_core(survey: Survey, pair: int) -> None:
         below = np.flatnonzero((g < floor) & (r < size))
         edge = below[-1] + 1 if below.size else 0
         if not target.structure_factor:
-            survey.notes.append(
+            notes.append(
                 f"{target.pairs[pair]}: ripples of up to {np.abs(deep).max():.2g} in the core were removed, "
                 f"by leaving out the points below r = {shells.edges[edge]:.4g}."
             )
         g[:edge] = 0
     elif g.min() < 0 and not target.structure_factor:
-        survey.notes.append(f"{target.pairs[pair]}: g(r) dips to {g.min():.2g}; it is fitted as noise.")
+        notes.append(f"{target.pairs[pair]}: g(r) dips to {g.min():.2g}; it is fitted as noise.")
     np.maximum(g, 0, out=g)
     first = int(np.argmax(rising_envelope(r, g) >= floor))
     inner = shells.edges[first - 1 if first and g[first - 1] > 0 else first]
     if survey.native and not target.position_error:
         contact, needs_forces = hard_contact(shells, g, size), target.charge or target.distributions
-        survey.hard_core[pair] = 0.0 if needs_forces else contact
+        hard_core = 0.0 if needs_forces else contact
         if contact and needs_forces:
-            survey.notes.append(
-                f"{target.pairs[pair]} has a hard core. With bonds or charges it is fitted as a steep wall."
-            )
+            notes.append(f"{target.pairs[pair]} has a hard core. With bonds or charges it is fitted as a steep wall.")
     elif not target.structure_factor:
         inner = max(inner, target.x[np.argmax((target.x >= inner) & (target.values[pair] >= floor))])
-    survey.inner[pair] = survey.hard_core[pair] or (inner if inner > 0.2 * size else 0.0)
-    if survey.hard_core[pair]:
-        survey.notes.append(f"{target.pairs[pair]} has a hard core of diameter {survey.hard_core[pair]:.5g}.")
-    if not target.structure_factor:
-        survey.used[pair] = target.x >= survey.inner[pair]
-    if survey.inner[pair] and target.data.curves.transformed and not (survey.hard_core[pair] or survey.native):
-        _restore_foot(r, g, survey.inner[pair], size)
+    inner = hard_core or (inner if inner > 0.2 * size else 0.0)
+    if hard_core:
+        notes.append(f"{target.pairs[pair]} has a hard core of diameter {hard_core:.5g}.")
+    if inner and target.data.curves.transformed and not (hard_core or survey.native):
+        _restore_foot(r, g, inner, size)
+    return g, inner, hard_core, notes
 
 
 def _restore_foot(r: Array, g: Array, inner: float, size: float) -> None:

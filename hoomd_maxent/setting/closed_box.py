@@ -1,5 +1,7 @@
 """The setting of a simulation: a uniform liquid with a fixed number of particles in a periodic box."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from ..arrays import Array
@@ -8,14 +10,12 @@ from ..geometry.pairs import pair_products
 from ..geometry.shells import Shells
 from ..geometry.system import System
 from ..liquid.ornstein_zernike import Structure, closed_box_factor, extend, open_box
-from .normalisation import normalise_box
+from .normalisation import normalised_box
 from .sizing import BULK_PARTICLES, LARGEST_COPY
 from .survey import BOX_NOISE, Survey
 from .uniform_liquid import LONGEST_DEFAULT, UniformLiquid
 
-MOLECULAR_ROOM = (
-    1.2  # times the cutoff: half the side of a smaller model of molecules, so that its cutoff can be tested
-)
+MOLECULAR_ROOM = 1.2  # times the cutoff: half the side of a smaller model of molecules, so that the cutoff is tested
 ROOM = 1.05  # times the cutoff: half the side of a cube that must be larger than the target's box
 
 
@@ -23,11 +23,12 @@ class ClosedBox(UniformLiquid):
     """g(r) is normalised by N². The model has the target's own size, unless that is needlessly large."""
 
     def __init__(self, survey: Survey) -> None:
+        survey, target = normalised_box(survey), survey.target
+        if target.snapshots:
+            volume = target.numbers.sum() / target.densities.sum()
+            ideal = np.outer(pair_products(target.numbers) / volume, survey.shells.volumes)
+            survey = replace(survey, counts=target.snapshots.counted * ideal * survey.g)
         super().__init__(survey)
-        normalise_box(survey)
-        if snapshots := self.target.snapshots:
-            ideal = np.outer(pair_products(self.target.numbers) / self._cube.volume, survey.shells.volumes)
-            survey.counts = snapshots.counted * ideal * survey.g
 
     @property
     def half_box(self) -> float:
@@ -46,7 +47,7 @@ class ClosedBox(UniformLiquid):
         if reach > LONGEST_DEFAULT * survey.sizes.max():
             return super().default_cutoff(longest)
         r_cut = survey.shells.within(reach).reach
-        survey.notes.append(f"No cutoff was given, so it is {r_cut:.5g}: the target's range.")
+        self.notes.append(f"No cutoff was given, so it is {r_cut:.5g}: the target's range.")
         return r_cut
 
     def box_factor(self, structure: Structure | None, system: System) -> Array:

@@ -3,6 +3,8 @@
 Such a g(r) has no level of its own, so each is scaled to the height of a liquid's first peak.
 """
 
+from dataclasses import replace
+
 import numpy as np
 from scipy.ndimage import uniform_filter1d
 
@@ -74,7 +76,6 @@ def survey_of_counts(target: Target) -> Survey:
     g = target.data.curves.on_shells(target.values, shells)
     smooth = uniform_filter1d(g, max(round(sizes.min() / 5 / shells.width), 1), axis=1)
     divisor = PEAK / np.where(g.any(axis=1), smooth.max(axis=1), PEAK)
-    survey = Survey(target, shells, g * divisor[:, None], sizes, merged == 1, list(target.notes))
-    survey.counts, survey.merged, survey.divisor = g * per_g * shells.volumes, merged, divisor
-    survey.inner = np.where(inner > sizes / 5, shells.width * np.floor(inner / shells.width + 1e-6), 0.0)
-    return survey
+    inner = np.where(inner > sizes / 5, shells.width * np.floor(inner / shells.width + 1e-6), 0.0)
+    survey = Survey.plain(target, shells, g * divisor[:, None], sizes, native=merged == 1, inner=inner)
+    return replace(survey, counts=g * per_g * shells.volumes, merged=merged, divisor=divisor)

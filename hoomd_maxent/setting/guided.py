@@ -69,10 +69,8 @@ def _survey(target: Target, pilot: Pilot) -> Survey:
         g[:, : pilot.g.shape[1]] = pilot.g
     g[r < CORE * pilot.contacts[:, None]] = 0
     sizes = r[np.argmax(g > 0.5, axis=1)]
-    survey = Survey(target, shells, g, sizes, native=False, notes=list(target.notes))
     visited = np.array([r[np.argmax(rising_envelope(r, row) > VISITED)] for row in g])
-    survey.inner = np.minimum(visited, DEEPEST * sizes)
-    return survey
+    return Survey.plain(target, shells, g, sizes, native=False, inner=np.minimum(visited, DEEPEST * sizes))
 
 
 class Guided(Bulk):
@@ -86,7 +84,7 @@ class Guided(Bulk):
 
     def default_cutoff(self, longest: float) -> float:
         r_cut = self.survey.shells.within(min(CUTOFF * self._pilot.contacts.max(), longest)).reach
-        self.survey.notes.append(f"No cutoff was given, so it is {r_cut:.5g}: about three times the largest atom.")
+        self.notes.append(f"No cutoff was given, so it is {r_cut:.5g}: about three times the largest atom.")
         return r_cut
 
     def _default_particles(self, r_cut: float) -> int:

@@ -3,6 +3,8 @@
 A slip of ε in g shows as a level c(r) of ε/S(0)², far out where it should vanish.
 """
 
+from dataclasses import replace
+
 import numpy as np
 from scipy import optimize
 
@@ -18,9 +20,9 @@ LEVEL_ERROR = 0.003  # what oscillations can do to that level; a scale factor ne
 SCALE_DOUBT = 1e-4  # of a fitted scale factor: a potential's own far tail shifts it this much
 
 
-def normalise_box(survey: Survey) -> None:
-    """Normalise ``survey.g`` by N², and set its ``divisor`` and ``doubt``."""
-    target = survey.target
+def normalised_box(survey: Survey) -> Survey:
+    """Return it with g normalised by N², and with the factor that this took and its error."""
+    target, notes, error = survey.target, list(survey.notes), survey.doubt
     share = like_pair_share(target.numbers)
     factors = {"N^2": np.ones_like(share), "N(N-1)": share}
     choice = target.normalization
@@ -29,20 +31,20 @@ def normalise_box(survey: Survey) -> None:
         stray = {name: _stray_correlation(survey, scale * factor) for name, factor in factors.items()}
         choice = min(stray, key=stray.__getitem__)
         clear = max(stray.values()) > CLEAR_CHOICE * min(stray.values()) and not target.exclusions
-        survey.doubt = (1 - share) * (0.0 if clear else 0.7)
-        survey.notes.append(
+        error = (1 - share) * (0.0 if clear else 0.7)
+        notes.append(
             f"Like pairs were taken as normalised by {choice}, "
             + ("which the tail of g(r) shows." if clear else "but the data cannot tell; the error bar allows for it.")
             + " --normalization overrides this."
         )
     if scale != 1:
-        survey.doubt = np.hypot(survey.doubt, SCALE_DOUBT)
-        survey.notes.append(
+        error = np.hypot(error, SCALE_DOUBT)
+        notes.append(
             f"g(r) levels off at {1 / scale:.4f}, which no closed box can, so it was divided by that. "
             "Check that it was made at this density."
         )
-    survey.divisor = scale * factors[choice]
-    survey.g = survey.g * survey.divisor[:, None]
+    divisor = scale * factors[choice]
+    return replace(survey, g=survey.g * divisor[:, None], divisor=divisor, doubt=error, notes=tuple(notes))
 
 
 def _scale(survey: Survey, factor: Array) -> float:

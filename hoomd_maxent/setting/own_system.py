@@ -44,7 +44,7 @@ class OwnSystem(Setting):
         seen = target.values[target.values > 0]
         self.scale_of_g = float(np.sqrt(np.mean(seen**2))) if seen.size else 1.0
         self.tolerated = TOLERATED_SHARE * self.scale_of_g
-        survey.notes.append(self._description())
+        self.notes.append(self._description())
 
     def _description(self) -> str:
         return (
@@ -68,7 +68,7 @@ class OwnSystem(Setting):
     def default_cutoff(self, longest: float) -> float:
         wanted = DEFAULT_RANGE * self.survey.sizes.max()
         r_cut = self.survey.shells.within(min(wanted, self._reach, longest)).reach
-        self.survey.notes.append(f"No cutoff was given, so it is {r_cut:.5g}: up to {DEFAULT_RANGE} particle sizes.")
+        self.notes.append(f"No cutoff was given, so it is {r_cut:.5g}: up to {DEFAULT_RANGE} particle sizes.")
         return r_cut
 
     def system(self, r_cut: float, particles: int | None) -> System:

@@ -17,6 +17,7 @@ class Setting(ABC):
     """Where a state lives. ``survey`` is the target's g(r), as this setting normalises it.
 
     Attributes:
+        notes: What was assumed of the target and chosen for its model.
         tolerated: A misfit of the target's g beyond this is a finding: at its peak beyond the cutoff, in rms within.
         scale_of_g: The usual size of the target's g.
         sluggish: The system can change its shape, and does so slowly. See `control.steering`.
@@ -31,6 +32,7 @@ class Setting(ABC):
     def __init__(self, survey: Survey) -> None:
         self.survey = survey
         self.target = survey.target
+        self.notes = list(survey.notes)
 
     @abstractmethod
     def checked_cutoff(self, r_cut: float) -> float:

@@ -1,6 +1,6 @@
 """A target's g(r) on even shells."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -14,7 +14,7 @@ BOX_NOISE = 3e-4  # the error in a box's g that the first guess should shrug off
 MEASURED_NOISE = 3e-3  # the same for a measurement
 
 
-@dataclass(eq=False)
+@dataclass(frozen=True, eq=False)
 class Survey:
     """A target's g(r) on even shells, for setting up a run.
 
@@ -24,9 +24,9 @@ class Survey:
         inner: The radius within which each pair has too few counts to fit.
         hard_core: Each pair's hard radius, or 0.
         native: The shells are the data's own.
-        used: Which of the target's own points lie outside a cleaned core.
         divisor: What the target's values are multiplied by to be normalised by N².
         doubt: The relative error of that normalisation.
+        notes: What was assumed in making it.
         counts: How many pairs were counted on each shell in the whole run, if we counted them; or None.
         merged: The target's shells in each of ``shells``, if they were merged because the counts are few.
     """
@@ -36,15 +36,19 @@ class Survey:
     g: Array
     sizes: Array
     native: bool
-    notes: list[str] = field(default_factory=list)
+    inner: Array
+    hard_core: Array
+    divisor: Array
+    doubt: Array
+    notes: tuple[str, ...] = ()
     counts: Array | None = None
     merged: int = 1
 
-    def __post_init__(self) -> None:
-        zeros = np.zeros(len(self.g))
-        self.inner, self.hard_core, self.doubt = zeros.copy(), zeros.copy(), zeros.copy()
-        self.divisor: Array = zeros + 1
-        self.used = np.ones(self.target.values.shape, dtype=bool)
+    @classmethod
+    def plain(cls, target: Target, shells: Shells, g: Array, sizes: Array, native: bool, inner: Array) -> "Survey":
+        """Return one without hard cores, whose normalisation is the target's and is exact."""
+        zeros = np.zeros(len(g))
+        return cls(target, shells, g, sizes, native, inner, zeros, zeros + 1, zeros, tuple(target.notes))
 
     @property
     def exact(self) -> bool:

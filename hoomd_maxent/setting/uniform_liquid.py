@@ -63,7 +63,7 @@ class UniformLiquid(Setting):
         far_noise = float(np.median(strength[shells.centres > 0.7 * shells.reach]))
         end = np.max(shells.centres[strength > max(NEGLIGIBLE_ENERGY, 3 * far_noise)], initial=0.0)
         r_cut = shells.within(min(max(1.25 * end, SHORTEST_DEFAULT * size), shells.reach)).reach
-        survey.notes.append(f"No cutoff was given, so it is {r_cut:.5g}: where the first guess has died out.")
+        self.notes.append(f"No cutoff was given, so it is {r_cut:.5g}: where the first guess has died out.")
         return r_cut
 
     def _default_particles(self, r_cut: float) -> int:
@@ -83,7 +83,7 @@ class UniformLiquid(Setting):
         own = own_system(target, particles, r_cut) if asked in (None, target.particles) else None
         system = own or cube_like(target, particles)
         start = ", and starts from the trajectory's own frames" if own else ""
-        self.survey.notes.append(f"The model has {len(system.kinds):,} particles{start}.")
+        self.notes.append(f"The model has {len(system.kinds):,} particles{start}.")
         return system
 
     def structure(self, r_cut: float, excluded_g: Array | None = None) -> Structure:

@@ -125,7 +125,7 @@ def _kept_at_reference(
         names = [name for name in setting.target.system.terms if setting.guided and name not in springs]
         kept |= {name: design.fixed.get(name) or design.reference[name] for name in names}
         if unasked := [name for name in names if name not in design.fixed]:
-            setting.survey.notes.append(f"Totals hardly show {listed(unasked)}, which keep the topology's functions.")
+            setting.notes.append(f"Totals hardly show {listed(unasked)}, which keep the topology's functions.")
     return kept
 
 
@@ -153,7 +153,7 @@ def build_states(targets: Sequence[Target], design: Design, systems: Sequence[Sy
     for name, length in rigid_bonds(targets).items():
         if not fixed_bonded.get(name):
             fixed_bonded[name] = spring(length)
-            settings[0].survey.notes.append(
+            settings[0].notes.append(
                 f"{name} is rigid, at {length:.4g}. It is fixed as a stiff spring with a width of {LEAST_WIDTH:.1%}."
             )
     cutoffs = _cutoffs(settings, systems, types, asked_cutoffs)

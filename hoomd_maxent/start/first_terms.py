@@ -42,7 +42,7 @@ def _many_body_terms(drafts: Sequence[Draft]) -> list[Term]:
         if any(map(can_be_fitted, counted)):
             terms.append(many_body_term(name, counted))
         else:
-            drafts[0].setting.survey.notes.append(f"{name} is left out: hardly any neighbours lie within its radius.")
+            drafts[0].setting.notes.append(f"{name} is left out: hardly any neighbours lie within its radius.")
     if not terms and any(target.many_body for target in targets):
         raise InputError("Hardly any neighbours lie within the many-body radius. Give a longer one, in the unit of r.")
     return terms
@@ -95,7 +95,7 @@ def _terms_from_frames(
         pairs = list(map(core_term, data, data.values(), options, intervals))
         pairs = _started_by_theory(pairs, data, options, drafts[0]) if has_theory else pairs
     if unmet := [label for label, count, own in zip(data, intervals, options, strict=True) if not (count or own.fixed)]:
-        drafts[0].setting.survey.notes.append(
+        drafts[0].setting.notes.append(
             f"These pairs never meet within the cutoff, or are all excluded: {listed(unmet)}. Each keeps a plain core "
             "of the size that the other pairs suggest, with a wide band."
         )

@@ -69,12 +69,12 @@ def draft_of(
     for name, data in bonded.items():
         if data.unknown is not None:
             low, high = data.bins.centres[~data.unknown][[0, -1]]
-            survey.notes.append(
+            setting.notes.append(
                 f"The table of {name} is cut short. Outside {low:.4g} to {high:.4g} it is taken as unknown."
             )
     structure = setting.structure(r_cut, None if setting.guided else _excluded_g(system, bonded, survey.shells))
     if structure and not setting.guided and structure.k[-1] * survey.sizes.min() < COARSE_THEORY * HIGHEST_K:
-        survey.notes.append(
+        setting.notes.append(
             f"The liquid theory has only {len(structure.k)} wave numbers for this range and these types. The first "
             "guess is rougher for it, and so is any correction from the model's box to the target's."
         )

@@ -78,4 +78,4 @@ def test_uneven_points_with_ripples_in_the_core(bulk):
 def test_the_cutoff_comes_from_the_data_and_is_reported(bulk):
     state = state_of(maxent.Target(*bulk, **BULK))
     assert 2 <= state.r_cut < 4
-    assert any("No cutoff was given" in note for note in state.survey.notes)
+    assert any("No cutoff was given" in note for note in state.setting.notes)

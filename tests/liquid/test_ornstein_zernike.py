@@ -59,6 +59,6 @@ def test_the_response_of_a_thin_gas_is_boltzmann_s():
 
 
 def test_a_theory_with_too_few_wave_numbers_gets_a_note(target, monkeypatch):
-    assert "wave numbers" not in " ".join(state_of(target, 2.0).survey.notes)
+    assert "wave numbers" not in " ".join(state_of(target, 2.0).setting.notes)
     monkeypatch.setattr(ornstein_zernike, "MOST_UNKNOWNS", 20)  # as many types would leave for each
-    assert "only 20 wave numbers" in " ".join(state_of(target, 2.0).survey.notes)
+    assert "only 20 wave numbers" in " ".join(state_of(target, 2.0).setting.notes)

@@ -23,7 +23,7 @@ def test_a_histogram_that_was_cut_is_unknown_beyond_its_end(chain_target):
     probes = np.array([100.0, 115, 124, 128])
     guess = state.model.energies(state.model.term("angle:a"), state.model.start, probes)
     assert np.ptp(guess - TERMS["angle:a"](probes)) < 0.25
-    assert "angle:a is cut short" in " ".join(state.survey.notes)
+    assert "angle:a is cut short" in " ".join(state.setting.notes)
 
 
 @pytest.mark.parametrize("centre", [35.0, 175.0])
@@ -40,7 +40,7 @@ def test_a_rigid_bond_becomes_a_stiff_spring(chain_target):
     x = np.arange(0.9, 1.1, 0.001)
     state = state_of(with_distribution(chain_target, "bond:b", x, np.isclose(x, 1) * 1.0), TRUTH.r_cut)
     term = state.model.term("bond:b")
-    assert not term.fitted and "bond:b is rigid, at 1" in " ".join(state.survey.notes)
+    assert not term.fitted and "bond:b is rigid, at 1" in " ".join(state.setting.notes)
     assert state.model.energies(term, state.model.start, np.array([1, 1.005])) == pytest.approx([0, 0.5])
 
 
