@@ -1,6 +1,6 @@
 """Hold a system at the target's structure by quick feedback, until its potential holds it there alone.
 
-A membrane or a dense melt of many types answers a change of potential slowly, and under a first guess it may lose its
+A membrane or a slab answers a change of potential slowly, and under a first guess it may lose its
 structure for good before one block has ended. So the first frames follow the paper's PI law, with a matrix gain G:
 
     θ = θ_I + k_p G r,        δθ_I = k_I (G (r + C (θ_I − m)) − (θ_I − m)),        G = (C + K⁻¹ / n)⁻¹

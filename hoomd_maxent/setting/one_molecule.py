@@ -18,8 +18,6 @@ STARTS = 16
 
 
 class OneMolecule(OwnSystem):
-    sluggish = False
-
     def __init__(self, survey: Survey) -> None:
         super().__init__(survey)
         if self.target.charge or self.target.pressure is not None:

@@ -9,6 +9,7 @@ import numpy as np
 from ..arrays import Array
 from ..errors import InputError
 from ..geometry.system import System
+from ..targets.uniformity import MANY_TYPES
 from .contacts import ideal_densities
 from .setting import Setting
 from .sizing import scaled_charges
@@ -25,13 +26,12 @@ class OwnSystem(Setting):
     frames_system: That of the target's frames, with all its bonded terms.
     """
 
-    sluggish = True
-
     def __init__(self, survey: Survey) -> None:
         super().__init__(survey)
         target, snapshots = self.target, self.target.snapshots
         assert snapshots is not None and snapshots.molecules is not None
         self._snapshots, molecules = snapshots, snapshots.molecules
+        self.sluggish = not snapshots.isolated and snapshots.unlike_liquid != MANY_TYPES
         self.frames_system = System(
             snapshots.box_of(len(molecules.kinds) / target.densities.sum()),
             molecules.kinds,

@@ -24,6 +24,7 @@ DILUTE = 0.03  # particles per cube of the neighbours' distance
 LONELY = 8.0  # cubes of a link's length per bead: a molecule with less room than this fills its periodic box
 VACUUM_EXTENTS, VACUUM_LINKS = 6.0, 40.0  # the least side of the box that stands for a vacuum
 TRIED_FRAMES = 5
+MANY_TYPES = f"it has more than {limits.THEORY_TYPES} types"  # the one reason that leaves a liquid uniform
 
 
 def isolate_lone_molecule(trajectory: Trajectory) -> None:
@@ -105,7 +106,7 @@ def why_unlike_liquid(
     if _is_separated(snapshots, molecules.kinds):
         return "its density is uneven, as in a slab, a droplet or a membrane"
     if len(numbers) > limits.THEORY_TYPES:
-        return f"it has more than {limits.THEORY_TYPES} types"
+        return MANY_TYPES
     if not _passes_for_liquid(molecules.types, numbers / volume, shells, g, rule):
         return "its g(r) does not level off as a liquid's does"
     return None
