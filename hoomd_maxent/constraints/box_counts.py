@@ -23,12 +23,12 @@ class BoxCounts:
     """The pair counts that the target's g(r) stands for in the model's box. Arrays are on the checked shells."""
 
     def __init__(self, state: State) -> None:
-        survey = state.survey
+        target_rdf = state.target_rdf
         self._state = state
-        farthest = max(CHECKED_RANGE * survey.sizes.max(), 2 * state.r_cut)
-        self.checked_shells = survey.shells.within(min(survey.shells.reach, state.system.box.half, farthest))
-        divisor = survey.divisor[:, None]
-        self._g = (survey.g / divisor)[:, : self.checked_shells.count]  # in the target's own normalisation
+        farthest = max(CHECKED_RANGE * target_rdf.sizes.max(), 2 * state.r_cut)
+        self.checked_shells = target_rdf.shells.within(min(target_rdf.shells.reach, state.system.box.half, farthest))
+        divisor = target_rdf.divisor[:, None]
+        self._g = (target_rdf.g / divisor)[:, : self.checked_shells.count]  # in the target's own normalisation
         self._counts_per_g = state.ideal(self.checked_shells) * state.box_factor * divisor
         self._counts = self._counts_per_g * self._g
         # A shift of r by δ changes g by −g′ δ.
@@ -41,7 +41,7 @@ class BoxCounts:
         self._set_noise(*self._noise_in_counts())
 
     def _on_checked_shells(self, values: Array) -> Array:
-        return self._state.survey.on_shells(values)[..., : self.checked_shells.count]
+        return self._state.target_rdf.on_shells(values)[..., : self.checked_shells.count]
 
     def _noise_in_counts(self) -> tuple[Array, bool]:
         """Return each shell's standard error, from the target's blocks or its errors.
@@ -80,10 +80,10 @@ class BoxCounts:
         self._scatter = 0 * noise if from_roughness else uniform_filter1d(noise**2, NOISE_WINDOW, axis=1)
 
         # Two errors scale all counts at once: of the normalisation, and of the correction for the box's size.
-        normalisation = state.pair_features(counts * state.survey.doubt[:, None])
+        normalisation = state.pair_features(counts * state.target_rdf.divisor_error[:, None])
         box_size = state.pair_features(counts * ((state.box_factor - 1) / 2))
         self.systematic = np.outer(normalisation, normalisation) + np.outer(box_size, box_size)
-        if state.survey.counts is not None:  # where data are thin, a whole spline may have no counts at all
+        if state.target_rdf.counts is not None:  # where data are thin, a whole spline may have no counts at all
             independent = independent + self.level**2
         self.systematic += state.gram(state.layout.join(independent))[np.ix_(self.rows, self.rows)]
 

@@ -35,9 +35,9 @@ class BulkModel:
 
     def __init__(self, state: State) -> None:
         self.state = state
-        reach = min(counted_range(state.r_cut, state.survey.sizes), state.system.box.half)
-        self.shells = state.survey.shells.within(max(reach, state.shells.reach))
-        self.long_shells = self.shells.covering((1 if state.setting.guided else TAIL_RANGE) * self.shells.reach)
+        reach = min(counted_range(state.r_cut, state.target_rdf.sizes), state.system.box.half)
+        self.shells = state.target_rdf.shells.within(max(reach, state.shells.reach))
+        self.long_shells = self.shells.covering((1 if state.setting.piloted else TAIL_RANGE) * self.shells.reach)
         self._fade = np.clip(5 * (1 - self.long_shells.centres / self.long_shells.reach), 0, 1)  # over the last fifth
         self.to_s_zero = state.target.densities[0] * self.long_shells.volumes * self._fade
 
@@ -46,10 +46,10 @@ class BulkModel:
         state = self.state
         counted = self.shells.count
         g = counts[:, :counted] / state.ideal(self.shells)
-        if state.target.exclusions or state.setting.guided:
+        if state.target.exclusions or state.setting.piloted:
             return np.pad(g, ((0, 0), (0, self.long_shells.count - counted)), constant_values=1), state.liquid
-        g = open_box(g, self.shells, state.system.numbers, state.survey.fluid, 10 * MODEL_NOISE)
-        structure = extend(g, self.shells, state.survey.fluid, MODEL_NOISE)
+        g = open_box(g, self.shells, state.system.numbers, state.target_rdf.fluid, 10 * MODEL_NOISE)
+        structure = extend(g, self.shells, state.target_rdf.fluid, MODEL_NOISE)
         tail = 1 + structure.indirect(self.long_shells)[:, counted:]
         return np.c_[g, tail], structure
 

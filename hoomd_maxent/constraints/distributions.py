@@ -25,7 +25,7 @@ DISTRIBUTION = Quantity(
 )
 
 
-def _doubt_of_guess(expected: Array, unknown: Array, design: Array) -> Array:
+def _covariance_of_guess(expected: Array, unknown: Array, design: Array) -> Array:
     """Return the features' covariance if the counts beyond a cut are uncertain by all their size, smoothly."""
     guess = np.where(unknown, expected, 0.0)
     places = np.cumsum(unknown) / unknown.sum()
@@ -56,7 +56,7 @@ class BondedCounts:
         self._known = np.ones(len(shares), dtype=bool)
         if (unknown := histogram.data.unknown) is not None:
             self._known = ~unknown
-            self.systematic = self.systematic + _doubt_of_guess(histogram.expected, unknown, design)
+            self.systematic = self.systematic + _covariance_of_guess(histogram.expected, unknown, design)
 
     def compare(self, check: CheckAverages) -> Comparison:
         histogram = self._histogram

@@ -7,7 +7,15 @@ import numpy as np
 from scipy.interpolate import CubicSpline
 
 from ..arrays import Array
-from ..targets.intensity import LEAST_SPREAD, MOST_SPREAD, RADIUS_DOUBT, SPREAD_DOUBT, Intensity, Spheres, first_fit
+from ..targets.intensity import (
+    LEAST_SPREAD,
+    MOST_SPREAD,
+    RADIUS_DEVIATION,
+    SPREAD_DEVIATION,
+    Intensity,
+    Spheres,
+    first_fit,
+)
 from ..targets.pair_curves import weightless
 from .allowance import K_REACH, allowance_of
 from .bulk_model import BulkModel
@@ -15,7 +23,10 @@ from .instrument import scattering_errors
 from .series import K_GROUP, LEAST_WHITE, Series
 from .totals import TOTAL
 
-SCALE_DOUBT, BACKGROUND_DOUBT = 1.0, 0.3  # about the first fit: of the scale's logarithm, and in units of the peak
+SCALE_DEVIATION, BACKGROUND_DEVIATION = (
+    1.0,
+    0.3,
+)  # about the first fit: of the scale's logarithm, and in units of the peak
 LINEAR = np.array([0.02, np.inf, 0.01, 0.1])  # how far each score may move along its tangent
 LONGEST_STEP = np.array([0.5, np.inf, 0.3, 0.7])
 NUDGE = 1e-4  # of a score, for derivatives
@@ -39,10 +50,10 @@ class _Instrument:
     def spheres(self, scores: Array) -> Spheres:
         first = self.first
         return Spheres(
-            scale=first.scale * np.exp(SCALE_DOUBT * scores[0]),
-            background=first.background + BACKGROUND_DOUBT * self.unit * scores[1],
-            radius=first.radius * np.exp(RADIUS_DOUBT * scores[2]),
-            spread=min(max(first.spread, LEAST_SPREAD) * np.exp(SPREAD_DOUBT * scores[3]), MOST_SPREAD),
+            scale=first.scale * np.exp(SCALE_DEVIATION * scores[0]),
+            background=first.background + BACKGROUND_DEVIATION * self.unit * scores[1],
+            radius=first.radius * np.exp(RADIUS_DEVIATION * scores[2]),
+            spread=min(max(first.spread, LEAST_SPREAD) * np.exp(SPREAD_DEVIATION * scores[3]), MOST_SPREAD),
         )
 
     def _parts(self, scores: Array) -> tuple[Array, Array]:
@@ -98,7 +109,7 @@ class IntensitySeries(Series):
 def intensity_series(bulk: BulkModel, intensity: Intensity, weights: Array, name: str) -> Series:
     """Its smooth errors are those of an S(k), times the form factor. They take up what is not quite a sphere."""
     instrument, k = _Instrument(bulk, intensity), intensity.k
-    size, first, unit = bulk.state.survey.sizes.mean(), instrument.first, instrument.unit
+    size, first, unit = bulk.state.target_rdf.sizes.mean(), instrument.first, instrument.unit
     start = instrument.linear_map(np.zeros(4))
     form = np.abs(start["limit"] - first.background / unit)
     rough_s = np.abs(1 + np.interp(k, *intensity.rough_correlations(bulk.state.target.densities)))

@@ -14,7 +14,10 @@ from .regression import Regression, Regressor
 from .series import Series
 
 COMPRESSIBILITY_ERROR = 0.01  # relative
-UNRESOLVED_S_ZERO, RESOLVED_SIGMAS = 5.0, 4.0  # see `_discounted`: times S(0) at most, fading by this many errors
+UNRESOLVED_S_ZERO, RESOLVED_SIGMAS = (
+    5.0,
+    4.0,
+)  # see `_widened_along_s_zero`: times S(0) at most, fading by this many errors
 
 
 class Measured:
@@ -59,7 +62,9 @@ class Measured:
         return Residual(
             values=gain @ score,
             by_features=np.eye(len(state.columns))[regression.features],
-            target_noise=target_noise if state.setting.guided else _discounted(target_noise, s_zero_slope, s_zero),
+            target_noise=target_noise
+            if state.setting.piloted
+            else _widened_along_s_zero(target_noise, s_zero_slope, s_zero),
             weight=weight,
             extra_noise=gain @ from_model @ gain.T,
         )
@@ -78,15 +83,15 @@ class Measured:
             comparisons += self._compare_samples(regression, g, frame, sampling)
 
         g, _ = self._bulk.of(between_molecules(state, frame)) if state.system.inner_pairs else (g, structure)
-        count = min(state.survey.shells.count, self.shells.count)
-        rough_g = state.survey.g[:, :count]
+        count = min(state.target_rdf.shells.count, self.shells.count)
+        rough_g = state.target_rdf.g[:, :count]
         r = self.shells.centres[:count]
         comparisons.append(Comparison(r, rough_g, g[:, :count], g_noise[:, :count], rough_g > 0, RDF.kind))
         if target.totals:
             k = target.totals[0].k
             s = self._bulk.structure_factors(g, k)
             rough_s = np.array([np.interp(k, target.x, row) for row in target.values])
-            if not target.structure_factor or state.setting.guided:
+            if not target.structure_factor or state.setting.piloted:
                 rough_s = np.full_like(s, np.nan)
             comparisons.append(Comparison(k, rough_s, s, 0 * s, np.isfinite(rough_s), STRUCTURE_FACTOR.kind))
         return comparisons
@@ -181,7 +186,7 @@ class Measured:
         )
 
 
-def _discounted(noise: Array, slope: Array, s_zero: float) -> Array:
+def _widened_along_s_zero(noise: Array, slope: Array, s_zero: float) -> Array:
     """Widen the features' ``noise`` along S(0), whose gradient is ``slope``, if the data cannot tell S(0) from zero.
 
     It is 1/S(0) that is linear in u. Such data bound u on the attractive side only, while a linear response would
@@ -189,5 +194,5 @@ def _discounted(noise: Array, slope: Array, s_zero: float) -> Array:
     """
     direction = noise @ slope
     variance = slope @ direction
-    doubt = UNRESOLVED_S_ZERO * abs(s_zero) * max(1 - abs(s_zero) / (RESOLVED_SIGMAS * np.sqrt(variance)), 0)
-    return noise + (doubt / variance) ** 2 * np.outer(direction, direction)
+    deviation = UNRESOLVED_S_ZERO * abs(s_zero) * max(1 - abs(s_zero) / (RESOLVED_SIGMAS * np.sqrt(variance)), 0)
+    return noise + (deviation / variance) ** 2 * np.outer(direction, direction)

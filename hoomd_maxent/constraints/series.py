@@ -111,14 +111,14 @@ def errors_of(x: Array, values: Array, used: Array, stated: Array | None) -> Arr
 
 def partial_series(bulk: BulkModel, pair: int, matrix: Any, **fields: Any) -> Series:
     """Return one pair's row of the target. ``fields`` override those of a g(r)."""
-    survey, target = bulk.state.survey, bulk.state.target
+    target_rdf, target = bulk.state.target_rdf, bulk.state.target
     stated = None if target.errors is None else target.errors[pair]
     if stated is None and target.blocks is not None and len(target.blocks) >= FEWEST_BLOCKS:
         stated = target.blocks[:, pair].std(axis=0, ddof=1) / np.sqrt(len(target.blocks))
-    used = target.structure_factor | (target.x >= survey.inner[pair])
+    used = target.structure_factor | (target.x >= target_rdf.inner[pair])
     if stated is not None:
         used &= ~weightless(stated)
-    values, size = target.values[pair], survey.sizes.mean()
+    values, size = target.values[pair], target_rdf.sizes.mean()
     swing = values - fields.get("limit", 1.0)
     reach = K_REACH / size if target.structure_factor else R_REACH * size
     of_rdf: dict[str, Any] = {
@@ -156,7 +156,7 @@ def structure_factors(bulk: BulkModel) -> list[Series]:
     """Return the target's Ashcroft-Langreth partials."""
     target = bulk.state.target
     k = target.x
-    size = bulk.state.survey.sizes.mean()
+    size = bulk.state.target_rdf.sizes.mean()
     matrix = bulk.transform(k)
 
     def smooth_errors(pair: int, means: Any, rows: Array) -> list[Array]:
@@ -193,11 +193,11 @@ def _waves(shells: Shells, highest: float) -> _Waves:
 
 def radial_distributions(bulk: BulkModel) -> list[Series]:
     """Return the target's g(r). A measured one has the errors of the S(k) that it came from."""
-    survey, target = bulk.state.survey, bulk.state.target
-    size = survey.sizes.mean()
-    matrix = reading_matrix(target.x, bulk.long_shells, survey.native, survey.sizes.min())
+    target_rdf, target = bulk.state.target_rdf, bulk.state.target
+    size = target_rdf.sizes.mean()
+    matrix = reading_matrix(target.x, bulk.long_shells, target_rdf.native, target_rdf.sizes.min())
     measured = _waves(bulk.long_shells, SCATTERING_RANGE / size)
-    all_waves = None if survey.native else _waves(bulk.long_shells, SHARPEST / size)
+    all_waves = None if target_rdf.native else _waves(bulk.long_shells, SHARPEST / size)
 
     def smooth_errors(pair: int, means: Any, rows: Array) -> list[Array]:
         from_s = rows[:, pair] @ measured.backward / pair_densities(target.densities)[pair]

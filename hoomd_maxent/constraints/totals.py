@@ -113,7 +113,7 @@ class TotalSeries(Series):
 def total_series(bulk: BulkModel, total: Total, weights: Array, name: str) -> Series:
     """Each total has its own scale, background and other smooth errors."""
     state, k = bulk.state, total.k
-    size = state.survey.sizes.mean()
+    size = state.target_rdf.sizes.mean()
     swing = swing_of(weights, state.target.densities)
     unit = float(swing.max())
     values = total.values / unit
@@ -130,7 +130,7 @@ def total_series(bulk: BulkModel, total: Total, weights: Array, name: str) -> Se
         return [np.outer(envelope, envelope) * kind for kind in kinds]
 
     place = k * size
-    if state.setting.guided:
+    if state.setting.piloted:
         place = np.minimum(place, WIDENING) + WIDENING * np.log(np.maximum(place / WIDENING, 1))
     return TotalSeries(
         kind=TOTAL.kind,

@@ -59,8 +59,8 @@ def slow_waves(bulk: BulkModel, pair: int) -> Callable[[Array, Array], Array]:
 
 def track_series(bulk: BulkModel) -> list[Series]:
     """A microscope has none of a diffractometer's smooth errors. The noise is that of the blocks of frames."""
-    survey, target = bulk.state.survey, bulk.state.target
-    reading = reading_matrix(target.x, bulk.long_shells, survey.native, survey.sizes.min())
+    target_rdf, target = bulk.state.target_rdf, bulk.state.target
+    reading = reading_matrix(target.x, bulk.long_shells, target_rdf.native, target_rdf.sizes.min())
     matrix = reading @ blur_matrix(bulk.long_shells, target.position_error or 0.0)
     return [
         partial_series(

@@ -62,7 +62,7 @@ class Block:
         inverse_frames = 1 / self.frames + 1 / self.state.setting.frames_worth(self.state.system)
         time = correlation_times([self.series], np.diag(self.covariance)).mean()
         of_sampling = np.sqrt(time * mu.size * inverse_frames / mu.sum())
-        return float(np.hypot(of_sampling, 0.0 if self.state.survey.exact else TUNING.rough_counts))
+        return float(np.hypot(of_sampling, 0.0 if self.state.target_rdf.exact else TUNING.rough_counts))
 
 
 class Recorder:

@@ -121,7 +121,9 @@ class NewtonLoop(Loop):
         controller = self._controller
         errors = best.mean_errors(controller.fit)
         full_step = not (controller.undone or controller.limited)
-        self.settled = full_step and (controller.held or is_mostly_noise(controller.step, errors, self.model_error))
+        self.settled = full_step and (
+            controller.keeps_steered or is_mostly_noise(controller.step, errors, self.model_error)
+        )
         self.model_error = errors.model
         if self.settled:
             self.drifting = 0

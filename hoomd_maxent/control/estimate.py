@@ -67,7 +67,7 @@ class Estimate:
         return replace(self, theta=theta, covariance=self.covariance + np.outer(offset, offset))
 
     def widened_to(self, theta: Array) -> "Estimate":
-        """The same, where their distance is the target's doubt and no fault of sampling."""
+        """The same, where their distance counts as the target's error and not as the model's."""
         offset = theta - self.theta
         return replace(self.moved_to(theta), target_covariance=self.target_covariance + np.outer(offset, offset))
 

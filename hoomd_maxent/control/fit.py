@@ -19,7 +19,7 @@ class Fit:
     constraints: A list for each of ``states``.
     shells, checked_shells: How far each state must count its pairs, while it is fitted and in the check.
     scored_splines: The rows from all coefficients to βu at the points where the states have data.
-    sluggish: As `Setting.sluggish`, of every state.
+    changes_shape: As `Setting.changes_shape`, of every state.
     """
 
     def __init__(self, states: Sequence[State]) -> None:
@@ -28,7 +28,7 @@ class Fit:
         self.constraints = [constraints_of(state) for state in states]
         self.shells = [_widest(one.shells for one in of_state) for of_state in self.constraints]
         self.checked_shells = [_widest(one.checked_shells for one in of_state) for of_state in self.constraints]
-        self.sluggish = all(state.setting.sluggish for state in states)
+        self.changes_shape = all(state.setting.changes_shape for state in states)
         self.scored_splines = np.vstack([self.on_model(state, state.scored) for state in states])
 
     @property

@@ -40,12 +40,13 @@ class NewtonController:
         stalled: The blocks since a bad misfit last fell.
         failed: No estimate could be made.
         steering: What sets θ before the first block, in a system that changes its shape slowly; or None.
-        held: θ is still where the steering left it, because every step since would have been within the target's error.
+        keeps_steered: θ is still where the steering left it, because every step since would have been within the
+            target's error.
     """
 
     SCHEMA = Schema(
         "theta", "block_frames", "shares", "radius", "updates", "chi2", "misfit", "step", "limited", "undone",
-        "best_misfit", "best_theta", "stalled", "failed", "held",
+        "best_misfit", "best_theta", "stalled", "failed", held="keeps_steered",
     )  # fmt: skip
     every_sweep = False
     most_threads: int | None = None
@@ -64,8 +65,8 @@ class NewtonController:
         self.updates = self.stalled = 0
         self.chi2 = np.nan
         self.misfit = self.best_misfit = self.step = np.inf
-        self.limited = self.undone = self.failed = self.held = False
-        self.steering = Steering(fit) if fit.sluggish else None
+        self.limited = self.undone = self.failed = self.keeps_steered = False
+        self.steering = Steering(fit) if fit.changes_shape else None
         self._set_tables()
 
     def _set_tables(self) -> None:
@@ -106,7 +107,7 @@ class NewtonController:
             self._set_tables()
         if steering.done:
             self.steering = None
-            self.held = True
+            self.keeps_steered = True
 
     def _end_block(self) -> None:
         blocks = [recorder.block(self.theta) for recorder in self.recorders]
@@ -167,8 +168,8 @@ class NewtonController:
         step = self.estimate.theta - self.theta
         self.step = float(np.abs(self.fit.scored(self.theta) @ step).mean())
         # Such a step gains nothing, and the response of the slowest modes is too poorly known to make it safely.
-        self.held = self.held and self.step < self.estimate.mean_errors(self.fit).target
-        if not self.held:
+        self.keeps_steered = self.keeps_steered and self.step < self.estimate.mean_errors(self.fit).target
+        if not self.keeps_steered:
             self.theta, self.limited = self._towards(self.estimate, averages)
         self.shares = optimal_allocation(
             self.estimate.variance_shares,
@@ -209,7 +210,7 @@ class NewtonController:
         if outcome is None:
             return self.theta, self.estimate and self.estimate.moved_to(self.theta)
         best, averages = outcome
-        if self.held:
+        if self.keeps_steered:
             return self.theta, best.widened_to(self.theta)
         theta, _ = self._towards(best, averages)
         return theta, best.moved_to(theta)

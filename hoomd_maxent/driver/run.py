@@ -137,7 +137,7 @@ class Run:
         ends = [0, *(entry["sweeps"] for entry in inversion.history)]
         long_block = ends[-1] - ends[-2] > FLOWING * sum(walkers.count for walkers in self.walkers)
         return (
-            long_block and any(state.setting.guided for state in inversion.fit.states) and "frozen" in self._symptoms()
+            long_block and any(state.setting.piloted for state in inversion.fit.states) and "frozen" in self._symptoms()
         )
 
     def _end_block(self) -> None:

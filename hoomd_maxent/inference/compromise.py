@@ -40,7 +40,7 @@ class _SpareEquations:
         because among many rows it could be missed unnoticed.
         """
         precisions = 1 / (1 + np.exp(log_slack) * self._relative_slack)
-        explained = TUNING.noise_doubt * len(self._misfits) + TUNING.significant**2
+        explained = TUNING.noise_margin * len(self._misfits) + TUNING.significant**2
         together = precisions @ self._misfits**2 / explained
         pulls = self._of_hard_rows @ (precisions * self._misfits)
         pull_variances = self._of_hard_rows**2 @ precisions + 1e-300

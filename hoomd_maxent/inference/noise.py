@@ -48,7 +48,7 @@ def _level_and_run(times: Array, level: float, run: float, blocks: Array) -> tup
     ``⟨s⟩^(−n/2) (ν + n s / ⟨s⟩)^(−(ν + n + 2)/2)``.
     """
     degrees, worth = len(blocks) - 1, TUNING.trend_worth
-    factors = np.exp(TUNING.trend_doubt * GRID)
+    factors = np.exp(TUNING.trend_deviation * GRID)
     expected = _expected_scatter(times, level * factors[:, None, None], run * factors[:, None], len(blocks))
     ratios = blocks.var(axis=0) / expected  # by λ, T and mode
     costs = degrees * np.log(expected) + (worth + degrees + 2) * np.log(worth + degrees * ratios)

@@ -11,8 +11,8 @@ class Tuning:
     # The prior of a pair: each of ln A, ln ℓ, p and b has a normal prior of its own.
     hyperprior_mean: tuple[float, ...] = (0.5, -0.9, 4.0, 0.3)
     hyperprior_deviation: tuple[float, ...] = (2.0, 0.8, 2.5, 0.5)
-    core_freedom: float = 0.5  # the doubt in a repulsive core, as a share of its height
-    core_length: float = 0.3  # sizes: the correlation length of that doubt
+    core_freedom: float = 0.5  # the uncertainty of a repulsive core, as a share of its height
+    core_length: float = 0.3  # sizes: the correlation length of that uncertainty
     least_amplitude: float = 2e-4  # the prior never claims to know the far tail better than this
 
     # Correlated frames.
@@ -26,7 +26,7 @@ class Tuning:
     frame_time: float = (
         0.016  # sizes²: the diffusion time of a mode that is twice as noisy as the quick ones, in a usual run
     )
-    trend_doubt: float = 1.5  # in the logarithms of the quick level and of the run's length, before blocks are seen
+    trend_deviation: float = 1.5  # in the logarithms of the quick level and of the run's length, before blocks are seen
     trend_worth: float = 8.0  # blocks' worth of trust in the trend over all modes, against one mode's own scatter
     hidden: float = 10.0  # independent samples of its slowest mode, at which a run hides half of its slow noise
     temperature_error: float = 2e-3  # relative: what a finite time step and a thermostat usually leave
@@ -60,7 +60,7 @@ class Tuning:
 
     # What counts as beyond the noise.
     significant: float = 3.5  # standard deviations
-    noise_doubt: float = 2.5  # a χ² may be this many times its expectation, because the noise is only estimated
+    noise_margin: float = 2.5  # a χ² may be this many times its expectation, because the noise is only estimated
 
 
 TUNING = Tuning()

@@ -11,7 +11,7 @@ from scipy import optimize
 from ..arrays import Array
 from ..errors import InputError
 from .formula import Formula
-from .pair_basis import PairBasis, tamed
+from .pair_basis import PairBasis, capped
 from .term import Basis
 
 DIFFERENCE = 1e-5  # of a parameter's scale, for derivatives
@@ -93,7 +93,7 @@ class FormulaForm:
 
     def at(self, x: Array) -> Callable[[Array], Array]:
         inner, r_cut = self._basis.knots[[0, -1]]
-        return lambda theta: tamed(partial(self._energies, theta=theta), x, inner, r_cut)
+        return lambda theta: capped(partial(self._energies, theta=theta), x, inner, r_cut)
 
     def gradient(self, theta: Array, x: Array) -> Array:
         inner, r_cut = self._basis.knots[[0, -1]]

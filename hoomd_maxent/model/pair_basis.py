@@ -15,7 +15,7 @@ KNOT_SPACING = 0.03  # of r, or of the size where r is smaller: represents Lenna
 MOST_INTERVALS = 90  # a pair, before refinement
 REFINEMENTS = 6  # halvings of intervals in which the target has a sharp feature
 FEATURE_HEIGHT, FEATURE_SIGMAS = 0.05, 6.0  # in kT and in noise: a misfit that counts as one
-CORE_FOOT = 0.06  # sizes beyond the first knot, over which the height and slope of the core are read
+CORE_SPAN = 0.06  # sizes beyond the first knot, over which the height and slope of the core are read
 UNRESOLVED_WALL = 6.0  # kT at the first knot: the prior allows for such a wall, if the data could not see it
 WALL_DEPTH = 40.0  # kT; a reference potential is continued smoothly from this height inwards
 
@@ -35,7 +35,7 @@ def place_knots(inner: float, r_cut: float, size: float, finest: float) -> Array
     return np.interp(np.linspace(0, count[-1], intervals + 1), count, r)
 
 
-def tamed(curve: Curve, r: Array, inner: float, r_cut: float) -> Array:
+def capped(curve: Curve, r: Array, inner: float, r_cut: float) -> Array:
     """Return a curve that is level beyond the cutoff. Within ``inner`` it is straight from `WALL_DEPTH` on."""
     grid = np.linspace(0, r_cut, 4001)[1:]
     step = grid[0]
@@ -96,8 +96,8 @@ class PairBasis:
         return self.height * (wall - np.exp((self.knots[0] - self.knots[-1]) / self.decay))
 
     def given(self, r: Array) -> Array:
-        """Return the reference potential, tamed deep in the core and level beyond the cutoff."""
-        return np.zeros_like(r) if self.reference is None else tamed(self.reference, r, *self.knots[[0, -1]])
+        """Return the reference potential, capped deep in the core and level beyond the cutoff."""
+        return np.zeros_like(r) if self.reference is None else capped(self.reference, r, *self.knots[[0, -1]])
 
     def background(self, r: Array) -> Array:
         """Return u⁽⁰⁾, the part that no controller changes."""
@@ -173,8 +173,8 @@ def with_core(basis: PairBasis, guess: Guess) -> PairBasis:
     """Add an exponential core with the guess's height and slope at the first knot, unless a reference has one."""
     r, u, noise = guess
     inner = basis.knots[0]
-    foot = slice(0, max(int(np.searchsorted(r, inner + CORE_FOOT * basis.size)), 3))
-    _, slope, height = np.polyfit(r[foot] - inner, (u - basis.given(r))[foot], 2, w=1 / noise[foot])
+    nearest = slice(0, max(int(np.searchsorted(r, inner + CORE_SPAN * basis.size)), 3))
+    _, slope, height = np.polyfit(r[nearest] - inner, (u - basis.given(r))[nearest], 2, w=1 / noise[nearest])
     if basis.reference is not None and basis.given(np.array([inner]))[0] > height:
         return basis
     height = max(height, 1.0)

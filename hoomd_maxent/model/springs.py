@@ -14,8 +14,8 @@ from .formula import Formula
 from .term import Curve, Term
 
 # How far the truth may be from a force field: a bond's length by this share, and an angle by so many degrees.
-LENGTH_DOUBT, ANGLE_DOUBT = 0.04, 6.0
-WIDTH_DOUBT = 0.5  # the same for the logarithm of a width
+LENGTH_DEVIATION, ANGLE_DEVIATION = 0.04, 6.0
+WIDTH_DEVIATION = 0.5  # the same for the logarithm of a width
 SPAN = 3.5  # standard deviations on each side, within which a spring counts as fitted
 PROBES = 200_001
 
@@ -38,8 +38,8 @@ def is_spring(name: str) -> bool:
     return variable_of(name).geometry in ("length", "bend")
 
 
-def doubt_of_mean(variable: GroupVariable, x: float) -> float:
-    return LENGTH_DOUBT * x if variable.is_length else ANGLE_DOUBT
+def deviation_of_mean(variable: GroupVariable, x: float) -> float:
+    return LENGTH_DEVIATION * x if variable.is_length else ANGLE_DEVIATION
 
 
 def spring_like(variable: GroupVariable, curve: Curve, spacing: float) -> Spring:
@@ -86,7 +86,7 @@ class SpringForm(BondedFormulaForm):
     def prior_covariance(self, theta: Array, hyperparameters: Array) -> Array:
         assert isinstance(self._basis, QuadraticBasis)
         k, x0 = self.start
-        deviations = np.array([2 * WIDTH_DOUBT * k, doubt_of_mean(self._basis.variable, x0)])
+        deviations = np.array([2 * WIDTH_DEVIATION * k, deviation_of_mean(self._basis.variable, x0)])
         return np.diag(np.where(self.at_bound(theta), 1e-9 * deviations, deviations) ** 2)
 
 

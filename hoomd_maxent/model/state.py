@@ -63,10 +63,10 @@ class State:
     ) -> None:
         self.model = model
         self.setting = setting
-        self.survey = survey = setting.survey
+        self.target_rdf = target_rdf = setting.target_rdf
         self.structure = structure
         self.system = system
-        self.target = target = survey.target
+        self.target = target = target_rdf.target
         self.beta = model.kT / target.kT
 
         self.pairs = [model.pairs[pair] for pair in pairs_in_model(target.types, model.types)]
@@ -75,7 +75,7 @@ class State:
         many_body = {name: in_unit_of(model.term(name), data) for name, data in counted if name in fitted_names}
         self.terms = [*self.pairs, *map(model.term, bonded), *map(model.term, many_body)]
         self.r_cut = float(max(term.basis.knots[-1] for term in self.pairs))
-        self.shells = survey.shells.covering(self.r_cut)
+        self.shells = target_rdf.shells.covering(self.r_cut)
         if self.shells.reach > system.box.half + EDGE_SLACK * self.shells.width:
             raise InputError(
                 f"The range {self.shells.reach:.5g} is beyond half the model's box, {system.box.half:.5g}. "
@@ -87,13 +87,13 @@ class State:
         self.layout = Layout(tuple(bins), charged=system.charges is not None, inner_size=system.inner_size)
 
         steps_per_size = np.clip(ALL_STEPS / len(self.pairs), FEWEST_STEPS, STEPS_PER_SIZE)
-        steps_per_shell = int(np.ceil(self.shells.width * steps_per_size / survey.sizes.min()))
+        steps_per_shell = int(np.ceil(self.shells.width * steps_per_size / target_rdf.sizes.min()))
         self._grids = [node_positions(self.shells, steps_per_shell)] * len(self.pairs)
         self._grids += [bonded_grid(data.bins) for data in bonded.values()]
         self._grids += [many_body_grid(counts.bins) for counts in many_body.values()]
         self._energies = [term.at(x) for term, x in zip(self.terms, self._grids, strict=True)]
 
-        self.g = survey.g[:, : self.shells.count]
+        self.g = target_rdf.g[:, : self.shells.count]
         self.box_factor = setting.box_factor(structure, system)
         self.histograms: list[Histogram] = [*self._pair_histograms(), *self._bonded_histograms(bonded)]
         for index, counts in enumerate(many_body.values(), len(self.histograms)):
@@ -147,7 +147,7 @@ class State:
         return self.histograms[self.terms.index(term)]
 
     def ideal(self, shells: Shells) -> Array:
-        """Return the system's pair counts where the survey's g is 1, shape (pairs, shells)."""
+        """Return the system's pair counts where the target's g is 1, shape (pairs, shells)."""
         return np.outer(self._pair_densities, shells.volumes)
 
     @property
@@ -237,7 +237,7 @@ class State:
     def dirichlet_form(self) -> Array:
         """The rate at which diffusion decorrelates the features, with lengths in particle sizes."""
         rates = linalg.block_diag(*[histogram.dirichlet_form for histogram in self.fitted])
-        return rates * self.survey.sizes.mean() ** 2 + 0.01 * self.poisson
+        return rates * self.target_rdf.sizes.mean() ** 2 + 0.01 * self.poisson
 
     @cached_property
     def theoretical_covariance(self) -> Array:
@@ -256,10 +256,10 @@ class State:
         return (modes * np.clip(np.abs(ratios), SOFTEST_THEORY, 1 / SOFTEST_THEORY)) @ modes.T
 
     def bulk_g(self, shells: Shells) -> Array:
-        """Return the target's g(r) on the survey's shells, continued by theory where ``shells`` reach further."""
+        """Return the target's g(r) on its own shells, continued by theory where ``shells`` reach further."""
         g = 1 + self.liquid.indirect(shells)
-        known = min(shells.count, self.survey.shells.count)
-        g[:, :known] = self.survey.g[:, :known]
+        known = min(shells.count, self.target_rdf.shells.count)
+        g[:, :known] = self.target_rdf.g[:, :known]
         return g
 
     def hnc_response(self) -> tuple[Shells, Array]:

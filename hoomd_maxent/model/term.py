@@ -85,19 +85,19 @@ class Form(Protocol):
 class Term:
     """``name`` is a pair such as ``"A-B"`` or a bonded term such as ``"bond:CC"``.
 
-    ``shield`` is added to any form; see `pair_terms.coulomb_shield`. ``hard_core`` is a radius, or 0.
+    ``cap`` is added to any form; see `start.pair_terms.coulomb_cap`. ``hard_core`` is a radius, or 0.
     ``wall`` is the least that the energy rises inside the first knot, where no data could keep a hole from opening.
-    ``doubt`` is the standard deviation of a term that is fixed because there are no data at all.
+    ``prior_error`` is the standard deviation of a term that is fixed because there are no data at all.
     """
 
     name: str
     variable: Variable
     basis: Basis
     form: Form
-    shield: Curve = np.zeros_like
+    cap: Curve = np.zeros_like
     hard_core: float = 0.0
     wall: Curve = np.zeros_like
-    doubt: Curve = np.zeros_like
+    prior_error: Curve = np.zeros_like
 
     @property
     def fitted(self) -> bool:
@@ -106,12 +106,12 @@ class Term:
     def at(self, x: Array) -> Callable[[Array], Array]:
         """Return the function from parameters to βu at ``x``."""
         energies = self.form.at(np.r_[x, self.basis.knots[0]])
-        shield = self.shield(x)
+        cap = self.cap(x)
         wall = self.wall(x)
 
         def guarded(theta: Array) -> Array:
             values = energies(theta)
             u, at_first_knot = values[:-1], values[-1]
-            return np.where(wall > 0, np.maximum(u, at_first_knot + wall), u) + shield
+            return np.where(wall > 0, np.maximum(u, at_first_knot + wall), u) + cap
 
         return guarded

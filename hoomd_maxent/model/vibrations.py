@@ -18,7 +18,7 @@ from ..geometry.variables import variable_of
 from ..targets.sample import swing_of
 from ..targets.target import Target
 from ..targets.totals import Total
-from .springs import WIDTH_DOUBT, doubt_of_mean
+from .springs import WIDTH_DEVIATION, deviation_of_mean
 
 BETWEEN_MOLECULES = 60.0  # the rest of a total is taken as noise, of this much in S over (Q × spacing)³
 OTHER_NORMALISATION = 1.6  # a total whose scale is off by this factor gets that scale for nothing
@@ -87,8 +87,8 @@ def measured_shapes(target: Target, expected: Mapping[str, Shape], free: Mapping
         """Each unknown is in standard deviations of its prior."""
         shapes = dict(expected)
         for (name, start), (of_mean, of_width) in zip(free.items(), scores.reshape(-1, 2), strict=True):
-            mean = start.mean + doubt_of_mean(variable_of(name), start.mean) * of_mean
-            shapes[name] = Shape(float(mean), float(start.width * np.exp(WIDTH_DOUBT * of_width)))
+            mean = start.mean + deviation_of_mean(variable_of(name), start.mean) * of_mean
+            shapes[name] = Shape(float(mean), float(start.width * np.exp(WIDTH_DEVIATION * of_width)))
         return shapes
 
     def misfits(scores: Array) -> Array:

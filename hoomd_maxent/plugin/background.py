@@ -44,29 +44,29 @@ def measure_background(
     ``solo`` is a one-rank communicator.
     """
     engine, names, reach = found.engine, found.names, state.r_cut
-    probe = hoomd.Simulation(hoomd.device.CPU(communicator=solo, notice_level=0), seed=0)
+    trial = hoomd.Simulation(hoomd.device.CPU(communicator=solo, notice_level=0), seed=0)
     types = simulation.state.particle_types
-    snapshot = hoomd.Snapshot(probe.device.communicator)
+    snapshot = hoomd.Snapshot(trial.device.communicator)
     side = 2.5 * max(*simulation.state.box.L, reach)
     snapshot.configuration.box = [side, side, side, 0, 0, 0]
     snapshot.particles.N, snapshot.particles.types = 2, types
     snapshot.particles.position[1, 0] = reach
-    probe.create_state_from_snapshot(snapshot)
-    probe.operations.tuners.clear()
+    trial.create_state_from_snapshot(snapshot)
+    trial.operations.tuners.clear()
     copies = _detached(potentials)
     if engine == "md":
         for force in copies:
             force.nlist = hoomd.md.nlist.Tree(buffer=0.0)
-        probe.operations.integrator = hoomd.md.Integrator(dt=1e-9, forces=copies)
+        trial.operations.integrator = hoomd.md.Integrator(dt=1e-9, forces=copies)
     else:
-        probe.operations.integrator = hoomd.hpmc.integrate.Sphere(default_d=0.0, nselect=1)
-        probe.operations.integrator.shape[types] = {"diameter": 0.0}
-        probe.operations.integrator.pair_potentials = copies
+        trial.operations.integrator = hoomd.hpmc.integrate.Sphere(default_d=0.0, nselect=1)
+        trial.operations.integrator.shape[types] = {"diameter": 0.0}
+        trial.operations.integrator.pair_potentials = copies
 
     def energy(distance: float) -> float:
         snapshot.particles.position[1, 0] = distance
-        probe.state.set_snapshot(snapshot)
-        probe.run(1)
+        trial.state.set_snapshot(snapshot)
+        trial.run(1)
         return sum(each.energy for each in copies) / found.kT
 
     curves: dict[str, Curve] = {}

@@ -121,7 +121,9 @@ class HPMCCoupling(Coupling):
         integrator, names = simulation.operations.integrator, found.names
         if not is_a(integrator, ("Sphere",)):
             raise InputError("A table of r alone needs spheres. Use hoomd.hpmc.integrate.Sphere.")
-        for (a, b), inner, label in zip(type_pairs(len(names)), state.survey.inner, state.target.pairs, strict=True):
+        for (a, b), inner, label in zip(
+            type_pairs(len(names)), state.target_rdf.inner, state.target.pairs, strict=True
+        ):
             contact = (integrator.shape[names[a]]["diameter"] + integrator.shape[names[b]]["diameter"]) / 2
             if contact > inner + state.shells.width and integrator.interaction_matrix[names[a], names[b]]:
                 raise InputError(
@@ -164,7 +166,7 @@ class MDCoupling(Coupling):
 
     @staticmethod
     def check(simulation: Any, found: Findings, state: State) -> None:
-        if state.survey.hard_core.any():
+        if state.target_rdf.hard_core.any():
             raise InputError("The target has a hard core, which MD cannot sample. Use an HPMC integrator.")
         if state.r_cut >= found.system.box.half:
             raise InputError("An MD neighbour list cannot reach exactly half the box. Use a shorter r_cut.")

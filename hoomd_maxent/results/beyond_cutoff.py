@@ -26,7 +26,7 @@ CHANCE_SIGMAS = 2.0
 def _tails(state: State, r: Array, reach: float) -> Array:
     """Return the tails' shapes, (pairs, r, tails). Each is one within its cutoff, and falls to zero at ``reach``."""
     tails = []
-    for pair, (term, size) in enumerate(zip(state.pairs, state.survey.sizes, strict=True)):
+    for pair, (term, size) in enumerate(zip(state.pairs, state.target_rdf.sizes, strict=True)):
         r_cut = term.basis.knots[-1]
         for power in POWERS if term.fitted and reach > r_cut + SHORTEST_TAIL * size else ():
             at_reach = (r_cut / reach) ** power
@@ -49,7 +49,7 @@ def _beyond_chance(chi_square: float, count: int) -> float:
 
 
 def _in_liquid(state: State, rdf: Comparison) -> tuple[Array, Array]:
-    counted = state.survey.shells.within(state.survey.shells.edges[len(rdf.x)])
+    counted = state.target_rdf.shells.within(state.target_rdf.shells.edges[len(rdf.x)])
     shells = state.shells.covering(max(state.liquid.reach, counted.reach))
     tails = _tails(state, shells.centres, counted.reach)
     size, count = state.pair_size, tails.shape[2]
@@ -84,7 +84,7 @@ def _in_liquid(state: State, rdf: Comparison) -> tuple[Array, Array]:
 def _without_theory(state: State, rdf: Comparison) -> tuple[Array, Array]:
     """Each pair's tail is then ``ln(g_model / g_target)``, as in a thin gas, over one size beyond the cutoff."""
     shifts = np.zeros(len(state.pairs))
-    for pair, (term, size) in enumerate(zip(state.pairs, state.survey.sizes, strict=True)):
+    for pair, (term, size) in enumerate(zip(state.pairs, state.target_rdf.sizes, strict=True)):
         near = (rdf.used & rdf.beyond)[pair] & (rdf.x < term.basis.knots[-1] + size)
         if near.any():
             misfit, noise = (rdf.model - rdf.target)[pair, near].mean(), rdf.noise[pair, near].mean()

@@ -25,10 +25,10 @@ ARMS_PER_DENSITY = 1.6  # neighbours in the first shell, over their weighted cou
 
 def _first_shell(state: State) -> float:
     """Return the first minimum of the g(r) of all types together."""
-    r = state.survey.shells.centres
-    g = np.average(state.survey.g, axis=0, weights=pair_products(state.system.numbers))
+    r = state.target_rdf.shells.centres
+    g = np.average(state.target_rdf.g, axis=0, weights=pair_products(state.system.numbers))
     smooth = np.convolve(g, np.ones(5) / 5, mode="same")
-    near = r < SHELL_END * state.survey.sizes.max()
+    near = r < SHELL_END * state.target_rdf.sizes.max()
     peak = r[np.argmax(smooth * near)]
     after = (r >= peak) & (r < SHELL_END * peak)
     return float(r[after][np.argmin(smooth[after])])
@@ -76,12 +76,12 @@ def many_body_notes(state: State, configurations: Sequence[Array]) -> list[str]:
     of_target = System(frames[0][0], molecules.kinds, excluded=molecules.excluded(state.target.exclusions or ()))
     shell = min(_first_shell(state), min(system.box.half, frames[0][0].half) / THREE_BODY_RADIUS)
     r_cut, inner, outer = (float(f"{factor * shell:.2g}") for factor in (THREE_BODY_RADIUS, *DENSITY_RADII))
-    probes = [
+    candidates = [
         ("local densities", f"--local-density {inner:g},{outer:g}", LocalDensity("", "", inner, outer)),
         ("angles between neighbours", f"--three-body {r_cut:g}", TripletAngle("", shell, NEAREST * shell)),
     ]
     notes, centres = [], max(len(system.kinds), len(of_target.kinds))
-    for words, option, variable in probes:
+    for words, option, variable in candidates:
         target = _measured(variable, of_target, frames, centres)
         model = _measured(variable, system, ((system.box, each) for each in configurations), centres)
         moved = _moved_share(target, model)

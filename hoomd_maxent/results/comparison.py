@@ -45,7 +45,7 @@ def compare(
     if (ours := trajectory.length_unit) and (theirs := target.units.length) and ours != theirs:
         raise InputError(f"The trajectory is in {ours} and the target in {theirs}. Convert one of them.")
     require_fittable(trajectory)
-    found = setting_of(target).survey
+    found = setting_of(target).target_rdf
     counted = count_on(trajectory, found.shells, target.exclusions or ())
     numbers, volumes, samples = counted.numbers, counted.shells.volumes, len(trajectory.indices)
     g, g0 = counted.g * like_pair_share(numbers)[:, None], found.g[:, : counted.shells.count]

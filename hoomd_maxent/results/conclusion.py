@@ -32,7 +32,7 @@ from .result import Result
 from .sample_notes import sample_faults, sample_notes
 from .state_result import StateResult
 from .thermodynamics import thermodynamics
-from .verdict import NO_POTENTIAL, DataSet, Evidence, Progress, Verdict, judge
+from .verdict import NO_POTENTIAL, DataSet, Ending, Observations, Verdict, judge
 from .widening import Band, widened_band
 
 # A pressure counts as negative from this share of −ρkT, but from no fewer and no more standard deviations than these.
@@ -70,23 +70,23 @@ def conclude(
     best = replace(best, theta=theta)
 
     comparisons = [_comparisons(fit, index, theta, each, unfitted[index]) for index, each in enumerate(outcomes)]
-    evidence = _evidence(inversion, comparisons, best, of_check if checked else None, unfitted)
+    observations = _observations(inversion, comparisons, best, of_check if checked else None, unfitted)
     band = Band(fit, best, {})
     if checked:
-        band = widened_band(fit, best, evidence, comparisons, [each.averages for each in outcomes])
+        band = widened_band(fit, best, observations, comparisons, [each.averages for each in outcomes])
     covariance = band.of_coefficients(theta)
     states = [
         _state(fit, index, theta, covariance, outcome, comparisons[index], unfitted[index], positions)
         for index, outcome in enumerate(outcomes)
     ]
     if any(state.structure and _cavitates(outcome) for state, outcome in zip(fit.states, states, strict=True)):
-        evidence = replace(evidence, symptoms=sorted({*evidence.symptoms, "separated"}))
+        observations = replace(observations, symptoms=sorted({*observations.symptoms, "separated"}))
     history = {name: np.array([entry.get(name, np.nan) for entry in inversion.history]) for name in HISTORY}
     history["distance"] = np.array([fit.distances(each, theta).mean() for each in history.pop("theta")])
     from_target, model = band.mean_errors
     verdict = Verdict({"no-potential": NO_POTENTIAL}, "")
     if controller.yields_potential:
-        verdict = judge(evidence, band.mean_errors, band.mean_shifts)
+        verdict = judge(observations, band.mean_errors, band.mean_shifts)
     notes = fit.notes + [note for state in states for note in sample_notes(state)]
     if checked and verdict.findings.keys() <= {"cutoff", "drifted", "missing-term", "undetermined"}:
         for state, check in zip(fit.states, inversion.checks, strict=True):
@@ -215,13 +215,13 @@ def _cavitates(state: StateResult) -> bool:
     return bool(state.pressure.value < -least and (g - 1) @ window > 0)
 
 
-def _evidence(
+def _observations(
     inversion: Inversion,
     comparisons: Sequence[Sequence[Comparison]],
     best: Estimate,
     of_check: Estimate | None,
     unfitted: Sequence[Sequence[Judgement]],
-) -> Evidence:
+) -> Observations:
     """``of_check`` is what the check alone would make of θ."""
     fit, loop, theta = inversion.fit, inversion.loop, best.theta
     data, faults = [], dict[str, str]()
@@ -231,8 +231,10 @@ def _evidence(
         missed = [(each.finding, each.advice) for each in unfitted[number - 1] if each.outcome.missed]
         for name, advice in [*(state.target.faults or {}).items(), *missed, *sample_faults(state.target, own)]:
             faults.setdefault(name, f"State {number}: {advice}" if place else advice)
-        data += [DataSet(comparison, place, state.survey.sizes.max(), state.r_cut, state.target) for comparison in own]
-    progress = Progress(
+        data += [
+            DataSet(comparison, place, state.target_rdf.sizes.max(), state.r_cut, state.target) for comparison in own
+        ]
+    ending = Ending(
         sweeps=inversion.sweeps,
         updates=inversion.controller.updates,
         checked=inversion.stage == "done",
@@ -244,15 +246,15 @@ def _evidence(
     )
     equations = sum(len(state.columns) for state in fit.states) + sum(data_set.hard for data_set in data)
     moved = fit.model.after_step(theta, of_check.theta - theta) if of_check else theta
-    return Evidence(
+    return Observations(
         data=data,
-        progress=progress,
+        ending=ending,
         symptoms=sorted(inversion.symptoms),
         faults=faults,
         errors=best.mean_errors(fit),
         term_errors=Band(fit, best, {}).term_errors,
         unmeasured=_unmeasured(fit),
-        guided=any(state.setting.guided for state in fit.states),
+        piloted=any(state.setting.piloted for state in fit.states),
         drift=float(np.abs(fit.scored(theta) @ (moved - theta)).mean()),
         check_error=of_check.mean_errors(fit).model if of_check else 0.0,
         overdetermined=equations > len(theta) or best.compromise,

@@ -39,8 +39,8 @@ class _Integrals:
         """Return ``⟨δN δN′⟩ / V`` of the bulk. Molecules have no simple continuation, so their sum is faded out."""
         state, rho = self._state, self._densities
         if self.continued:
-            bulk = open_box(g, shells, state.system.numbers, state.survey.fluid, 10 * MODEL_NOISE)
-            return extend(bulk, shells, state.survey.fluid, MODEL_NOISE).s_at_zero * np.sqrt(np.outer(rho, rho))
+            bulk = open_box(g, shells, state.system.numbers, state.target_rdf.fluid, 10 * MODEL_NOISE)
+            return extend(bulk, shells, state.target_rdf.fluid, MODEL_NOISE).s_at_zero * np.sqrt(np.outer(rho, rho))
         window = shells.volumes * np.sin(np.pi / 2 * np.clip(2 - 2 * shells.centres / shells.reach, 0, 1)) ** 2
         closed = np.diag(rho) + self._left_out + np.outer(rho, rho) * ((g - 1) @ window)[pair_matrix(len(rho))]
         return closed / (1 - window.sum() / state.system.box.volume)
@@ -85,7 +85,7 @@ def kirkwood_buff(
     counted = state.shells.start + state.shells.width * state.layout.pairs(checked.averages.counts).shape[1]
     integrals = _Integrals(state)
     shells = state.shells.within(
-        min(counted, counted_range(state.r_cut, state.survey.sizes) if integrals.continued else np.inf)
+        min(counted, counted_range(state.r_cut, state.target_rdf.sizes) if integrals.continued else np.inf)
     )
     middle = integrals.fluctuations(checked.averages.counts, shells)
     values = integrals.of(middle)

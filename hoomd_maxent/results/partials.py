@@ -101,6 +101,6 @@ def partials(state: State, check: CheckAverages, covariance: Array) -> Partials:
         volume=np.cumsum(counts, axis=1) / per_volume,
         volume_err=np.sqrt(np.maximum(running_variances, 0)) / per_volume,
         first_minima=np.array(
-            [_first_minimum(shells.centres, *own) for own in zip(g, state.survey.sizes, strict=True)]
+            [_first_minimum(shells.centres, *own) for own in zip(g, state.target_rdf.sizes, strict=True)]
         ),
     )

@@ -74,7 +74,7 @@ def _many_body(fit: Fit, term: Term, theta: Array, band: Band) -> ManyBodyPotent
 def _pair_errors(fit: Fit, term: Term, theta: Array, band: Band, r: Array) -> tuple[Array, Array]:
     slot = fit.model.slots[term.name]
     from_target, from_model = band.errors(term, term.form.gradient(theta[slot], r), term.basis.matrix(r))
-    return np.hypot(from_target, term.doubt(r)), from_model
+    return np.hypot(from_target, term.prior_error(r)), from_model
 
 
 def potential(fit: Fit, theta: Array, band: Band) -> Potential:
@@ -112,7 +112,7 @@ def potential(fit: Fit, theta: Array, band: Band) -> Potential:
 def splines(fit: Fit) -> dict[str, Any]:
     """Return the fields of a `Result` that say where its coefficients act."""
     widest = _widest(fit)
-    r = widest.shells.split(widest.survey.merged).centres
+    r = widest.shells.split(widest.target_rdf.merged).centres
     return {
         "_rows": r[r < fit.model.r_cut * (1 + 1e-9)],
         "_knots": [term.basis.knots if term.fitted else None for term in fit.model.pairs],

@@ -62,8 +62,8 @@ def _curve(comparison: Comparison, plot: Plot, row: int, title: str, units: Unit
     upper.plot(x[::every], target[::every], "o", color="0.35", label=source, **marks)
     upper.plot(x, model, color=colour(1), linewidth=1.2, label="model")
     if np.any(comparison.band):
-        doubt = 2 * comparison.band[row]
-        upper.fill_between(x, model - doubt, model + doubt, color=colour(1), alpha=0.3, linewidth=0, label="model ± 2σ")
+        band = 2 * comparison.band[row]
+        upper.fill_between(x, model - band, model + band, color=colour(1), alpha=0.3, linewidth=0, label="model ± 2σ")
     if np.any(comparison.background):
         upper.plot(x, comparison.background[row], "-.", color=colour(2), linewidth=0.8, label="background")
     if comparison.corrections:

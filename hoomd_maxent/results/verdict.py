@@ -156,7 +156,7 @@ class DataSet:
         return f"{self.name} by {comparison.misfit:.2g} rms (noise {self.noise:.2g}){where}"
 
 
-class Progress(NamedTuple):
+class Ending(NamedTuple):
     """How the run ended. ``tolerant`` says that the user chose the error to stop at, and ``aim`` is the model
     error in kT that the run meant to reach.
     """
@@ -172,17 +172,17 @@ class Progress(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Evidence:
+class Observations:
     """Attributes:
     faults: The findings from what was not fitted, each with its sentences.
     term_errors: Each fitted term's mean error, in kT.
-    unmeasured: The pairs that no data set shows on their own. If the fit is ``guided``, a reference carries them.
+    unmeasured: The pairs that no data set shows on their own. If the fit is ``piloted``, a reference carries them.
     drift, check_error: How far the check alone would move the potential, and the sampling error of that.
     overdetermined: The constraints may ask for more than any potential gives. ``at_odds``: the fit found so.
     """
 
     data: Sequence[DataSet]
-    progress: Progress
+    ending: Ending
     symptoms: Sequence[str]
     faults: dict[str, str]
     errors: Errors
@@ -192,7 +192,7 @@ class Evidence:
     check_error: float
     overdetermined: bool
     at_odds: bool
-    guided: bool = False
+    piloted: bool = False
 
     @property
     def counted(self) -> bool:
@@ -200,7 +200,7 @@ class Evidence:
 
     @property
     def hurried(self) -> bool:
-        return not self.progress.finished and (not self.progress.settled or self.rough)
+        return not self.ending.finished and (not self.ending.settled or self.rough)
 
     @property
     def rough(self) -> bool:
@@ -208,7 +208,7 @@ class Evidence:
 
     @property
     def early(self) -> bool:
-        return self.hurried and self.progress.updates < EARLY
+        return self.hurried and self.ending.updates < EARLY
 
     @property
     def compromise(self) -> bool:
@@ -237,19 +237,19 @@ class Evidence:
         return [data_set for data_set in self.data if data_set.missed and (not self.compromise or data_set.hard)]
 
 
-def _unrealisable(evidence: Evidence) -> Iterator[tuple[str, str]]:
+def _unrealisable(observations: Observations) -> Iterator[tuple[str, str]]:
     missed = [
         data_set
-        for data_set in evidence.missed
+        for data_set in observations.missed
         if not (data_set.beyond_cutoff[0] and data_set.r_cut < SHORT_RANGE * data_set.size)
     ]
     misses = " and ".join(map(DataSet.against_noise, missed))
-    if missed and not evidence.early and evidence.counted:
+    if missed and not observations.early and observations.counted:
         yield "unrealisable", (
             f"The fit has not reached the trajectory's distributions: the model misses {misses}. Those of a run in "
             "equilibrium can be met, so leave out its start with --frames, run it for longer, or try a longer --r-cut."
         )  # fmt: skip
-    elif missed and not evidence.early:
+    elif missed and not observations.early:
         yield "unrealisable", (
             f"No potential of this range was found that gives the target: the model misses {misses}. Check the "
             "density, the units and the target's normalisation, and that its peaks are not distorted; then try a "
@@ -257,9 +257,9 @@ def _unrealisable(evidence: Evidence) -> Iterator[tuple[str, str]]:
         )  # fmt: skip
 
 
-def _too_costly(evidence: Evidence) -> Iterator[tuple[str, str]]:
-    given_up = [data_set for data_set in evidence.data if not data_set.hard and data_set.too_costly]
-    if given_up and evidence.compromise and not evidence.early:
+def _too_costly(observations: Observations) -> Iterator[tuple[str, str]]:
+    given_up = [data_set for data_set in observations.data if not data_set.hard and data_set.too_costly]
+    if given_up and observations.compromise and not observations.early:
         yield "compromise", (
             f"No one potential comes near all that was asked: the best trade misses "
             f"{' and '.join(map(DataSet.against_noise, given_up))}, and a compromise may cost {COMPROMISE_BOUND:.0%} "
@@ -268,28 +268,30 @@ def _too_costly(evidence: Evidence) -> Iterator[tuple[str, str]]:
         )  # fmt: skip
 
 
-def _too_few_sweeps(evidence: Evidence) -> Iterator[tuple[str, str]]:
-    progress, (from_target, model) = evidence.progress, evidence.errors
-    moved = evidence.drift > DRIFT[0] * np.hypot(model, evidence.check_error) + 2 * from_target + DRIFT[1]
-    if not progress.checked or (evidence.missed and not evidence.early):
+def _too_few_sweeps(observations: Observations) -> Iterator[tuple[str, str]]:
+    ending, (from_target, model) = observations.ending, observations.errors
+    moved = observations.drift > DRIFT[0] * np.hypot(model, observations.check_error) + 2 * from_target + DRIFT[1]
+    if not ending.checked or (observations.missed and not observations.early):
         return
-    if progress.gave_up:
+    if ending.gave_up:
         cure = (
-            "Run the trajectory for longer" if evidence.counted else "Check the density and the target's normalisation"
+            "Run the trajectory for longer"
+            if observations.counted
+            else "Check the density and the target's normalisation"
         )
         yield "too-few-sweeps", (
             "The potential kept drifting, so the target may lie at the edge of what a potential can give. "
             f"{cure}, or try another --r-cut."
         )  # fmt: skip
-    elif evidence.hurried or moved or (evidence.rough and not progress.tolerant):
+    elif observations.hurried or moved or (observations.rough and not ending.tolerant):
         yield "too-few-sweeps", (
-            f"Too few sweeps: after {progress.sweeps:,} the potential is still uncertain by "
-            f"{max(model, evidence.drift):.2g} kT from sampling alone. Raise --sweeps or leave it out."
+            f"Too few sweeps: after {ending.sweeps:,} the potential is still uncertain by "
+            f"{max(model, observations.drift):.2g} kT from sampling alone. Raise --sweeps or leave it out."
         )  # fmt: skip
 
 
-def _cutoff(evidence: Evidence) -> Iterator[tuple[str, str]]:
-    worst = max(evidence.data, key=lambda data_set: data_set.beyond_cutoff[0])
+def _cutoff(observations: Observations) -> Iterator[tuple[str, str]]:
+    worst = max(observations.data, key=lambda data_set: data_set.beyond_cutoff[0])
     if worst.beyond_cutoff[0]:
         yield "cutoff", (
             f"The cutoff {worst.r_cut:.4g} is too short: beyond it the model misses {worst.name} by "
@@ -298,9 +300,11 @@ def _cutoff(evidence: Evidence) -> Iterator[tuple[str, str]]:
         )  # fmt: skip
 
 
-def _undetermined(evidence: Evidence) -> Iterator[tuple[str, str]]:
-    loose = [name for name in evidence.unmeasured if evidence.term_errors[name] > FIXED and not evidence.guided]
-    if loose or evidence.errors.target > USELESS:
+def _undetermined(observations: Observations) -> Iterator[tuple[str, str]]:
+    loose = [
+        name for name in observations.unmeasured if observations.term_errors[name] > FIXED and not observations.piloted
+    ]
+    if loose or observations.errors.target > USELESS:
         yield "undetermined", (
             f"The data hardly determine {', '.join(loose) or 'the potential'}. Bring more data, with less noise or a "
             "wider range; or a compressibility, a reference potential or a formula; or use a shorter --r-cut."
@@ -308,44 +312,44 @@ def _undetermined(evidence: Evidence) -> Iterator[tuple[str, str]]:
 
 
 # Of these only the first that applies is reported: a later one would be its consequence.
-CAUSES: tuple[Callable[[Evidence], Iterator[tuple[str, str]]], ...] = (_unrealisable, _too_few_sweeps, _cutoff)
+CAUSES: tuple[Callable[[Observations], Iterator[tuple[str, str]]], ...] = (_unrealisable, _too_few_sweeps, _cutoff)
 
 
 def _misfit_in_noise(data: DataSet) -> float:
     return data.comparison.misfit / max(data.noise, 1e-300)
 
 
-def _fit(evidence: Evidence) -> str:
+def _fit(observations: Observations) -> str:
     """Say how well the data are met, unless a finding already does."""
-    if evidence.compromise:
+    if observations.compromise:
         # A misfit can be plain in the smooth modes that are fitted, and yet be lost in the noise of single points.
-        most_bent = max((data_set for data_set in evidence.data if not data_set.hard), key=_misfit_in_noise)
-        given_up = [data_set for data_set in evidence.data if data_set.outside_noise]
+        most_bent = max((data_set for data_set in observations.data if not data_set.hard), key=_misfit_in_noise)
+        given_up = [data_set for data_set in observations.data if data_set.outside_noise]
         if all(data_set.hard for data_set in given_up):
             given_up.insert(0, most_bent)
-        met = [data_set.name for data_set in evidence.data if data_set not in given_up]
+        met = [data_set.name for data_set in observations.data if data_set not in given_up]
         sentence = (
             "No one potential meets all that was asked. The best trade misses "
             f"{', '.join(data_set.against_noise() for data_set in given_up)}"
         )
         return f"{sentence}, and meets {', '.join(met)} within the noise." if met else f"{sentence}."
-    worst = max((data_set for data_set in evidence.data if not data_set.hard), key=_misfit_in_noise)
-    others = f", the worst of {len(evidence.data)} data sets" if len(evidence.data) > 1 else ""
+    worst = max((data_set for data_set in observations.data if not data_set.hard), key=_misfit_in_noise)
+    others = f", the worst of {len(observations.data)} data sets" if len(observations.data) > 1 else ""
     return (
         f"The model's {worst.name} is within {worst.comparison.misfit:.2g} rms of the target (noise "
         f"{worst.noise:.2g}){others}."
     )
 
 
-def _left_over(evidence: Evidence) -> Iterator[str]:
-    left = [each for each in evidence.data if each.comparison.left > LEFT_NOISES * each.noise]
+def _left_over(observations: Observations) -> Iterator[str]:
+    left = [each for each in observations.data if each.comparison.left > LEFT_NOISES * each.noise]
     if left:
         listed = ", ".join(f"{each.comparison.left:.2g} in {each.name}" for each in left)
         yield f"Beyond scale and background, the data have errors that no potential removes, in rms: {listed}."
 
 
-def _short_runs(evidence: Evidence) -> Iterator[str]:
-    for place, snapshots in {data_set.place: data_set.snapshots for data_set in evidence.data}.items():
+def _short_runs(observations: Observations) -> Iterator[str]:
+    for place, snapshots in {data_set.place: data_set.snapshots for data_set in observations.data}.items():
         if snapshots and snapshots.independent and snapshots.independent < FEW_SAMPLES:
             yield (
                 f"The trajectory{place} is short: it holds about {snapshots.independent:.0f} independent samples of "
@@ -354,14 +358,14 @@ def _short_runs(evidence: Evidence) -> Iterator[str]:
             )
 
 
-def judge(evidence: Evidence, band: Errors, widened_by: dict[str, float]) -> Verdict:
+def judge(observations: Observations, band: Errors, widened_by: dict[str, float]) -> Verdict:
     """Weigh the check. ``band`` is the result's mean error, and ``widened_by`` names what the check added to it."""
-    symptoms = SYMPTOMS | COUNTED_SYMPTOMS if evidence.counted else SYMPTOMS
-    findings = {name: symptoms[name] for name in evidence.symptoms} | evidence.faults
-    if not evidence.progress.checked:
+    symptoms = SYMPTOMS | COUNTED_SYMPTOMS if observations.counted else SYMPTOMS
+    findings = {name: symptoms[name] for name in observations.symptoms} | observations.faults
+    if not observations.ending.checked:
         findings["unfinished"] = SYMPTOMS["unfinished"]
-    findings.update([finding for cause in CAUSES for finding in cause(evidence)][:1])
-    findings.update([*_too_costly(evidence), *_undetermined(evidence)])
+    findings.update([finding for cause in CAUSES for finding in cause(observations)][:1])
+    findings.update([*_too_costly(observations), *_undetermined(observations)])
     if band.target > USELESS and not findings:
         findings["undetermined"] = (
             f"The band is too wide to be of use, mostly for {max(widened_by, key=widened_by.__getitem__)}."
@@ -369,11 +373,11 @@ def judge(evidence: Evidence, band: Errors, widened_by: dict[str, float]) -> Ver
     if "crystal" in findings:  # all else follows from that
         return Verdict({"crystal": findings["crystal"]}, "")
     from_target, model = band
-    sentences = [] if findings.keys() & {"unrealisable", "compromise"} else [_fit(evidence)]
-    if evidence.unmeasured:
-        fixed = [name for name, error in evidence.term_errors.items() if error <= FIXED]
+    sentences = [] if findings.keys() & {"unrealisable", "compromise"} else [_fit(observations)]
+    if observations.unmeasured:
+        fixed = [name for name, error in observations.term_errors.items() if error <= FIXED]
         sentences.append(f"The data fix {', '.join(fixed) or 'no pair'} to {FIXED} kT.")
-    sentences += _left_over(evidence)
+    sentences += _left_over(observations)
     if not findings.keys() - {"too-few-sweeps", "undetermined", "unfinished"}:  # else the error bar means little
         sentences.append(
             f"The potential's mean error is {np.hypot(from_target, model):.2g} kT: {from_target:.2g} from the target "
@@ -381,13 +385,16 @@ def judge(evidence: Evidence, band: Errors, widened_by: dict[str, float]) -> Ver
         )
         parts = {cause: part for cause, part in widened_by.items() if part > WORTH_NAMING * np.hypot(*band)}
         sentences += [f"It includes {part:.2g} kT for {cause}." for cause, part in parts.items()]
-        if evidence.errors.model > TUNING.block_growth * evidence.progress.aim and "too-few-sweeps" not in findings:
+        if (
+            observations.errors.model > TUNING.block_growth * observations.ending.aim
+            and "too-few-sweeps" not in findings
+        ):
             sentences.append(
-                f"The budget of sweeps ran out before the sampling error was down to {evidence.progress.aim:.2g} kT. "
+                f"The budget of sweeps ran out before the sampling error was down to {observations.ending.aim:.2g} kT. "
                 "More --sweeps would get there."
             )
         elif 2 * sum(part**2 for part in parts.values()) < from_target**2 + model**2:
             sentences.append(
                 "More sweeps would shrink it." if model > from_target else "Only better data would shrink it much."
             )
-    return Verdict(findings, " ".join([*sentences, *_short_runs(evidence)]), evidence.compromise)
+    return Verdict(findings, " ".join([*sentences, *_short_runs(observations)]), observations.compromise)

@@ -18,10 +18,10 @@ from ..inference.stopping import Errors
 from ..model.averages import Averages
 from ..model.term import Term
 from .beyond_cutoff import step_of_longer_cutoff
-from .verdict import Evidence
+from .verdict import Observations
 
 DISAGREEMENT, TAIL = "the disagreement between the data", "the misfit of g(r) beyond the cutoff"
-EDGES = "the doubt whether r marks the edges of shells, which --r-marks settles"
+EDGES = "not knowing whether r marks the edges of shells, which --r-marks settles"
 RIDGE = 1e-4  # of a feature's variance in an ideal gas
 
 
@@ -155,7 +155,7 @@ class Band:
 def widened_band(
     fit: Fit,
     best: Estimate,
-    evidence: Evidence,
+    observations: Observations,
     comparisons: Sequence[Sequence[Comparison]],
     averages: Sequence[Averages],
 ) -> Band:
@@ -168,7 +168,7 @@ def widened_band(
     with suppress(ValueError), np.errstate(all="ignore"):
         shifts[TAIL] = [_longer_cutoff(fit, index, comparisons[index]) for index in states]
         shifts[EDGES] = [_shifted_r(fit, index, averages[index]) for index in states]
-        if evidence.compromise:
+        if observations.compromise:
             own = [_own_potential(fit, index, averages[index], best.theta, best) for index in states]
             shifts[DISAGREEMENT] = [Shift(shift.coefficients / np.sqrt(len(own)), {}) for shift in own]
-    return Band(fit, best.scaled(evidence.scale_factor), shifts)
+    return Band(fit, best.scaled(observations.scale_factor), shifts)

@@ -4,23 +4,23 @@ from ..errors import InputError
 from ..targets.pair_curves import CountedRDF, OwnCounts
 from ..targets.target import Target
 from .bulk import Bulk
-from .cleaning import survey_of
+from .cleaning import rdf_of
 from .closed_box import ClosedBox
-from .contacts import survey_of_counts
-from .guided import Guided, Pilot
+from .contacts import rdf_of_counts
 from .one_molecule import OneMolecule
 from .own_system import OwnSystem
+from .piloted import Pilot, Piloted
 from .setting import Setting
 
 
 def setting_of(target: Target, pilot: Pilot | None = None) -> Setting:
     if pilot is not None:
-        return Guided(target, pilot)
+        return Piloted(target, pilot)
     if target.molecules_scatter:
         raise InputError("Totals of molecules need a pilot run of their reference. Fit them with `invert`.")
     curves, snapshots = target.data.curves, target.snapshots
     if isinstance(curves, OwnCounts):
         own_kind = OneMolecule if snapshots and snapshots.isolated else OwnSystem
-        return own_kind(survey_of_counts(target))
+        return own_kind(rdf_of_counts(target))
     kind = ClosedBox if isinstance(curves, CountedRDF) else Bulk
-    return kind(survey_of(target))
+    return kind(rdf_of(target))

@@ -11,14 +11,14 @@ from ..liquid.curve_shape import hard_contact, has_steep_core, particle_size, ri
 from ..liquid.ornstein_zernike import pair_densities, shell_transform, wave_numbers
 from ..targets.pair_curves import FINEST_SHELLS, weightless
 from ..targets.target import Target
-from .survey import Survey, s_matrices
+from .target_rdf import TargetRDF, s_matrices
 
 VISITED = 2e-3  # the potential is fitted wherever g exceeds this, and continued inwards from there
 TRANSFORM_RANGE = 12.0  # sizes, for the g(r) of an S(k)
-FOOT_BEND = 7.0  # how fast ln g steepens inwards, per size: as for a power-law wall of index 13
+CORE_BEND = 7.0  # how fast ln g steepens inwards, per size: as for a power-law wall of index 13
 
 
-def survey_of(target: Target) -> Survey:
+def rdf_of(target: Target) -> TargetRDF:
     """Look a target over. Its setting then normalises it."""
     spacing = target.densities.sum() ** (-1 / target.dimensions)
     if target.structure_factor:
@@ -29,10 +29,10 @@ def survey_of(target: Target) -> Survey:
     sizes = np.array([particle_size(r, g, spacing) for g in values])
     shells, native = _choose_shells(target, sizes)
     g = _transform(target, shells) if target.structure_factor else target.data.curves.on_shells(values, shells)
-    rough_survey = Survey.plain(target, shells, g, sizes, native, inner=0 * sizes)
-    cleaned, inner, hard_core, notes = zip(*(_with_core(rough_survey, pair) for pair in range(len(g))), strict=True)
+    rough_rdf = TargetRDF.plain(target, shells, g, sizes, native, inner=0 * sizes)
+    cleaned, inner, hard_core, notes = zip(*(_with_core(rough_rdf, pair) for pair in range(len(g))), strict=True)
     return replace(
-        rough_survey,
+        rough_rdf,
         g=np.array(cleaned),
         inner=np.array(inner),
         hard_core=np.array(hard_core),
@@ -68,9 +68,9 @@ def _transform(target: Target, shells: Shells) -> Array:
     return 1 + (h / pair_densities(target.densities)[:, None] * weights) @ shell_transform(k, shells) / shells.volumes
 
 
-def _with_core(survey: Survey, pair: int) -> tuple[Array, float, float, list[str]]:
+def _with_core(target_rdf: TargetRDF, pair: int) -> tuple[Array, float, float, list[str]]:
     """Return one pair's g with a clean core, the radius at which its data begin, any hard radius, and notes."""
-    target, shells, g, size = survey.target, survey.shells, survey.g[pair].copy(), survey.sizes[pair]
+    target, shells, g, size = target_rdf.target, target_rdf.shells, target_rdf.g[pair].copy(), target_rdf.sizes[pair]
     hard_core, notes = 0.0, []
     r, floor = shells.centres, VISITED
     deep = g[(r > 0.25 * size) & (r < 0.7 * size)]
@@ -92,7 +92,7 @@ def _with_core(survey: Survey, pair: int) -> tuple[Array, float, float, list[str
     np.maximum(g, 0, out=g)
     first = int(np.argmax(rising_envelope(r, g) >= floor))
     inner = shells.edges[first - 1 if first and g[first - 1] > 0 else first]
-    if survey.native and not target.position_error:
+    if target_rdf.native and not target.position_error:
         contact, needs_forces = hard_contact(shells, g, size), target.charge or target.distributions
         hard_core = 0.0 if needs_forces else contact
         if contact and needs_forces:
@@ -102,14 +102,14 @@ def _with_core(survey: Survey, pair: int) -> tuple[Array, float, float, list[str
     inner = hard_core or (inner if inner > 0.2 * size else 0.0)
     if hard_core:
         notes.append(f"{target.pairs[pair]} has a hard core of diameter {hard_core:.5g}.")
-    if inner and target.data.curves.transformed and not (hard_core or survey.native):
-        _restore_foot(r, g, inner, size)
+    if inner and target.data.curves.transformed and not (hard_core or target_rdf.native):
+        _continue_into_core(r, g, inner, size)
     return g, inner, hard_core, notes
 
 
-def _restore_foot(r: Array, g: Array, inner: float, size: float) -> None:
+def _continue_into_core(r: Array, g: Array, inner: float, size: float) -> None:
     """Continue g smoothly into a core that was cut off: in a dense liquid those few pairs are much of S(0)."""
     here, above = np.maximum(np.interp([inner, inner + size / 40], r, g), 1e-12)
     depth = inner - r[r < inner]
     slope = max(np.log(above / here) * 40 / size, 5 / size)
-    g[r < inner] = here * np.exp(-slope * depth * (1 + FOOT_BEND * depth / size))
+    g[r < inner] = here * np.exp(-slope * depth * (1 + CORE_BEND * depth / size))

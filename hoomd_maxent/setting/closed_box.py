@@ -12,7 +12,7 @@ from ..geometry.system import System
 from ..liquid.ornstein_zernike import Structure, closed_box_factor, extend, open_box
 from .normalisation import normalised_box
 from .sizing import BULK_PARTICLES, LARGEST_COPY
-from .survey import BOX_NOISE, Survey
+from .target_rdf import BOX_NOISE, TargetRDF
 from .uniform_liquid import LONGEST_DEFAULT, UniformLiquid
 
 MOLECULAR_ROOM = 1.2  # times the cutoff: half the side of a smaller model of molecules, so that the cutoff is tested
@@ -22,13 +22,13 @@ ROOM = 1.05  # times the cutoff: half the side of a cube that must be larger tha
 class ClosedBox(UniformLiquid):
     """g(r) is normalised by N². The model has the target's own size, unless that is needlessly large."""
 
-    def __init__(self, survey: Survey) -> None:
-        survey, target = normalised_box(survey), survey.target
+    def __init__(self, target_rdf: TargetRDF) -> None:
+        target_rdf, target = normalised_box(target_rdf), target_rdf.target
         if target.snapshots:
             volume = target.numbers.sum() / target.densities.sum()
-            ideal = np.outer(pair_products(target.numbers) / volume, survey.shells.volumes)
-            survey = replace(survey, counts=target.snapshots.counted * ideal * survey.g)
-        super().__init__(survey)
+            ideal = np.outer(pair_products(target.numbers) / volume, target_rdf.shells.volumes)
+            target_rdf = replace(target_rdf, counts=target.snapshots.counted * ideal * target_rdf.g)
+        super().__init__(target_rdf)
 
     @property
     def half_box(self) -> float:
@@ -42,11 +42,11 @@ class ClosedBox(UniformLiquid):
 
     def default_cutoff(self, longest: float) -> float:
         """The data of a small box are used whole."""
-        survey = self.survey
-        reach = min(survey.shells.reach, self._cube.half, longest)
-        if reach > LONGEST_DEFAULT * survey.sizes.max():
+        target_rdf = self.target_rdf
+        reach = min(target_rdf.shells.reach, self._cube.half, longest)
+        if reach > LONGEST_DEFAULT * target_rdf.sizes.max():
             return super().default_cutoff(longest)
-        r_cut = survey.shells.within(reach).reach
+        r_cut = target_rdf.shells.within(reach).reach
         self.notes.append(f"No cutoff was given, so it is {r_cut:.5g}: the target's range.")
         return r_cut
 
@@ -55,15 +55,15 @@ class ClosedBox(UniformLiquid):
         return super().box_factor(structure, system) / closed_box_factor(structure.s_zero, self.target.numbers)
 
     def _continued(self, g: Array, shells: Shells) -> Structure:
-        bulk = open_box(g, shells, self.target.numbers, self.survey.fluid, BOX_NOISE)
-        return extend(bulk, shells, self.survey.fluid, BOX_NOISE)
+        bulk = open_box(g, shells, self.target.numbers, self.target_rdf.fluid, BOX_NOISE)
+        return extend(bulk, shells, self.target_rdf.fluid, BOX_NOISE)
 
     def _model_size(self, least: int, r_cut: float) -> int:
         own = int(self.target.numbers.sum())
         if r_cut > self._cube.half * (1 + 1e-4):
             return int(own * (ROOM * r_cut / self._cube.half) ** self.target.dimensions)
         enough = least
-        if self.target.system.terms:  # their frames are dear, and theory does not continue their g(r)
+        if self.target.system.terms:  # their frames are costly, and theory does not continue their g(r)
             in_room = int(self.target.densities.sum() * (2 * MOLECULAR_ROOM * r_cut) ** self.target.dimensions)
             enough = max(in_room, BULK_PARTICLES)
         return own if own <= LARGEST_COPY * enough else enough

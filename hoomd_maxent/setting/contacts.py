@@ -1,4 +1,4 @@
-"""The survey of counts that are no liquid's: where each pair's counts begin, and where its particles touch.
+"""The g(r) of counts that are no liquid's: where each pair's counts begin, and where its particles touch.
 
 Such a g(r) has no level of its own, so each is scaled to the height of a liquid's first peak.
 """
@@ -14,7 +14,7 @@ from ..geometry.shells import Shells
 from ..liquid.curve_shape import rising_envelope
 from ..targets.target import Target
 from .cleaning import VISITED
-from .survey import Survey
+from .target_rdf import TargetRDF
 
 PEAK = 2.0  # to which each g is scaled
 SHELLS_PER_SIZE = (100, 40)  # at most; and that where the pairs are many or their counts few
@@ -45,19 +45,19 @@ def _onset(shells: Shells, g: Array, counts: Array, spacing: float) -> tuple[flo
 
 
 def mixing_rule(n_types: int, sizes: Array, weights: Array) -> Array:
-    """Return the ``σ_ab = (σ_a + σ_b) / 2`` that fit ``sizes`` best. Sizes far above the rule have little say."""
+    """Return the ``σ_ab = (σ_a + σ_b) / 2`` that fit ``sizes`` best. Sizes far above the rule get little weight."""
     members = np.eye(n_types)[np.array(type_pairs(n_types))].mean(axis=1)
     order = np.argsort(sizes)
     usual = sizes[order][np.searchsorted(np.cumsum(weights[order]), weights.sum() / 4)]
     rule = np.full(len(sizes), usual)
     for _ in range(4):
-        say = weights * np.where(sizes > APART * rule, 0.01, 1.0)
-        normal = members.T @ (say[:, None] * members) + 0.1 * np.eye(n_types)
-        rule = usual + members @ np.linalg.solve(normal, members.T @ (say * (sizes - usual)))
+        robust_weights = weights * np.where(sizes > APART * rule, 0.01, 1.0)
+        normal = members.T @ (robust_weights[:, None] * members) + 0.1 * np.eye(n_types)
+        rule = usual + members @ np.linalg.solve(normal, members.T @ (robust_weights * (sizes - usual)))
     return np.maximum(rule, usual / 4)
 
 
-def survey_of_counts(target: Target) -> Survey:
+def rdf_of_counts(target: Target) -> TargetRDF:
     """``sizes`` are the contacts: a pair's own if it touches, and otherwise that of the mixing rule."""
     snapshots, fine = target.snapshots, target.data.curves.own_shells()
     assert snapshots is not None and fine is not None
@@ -77,5 +77,5 @@ def survey_of_counts(target: Target) -> Survey:
     smooth = uniform_filter1d(g, max(round(sizes.min() / 5 / shells.width), 1), axis=1)
     divisor = PEAK / np.where(g.any(axis=1), smooth.max(axis=1), PEAK)
     inner = np.where(inner > sizes / 5, shells.width * np.floor(inner / shells.width + 1e-6), 0.0)
-    survey = Survey.plain(target, shells, g * divisor[:, None], sizes, native=merged == 1, inner=inner)
-    return replace(survey, counts=g * per_g * shells.volumes, merged=merged, divisor=divisor)
+    target_rdf = TargetRDF.plain(target, shells, g * divisor[:, None], sizes, native=merged == 1, inner=inner)
+    return replace(target_rdf, counts=g * per_g * shells.volumes, merged=merged, divisor=divisor)

@@ -10,7 +10,7 @@ from ..geometry.box import Box
 from ..geometry.connectivity import links_of, made_whole, spanning_levels
 from ..geometry.system import System
 from .own_system import OwnSystem
-from .survey import Survey
+from .target_rdf import TargetRDF
 
 BEADS = 400  # in all copies together
 ROOM = 200.0  # times the side of the target's own vacuum. Any two of a hundred copies meet in one frame of 10⁴
@@ -18,8 +18,8 @@ STARTS = 16
 
 
 class OneMolecule(OwnSystem):
-    def __init__(self, survey: Survey) -> None:
-        super().__init__(survey)
+    def __init__(self, target_rdf: TargetRDF) -> None:
+        super().__init__(target_rdf)
         if self.target.charge or self.target.pressure is not None:
             raise InputError(
                 "One molecule has no pressure, and no periodic Coulomb sum. Leave out --pressure and the charges' "

@@ -13,7 +13,7 @@ from ..targets.uniformity import MANY_TYPES
 from .contacts import ideal_densities
 from .setting import Setting
 from .sizing import scaled_charges
-from .survey import Survey
+from .target_rdf import TargetRDF
 
 DEFAULT_RANGE = 2.5  # sizes
 TOLERATED_SHARE = 0.05  # of the root mean square of g
@@ -26,12 +26,12 @@ class OwnSystem(Setting):
     frames_system: That of the target's frames, with all its bonded terms.
     """
 
-    def __init__(self, survey: Survey) -> None:
-        super().__init__(survey)
+    def __init__(self, target_rdf: TargetRDF) -> None:
+        super().__init__(target_rdf)
         target, snapshots = self.target, self.target.snapshots
         assert snapshots is not None and snapshots.molecules is not None
         self._snapshots, molecules = snapshots, snapshots.molecules
-        self.sluggish = not snapshots.isolated and snapshots.unlike_liquid != MANY_TYPES
+        self.changes_shape = not snapshots.isolated and snapshots.unlike_liquid != MANY_TYPES
         self.frames_system = System(
             snapshots.box_of(len(molecules.kinds) / target.densities.sum()),
             molecules.kinds,
@@ -54,11 +54,11 @@ class OwnSystem(Setting):
 
     @property
     def _reach(self) -> float:
-        shells = self.survey.shells
+        shells = self.target_rdf.shells
         return shells.within(min(shells.reach, self.frames_system.box.half)).reach
 
     def checked_cutoff(self, r_cut: float) -> float:
-        if r_cut > self._reach + self.survey.shells.width:
+        if r_cut > self._reach + self.target_rdf.shells.width:
             raise InputError(
                 f"The cutoff {r_cut:.5g} is beyond {self._reach:.5g}, which is half the box or as far as the pairs "
                 "were counted. Use a shorter one."
@@ -66,8 +66,8 @@ class OwnSystem(Setting):
         return min(r_cut, self._reach)
 
     def default_cutoff(self, longest: float) -> float:
-        wanted = DEFAULT_RANGE * self.survey.sizes.max()
-        r_cut = self.survey.shells.within(min(wanted, self._reach, longest)).reach
+        wanted = DEFAULT_RANGE * self.target_rdf.sizes.max()
+        r_cut = self.target_rdf.shells.within(min(wanted, self._reach, longest)).reach
         self.notes.append(f"No cutoff was given, so it is {r_cut:.5g}: up to {DEFAULT_RANGE} particle sizes.")
         return r_cut
 
@@ -93,7 +93,7 @@ class OwnSystem(Setting):
         return 1
 
     def pair_densities(self, system: System) -> Array:
-        return self._copies_in(system) * ideal_densities(self.target) / self.survey.divisor
+        return self._copies_in(system) * ideal_densities(self.target) / self.target_rdf.divisor
 
     def frames_worth(self, system: System) -> float:
         return self._snapshots.counted / self._copies_in(system)

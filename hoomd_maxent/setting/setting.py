@@ -10,29 +10,29 @@ from ..geometry.shells import Shells
 from ..geometry.system import System
 from ..liquid.ornstein_zernike import Structure
 from ..targets.distribution import MOST_BINS
-from .survey import Survey
+from .target_rdf import TargetRDF
 
 
 class Setting(ABC):
-    """Where a state lives. ``survey`` is the target's g(r), as this setting normalises it.
+    """Where a state lives. ``target_rdf`` is the target's g(r), as this setting normalises it.
 
     Attributes:
         notes: What was assumed of the target and chosen for its model.
         tolerated: A misfit of the target's g beyond this is a finding: at its peak beyond the cutoff, in rms within.
         scale_of_g: The usual size of the target's g.
-        sluggish: The system can change its shape, and does so slowly. See `control.steering`.
-        guided: The survey is that of the reference model and not of the data, so a fit may move away from it.
+        changes_shape: The system can change its shape, and does so slowly. See `control.steering`.
+        piloted: g(r) is that of a pilot run of the reference, and not the data's, so a fit may move away from it.
     """
 
     tolerated = 0.01
     scale_of_g = 1.0
-    sluggish = False
-    guided = False
+    changes_shape = False
+    piloted = False
 
-    def __init__(self, survey: Survey) -> None:
-        self.survey = survey
-        self.target = survey.target
-        self.notes = list(survey.notes)
+    def __init__(self, target_rdf: TargetRDF) -> None:
+        self.target_rdf = target_rdf
+        self.target = target_rdf.target
+        self.notes = list(target_rdf.notes)
 
     @abstractmethod
     def checked_cutoff(self, r_cut: float) -> float:
@@ -58,12 +58,13 @@ class Setting(ABC):
         return None
 
     def pair_densities(self, system: System) -> Array:
-        """Return the ideal counts of each pair in ``system``, per volume of a shell: those where ``survey.g`` is 1."""
+        """Return the ideal counts of each pair in ``system``, per volume of a shell: those where ``target_rdf.g`` is 1.
+        """
         return pair_products(system.numbers) / system.box.volume
 
     def box_factor(self, structure: Structure | None, system: System) -> Array:
         """Return what the target's g is multiplied by, for the size of the box of ``system``."""
-        return np.ones((len(self.survey.g), 1))
+        return np.ones((len(self.target_rdf.g), 1))
 
     def frames_worth(self, system: System) -> float:
         """Return how many frames of ``system`` hold as many counts as the target, if those may be few."""

@@ -14,8 +14,8 @@ from ..liquid.ornstein_zernike import Structure, closed_box_factor, extend, mode
 from .first_guess import hnc_inversion
 from .setting import Setting
 from .sizing import BULK_PARTICLES, counted_range, cube_like, own_system
-from .survey import MEASURED_NOISE, THEORY_RANGE, s_matrices
 from .symptoms import diagnose
+from .target_rdf import MEASURED_NOISE, THEORY_RANGE, s_matrices
 
 SCREENED_RANGE = 2.0  # sizes, in place of `THEORY_RANGE` for ions: further out, noise could cancel the Coulomb tail
 LONGEST_DEFAULT = 7.0  # sizes: the longest cutoff that is chosen by itself
@@ -38,14 +38,14 @@ class UniformLiquid(Setting):
         """Return the particles of the model, given the least that suit the range."""
 
     def checked_cutoff(self, r_cut: float) -> float:
-        shells = self.survey.shells
+        shells = self.target_rdf.shells
         if r_cut > self.half_box * (1 + 1e-4):
             raise InputError(
                 f"The cutoff {r_cut:.5g} is beyond half the box, {self.half_box:.5g}. Use a shorter one, and check "
                 "--particles and that the density and r use the same length unit."
             )
         if shells.covering(r_cut).count > shells.count:
-            where = ", where the shortest of its curves ends" if len(self.survey.g) > 1 else ""
+            where = ", where the shortest of its curves ends" if len(self.target_rdf.g) > 1 else ""
             raise InputError(
                 f"The cutoff {r_cut:.5g} is beyond the target's range, {shells.reach:.5g}{where}. "
                 "Use a shorter one, or data that reach further."
@@ -54,9 +54,9 @@ class UniformLiquid(Setting):
         return float(min(r_cut, shells.covering(r_cut).reach, last_edge))
 
     def default_cutoff(self, longest: float) -> float:
-        survey = self.survey
-        size = survey.sizes.max()
-        shells = survey.shells.within(min(survey.shells.reach, self.half_box, longest, LONGEST_DEFAULT * size))
+        target_rdf = self.target_rdf
+        size = target_rdf.sizes.max()
+        shells = target_rdf.shells.within(min(target_rdf.shells.reach, self.half_box, longest, LONGEST_DEFAULT * size))
         guess = np.clip(self.first_guess(self.structure(shells.reach), shells), -10, 10)
         smooth = uniform_filter1d(guess, max(1, int(size / 4 / shells.width)), axis=1, mode="nearest")
         strength = np.abs(smooth).max(axis=0)
@@ -67,7 +67,7 @@ class UniformLiquid(Setting):
         return r_cut
 
     def _default_particles(self, r_cut: float) -> int:
-        side = 2 * (counted_range(r_cut, self.survey.sizes) + 2 * self.survey.shells.width)
+        side = 2 * (counted_range(r_cut, self.target_rdf.sizes) + 2 * self.target_rdf.shells.width)
         least = int(np.ceil(self.target.densities.sum() * side**self.target.dimensions))
         return self._model_size(max(BULK_PARTICLES, least), r_cut)
 
@@ -87,23 +87,23 @@ class UniformLiquid(Setting):
         return system
 
     def structure(self, r_cut: float, excluded_g: Array | None = None) -> Structure:
-        survey, target = self.survey, self.target
-        reach = max((SCREENED_RANGE if target.charge else THEORY_RANGE) * survey.sizes.max(), r_cut)
-        shells = survey.shells.within(min(reach, survey.shells.reach))
+        target_rdf, target = self.target_rdf, self.target
+        reach = max((SCREENED_RANGE if target.charge else THEORY_RANGE) * target_rdf.sizes.max(), r_cut)
+        shells = target_rdf.shells.within(min(reach, target_rdf.shells.reach))
         if excluded_g is not None:
-            return extend((survey.g + excluded_g)[:, : shells.count], shells, survey.fluid, MEASURED_NOISE)
+            return extend((target_rdf.g + excluded_g)[:, : shells.count], shells, target_rdf.fluid, MEASURED_NOISE)
         # A measured S(k) is too rough at low k to show screening, so that of ions goes by way of its g(r).
         measured_s = target.structure_factor and not target.charge
         if not (measured_s or target.exclusions):
-            return self._continued(survey.g[:, : shells.count], shells)
-        reach, k, weights = modes_for(reach, survey.sizes, target.dimensions)
+            return self._continued(target_rdf.g[:, : shells.count], shells)
+        reach, k, weights = modes_for(reach, target_rdf.sizes, target.dimensions)
         # The Ornstein-Zernike equation needs all pairs. If the excluded ones are unknown, S = 1 stands in for it.
         s = np.tile(np.eye(len(target.types)), (len(k), 1, 1)) if target.exclusions else s_matrices(target, k)
         return Structure(target.densities, target.dimensions, reach, k, weights, s)
 
     def first_guess(self, structure: Structure | None, shells: Shells) -> Array:
         assert structure is not None
-        return hnc_inversion(self.survey, structure, shells)
+        return hnc_inversion(self.target_rdf, structure, shells)
 
     def box_factor(self, structure: Structure | None, system: System) -> Array:
         assert structure is not None

@@ -20,13 +20,13 @@ from ..model.state import State
 from ..model.stiff_bonds import LEAST_WIDTH, rigid_bonds, spring
 from ..model.term import Curve
 from ..setting.choice import setting_of
-from ..setting.guided import Pilot
+from ..setting.piloted import Pilot
 from ..setting.setting import Setting
 from ..targets.target import Target
 from .first_terms import first_terms, listed
 from .pair_terms import PairOptions
 from .records import as_recorded
-from .state_input import draft_of
+from .state_input import state_input_of
 
 
 @dataclass(frozen=True)
@@ -122,7 +122,7 @@ def _kept_at_reference(
     """Return the bonded terms of molecules that scatter, other than their springs."""
     kept: dict[str, Curve | None] = {}
     for setting in settings:
-        names = [name for name in setting.target.system.terms if setting.guided and name not in springs]
+        names = [name for name in setting.target.system.terms if setting.piloted and name not in springs]
         kept |= {name: design.fixed.get(name) or design.reference[name] for name in names}
         if unasked := [name for name in names if name not in design.fixed]:
             setting.notes.append(f"Totals hardly show {listed(unasked)}, which keep the topology's functions.")
@@ -158,26 +158,32 @@ def build_states(targets: Sequence[Target], design: Design, systems: Sequence[Sy
             )
     cutoffs = _cutoffs(settings, systems, types, asked_cutoffs)
     at_start = {name: own.curve(variable_of(name)) for name, own in springs.items()}
-    drafts = []
+    state_inputs = []
     for setting, system in zip(settings, systems, strict=True):
         own_cutoffs = {pair: cutoffs[pair] for pair in pairs_in_model(setting.target.types, types)}
-        drafts.append(draft_of(setting, system, own_cutoffs, fixed_bonded | at_start, kT))
+        state_inputs.append(state_input_of(setting, system, own_cutoffs, fixed_bonded | at_start, kT))
 
     options = [
         PairOptions(cutoffs[pair], references.get(pair), pair in fixed_pairs, forms.get(pair, "spline"))
         for pair in range(len(cutoffs))
     ]
-    bonded_states = {name: [draft.bonded[name] for draft in drafts if name in draft.bonded] for name in bonded}
+    bonded_states = {
+        name: [state_input.bonded[name] for state_input in state_inputs if name in state_input.bonded]
+        for name in bonded
+    }
     others = [
         spring_term(name, springs[name], data[0], kT) if name in springs else bonded_term(name, data, fixed_bonded)
         for name, data in bonded_states.items()
         if data
     ]
-    terms = first_terms(drafts, types, options, others, kT, even_knots="even_knots" in design.recorded)
+    terms = first_terms(state_inputs, types, options, others, kT, even_knots="even_knots" in design.recorded)
     for index, term in enumerate(terms[len(options) : len(options) + len(others)], len(options)):
         if term.name in springs:
             continue
         of_kind = bonded_forms.get(term.variable.name, "spline") if term.fitted else "spline"
         terms[index] = with_bonded_form(term, bonded_forms.get(term.name, of_kind), bonded_states[term.name][0], kT)
     model = Model(types, kT, [as_recorded(term, design.recorded) for term in terms])
-    return [State(model, draft.setting, draft.structure, draft.system, draft.bonded) for draft in drafts]
+    return [
+        State(model, state_input.setting, state_input.structure, state_input.system, state_input.bonded)
+        for state_input in state_inputs
+    ]

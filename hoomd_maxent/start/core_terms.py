@@ -13,14 +13,17 @@ from ..inference.tuning import TUNING
 from ..model.forms import Fixed, Splines
 from ..model.pair_basis import PairBasis, stretched
 from ..model.term import Term
-from .pair_terms import FOOT, PairData, PairOptions, least_wall, level_floor, with_shield
+from .pair_terms import SHORTEST_RISE, PairData, PairOptions, least_wall, level_floor, with_coulomb_cap
 
 FEWEST_COUNTS = 20  # within the cutoff, in the whole run: with fewer, a pair never meets
 FEWEST_SHELLS = 3
 KNOT_POWER, FEWEST_INTERVALS, MOST_INTERVALS = 0.22, 2, 30  # a pair has its counts to this power of intervals
 COEFFICIENTS = 1200  # of all pairs together, as far as each can keep its fewest. A step costs the cube of this
 KNOT_ORIGIN = 0.2  # sizes inside the first knot, at least: intervals grow in proportion to the distance from there
-USUAL_HEIGHT, CORE_DOUBT = 4.0, 0.5  # kT, of a core at the first knot; and the doubt in its logarithm and its decay's
+USUAL_HEIGHT, CORE_DEVIATION = (
+    4.0,
+    0.5,
+)  # kT, of a core at the first knot; and the deviation of its logarithm and its decay's
 CORE_RANGE = 1.12  # sizes: a core is fitted to the counts within this
 PLENTY = 400.0  # counts in a shell, beyond which an exponential is no better a fit
 NO_CORE = (0.0, 1.0)
@@ -30,9 +33,9 @@ UNSEEN_CORE = 0.9  # of the size: the first knot of a pair that never meets
 
 def _counts(data: PairData, r_cut: float) -> Array:
     """Return a pair's counts in the whole run, on the shells within the cutoff. A liquid has plenty."""
-    survey = data.survey
-    counts = 1e6 * survey.g if survey.counts is None else survey.counts
-    return counts[data.pair, : survey.shells.within(r_cut).count]
+    target_rdf = data.target_rdf
+    counts = 1e6 * target_rdf.g if target_rdf.counts is None else target_rdf.counts
+    return counts[data.pair, : target_rdf.shells.within(r_cut).count]
 
 
 def intervals_of(pairs: Mapping[str, Sequence[PairData]], cutoffs: Sequence[float]) -> list[int]:
@@ -63,18 +66,18 @@ def _prior_deviation(basis: PairBasis, r: Array) -> Array:
 
 def _fitted_core(data: PairData, counts: Array, inner: float, size: float) -> tuple[float, float]:
     """Fit ``ln g = level − height × exp((inner − r) / decay)`` to the counts around the contact, as if Poisson's."""
-    shells = data.survey.shells
+    shells = data.target_rdf.shells
     near = shells.centres[: len(counts)] < CORE_RANGE * size
-    near &= shells.centres[: len(counts)] > inner - FOOT * size
+    near &= shells.centres[: len(counts)] > inner - SHORTEST_RISE * size
     r, volumes, seen = (values[: len(counts)][near] for values in (shells.centres, shells.volumes, counts))
-    usual = np.log([USUAL_HEIGHT, max(size - inner, FOOT * size) / 2])
+    usual = np.log([USUAL_HEIGHT, max(size - inner, SHORTEST_RISE * size) / 2])
 
     def misfits(logs: Array) -> Array:
         height, decay = np.exp(logs)
         shape = volumes * np.exp(-height * np.exp(np.minimum((inner - r) / decay, 3))) + 1e-300
         # The square root of a Poisson count has a standard deviation of a half.
         of_counts = 2 * (np.sqrt(seen.sum() * shape / shape.sum()) - np.sqrt(seen)) / np.sqrt(1 + seen / PLENTY)
-        return np.r_[of_counts, (logs - usual) / CORE_DOUBT]
+        return np.r_[of_counts, (logs - usual) / CORE_DEVIATION]
 
     height, decay = np.exp(optimize.least_squares(misfits, usual).x)
     return float(height), float(decay)
@@ -88,26 +91,28 @@ def _needs_core(inner: float, size: float, options: PairOptions) -> bool:
 
 def _level_then_wall(inner: float, contact: float, size: float, r: Array) -> Array:
     """A pair that never comes near is no more attractive inside its data, and has a core where others have theirs."""
-    return level_floor(inner, r) + least_wall(contact, FOOT * size, 1.0, r)
+    return level_floor(inner, r) + least_wall(contact, SHORTEST_RISE * size, 1.0, r)
 
 
 def core_term(name: str, states: Sequence[PairData], options: PairOptions, intervals: int) -> Term:
     """Return a pair that starts as a bare core. It stays one if it has no ``intervals``."""
-    deepest = min(states, key=lambda data: data.survey.inner[data.pair])
-    survey, r_cut = deepest.survey, options.r_cut
-    size, inner = float(survey.sizes[deepest.pair]), float(survey.inner[deepest.pair])
+    deepest = min(states, key=lambda data: data.target_rdf.inner[data.pair])
+    target_rdf, r_cut = deepest.target_rdf, options.r_cut
+    size, inner = float(target_rdf.sizes[deepest.pair]), float(target_rdf.inner[deepest.pair])
     if not intervals:
         inner = min(UNSEEN_CORE * size, inner, UNSEEN_CORE * r_cut)
-        core = (USUAL_HEIGHT, FOOT * size / 2) if _needs_core(inner, size, options) else NO_CORE
+        core = (USUAL_HEIGHT, SHORTEST_RISE * size / 2) if _needs_core(inner, size, options) else NO_CORE
         basis = PairBasis(np.linspace(inner, r_cut, 3), size, *core, reference=options.reference)
-        doubt = np.zeros_like if options.fixed_at_reference else partial(_prior_deviation, basis)
-        return with_shield(Term(name, PAIR, basis, Fixed(basis.background), doubt=doubt), deepest, r_cut)
+        prior_error = np.zeros_like if options.fixed_at_reference else partial(_prior_deviation, basis)
+        return with_coulomb_cap(
+            Term(name, PAIR, basis, Fixed(basis.background), prior_error=prior_error), deepest, r_cut
+        )
 
     counts = _counts(deepest, r_cut)
-    outer = survey.shells.edges[1 + np.flatnonzero(counts)[-1]]
+    outer = target_rdf.shells.edges[1 + np.flatnonzero(counts)[-1]]
     core = _fitted_core(deepest, counts, inner, size) if _needs_core(inner, size, options) else NO_CORE
     knots = _knots(inner, outer, r_cut, size, intervals)
     basis = PairBasis(knots, size, *core, reference=options.reference, most_amplitude=MOST_AMPLITUDE)
     form = Fixed(basis.background) if options.fixed_at_reference else Splines(basis, np.zeros(basis.count))
     wall = partial(_level_then_wall, inner, min(inner, size), size) if options.reference is None else np.zeros_like
-    return with_shield(Term(name, PAIR, basis, form, wall=wall), deepest, r_cut)
+    return with_coulomb_cap(Term(name, PAIR, basis, form, wall=wall), deepest, r_cut)

@@ -14,7 +14,7 @@ from .borrowing import FEWEST_PAIRS, borrowed_means
 from .core_terms import core_term, intervals_of
 from .frames_guess import started_from_frames
 from .pair_terms import PairData, PairOptions, pair_term, reference_term, start_by_theory, with_form
-from .state_input import Draft
+from .state_input import StateInput
 
 FOR_BONDED_TERMS = 0.3  # the share of the frames that score matching needs, if it is to start only those
 
@@ -23,15 +23,15 @@ def listed(names: Sequence[str], most: int = 12) -> str:
     return ", ".join(names[:most]) + (f" and {len(names) - most} more" if len(names) > most else "")
 
 
-def _has_molecular_frames(draft: Draft) -> bool:
-    """Boltzmann inversion counts twice what bonded terms share, so their frames are asked instead."""
-    snapshots = draft.setting.target.snapshots
-    return bool(draft.system.groups and snapshots and snapshots.molecules)
+def _has_molecular_frames(state_input: StateInput) -> bool:
+    """Boltzmann inversion counts twice what bonded terms share, so they are started by score matching."""
+    snapshots = state_input.setting.target.snapshots
+    return bool(state_input.system.groups and snapshots and snapshots.molecules)
 
 
-def _many_body_terms(drafts: Sequence[Draft]) -> list[Term]:
+def _many_body_terms(state_inputs: Sequence[StateInput]) -> list[Term]:
     """Each acts wherever its types are, so every such state must have counted it, with the same radii."""
-    targets = [draft.setting.target for draft in drafts]
+    targets = [state_input.setting.target for state_input in state_inputs]
     terms = []
     for name in dict.fromkeys(name for target in targets for name in target.many_body or ()):
         counted = [target.many_body[name] for target in targets if name in (target.many_body or ())]  # type: ignore[index]
@@ -42,21 +42,21 @@ def _many_body_terms(drafts: Sequence[Draft]) -> list[Term]:
         if any(map(can_be_fitted, counted)):
             terms.append(many_body_term(name, counted))
         else:
-            drafts[0].setting.notes.append(f"{name} is left out: hardly any neighbours lie within its radius.")
+            state_inputs[0].setting.notes.append(f"{name} is left out: hardly any neighbours lie within its radius.")
     if not terms and any(target.many_body for target in targets):
         raise InputError("Hardly any neighbours lie within the many-body radius. Give a longer one, in the unit of r.")
     return terms
 
 
-def _is_counted_mixture(drafts: Sequence[Draft], types: Sequence[str]) -> bool:
+def _is_counted_mixture(state_inputs: Sequence[StateInput], types: Sequence[str]) -> bool:
     """Whether there are pairs enough for a mixing rule, all soft and counted by us. They share knots and a prior."""
-    surveys = [draft.setting.survey for draft in drafts]
-    counted = all(survey.counts is not None and not survey.hard_core.any() for survey in surveys)
+    rdfs = [state_input.setting.target_rdf for state_input in state_inputs]
+    counted = all(target_rdf.counts is not None and not target_rdf.hard_core.any() for target_rdf in rdfs)
     return counted and len(pair_labels(types)) >= FEWEST_PAIRS
 
 
 def _started_by_theory(
-    pairs: Sequence[Term], data: Mapping[str, list[PairData]], options: Sequence[PairOptions], draft: Draft
+    pairs: Sequence[Term], data: Mapping[str, list[PairData]], options: Sequence[PairOptions], state_input: StateInput
 ) -> list[Term]:
     """Start bare cores at theory's guess, and centre each one's prior on what the others' guesses suggest."""
     starts = {
@@ -64,9 +64,13 @@ def _started_by_theory(
         for term, own in zip(pairs, options, strict=True)
         if term.fitted
     }
-    survey = draft.setting.survey
-    whole = survey.target.pairs == list(data)
-    means = borrowed_means({term.name: term for term in pairs}, starts, survey.target.types, survey) if whole else {}
+    target_rdf = state_input.setting.target_rdf
+    whole = target_rdf.target.pairs == list(data)
+    means = (
+        borrowed_means({term.name: term for term in pairs}, starts, target_rdf.target.types, target_rdf)
+        if whole
+        else {}
+    )
     return [
         replace(term, form=Splines(term.basis, starts[term.name], means.get(term.name, 0.0))) if term.fitted else term
         for term in pairs
@@ -74,7 +78,7 @@ def _started_by_theory(
 
 
 def _terms_from_frames(
-    drafts: Sequence[Draft],
+    state_inputs: Sequence[StateInput],
     types: Sequence[str],
     options: Sequence[PairOptions],
     others: Sequence[Term],
@@ -83,25 +87,25 @@ def _terms_from_frames(
 ) -> list[Term]:
     """Start every pair from theory or else as a core, and then all terms together from the frames."""
     data = {
-        label: [draft.pairs[pair] for draft in drafts if pair in draft.pairs]
+        label: [state_input.pairs[pair] for state_input in state_inputs if pair in state_input.pairs]
         for pair, label in enumerate(pair_labels(types))
     }
     intervals = intervals_of(data, [own.r_cut for own in options])
-    has_theory = all(draft.structure for draft in drafts)
+    has_theory = all(state_input.structure for state_input in state_inputs)
     if has_theory and not mixture:
         splines = [own if own.fixed else own._replace(form="spline") for own in options]
         pairs = [pair_term(name, data[name], own, kT) for name, own in zip(data, splines, strict=True)]
     else:
         pairs = list(map(core_term, data, data.values(), options, intervals))
-        pairs = _started_by_theory(pairs, data, options, drafts[0]) if has_theory else pairs
+        pairs = _started_by_theory(pairs, data, options, state_inputs[0]) if has_theory else pairs
     if unmet := [label for label, count, own in zip(data, intervals, options, strict=True) if not (count or own.fixed)]:
-        drafts[0].setting.notes.append(
+        state_inputs[0].setting.notes.append(
             f"These pairs never meet within the cutoff, or are all excluded: {listed(unmet)}. Each keeps a plain core "
             "of the size that the other pairs suggest, with a wide band."
         )
     # Forces say little of a liquid's smooth attraction, and may put it several kT off. Theory does better.
-    pairs_by_theory = all(draft.structure and not draft.system.many_body for draft in drafts)
-    states = [(draft.setting.survey, draft.bonded) for draft in drafts]
+    pairs_by_theory = all(state_input.structure and not state_input.system.many_body for state_input in state_inputs)
+    states = [(state_input.setting.target_rdf, state_input.bonded) for state_input in state_inputs]
     terms = [*pairs, *others]
     if others or not pairs_by_theory:
         terms = started_from_frames(terms, types, kT, states, FOR_BONDED_TERMS if pairs_by_theory else 1.0)
@@ -112,7 +116,7 @@ def _terms_from_frames(
 
 
 def first_terms(
-    drafts: Sequence[Draft],
+    state_inputs: Sequence[StateInput],
     types: Sequence[str],
     options: Sequence[PairOptions],
     bonded: Sequence[Term],
@@ -123,17 +127,19 @@ def first_terms(
 
     ``even_knots`` gives a mixture the splines of a simple fluid, as checkpoints before format 4 have them.
     """
-    many_body = _many_body_terms(drafts)
-    guided = any(draft.setting.guided for draft in drafts)
-    if many_body and guided:
+    many_body = _many_body_terms(state_inputs)
+    piloted = any(state_input.setting.piloted for state_input in state_inputs)
+    if many_body and piloted:
         raise InputError("Many-body terms need a trajectory of every state, and totals are none. Leave them out.")
-    without_theory = any(draft.structure is None for draft in drafts) or all(map(_has_molecular_frames, drafts))
-    mixture = _is_counted_mixture(drafts, types) and not even_knots
-    if many_body or mixture or (without_theory and not guided):
-        return _terms_from_frames(drafts, types, options, [*bonded, *many_body], kT, mixture)
+    without_theory = any(state_input.structure is None for state_input in state_inputs) or all(
+        map(_has_molecular_frames, state_inputs)
+    )
+    mixture = _is_counted_mixture(state_inputs, types) and not even_knots
+    if many_body or mixture or (without_theory and not piloted):
+        return _terms_from_frames(state_inputs, types, options, [*bonded, *many_body], kT, mixture)
     terms = []
     for pair, label in enumerate(pair_labels(types)):
-        data = [draft.pairs[pair] for draft in drafts if pair in draft.pairs]
+        data = [state_input.pairs[pair] for state_input in state_inputs if pair in state_input.pairs]
         start = pair_term if all(each.guess is not None for each in data) else reference_term
         terms.append(start(label, data, options[pair], kT))
     return [*terms, *bonded]

@@ -20,11 +20,11 @@ from ..model.pair_table import inverse_distance
 from ..model.stiff_bonds import LEAST_WIDTH, rigid_bonds
 from ..model.table import bonded_grid
 from ..model.term import Term
-from ..setting.survey import Survey
+from ..setting.target_rdf import TargetRDF
 from ..targets.distribution import Distribution
 from ..targets.target import Target
 from .borrowing import borrowed_means
-from .score_matching import POINTS, Equations, Probe, batches, most_probable, score_equations
+from .score_matching import POINTS, ScoreEquations, TabulatedTerm, batches, most_probable, score_equations
 
 BEYOND = 1.005  # times the cutoff: pairs are looked for a little further, to take in the kink there
 UNFITTED_BINS, UNFITTED_FRAMES = 40, 200  # for the rough potential of a bonded term that the model leaves to HOOMD
@@ -67,7 +67,7 @@ def _state_equations(
     bonded: Mapping[str, BondedData],
     beta: float,
     share: float,
-) -> tuple[list[Term], Equations]:
+) -> tuple[list[Term], ScoreEquations]:
     """Return the terms that are fitted to one state's frames, and their equations at that state's own kT."""
     snapshots = target.snapshots
     assert snapshots is not None and snapshots.molecules is not None
@@ -78,24 +78,26 @@ def _state_equations(
     pairs = [terms[labels[pair]] for pair in pairs_in_model(target.types, types)]
     reach = BEYOND * max(term.basis.knots[-1] for term in pairs)
 
-    probes = []
+    tabulated_terms = []
     r = np.linspace(0, reach, POINTS)
     for pair, term in enumerate(pairs):
         energies = beta * term.at(r)(term.form.start)
         if target.couplings is not None:  # with a force that is shifted to zero at the reach
             energies += target.couplings[pair] * (inverse_distance(r, reach) + r / reach**2)
-        probes.append(Probe(term, r, energies, partial(_pair_derivatives, pair)))
+        tabulated_terms.append(TabulatedTerm(term, r, energies, partial(_pair_derivatives, pair)))
     for name, rows in molecules.groups.items():
         term, bins = (terms[name], bonded[name].bins) if name in bonded else _rough_term(target, name, rows)
         x = bonded_grid(bins)[::4]
-        probes.append(Probe(term, x, beta * term.at(x)(term.form.start), partial(_bonded_derivatives, name)))
+        tabulated_terms.append(
+            TabulatedTerm(term, x, beta * term.at(x)(term.form.start), partial(_bonded_derivatives, name))
+        )
 
     for name in (name for name in target.many_body or () if name in terms):
         term = terms[name]
         assert isinstance(term.basis, ManyBodyBasis)
         x = many_body_grid(term.basis.bins)[::4]
-        probes.append(
-            Probe(
+        tabulated_terms.append(
+            TabulatedTerm(
                 term, x, beta * term.at(x)(term.form.start), partial(_many_body_derivatives, term.basis, target.types)
             )
         )
@@ -104,15 +106,15 @@ def _state_equations(
     # A rigid bond is given the width of the spring that stands for it.
     blur = LEAST_WIDTH * min(rigid.values()) / np.sqrt(2) if rigid else 0.0
     triplets = any(data.bins.variable.weighted for data in (target.many_body or {}).values())
-    equations = score_equations(probes, batches(snapshots, system, reach, blur, triplets, share))
-    return [probe.term for probe in probes if probe.term.fitted], equations
+    equations = score_equations(tabulated_terms, batches(snapshots, system, reach, blur, triplets, share))
+    return [tabulated.term for tabulated in tabulated_terms if tabulated.term.fitted], equations
 
 
 def started_from_frames(
     terms: Sequence[Term],
     types: Sequence[str],
     kT: float,
-    states: Sequence[tuple[Survey, Mapping[str, BondedData]]],
+    states: Sequence[tuple[TargetRDF, Mapping[str, BondedData]]],
     share: float = 1.0,
 ) -> list[Term]:
     """Return the terms with new starts, from all the states that have frames. Every form must be splines or fixed.
@@ -121,8 +123,8 @@ def started_from_frames(
     """
     by_name = {term.name: term for term in terms}
     parts = []
-    for survey, bonded in states:
-        target = survey.target
+    for target_rdf, bonded in states:
+        target = target_rdf.target
         if target.snapshots and target.snapshots.molecules:
             parts.append((kT / target.kT, *_state_equations(target, types, by_name, bonded, kT / target.kT, share)))
     fitted = list({term.name: term for _, own, _ in parts for term in own}.values())
@@ -130,7 +132,7 @@ def started_from_frames(
         return list(terms)
     ends = np.cumsum([0, *(term.basis.count for term in fitted)])
     columns = {term.name: np.arange(start, stop) for term, start, stop in zip(fitted, ends, ends[1:], strict=False)}
-    total = Equations(np.zeros((ends[-1],) * 2), np.zeros(ends[-1]), np.zeros((ends[-1],) * 2))
+    total = ScoreEquations(np.zeros((ends[-1],) * 2), np.zeros(ends[-1]), np.zeros((ends[-1],) * 2))
     for beta, own_terms, equations in parts:
         own = np.concatenate([np.zeros(0, dtype=int), *(columns[term.name] for term in own_terms)])
         total.gram[np.ix_(own, own)] += beta * equations.gram

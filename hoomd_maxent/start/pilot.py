@@ -1,4 +1,4 @@
-"""Pilot runs: short ones of the reference model, for the states whose setting is `setting.guided.Guided`.
+"""Pilot runs: short ones of the reference model, for the states whose setting is `setting.piloted.Piloted`.
 
 A pilot has a few rounds. After each, the springs are moved so that the molecules take the shapes that the totals show
 at high Q, and any default cores so that the first peak lies where the total has it. Ions start hot, and are cooled.
@@ -24,7 +24,7 @@ from ..model.term import Curve
 from ..model.vibrations import Shape, measured_shapes
 from ..sampling.sampler import SINGLE_STRIDE, preparation
 from ..sampling.walker import Walker
-from ..setting.guided import Pilot, shows_partials
+from ..setting.piloted import Pilot, shows_partials
 from ..targets.target import Target
 from . import ionic_cores
 from .building import Design, build_states, shared_types
@@ -163,7 +163,7 @@ class _Guide:
             system = replace(system, starts=neutral.positions[None])
         walker = Walker(_with_charges_times(system, heat**-0.5), seed, stride=SINGLE_STRIDE)
         walker.prepare(table, preparation(system) // 2)
-        shells = state.survey.shells.within(system.box.half) if last else state.shells
+        shells = state.target_rdf.shells.within(system.box.half) if last else state.shells
         sampled = walker.sample(table, shells, frames)
         frame = sampled.mean(axis=0, dtype=float)
         g = uniform_filter1d(state.layout.pairs(frame) / np.maximum(state.ideal(shells), 1e-300), SMOOTHED)
@@ -186,7 +186,7 @@ class _Guide:
 
 
 def needs_pilot(target: Target, has_reference: bool) -> bool:
-    """Whether chemistry has to say which pair owns a peak, and can."""
+    """True if the totals do not determine the partials, and a reference or charges exist."""
     return target.molecules_scatter or (not shows_partials(target) and (has_reference or bool(target.charge)))
 
 

@@ -32,7 +32,7 @@ LOOSENINGS = np.array([[0, 0, 0, 0], [1.5, 0, -2, 0]])  # what may be added to t
 CORRELATION = 2.0  # frames that are worth one independent one
 
 
-class Probe(NamedTuple):
+class TabulatedTerm(NamedTuple):
     """A term as it acts in the frames.
 
     Attributes:
@@ -47,7 +47,7 @@ class Probe(NamedTuple):
     derivatives: Callable[[Configurations], tuple[Derivatives, Derivatives | None]]
 
 
-class Equations(NamedTuple):
+class ScoreEquations(NamedTuple):
     """``G``, ``b`` and the noise of b. Each is summed over the frames."""
 
     gram: Array
@@ -58,11 +58,11 @@ class Equations(NamedTuple):
 class _Tables:
     """A term's splines, with βU₀ as a last column; and their first and second derivatives."""
 
-    def __init__(self, probe: Probe) -> None:
-        x, self._step = probe.x, probe.x[1] - probe.x[0]
-        splines = probe.term.basis.matrix(x) if probe.term.fitted else np.zeros((len(x), 0))
-        self._x, self.values = x, np.column_stack([splines, probe.energies])
-        ends = (self.values[-2], self.values[1]) if probe.term.variable.periodic else None
+    def __init__(self, tabulated: TabulatedTerm) -> None:
+        x, self._step = tabulated.x, tabulated.x[1] - tabulated.x[0]
+        splines = tabulated.term.basis.matrix(x) if tabulated.term.fitted else np.zeros((len(x), 0))
+        self._x, self.values = x, np.column_stack([splines, tabulated.energies])
+        ends = (self.values[-2], self.values[1]) if tabulated.term.variable.periodic else None
         before, after = ends or (2 * self.values[0] - self.values[1], 2 * self.values[-1] - self.values[-2])
         padded = np.vstack([before, self.values, after])
         self.slopes = (padded[2:] - padded[:-2]) / (2 * self._step)
@@ -110,9 +110,9 @@ def batches(
         yield Configurations(system, frames[first : first + at_once], reach)
 
 
-def score_equations(probes: Sequence[Probe], frames: Iterator[Configurations]) -> Equations:
-    """Return the equations for the coefficients of the probes' terms, one after another."""
-    tables = [_Tables(probe) for probe in probes]
+def score_equations(tabulated_terms: Sequence[TabulatedTerm], frames: Iterator[Configurations]) -> ScoreEquations:
+    """Return the equations for the coefficients of the terms, one after another."""
+    tables = [_Tables(tabulated) for tabulated in tabulated_terms]
     ends = list(accumulate((table.values.shape[1] - 1 for table in tables), initial=0))
     columns = [np.arange(*pair) for pair in pairwise(ends)]
     gram, roughness = np.zeros((2, ends[-1], ends[-1]))
@@ -124,8 +124,8 @@ def score_equations(probes: Sequence[Probe], frames: Iterator[Configurations]) -
         rows_of_types = [np.flatnonzero(kinds == kind) for kind in range(kinds.max() + 1)]
         felt: list[list[tuple[Array, Array]]] = [[] for _ in rows_of_types]
         energy_gradient = np.zeros(len(kinds))
-        for probe, table, own in zip(probes, tables, columns, strict=True):
-            variable, weight = probe.derivatives(batch)
+        for tabulated, table, own in zip(tabulated_terms, tables, columns, strict=True):
+            variable, weight = tabulated.derivatives(batch)
             gradients, laplacians, own_roughness = table.apply(variable, weight)
             energy_gradient += gradients[:, -1]
             observed[own] += laplacians[:-1]
@@ -139,10 +139,10 @@ def score_equations(probes: Sequence[Probe], frames: Iterator[Configurations]) -
                 observed[own] -= energy_gradient[rows] @ gradients
         squared_force += float(energy_gradient @ energy_gradient)
         coordinates += len(batch.kinds) * batch.dimensions
-    return Equations(gram, observed, CORRELATION * (squared_force / coordinates * gram + roughness))
+    return ScoreEquations(gram, observed, CORRELATION * (squared_force / coordinates * gram + roughness))
 
 
-def most_probable(terms: Sequence[Term], equations: Equations, prior_mean: Array) -> Array:
+def most_probable(terms: Sequence[Term], equations: ScoreEquations, prior_mean: Array) -> Array:
     """Return the coefficients ``m + K G S⁻¹ y``, with ``y = b + G (start − m)`` and ``S = G K G + N``.
 
     The prior K is the usual one, or a looser one if that has more evidence, ``−½ yᵀ S⁻¹ y − ½ ln det S``.

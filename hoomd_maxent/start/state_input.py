@@ -37,7 +37,7 @@ def _excluded_g(system: System, bonded: Mapping[str, BondedData], shells: Shells
     return counts / ideal
 
 
-class Draft(NamedTuple):
+class StateInput(NamedTuple):
     """A state before there is a model. ``pairs`` holds its data by the model's index of each pair."""
 
     setting: Setting
@@ -47,15 +47,15 @@ class Draft(NamedTuple):
     bonded: dict[str, BondedData]
 
 
-def draft_of(
+def state_input_of(
     setting: Setting,
     system: System | int | None,
     cutoffs: Mapping[int, float],
     fixed: Mapping[str, Curve | None],
     kT: float,
-) -> Draft:
+) -> StateInput:
     """``cutoffs`` are those of the state's own pairs, and ``kT`` is the model's."""
-    target, survey = setting.target, setting.survey
+    target, target_rdf = setting.target, setting.target_rdf
     beta = kT / target.kT
     r_cut = max(cutoffs.values())
     if not isinstance(system, System):
@@ -72,15 +72,15 @@ def draft_of(
             setting.notes.append(
                 f"The table of {name} is cut short. Outside {low:.4g} to {high:.4g} it is taken as unknown."
             )
-    structure = setting.structure(r_cut, None if setting.guided else _excluded_g(system, bonded, survey.shells))
-    if structure and not setting.guided and structure.k[-1] * survey.sizes.min() < COARSE_THEORY * HIGHEST_K:
+    structure = setting.structure(r_cut, None if setting.piloted else _excluded_g(system, bonded, target_rdf.shells))
+    if structure and not setting.piloted and structure.k[-1] * target_rdf.sizes.min() < COARSE_THEORY * HIGHEST_K:
         setting.notes.append(
             f"The liquid theory has only {len(structure.k)} wave numbers for this range and these types. The first "
             "guess is rougher for it, and so is any correction from the model's box to the target's."
         )
-    guesses = setting.first_guess(structure, survey.shells.covering(r_cut))
+    guesses = setting.first_guess(structure, target_rdf.shells.covering(r_cut))
     pairs = {
-        pair: PairData(survey, index, None if guesses is None else guesses[index], beta)
+        pair: PairData(target_rdf, index, None if guesses is None else guesses[index], beta)
         for index, pair in enumerate(cutoffs)
     }
-    return Draft(setting, structure, system, pairs, bonded)
+    return StateInput(setting, structure, system, pairs, bonded)

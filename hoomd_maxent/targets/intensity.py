@@ -24,11 +24,11 @@ from .sample import Sample
 
 NODES = 9  # of the Gauss-Hermite sum over the resolution
 USUAL_SPREAD, LEAST_SPREAD, MOST_SPREAD = 0.1, 0.01, 0.5
-RADIUS_DOUBT, SPREAD_DOUBT = 0.3, 1.0  # of their logarithms, about the values given
+RADIUS_DEVIATION, SPREAD_DEVIATION = 0.3, 1.0  # of their logarithms, about the values given
 DENSEST = 0.52  # the packing of the hard spheres that stand in for the fluid in the first fit
 ROUGH_FIT = 0.03  # how well they are expected to fit, as a share of the intensity
 USUAL_DEPTH = 1.0  # kT, of a well between them
-USUAL_REACH, REACH_DOUBT = 0.3, 0.5  # of that well, in diameters; and the doubt of its logarithm
+USUAL_REACH, REACH_DEVIATION = 0.3, 0.5  # of that well, in diameters; and the deviation of its logarithm
 LOOSER = 0.3  # the usual logarithm of the distance at which attractive spheres touch, over their diameter, at most
 ATTRACTION_COST = 3.0  # in half of χ², for the two parameters of that attraction
 SHARP_CORE = 120.0  # inverse diameters: S(k) must reach so far for its transform to show where the spheres touch
@@ -124,7 +124,7 @@ class Intensity(Sample):
         if len(types) > 1:
             raise InputError(f"The intensity {self.name} is that of one type of particle. Give one density.")
         packing = 4 * np.pi / 3 * densities[0] * self.sphere["radius"] ** 3 if self.sphere else 0.0
-        if packing > DENSEST * (1 + RADIUS_DOUBT):
+        if packing > DENSEST * (1 + RADIUS_DEVIATION):
             raise InputError(
                 f"At this density the spheres of {self.name} would fill {packing:.2g} of space. Check that the density "
                 "counts particles, in the unit of the radius."
@@ -168,8 +168,8 @@ class Intensity(Sample):
         p, coherent = (factor @ weights for factor in self.form_factors(spheres))
         per_s = spheres.scale * coherent
         misfit = self.values - spheres.background - spheres.scale * p - per_s * (fitted - 1)
-        doubt = np.hypot(self.noise(spheres.scale), ROUGH_FIT * np.abs(self.values)) / FOLLOWED
-        return self.k, fitted - 1 + misfit * per_s / (per_s**2 + doubt**2)
+        deviation = np.hypot(self.noise(spheres.scale), ROUGH_FIT * np.abs(self.values)) / FOLLOWED
+        return self.k, fitted - 1 + misfit * per_s / (per_s**2 + deviation**2)
 
 
 class FirstFit(NamedTuple):
@@ -209,7 +209,7 @@ class _SphereFit:
         design = np.column_stack([(p + coherent * (s(nodes) - 1)) @ node_weights, np.ones(len(p))])
         design, values = design / self._errors[:, None], intensity.values / self._errors
         factors = np.linalg.lstsq(design, values, rcond=None)[0]
-        misfit = np.r_[design @ factors - values, parameters[:2] / [RADIUS_DOUBT, SPREAD_DOUBT]]
+        misfit = np.r_[design @ factors - values, parameters[:2] / [RADIUS_DEVIATION, SPREAD_DEVIATION]]
         scale, background = factors.tolist()
         return FirstFit(Spheres(scale, background, radius, spread), s, SHARP_CORE / diameter if depth else 0.0), misfit
 
@@ -224,7 +224,7 @@ class _SphereFit:
         radius = self._sizes(parameters)[0] or _radius_of(self._intensity.form_factor)
         contact, depth, reach = parameters[2:]
         fit, misfit = self._solved(parameters, 2 * radius * np.exp(contact), depth, USUAL_REACH * np.exp(reach))
-        return fit, np.r_[misfit, contact / LOOSER, depth / USUAL_DEPTH, reach / REACH_DOUBT]
+        return fit, np.r_[misfit, contact / LOOSER, depth / USUAL_DEPTH, reach / REACH_DEVIATION]
 
 
 def _best_of(model: Callable[[Array], tuple[FirstFit, Array]], starts: Any, bounds: Any) -> tuple[FirstFit, float]:

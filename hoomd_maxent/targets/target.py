@@ -19,7 +19,6 @@ from .composition import Density, read_densities
 from .constituents import Constituents, read_constituents
 from .data_sets import DataSets, read_data_sets
 from .distribution import Distribution
-from .doubts import crystal, too_dilute
 from .from_files import target_arguments
 from .many_body import ManyBodyCounts, requested_variables
 from .pair_curves import CountedRDF, RoughPartials
@@ -29,6 +28,7 @@ from .sample import Sample, swing_of
 from .snapshots import Snapshots
 from .spare_terms import SpareTerm
 from .thermodynamic_state import ThermodynamicState, read_pressure
+from .unlike_fluid import crystal, too_dilute
 
 Path = str | PathLike[str]
 T = TypeVar("T")
@@ -235,10 +235,10 @@ class Target:
             if not self.molecules_scatter:
                 with np.errstate(all="ignore"):
                     check_target(self)
-                    faults = self._doubts() | dict(faults or {})
+                    faults = self._signs_of_no_fluid() | dict(faults or {})
         vars(self).update(faults=dict(faults or {}) or None)
 
-    def _doubts(self) -> dict[str, str]:
+    def _signs_of_no_fluid(self) -> dict[str, str]:
         """A trajectory's density is beyond doubt, and ions in an implicit solvent are layered however dilute."""
         if not self.has_partials:
             return {}

@@ -15,9 +15,9 @@ from ..geometry.connectivity import links_of, made_whole, molecule_labels, spann
 from ..geometry.pairs import pair_labels
 from ..geometry.shells import Shells
 from ..geometry.waves import bragg_directions, is_separation, strongest_waves, whole_and_types
-from .doubts import CRYSTAL
 from .plausibility import check_target
 from .snapshots import Snapshots
+from .unlike_fluid import CRYSTAL
 
 FEWEST_OF_TYPE = 5  # particles; fewer have no density to speak of
 DILUTE = 0.03  # particles per cube of the neighbours' distance

@@ -140,12 +140,12 @@ def test_gromacs_rounds_r_and_starts_with_half_a_shell(save):
     target = maxent.Target.from_file(save(text), density=3, kT=1, particles=500)
     assert target.x == pytest.approx(r, abs=1e-6)
     assert (target.normalization, target.units.length) == ("N^2", "nm")
-    assert setting_of(target).survey.shells.edges[:3] == pytest.approx([0, 0.0008, 0.0024], abs=1e-6)
+    assert setting_of(target).target_rdf.shells.edges[:3] == pytest.approx([0, 0.0008, 0.0024], abs=1e-6)
 
 
 def test_a_votca_table_without_its_core(save):
     target = maxent.Target.from_file(save(rows(R[20:], G[20:], end=" i")), density=0.3, kT=1, particles=500)
-    assert setting_of(target).survey.g[0] == pytest.approx(G, rel=0.003)
+    assert setting_of(target).target_rdf.g[0] == pytest.approx(G, rel=0.003)
 
 
 def test_pairs_by_position_name_or_file(save):

@@ -89,7 +89,7 @@ def test_no_hole_opens_inside_the_data(target):
     theta = state.model.start.copy()
     theta[0] -= 30  # the splines now fall steeply inwards
     table = state.table(theta)
-    inside = table.pairs.nodes[0, table.pairs.r < state.survey.inner[0]]
+    inside = table.pairs.nodes[0, table.pairs.r < state.target_rdf.inner[0]]
     assert np.all(np.diff(inside) < 0) and inside[0] > inside[-1] + 50
 
 

@@ -46,7 +46,7 @@ def write_dump(path, frames, scale=1.0):
 
 def assert_counts_right(target, frames, box=CUBE, kinds=ONE_TYPE, left_out=()):
     """Undo the normalisation and the shells that the reader claims, and compare with brute force."""
-    found, cell = setting_of(target).survey, Box(*box)
+    found, cell = setting_of(target).target_rdf, Box(*box)
     ideal = np.outer(pair_products(target.numbers) / cell.volume, found.shells.volumes)
     share = like_pair_share(target.numbers)[:, None] if target.normalization == "N(N-1)" else 1
     counts = len(frames) * ideal * share * found.on_shells(target.values)

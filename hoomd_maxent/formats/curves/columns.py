@@ -12,7 +12,7 @@ from ..text import Row, TextFile
 from .header import X_NAME, column_names, dialect, edge_of, separate
 from .reading import MARKS, POINT, Curve, Reading, chosen_roles, describe_roles, guess_roles, name_joined_pairs, pair_in
 
-EDGE_DOUBT = 0.35  # shells: the root mean square of a shift that is as likely to be half a shell as none
+EDGE_DEVIATION = 0.35  # shells: the root mean square of a shift that is as likely to be half a shell as none
 HUGE_ERROR = 1e30
 MOST_ROWS = 10 * limits.SHELLS  # allows for one row a pair and point
 
@@ -102,7 +102,7 @@ def _centres(
     )
     if even and plain and min(abs(x[0]), abs(x[0] - gaps[0])) < 0.05 * gaps[0]:
         edge = "inner" if x[0] < gaps[0] / 2 else "outer"
-        reading.r_error = float(EDGE_DOUBT * gaps[0])
+        reading.r_error = float(EDGE_DEVIATION * gaps[0])
         reading.notes.append(
             f"r starts at {x[0]:g}, so it may be each shell's {edge} edge. The error bar allows for that. To narrow "
             f"it, give --r-marks {edge}, centre or point."

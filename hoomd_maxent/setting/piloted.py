@@ -20,11 +20,11 @@ from ..targets.target import Target
 from .bulk import Bulk
 from .cleaning import VISITED
 from .sizing import BULK_PARTICLES
-from .survey import Survey
+from .target_rdf import TargetRDF
 
 CUTOFF, BEYOND = 2.8, 1.3  # of the largest contact: the default cutoff, and how much further half the box reaches
 SHELLS_PER_CONTACT = 120  # of the smallest
-RANGE = 12.0  # largest contacts: the longest cutoff, and that of the survey
+RANGE = 12.0  # largest contacts: the longest cutoff, and how far g(r) is kept
 CORE = 0.8  # of a contact: a pair that the pilot found within this was trapped there
 DEEPEST = 0.88  # of a pair's size: its splines reach at least this far in
 STRETCHED = 1.5  # times its length at rest: the longest that a bond can be
@@ -61,7 +61,7 @@ def shows_partials(target: Target) -> bool:
     return bool(np.linalg.matrix_rank(np.array(rows), 1e-3) == len(target.pairs))
 
 
-def _survey(target: Target, pilot: Pilot) -> Survey:
+def _rdf_of_pilot(target: Target, pilot: Pilot) -> TargetRDF:
     shells = pilot.shells
     r = shells.centres
     g = 1.0 * (r > pilot.contacts[:, None])
@@ -70,20 +70,20 @@ def _survey(target: Target, pilot: Pilot) -> Survey:
     g[r < CORE * pilot.contacts[:, None]] = 0
     sizes = r[np.argmax(g > 0.5, axis=1)]
     visited = np.array([r[np.argmax(rising_envelope(r, row) > VISITED)] for row in g])
-    return Survey.plain(target, shells, g, sizes, native=False, inner=np.minimum(visited, DEEPEST * sizes))
+    return TargetRDF.plain(target, shells, g, sizes, native=False, inner=np.minimum(visited, DEEPEST * sizes))
 
 
-class Guided(Bulk):
-    """The survey is the pilot's g(r), and the model starts where that run ended."""
+class Piloted(Bulk):
+    """The pilot's g(r) stands in for the target's, and the model starts where that run ended."""
 
-    guided = True
+    piloted = True
 
     def __init__(self, target: Target, pilot: Pilot) -> None:
-        super().__init__(_survey(target, pilot))
+        super().__init__(_rdf_of_pilot(target, pilot))
         self._pilot = pilot
 
     def default_cutoff(self, longest: float) -> float:
-        r_cut = self.survey.shells.within(min(CUTOFF * self._pilot.contacts.max(), longest)).reach
+        r_cut = self.target_rdf.shells.within(min(CUTOFF * self._pilot.contacts.max(), longest)).reach
         self.notes.append(f"No cutoff was given, so it is {r_cut:.5g}: about three times the largest atom.")
         return r_cut
 
@@ -100,12 +100,12 @@ class Guided(Bulk):
         bonds = [rest for name, (_, rest) in pilot.springs.items() if variable_of(name).is_length]
         molecules = molecule_labels(len(system.kinds), system.groups)
         longest = STRETCHED * max(bonds, default=system.spacing) * (np.bincount(molecules).max() - 1)
-        shells = self.survey.shells.within(min(longest, system.box.half))
+        shells = self.target_rdf.shells.within(min(longest, system.box.half))
         return replace(system, inner_pairs=InnerPairs.of(system.kinds, molecules, system.excluded, shells))
 
     def structure(self, r_cut: float, excluded_g: Array | None = None) -> Structure:
         target = self.target
-        reach, k, weights = modes_for(r_cut, self.survey.sizes, target.dimensions)
+        reach, k, weights = modes_for(r_cut, self.target_rdf.sizes, target.dimensions)
         s = np.tile(np.eye(len(target.types)), (len(k), 1, 1))
         return Uncorrelated(target.densities, target.dimensions, reach, k, weights, s)
 

@@ -15,7 +15,7 @@ MEASURED_NOISE = 3e-3  # the same for a measurement
 
 
 @dataclass(frozen=True, eq=False)
-class Survey:
+class TargetRDF:
     """A target's g(r) on even shells, for setting up a run.
 
     Attributes:
@@ -25,7 +25,7 @@ class Survey:
         hard_core: Each pair's hard radius, or 0.
         native: The shells are the data's own.
         divisor: What the target's values are multiplied by to be normalised by N².
-        doubt: The relative error of that normalisation.
+        divisor_error: The relative error of that normalisation.
         notes: What was assumed in making it.
         counts: How many pairs were counted on each shell in the whole run, if we counted them; or None.
         merged: The target's shells in each of ``shells``, if they were merged because the counts are few.
@@ -39,13 +39,13 @@ class Survey:
     inner: Array
     hard_core: Array
     divisor: Array
-    doubt: Array
+    divisor_error: Array
     notes: tuple[str, ...] = ()
     counts: Array | None = None
     merged: int = 1
 
     @classmethod
-    def plain(cls, target: Target, shells: Shells, g: Array, sizes: Array, native: bool, inner: Array) -> "Survey":
+    def plain(cls, target: Target, shells: Shells, g: Array, sizes: Array, native: bool, inner: Array) -> "TargetRDF":
         """Return one without hard cores, whose normalisation is the target's and is exact."""
         zeros = np.zeros(len(g))
         return cls(target, shells, g, sizes, native, inner, zeros, zeros + 1, zeros, tuple(target.notes))

@@ -1,4 +1,4 @@
-"""Curves that can be fitted, but are most likely not a fluid's at the stated density. Each doubt becomes a finding."""
+"""Curves that can be fitted, but are most likely not a fluid's at the stated density. Each sign becomes a finding."""
 
 from collections.abc import Iterator
 
