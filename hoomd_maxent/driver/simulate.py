@@ -15,7 +15,7 @@ from ..formats.gsd_writer import TrajectoryWriter
 from ..geometry.bins import Bins
 from ..geometry.box import Box
 from ..geometry.shells import Shells
-from ..geometry.system import System, kinds_of
+from ..geometry.system import System, cube_for, single_particles, system_of
 from ..geometry.topology import Topology
 from ..geometry.variables import variable_of
 from ..model.table import Table, TermTable, bonded_grid
@@ -48,12 +48,11 @@ def _particles(
         raise InputError(f"Give one density for each of {', '.join(potential.types)}.")
     if set(names) == set(potential.types):
         densities = densities[[names.index(name) for name in potential.types]]
-    numbers = np.maximum(np.rint(particles * densities / densities.sum()), 2)
-    return Topology(potential.types, kinds_of(numbers)), densities.sum()
+    return single_particles(potential.types, densities, particles), densities.sum()
 
 
 def _system(potential: Potential, topology: Topology, box: Box) -> System:
-    system = System(box, topology.kinds, topology.groups, topology.excluded(potential.exclusions))
+    system = system_of(topology, box, potential.exclusions, charges=None)
     system = replace(system, many_body=potential.types if potential.many_body else ())
     if potential.charges is None:
         return system
@@ -130,7 +129,7 @@ def simulate(
     require_whole("The number of saved frames", saved, 1, limits.SWEEPS)
     threads = usable_cores() if threads is None else require_whole("The number of threads", threads, 1, limits.THREADS)
     topology, whole_density = _particles(potential, density, particles, topology)
-    box = Box.cube(len(topology.kinds) / whole_density, dimensions)
+    box = cube_for(topology, whole_density, dimensions)
     unit = Shells(require_positive("The shell width", shell_width or potential.r_cut / 250), 0, 0.0, dimensions)
     near, shells = unit.covering(potential.r_cut), unit.within(r_max or box.half)
     reaches = [near.reach, shells.reach, *(term.variable.reach for term in potential.many_body.values())]

@@ -1,5 +1,6 @@
 """What a sampler is given to move."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -9,6 +10,9 @@ from ..arrays import Array
 from .box import Box
 from .connectivity import entangles
 from .inner_pairs import InnerPairs
+from .topology import Topology
+
+NEUTRALISING_STEPS = 6  # particles of a type that may be added or taken away to make a system neutral
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,3 +65,27 @@ class System:
 def kinds_of(numbers: Array) -> Array:
     """Return each particle's type index, for so many of each type."""
     return np.repeat(np.arange(len(numbers), dtype=np.int32), numbers.astype(int))
+
+
+def _neutral(numbers: Array, valences: Array) -> Array:
+    """Undo the net charge that rounding left, one particle at a time."""
+    for _ in range(NEUTRALISING_STEPS):
+        trials = np.vstack([numbers, numbers + np.eye(len(numbers)), numbers - np.eye(len(numbers))])
+        numbers = trials[np.argmin(np.abs(trials @ valences).round(9) + 1e9 * (trials.min(axis=1) < 2))]
+    return numbers
+
+
+def single_particles(types: Sequence[str], shares: Array, count: float, valences: Array | None = None) -> Topology:
+    """Return about so many particles without bonds, in proportion to the types' ``shares``, and neutral."""
+    numbers = np.maximum(np.rint(count * shares / shares.sum()), 2)
+    return Topology(tuple(types), kinds_of(numbers if valences is None else _neutral(numbers, valences)))
+
+
+def system_of(topology: Topology, box: Box, exclusions: Sequence[str] | None, charges: Array | None) -> System:
+    """Return what a sampler moves of a topology. ``charges`` are as `System` holds them."""
+    return System(box, topology.kinds, topology.groups, topology.excluded(exclusions or ()), charges)
+
+
+def cube_for(topology: Topology, density: float, dimensions: int) -> Box:
+    """Return the cube in which the topology's particles have this number density."""
+    return Box.cube(len(topology.kinds) / density, dimensions)

@@ -1,11 +1,13 @@
 """How large a system models a uniform liquid."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from ..arrays import Array
 from ..geometry.box import Box
 from ..geometry.connectivity import entangles
-from ..geometry.system import System, kinds_of
+from ..geometry.system import System, cube_for, single_particles, system_of
 from ..geometry.topology import Topology
 from ..targets.target import Target
 
@@ -15,7 +17,6 @@ BULK_PARTICLES = 1000  # the smallest model of a bulk fluid: the closed-box corr
 LARGEST_COPY = 2.0
 LARGEST_OWN = 20_000  # particles, up to which it is copied for the sake of its frames
 NEARLY_CUBIC = 0.95  # of half a cube's side
-NEUTRALISING_STEPS = 6  # particles of a type that may be added or taken away to make a model neutral
 
 
 def counted_range(r_cut: float, sizes: Array) -> float:
@@ -28,27 +29,14 @@ def scaled_charges(target: Target) -> Array | None:
     return None if target.valences is None else target.valences * np.sqrt(target.bjerrum_length or 0)
 
 
-def _neutral(numbers: Array, valences: Array | None) -> Array:
-    """Undo the net charge that rounding left, one particle at a time."""
-    if valences is None:
-        return numbers
-    for _ in range(NEUTRALISING_STEPS):
-        trials = np.vstack([numbers, numbers + np.eye(len(numbers)), numbers - np.eye(len(numbers))])
-        numbers = trials[np.argmin(np.abs(trials @ valences).round(9) + 1e9 * (trials.min(axis=1) < 2))]
-    return numbers
-
-
 def cube_like(target: Target, particles: int) -> System:
     """Return a cube of about so many particles at the target's density, with its molecules and charges."""
-    density = target.densities.sum()
-    charges = scaled_charges(target)
     if target.topology and target.topology.groups:
-        molecules = target.topology.resized(particles)
-        box = Box.cube(len(molecules.kinds) / density, target.dimensions)
-        return System(box, molecules.kinds, molecules.groups, molecules.excluded(target.exclusions or ()), charges)
-    numbers = np.maximum(np.rint(particles * target.densities / density), 2)
-    kinds = kinds_of(_neutral(numbers, target.valences))
-    return System(Box.cube(len(kinds) / density, target.dimensions), kinds, charges=charges)
+        topology, exclusions = target.topology.resized(particles), target.exclusions
+    else:
+        topology, exclusions = single_particles(target.types, target.densities, particles, target.valences), None
+    box = cube_for(topology, target.densities.sum(), target.dimensions)
+    return system_of(topology, box, exclusions, scaled_charges(target))
 
 
 def own_system(target: Target, particles: int, r_cut: float) -> System | None:
@@ -73,5 +61,4 @@ def own_system(target: Target, particles: int, r_cut: float) -> System | None:
         or not (like_cube or entangles(own, molecules.groups))
     ):
         return None
-    excluded = molecules.excluded(target.exclusions or ())
-    return System(box, molecules.kinds, molecules.groups, excluded, scaled_charges(target), snapshots.starts)
+    return replace(system_of(molecules, box, target.exclusions, scaled_charges(target)), starts=snapshots.starts)
