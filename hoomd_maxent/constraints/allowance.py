@@ -7,11 +7,9 @@ the curve swings about its limit, or its own height if that is less, as at low k
 import numpy as np
 
 from ..arrays import Array
+from ..inference.tuning import TUNING
 
-# Shares of the signal. The first is for a curve with stated errors: it is what the model's closed box, its splines and
-# its continuation can be trusted to. The second is for one whose errors of resolution and normalisation are unknown.
-OF_MODEL, OF_INSTRUMENT = 0.05, 0.25
-SLOW_FACTOR = 0.035  # of the curve's height: such an instrument's error where the curve has no structure
+SLOW_FACTOR = 0.035  # of the curve's height: an instrument's error where the curve has no structure
 RMS_SHARE = 0.4  # of the allowance: few points lie at its limit, so the root mean square may be only this much
 R_REACH, K_REACH = 0.25, 1.5  # sizes, and inverse sizes: the signal is the largest within about a quarter of a wave
 
@@ -26,7 +24,7 @@ def allowance_of(x: Array, swing: Array, height: Array, reach: float, errors_are
     """``swing`` is the curve less its limit, and ``height`` its distance from the least that it could be."""
     swing, height = _envelope(x, np.abs(swing), reach), _envelope(x, np.abs(height), reach)
     signal = np.minimum(swing, height)
-    return OF_MODEL * signal if errors_are_whole else OF_INSTRUMENT * signal + SLOW_FACTOR * height
+    return TUNING.of_model * signal if errors_are_whole else TUNING.of_instrument * signal + SLOW_FACTOR * height
 
 
 def tolerated_rms(allowance: Array, used: Array) -> float:

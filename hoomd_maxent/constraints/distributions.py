@@ -5,6 +5,7 @@ import numpy as np
 from ..arrays import Array
 from ..formats.figures import variable_label
 from ..geometry.variables import variable_of
+from ..inference.tuning import TUNING
 from ..limits import FEWEST_BLOCKS
 from ..model.averages import CheckAverages
 from ..model.bonded_histogram import BondedHistogram
@@ -14,7 +15,6 @@ from .constraint import Comparison
 from .quantity import Plot, Quantity, Sheet
 from .sampled import noise_of_difference
 
-TOLERATED = 0.01  # of the peak, in rms
 SEEN = 1e-3  # of the peak: bins below this are not compared
 GUESSED_MODES = 3
 
@@ -79,6 +79,6 @@ class BondedCounts:
             kind=DISTRIBUTION.kind,
             name=histogram.term.name,
             slow=slow / unit_area,
-            tolerated=TOLERATED * target.max() if histogram.term.fitted else np.inf,
+            tolerated=TUNING.tolerated * target.max() if histogram.term.fitted else np.inf,
             scale=target.max(),
         )

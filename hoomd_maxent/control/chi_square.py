@@ -5,6 +5,7 @@ import numpy as np
 from ..formats.schema import Schema
 from ..inference.step import next_radius
 from ..inference.stopping import StoppingRule, is_mostly_noise, next_block_length
+from ..inference.tuning import TUNING
 from ..theory import pi_gain
 from .controller import Loop
 from .estimate import Estimate
@@ -12,8 +13,6 @@ from .newton import NewtonController
 from .pi import FLOOR_DECAY, GAIN_CAP, GAIN_FLOOR, PIController
 
 MOST_PLANNED = 60  # phases that a progress bar counts on
-PATIENCE = 25  # blocks in a row whose steps are mostly signal, before the run gives up
-STALLED = 6  # the same while a bad misfit does not fall
 
 
 class PILoop(Loop):
@@ -111,10 +110,10 @@ class NewtonLoop(Loop):
         if best is not None:
             self._plan(best)
         compromise = best is not None and best.compromise  # its misfit is not expected to fall
-        stalled = min(controller.stalled, self.drifting) >= STALLED and not compromise
+        stalled = min(controller.stalled, self.drifting) >= TUNING.stalled and not compromise
         if controller.failed or stalled:
             controller.retreat()
-        if controller.failed or self.drifting >= PATIENCE:
+        if controller.failed or self.drifting >= TUNING.patience:
             self.finished = self.gave_up = True
 
     def _plan(self, best: Estimate) -> None:

@@ -18,7 +18,6 @@ from .fit import Fit
 from .pooling import pool, still_useful
 from .steering import Steering
 
-FIRST_BLOCK = 96  # frames over all walkers; theory stands in for the covariance this early
 FRAMES_PER_COEFFICIENT = 3  # at least, in the first block
 SHORTEST_WALK = 12  # frames per walker in one block
 LEAST_SKIP, SKIPPED_SHARE, MOST_SKIP = 8, 0.04, 50  # frames that are discarded after a step, and their share of a block
@@ -56,7 +55,7 @@ class NewtonController:
         n_states = len(fit.states)
         self.fit = fit
         self.theta = self.best_theta = fit.model.start
-        self.block_frames = max(FIRST_BLOCK * n_states, FRAMES_PER_COEFFICIENT * fit.model.size)
+        self.block_frames = max(TUNING.first_block * n_states, FRAMES_PER_COEFFICIENT * fit.model.size)
         self.shares = [1 / n_states] * n_states
         self.radius = TUNING.first_radius
         self.blocks: list[list[Block]] = [[] for _ in fit.states]

@@ -23,9 +23,7 @@ class Tuning:
     block_memory: float = 0.35  # the prior of the correlation ρ between a target's successive blocks is exp(−ρ / this)
 
     # A simulated target's noise.
-    frame_time: float = (
-        0.016  # sizes²: the diffusion time of a mode that is twice as noisy as the quick ones, in a usual run
-    )
+    frame_time: float = 0.01  # sizes²: in a usual run, a mode of this time is twice as noisy as the quick ones
     trend_deviation: float = 1.5  # in the logarithms of the quick level and of the run's length, before blocks are seen
     trend_worth: float = 8.0  # blocks' worth of trust in the trend over all modes, against one mode's own scatter
     hidden: float = 10.0  # independent samples of its slowest mode, at which a run hides half of its slow noise
@@ -38,6 +36,7 @@ class Tuning:
     resolved: float = 0.3
 
     # The step.
+    first_block: int = 96  # frames of each state, or three for each coefficient if that is more
     first_radius: float = 0.6  # of the trust region: the largest change of any term
     radius_range: tuple[float, float] = (0.4, 1.2)
     radius_factor: float = 1.5  # by which it grows after a step that lowered the misfit, and falls after any other
@@ -57,10 +56,20 @@ class Tuning:
     fewest_frames: int = 2500  # the same, however few the parameters
     relaxations: float = 40.0  # of the slowest mode: a shorter run underrates its correlation time, and so the error
     block_growth: float = 1.25  # while steps are mostly signal. Once they are mostly noise, blocks double
+    patience: int = 25  # blocks in a row whose steps are mostly signal, before a run gives up
+    stalled: int = 6  # the same while a bad misfit does not fall
 
-    # What counts as beyond the noise.
-    significant: float = 3.5  # standard deviations
+    # The verdict.
+    significant: float = 3.5  # standard deviations: what lies beyond is no noise
     noise_margin: float = 2.5  # a χ² may be this many times its expectation, because the noise is only estimated
+    false_alarm: float = 1e-3  # the chance that any unfitted distribution of a right model lies beyond the noise
+    tolerated: float = 0.01  # in root mean square, of g(r) or of a bonded term's peak: a smaller misfit is no finding
+    of_model: float = 0.05  # the same at any point of a measurement with stated errors, as a share of its signal
+    of_instrument: float = 0.25  # and of one whose errors of resolution and normalisation are unknown
+    compromise_cost: float = 0.05  # the most that a compromise may cost, in root mean square of a curve's size
+    drift: float = 0.02  # by which the check may move the potential, beyond the noise
+    useless: float = 0.5  # a mean error at which the data have not determined the potential
+    determined: float = 0.1  # and one below which they have determined a term
 
 
 TUNING = Tuning()

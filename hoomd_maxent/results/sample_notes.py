@@ -6,13 +6,13 @@ import numpy as np
 
 from ..constraints.constraint import Comparison
 from ..constraints.totals import TOTAL
+from ..inference.tuning import TUNING
 from ..targets.target import Target
 from ..targets.totals import BARN, Total
 from .state_result import StateResult
 
 NEGLIGIBLE = 0.1  # of the noise: a smaller background is not named
 FAR_FROM_ONE = 1.2  # a scale beyond this, or below its inverse, is no error of calibration
-SCALE_SIGMAS = 3.5  # unless it is within this many of its stated errors
 
 
 def _other_normalisations(total: Total, target: Target) -> dict[str, float]:
@@ -52,7 +52,7 @@ def sample_faults(target: Target, comparisons: Sequence[Comparison]) -> Iterator
         scale = comparison.corrections["scale"][0]
         if not isinstance(sample, Total):
             continue
-        if abs(np.log(max(scale, 1e-300))) > max(np.log(FAR_FROM_ONE), SCALE_SIGMAS * sample.scale_error):
+        if abs(np.log(max(scale, 1e-300))) > max(np.log(FAR_FROM_ONE), TUNING.significant * sample.scale_error):
             others = _other_normalisations(sample, target).items()
             listed = ", ".join(f"{name} {value:.3g}" for name, value in others if abs(value - 1) > 0.01)
             yield "scale", (

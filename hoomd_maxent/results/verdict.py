@@ -17,13 +17,9 @@ from ..targets.snapshots import Snapshots
 from ..targets.target import Target
 from .quantities import quantity_of
 
-SIGNIFICANT = 3.5  # standard deviations of the noise
-DRIFT = (4.0, 0.02)  # the check may move the potential by this many sampling errors, plus this in kT
 SHORT_RANGE = 2.0  # sizes: a cutoff within the first neighbours is blamed for a misfit on both sides of it
-USELESS = 0.5  # kT: a mean error at which the data have not determined the potential
-FIXED = 0.1  # kT: a term whose mean error is below this is fixed by the data
-COMPROMISE_BOUND = 0.05  # in rms, of a curve's scale: the most that a compromise may cost
 WORTH_NAMING = 0.3  # of the whole error: a smaller part of it is not named
+SHORT_OF_AIM = 1.25  # times the sampling error that a run aimed at: one that ends with more is said to be cut short
 EARLY = 12  # blocks before which a misfit says little
 LEFT_NOISES = 1.5  # times a total's noise: what is left of its misfit is worth a word from here on
 FEW_SAMPLES, ENOUGH_SAMPLES = 15, 50  # independent ones of a trajectory's slowest mode
@@ -106,7 +102,8 @@ class DataSet:
         """The rms of many independent points is well known. That of a slow mode is one draw."""
         slow = self.comparison.rms(self.comparison.slow)
         return (
-            self.comparison.misfit**2 > (SIGNIFICANT / 2) ** 2 * (self.noise**2 - slow**2) + (SIGNIFICANT * slow) ** 2
+            self.comparison.misfit**2
+            > (TUNING.significant / 2) ** 2 * (self.noise**2 - slow**2) + (TUNING.significant * slow) ** 2
         )
 
     @property
@@ -117,13 +114,13 @@ class DataSet:
     @property
     def too_costly(self) -> bool:
         """Whether a compromise has given up too much of it."""
-        return self.outside_noise and self.comparison.misfit > COMPROMISE_BOUND * self.comparison.scale
+        return self.outside_noise and self.comparison.misfit > TUNING.compromise_cost * self.comparison.scale
 
     def _largest_misfit(self, among: Array, span: int, allowance: Any) -> tuple[float, float]:
         """Return the largest that is beyond the allowance and the noise, as a mean over ``span`` points, and its x."""
         comparison = self.comparison
         misfit = np.abs(uniform_filter1d(np.where(among, comparison.model - comparison.target, 0.0), span, axis=1))
-        misfit *= among & (misfit > allowance + SIGNIFICANT * uniform_filter1d(comparison.noise, span, axis=1))
+        misfit *= among & (misfit > allowance + TUNING.significant * uniform_filter1d(comparison.noise, span, axis=1))
         return float(misfit.max()), float(comparison.x[misfit.max(axis=0).argmax()])
 
     @cached_property
@@ -262,7 +259,8 @@ def _too_costly(observations: Observations) -> Iterator[tuple[str, str]]:
     if given_up and observations.compromise and not observations.early:
         yield "compromise", (
             f"No one potential comes near all that was asked: the best trade misses "
-            f"{' and '.join(map(DataSet.against_noise, given_up))}, and a compromise may cost {COMPROMISE_BOUND:.0%} "
+            f"{' and '.join(map(DataSet.against_noise, given_up))}, and a compromise may cost "
+            f"{TUNING.compromise_cost:.0%} "
             "of a curve. Check each state's kT and density, and any pressure. Then fit one state at a time with free "
             "splines, to see whether the formula, the cutoff or the data are at fault."
         )  # fmt: skip
@@ -270,7 +268,10 @@ def _too_costly(observations: Observations) -> Iterator[tuple[str, str]]:
 
 def _too_few_sweeps(observations: Observations) -> Iterator[tuple[str, str]]:
     ending, (from_target, model) = observations.ending, observations.errors
-    moved = observations.drift > DRIFT[0] * np.hypot(model, observations.check_error) + 2 * from_target + DRIFT[1]
+    moved = (
+        observations.drift
+        > TUNING.significant * np.hypot(model, observations.check_error) + 2 * from_target + TUNING.drift
+    )
     if not ending.checked or (observations.missed and not observations.early):
         return
     if ending.gave_up:
@@ -302,9 +303,11 @@ def _cutoff(observations: Observations) -> Iterator[tuple[str, str]]:
 
 def _undetermined(observations: Observations) -> Iterator[tuple[str, str]]:
     loose = [
-        name for name in observations.unmeasured if observations.term_errors[name] > FIXED and not observations.piloted
+        name
+        for name in observations.unmeasured
+        if observations.term_errors[name] > TUNING.determined and not observations.piloted
     ]
-    if loose or observations.errors.target > USELESS:
+    if loose or observations.errors.target > TUNING.useless:
         yield "undetermined", (
             f"The data hardly determine {', '.join(loose) or 'the potential'}. Bring more data, with less noise or a "
             "wider range; or a compressibility, a reference potential or a formula; or use a shorter --r-cut."
@@ -366,7 +369,7 @@ def judge(observations: Observations, band: Errors, widened_by: dict[str, float]
         findings["unfinished"] = SYMPTOMS["unfinished"]
     findings.update([finding for cause in CAUSES for finding in cause(observations)][:1])
     findings.update([*_too_costly(observations), *_undetermined(observations)])
-    if band.target > USELESS and not findings:
+    if band.target > TUNING.useless and not findings:
         findings["undetermined"] = (
             f"The band is too wide to be of use, mostly for {max(widened_by, key=widened_by.__getitem__)}."
         )
@@ -375,8 +378,8 @@ def judge(observations: Observations, band: Errors, widened_by: dict[str, float]
     from_target, model = band
     sentences = [] if findings.keys() & {"unrealisable", "compromise"} else [_fit(observations)]
     if observations.unmeasured:
-        fixed = [name for name, error in observations.term_errors.items() if error <= FIXED]
-        sentences.append(f"The data fix {', '.join(fixed) or 'no pair'} to {FIXED} kT.")
+        fixed = [name for name, error in observations.term_errors.items() if error <= TUNING.determined]
+        sentences.append(f"The data fix {', '.join(fixed) or 'no pair'} to {TUNING.determined} kT.")
     sentences += _left_over(observations)
     if not findings.keys() - {"too-few-sweeps", "undetermined", "unfinished"}:  # else the error bar means little
         sentences.append(
@@ -385,10 +388,7 @@ def judge(observations: Observations, band: Errors, widened_by: dict[str, float]
         )
         parts = {cause: part for cause, part in widened_by.items() if part > WORTH_NAMING * np.hypot(*band)}
         sentences += [f"It includes {part:.2g} kT for {cause}." for cause, part in parts.items()]
-        if (
-            observations.errors.model > TUNING.block_growth * observations.ending.aim
-            and "too-few-sweeps" not in findings
-        ):
+        if observations.errors.model > SHORT_OF_AIM * observations.ending.aim and "too-few-sweeps" not in findings:
             sentences.append(
                 f"The budget of sweeps ran out before the sampling error was down to {observations.ending.aim:.2g} kT. "
                 "More --sweeps would get there."

@@ -8,6 +8,7 @@ from ..arrays import Array
 from ..geometry.pairs import pair_products
 from ..geometry.shells import Shells
 from ..geometry.system import System
+from ..inference.tuning import TUNING
 from ..liquid.ornstein_zernike import Structure
 from ..targets.distribution import MOST_BINS
 from .target_rdf import TargetRDF
@@ -24,7 +25,7 @@ class Setting(ABC):
         piloted: g(r) is that of a pilot run of the reference, and not the data's, so a fit may move away from it.
     """
 
-    tolerated = 0.01
+    tolerated = TUNING.tolerated
     scale_of_g = 1.0
     changes_shape = False
     piloted = False

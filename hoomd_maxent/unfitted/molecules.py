@@ -12,8 +12,9 @@ from ..constraints.quantity import Plot, Quantity, Sheet
 from ..formats.figures import length_label
 from ..geometry.box import FIXED_POINT
 from ..geometry.connectivity import adjacency, backbone_of, molecule_labels, spanning_levels, split_by
+from ..inference.tuning import TUNING
 from ..targets.target import Target
-from .samples import FALSE_ALARM, Gap, cumulative_gap, histograms
+from .samples import Gap, cumulative_gap, histograms
 from .statistic import Frames, Judgement, Outcome, side_by_side
 
 SHAPE_BOUND = 0.05  # of the gap between cumulative distributions: the share of the molecules that lie elsewhere
@@ -217,7 +218,7 @@ def _closest_approach(distances: Sequence[_Distance]) -> Judgement:
     outcomes = []
     for distance in distances:
         share = float(np.mean(distance.model < TOO_CLOSE * distance.target.min()))
-        noise = float(np.log(len(distances) / FALSE_ALARM) / distance.gap.in_target)
+        noise = float(np.log(len(distances) / TUNING.false_alarm) / distance.gap.in_target)
         outcomes.append(Outcome("shortest distance", distance.subject, share, noise, OVERLAP_BOUND))
     judged = list(zip(outcomes, distances, strict=True))
     outcome, worst = max(judged, key=lambda both: (both[0].severity, both[1].target.min() / both[1].model.min()))

@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Array
+from ..inference.tuning import TUNING
 
-FALSE_ALARM = 1e-3  # the chance that any of the tests of a right model lies beyond the noise
 FEWEST_BATCHES = 8  # from whose scatter a variance is read
 LEVELS = 40  # quantiles of the target, at which the cumulative distributions are compared
 BINS = 40  # of a histogram that is shown
@@ -51,15 +51,15 @@ class Gap(NamedTuple):
 def cumulative_gap(target: Array, model: Array, tests: int = 1) -> Gap:
     """Compare two samples by the test of Kolmogorov and Smirnov, as one of so many ``tests``.
 
-    With ``1/n = 1/n_target + 1/n_model``, chance exceeds a gap D with the probability ``2 exp(−2 n D²)``. So the
-    noise is ``D = √(ln(2 tests / FALSE_ALARM) / (2 n))``.
+    With ``1/n = 1/n_target + 1/n_model``, chance exceeds a gap D with the probability ``2 exp(−2 n D²)``. For the
+    chance p of a false alarm, the noise is ``D = √(ln(2 tests / p) / (2 n))``.
     """
     of_target, of_model = np.sort(target, axis=None), np.sort(model, axis=None)
     levels = of_target[np.linspace(0, len(of_target) - 1, LEVELS + 1).astype(int)]
     below = [np.searchsorted(values, levels) / len(values) for values in (of_target, of_model)]
     in_target = independent_values(target)
     independent = 1 / (1 / in_target + 1 / independent_values(model))
-    noise = np.sqrt(np.log(2 * tests / FALSE_ALARM) / (2 * independent))
+    noise = np.sqrt(np.log(2 * tests / TUNING.false_alarm) / (2 * independent))
     return Gap(float(np.abs(below[1] - below[0]).max()), float(noise), in_target, independent)
 
 
