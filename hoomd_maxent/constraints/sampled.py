@@ -60,8 +60,12 @@ class SampledCounts:
         noise = linalg.block_diag(*[part.systematic for part in self._parts])
         if self._rows.size:
             noise = noise + self._level * unseen
-            matrices = averages.covariance[own], state.dirichlet_form[own], state.poisson[own]
-            noise = noise + sampling_covariance(*matrices, self._level, self._blocks)
+            # Counts are scaled to the model's size. So one frame of a smaller target varies more than one of the model.
+            particles = state.system.numbers.sum()
+            ratio = particles / (state.target.particles or particles)
+            matrices = (ratio * matrix[own] for matrix in (averages.covariance, state.dirichlet_form, state.poisson))
+            covariance, dirichlet_form, poisson = matrices
+            noise = noise + sampling_covariance(covariance, dirichlet_form, poisson, self._level / ratio, self._blocks)
             noise = noise + self._temperature_noise(averages, theta, noise)
         features = state.features(averages.counts)
         return Residual(

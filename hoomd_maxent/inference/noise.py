@@ -16,6 +16,7 @@ from .posterior import inverse_from_factor
 from .tuning import TUNING
 
 GRID = np.linspace(-4, 4, 41)  # the values that are tried of a logarithm, in its prior's standard deviations
+LEAST_RATIO = 0.1  # of scatter to trend. A lower one says that C overrates that mode, and nothing of the run
 FIRST_ERROR, ITERATIONS = 3e-3, 25  # where the search for a measurement's errors begins, and its length
 
 
@@ -24,12 +25,13 @@ def _unrelaxed(times: Array, run: Array | float) -> Array:
     return times / (times + run)
 
 
-def _hidden(unrelaxed: Array) -> Array:
+def _hidden(unrelaxed: Array, real: Array) -> Array:
     """Return the variance that a short run hides from its blocks, given each mode's `_unrelaxed` share.
 
-    The modes are only the nearest that the features offer to the true ones, so each holds a little of the slowest.
+    The modes are only the nearest that the features offer to the true ones, so each holds a little of the slowest of
+    those that are ``real``. Splines that no frame reaches make modes that are not.
     """
-    return np.minimum(TUNING.hidden * unrelaxed.max() * unrelaxed, 1 - unrelaxed)
+    return np.minimum(TUNING.hidden * unrelaxed[real].max(initial=0) * unrelaxed, 1 - unrelaxed)
 
 
 def _expected_scatter(times: Array, level: Array | float, run: Array | float, count: int) -> Array:
@@ -50,8 +52,8 @@ def _level_and_run(times: Array, level: float, run: float, blocks: Array) -> tup
     degrees, worth = len(blocks) - 1, TUNING.trend_worth
     factors = np.exp(TUNING.trend_deviation * GRID)
     expected = _expected_scatter(times, level * factors[:, None, None], run * factors[:, None], len(blocks))
-    ratios = blocks.var(axis=0) / expected  # by λ, T and mode
-    costs = degrees * np.log(expected) + (worth + degrees + 2) * np.log(worth + degrees * ratios)
+    ratios = np.maximum(blocks.var(axis=0) / expected, LEAST_RATIO)  # by λ, T and mode
+    costs = (worth + degrees + 2) * np.log(worth + degrees * ratios) - degrees * np.log(ratios)
     probabilities = special.softmax(-(costs.sum(axis=2) + GRID[:, None] ** 2 + GRID**2) / 2)
     level *= np.exp(probabilities.sum(axis=1) @ np.log(factors))
     run *= np.exp(probabilities.sum(axis=0) @ np.log(factors))
@@ -75,7 +77,7 @@ def sampling_covariance(
     Last, what the blocks cannot show is added.
 
     Args:
-        covariance, dirichlet_form, poisson: C, D and P. Lengths are in particle sizes.
+        covariance, dirichlet_form, poisson: C, D and P of one of the target's frames. Lengths are in particle sizes.
         level: The variance of the target's counts over the Poisson variance of one frame.
         blocks: The target's features in each of its successive blocks, shape (blocks, features).
     """
@@ -94,12 +96,14 @@ def sampling_covariance(
     smoothness = vectors.T @ poisson @ to_modes / deviations
     _, rotation = linalg.eigh(smoothness.T @ smoothness)
     scatter = (blocks @ to_modes / deviations @ rotation).var(axis=0)
-    expected = _expected_scatter(times, level, run, len(blocks)) / deviations**2 @ rotation**2
+    of_modes = _expected_scatter(times, level, run, len(blocks))
+    expected = of_modes / deviations**2 @ rotation**2
     degrees = len(blocks) - 1
     off_trend = (TUNING.trend_worth + degrees * scatter / expected) / (TUNING.trend_worth + degrees)
     from_combinations = from_modes * deviations @ rotation
     seen = (from_combinations * off_trend) @ from_combinations.T
-    return seen + (from_modes * _hidden(_unrelaxed(times, run))) @ from_modes.T
+    real = (blocks @ to_modes).var(axis=0) > LEAST_RATIO * of_modes
+    return seen + (from_modes * _hidden(_unrelaxed(times, run), real)) @ from_modes.T
 
 
 def nearest_covariance(matrix: Array, scale: Array) -> Array:

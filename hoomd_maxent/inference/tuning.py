@@ -53,7 +53,7 @@ class Tuning:
     rough: float = 0.03  # a model error above this, and above the target's, is a finding
     noise_steps: float = 3.0  # a step within this many model errors is mostly noise
     frames_per_parameter: int = 20  # before the error itself is trusted
-    fewest_frames: int = 2500  # the same, however few the parameters
+    fewest_frames: int = 2500  # that a run aims at, for fewer underrate their own error. It needs a quarter of them
     relaxations: float = 40.0  # of the slowest mode: a shorter run underrates its correlation time, and so the error
     block_growth: float = 1.25  # while steps are mostly signal. Once they are mostly noise, blocks double
     patience: int = 25  # blocks in a row whose steps are mostly signal, before a run gives up

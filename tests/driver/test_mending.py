@@ -86,7 +86,9 @@ def test_exports_carry_the_added_bonds(mended, format, energy_in, tmp_path):
     bonded = [
         (term, term.variable.measure(box, positions, topology.groups[name])) for name, term in potential.bonded.items()
     ]
-    ends = potential(np.linalg.norm(box.shortest(positions[[4]] - positions[[0]])))  # the one pair that is not excluded
+    apart = np.linalg.norm(box.shortest(positions[4] - positions[0]))  # the one pair that is not excluded
+    r = np.linspace(0, 2, 4001)
+    ends = np.interp(apart, r, potential.terms["B1-B5"].for_engines(r))
     mended.write(tmp_path / "input", format)
     assert energy_in(tmp_path / "input", potential) == pytest.approx(
         sum(term(x).sum() for term, x in bonded) + ends, abs=0.05

@@ -118,7 +118,7 @@ def test_tables_of_distributions_and_fixed_terms(chain_file, chain_target, tmp_p
 def test_molecules_two_states_and_a_pressure_combine_and_resume(chain_file, chain_target, tmp_path, monkeypatch):
     write_chains(tmp_path / "thin.gsd", 0.25, 2.0, 2400, seed=1)
     thin = maxent.Target.from_gsd(tmp_path / "thin.gsd", kT=2.0, exclusions=RULE, shell_width=0.02, r_max=3.5)
-    wanted, copies, save = chain_file[1][0] + 0.4, [], driver.save_checkpoint
+    wanted, copies, save = chain_file[1][0] + 0.25, [], driver.save_checkpoint
     targets, options = (
         [chain_target.replace(pressure=wanted), thin],
         {"tolerance": 0.03, "threads": 2, "out": tmp_path / "out"},

@@ -36,7 +36,8 @@ def job(target, thin, save, tmp_path):
     return lambda old="", new="": save(JOB.replace(old, new, 1), "job.toml")
 
 
-def test_two_states_agree_and_narrow_the_band(job, result, tmp_path):
+def test_two_states_agree_and_narrow_the_band(job, target, tmp_path):
+    result = maxent.invert(target.replace(blocks=None), 2.0, threads=2, sweeps=40_000)
     outcome = cli("invert", job(), "--out", tmp_path / "out", "--threads", 2, "--sweeps", 80_000)
     both, summary = maxent.Result.load(tmp_path / "out"), json.loads((tmp_path / "out" / "summary.json").read_text())
     assert (outcome.status, summary["compromise"], len(summary["states"])) == (0, False, 2), outcome.err

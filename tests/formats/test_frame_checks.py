@@ -96,7 +96,7 @@ def test_no_unspoilt_system_is_changed_or_refused(read, name, sweeps):
 @pytest.mark.parametrize("seed", SEEDS)
 @pytest.mark.parametrize("name", ["dimers", "chains", "rings"])
 def test_a_bond_is_dropped(read, name, seed):
-    box, frames, groups = run_of(name)
+    box, frames, groups = run_of(name, sweeps=6000)  # one pair proves little until no others stay together
     dropped = np.random.default_rng(seed).integers(len(groups["bond:b"]))
     first, second = np.sort(groups["bond:b"][dropped]) + 1
     with pytest.raises(maxent.InputError, match=f"{first} and {second} stay .* no bond joins them"):

@@ -49,6 +49,13 @@ def test_one_mode_that_is_far_slower_than_diffusion_suggests():
     assert found[0] > exact[0] / 4 > 20 * np.median(found)
 
 
+def test_splines_that_no_frame_reaches_do_not_change_the_noise_of_the_rest():
+    times = np.geomspace(0.01, 1, 40)
+    blocks, exact = blocks_of(times, 1000, seed=2)
+    found = found_variances(np.r_[times, np.geomspace(0.1, 1e4, 25)], 1000, np.pad(blocks, ((0, 0), (0, 25))))
+    assert np.mean(found[:40] / exact) == pytest.approx(1, abs=0.4)
+
+
 @pytest.mark.parametrize("seed", range(10))
 def test_a_long_run_is_not_taken_for_one_that_stood_still(seed):
     times = np.geomspace(0.001, 1, 60)

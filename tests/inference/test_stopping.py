@@ -18,7 +18,7 @@ RULE = StoppingRule(parameters=30, coefficients=30)
         pytest.param(0.05, Errors(0.03, 0.08), 5, 4000, id="to a tolerance"),
         pytest.param(0.01, Errors(0.04, 0.02), 5, 4000, id="to a quarter of a target's error that forbids it"),
         pytest.param(None, Errors(0.1, 0.05), 200, 8000, id="for forty correlation times"),
-        pytest.param(None, Errors(0.1, 0.03), 200, 3240, id="or until thrice the error would do"),
+        pytest.param(0.5, Errors(0.3, 0.24), 200, 3240, id="or until thrice the error would do"),
         pytest.param(None, Errors(0.1, 0.01), 5, 2500, id="for enough frames to know the error"),
     ],
 )

@@ -63,7 +63,7 @@ def test_a_noisy_target_blames_the_data_and_a_short_run_the_sampling(target):
     noisy = maxent.invert(maxent.Target(target.x, g.clip(0), normalization="N(N-1)", **STATE), 2.0, threads=2)
     assert noisy.mean_error["target"] > noisy.mean_error["model"]
     assert "better data" in str(noisy.verdict)
-    assert "More sweeps" in str(maxent.invert(target, 2.0, sweeps=5000, threads=2).verdict)
+    assert "The budget of sweeps ran out" in str(maxent.invert(target, 2.0, sweeps=5000, threads=2).verdict)
 
 
 @pytest.mark.parametrize(("density", "kT", "separates"), [(0.5, 0.7, True), (0.32, 0.98, False)])

@@ -121,7 +121,10 @@ def missed_in_rings(sample: Sample, atoms: Atoms) -> Array:
     steadiness = _swing(lengths)
     like_bonds = _lasting(sample.distances, steadiness) & (sample.distances.mean(axis=0) < 1.05 * np.median(lengths))
     pieces = molecule_labels(n, {"": bonds})
-    pairs = sample.pairs[like_bonds & (pieces[sample.pairs[:, 0]] == pieces[sample.pairs[:, 1]])]
+    within = pieces[sample.pairs[:, 0]] == pieces[sample.pairs[:, 1]]
+    if np.sum(_lasting(sample.distances[:, ~within], HELD)) > MOST_SURVIVING * np.sum(~within):
+        return NO_PAIRS  # neighbours of other molecules stay together too
+    pairs = sample.pairs[like_bonds & within]
     pairs = pairs[~_are_among(pairs, bonds, n)]
     return pairs[~_are_among(pairs, pairs_up_to(3, bonds, n), n)] if len(pairs) else pairs
 
