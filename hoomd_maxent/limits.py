@@ -19,3 +19,5 @@ FARTHEST = 1e6  # box lengths from the origin, for an unwrapped position
 MANY_BODY_TERMS = 64
 SCATTERING_ATOMS = 200  # in one molecule of a total: every pair of them is measured in every frame
 FEWEST_BLOCKS = 4  # of a target: fewer say less about its noise than the roughness of its curves does
+BUILT_PARTICLES = 2_000_000  # of a new system for an export
+BUILT_MOLECULE = 10_000  # beads of one of its molecules

@@ -66,6 +66,25 @@ def pairs_up_to(bonds_apart: int, bonds: Array, n: int) -> Array:
     return np.column_stack(sparse.triu(reached, 1).nonzero()).astype(np.int64)
 
 
+def neighbours_of(bonds: Array, n: int) -> list[set[int]]:
+    """Return the particles that each one is bonded to."""
+    neighbours: list[set[int]] = [set() for _ in range(n)]
+    for first, second in bonds.tolist():
+        neighbours[first].add(second)
+        neighbours[second].add(first)
+    return neighbours
+
+
+def steps_from(starts: tuple[int, ...], neighbours: list[set[int]], most: int) -> dict[int, int]:
+    """Return how many bonds from ``starts`` each particle is, for those within ``most``."""
+    steps = dict.fromkeys(starts, 0)
+    frontier = set(starts)
+    for step in range(1, most + 1):
+        frontier = {other for point in frontier for other in neighbours[point]} - steps.keys()
+        steps |= dict.fromkeys(frontier, step)
+    return steps
+
+
 def has_rings(n: int, bonds: Array) -> bool:
     """A graph without rings has one bond fewer than particles in each molecule."""
     links = adjacency(bonds, n)

@@ -29,6 +29,7 @@ class System:
         many_body: The types' names, if terms of the particles' surroundings act; else nothing.
         inner_pairs: Those within molecules, if frames are to count them; or None.
         lone_beads: Those of one molecule, if the system is copies of it in a cube too large for them to meet; else 0.
+        types: How many there are at least, for the last of them may have no particles.
     """
 
     box: Box
@@ -41,6 +42,7 @@ class System:
     many_body: tuple[str, ...] = ()
     inner_pairs: InnerPairs | None = None
     lone_beads: int = 0
+    types: int = 0
 
     @property
     def inner_size(self) -> int:
@@ -50,7 +52,7 @@ class System:
     @cached_property
     def numbers(self) -> Array:
         """The particles of each type."""
-        return np.bincount(self.kinds[self.kinds >= 0].astype(int)).astype(float)
+        return np.bincount(self.kinds[self.kinds >= 0].astype(int), minlength=self.types).astype(float)
 
     @property
     def remembers_start(self) -> bool:

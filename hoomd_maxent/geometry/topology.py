@@ -77,12 +77,13 @@ class Topology:
         masses = None if self.masses is None else self.masses[np.argsort(new)]
         return replace(self, types=tuple(types), kinds=new[self.kinds], masses=masses)
 
-    def _row_sets(self) -> dict[str, Array]:
+    def row_sets(self) -> dict[str, Array]:
+        """Return the groups of each term, and any listed pairs."""
         return self.groups if self.listed_pairs is None else self.groups | {LISTED: self.listed_pairs}
 
     def molecules(self) -> Array:
         """Return each particle's molecule, from 0."""
-        return molecule_labels(len(self.kinds), self._row_sets())
+        return molecule_labels(len(self.kinds), self.row_sets())
 
     def resized(self, particles: int) -> "Topology":
         """Return about so many particles, in the same molecules and proportions. Each kind of molecule stays."""
@@ -90,7 +91,7 @@ class Topology:
             return self
         labels = self.molecules()
         members = split_by(labels, np.arange(len(labels)), labels.max() + 1)
-        rows_of = {name: split_by(labels[rows[:, 0]], rows, len(members)) for name, rows in self._row_sets().items()}
+        rows_of = {name: split_by(labels[rows[:, 0]], rows, len(members)) for name, rows in self.row_sets().items()}
         species: dict[tuple[Any, ...], list[int]] = {}
         for label, own in enumerate(members):
             signature = np.sort(self.kinds[own]).tobytes(), *(len(rows[label]) for rows in rows_of.values())

@@ -21,7 +21,7 @@ import numpy as np
 from ..arrays import Array
 from ..formats.trajectories.atoms import label_of
 from ..formats.trajectories.elements import HEAVIEST_HYDROGEN
-from ..geometry.connectivity import ACROSS, pairs_up_to
+from ..geometry.connectivity import ACROSS, neighbours_of, pairs_up_to, steps_from
 from ..geometry.exclusions import pairs_inside_terms
 from ..geometry.variables import BONDED
 from .molecule import Description, Molecule
@@ -41,24 +41,6 @@ COUPLED, SIGNIFICANT = 0.2, 5.0  # the share of a span's variance that the coupl
 Members = tuple[int, ...]
 
 
-def _neighbours(bonds: Array, count: int) -> list[set[int]]:
-    neighbours: list[set[int]] = [set() for _ in range(count)]
-    for first, second in bonds.tolist():
-        neighbours[first].add(second)
-        neighbours[second].add(first)
-    return neighbours
-
-
-def _within(steps: int, starts: Members, neighbours: list[set[int]]) -> dict[int, int]:
-    """Return how many steps from ``starts`` each point is, as far as ``steps``."""
-    found = dict.fromkeys(starts, 0)
-    frontier = set(starts)
-    for step in range(1, steps + 1):
-        frontier = {other for point in frontier for other in neighbours[point]} - found.keys()
-        found |= dict.fromkeys(frontier, step)
-    return found
-
-
 class _Chooser:
     """``shapes`` are whole molecules of beads from the trajectory, with the shape (samples, beads, 3)."""
 
@@ -66,8 +48,8 @@ class _Chooser:
         self._beads, self._shapes = description.beads, shapes
         self._molecules = min(len(molecule.copies), len(shapes))  # that are sure to be independent
         self.bonds = bead_bonds(self._beads, atom_bonds, molecule.size)
-        self._neighbours = _neighbours(self.bonds, len(self._beads))
-        self._atom_neighbours = _neighbours(atom_bonds, molecule.size)
+        self._neighbours = neighbours_of(self.bonds, len(self._beads))
+        self._atom_neighbours = neighbours_of(atom_bonds, molecule.size)
         self._heavy = ~(molecule.masses <= HEAVIEST_HYDROGEN)
         self._relation = cache(self._atoms_apart)
         self.terms: list[tuple[str, Hashable, list[Members]]] = []
@@ -76,7 +58,7 @@ class _Chooser:
     def _atoms_apart(self, first: int, second: int) -> Hashable:
         """Return how many bonds lie between each heavy atom of one bead and each of another."""
         here, there = ([i for i in self._beads[bead].atoms.tolist() if self._heavy[i]] for bead in (first, second))
-        reached = [_within(FARTHEST_ATOMS, (atom,), self._atom_neighbours) for atom in here]
+        reached = [steps_from((atom,), self._atom_neighbours, FARTHEST_ATOMS) for atom in here]
         return tuple(sorted(steps.get(atom, FARTHEST_ATOMS) for steps in reached for atom in there))
 
     def _place(self, members: Members) -> tuple:
@@ -135,7 +117,7 @@ class _Chooser:
         return row.ravel() / (np.linalg.norm(row) + 1e-300)
 
     def _is_independent(self, kind: str, members: Members) -> bool:
-        near = _within(EXCLUDED_BONDS, members, self._neighbours)
+        near = steps_from(members, self._neighbours, EXCLUDED_BONDS)
         around = list(near)
         earlier = [(own, group) for own, _, groups in self.terms for group in groups if near.keys() >= set(group)]
         remainders = []
@@ -208,7 +190,7 @@ class _Chooser:
         bonded = {frozenset(pair) for kind, _, groups in self.terms if kind == "bond" for pair in groups}
         by_steps: dict[int, list[Members]] = {steps: [] for steps in range(2, SPARE_BONDS + 1)}
         for first in range(len(self._beads)):
-            for second, steps in sorted(_within(SPARE_BONDS, (first,), self._neighbours).items()):
+            for second, steps in sorted(steps_from((first,), self._neighbours, SPARE_BONDS).items()):
                 if first < second and frozenset((first, second)) not in bonded:
                     by_steps[steps].append((first, second))
         classes = ((steps, self._classes(iter(pairs))) for steps, pairs in by_steps.items())
