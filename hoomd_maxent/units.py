@@ -1,6 +1,7 @@
-"""Length and energy units, which a user may state so that exports can convert them."""
+"""Length and energy units, which a user may state so that exports can convert them; and a number with its error."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from scipy import constants
 
@@ -17,6 +18,18 @@ ENERGIES = {  # in kJ/mol
 }
 PRESSURES = {"bar": 1e5, "atm": constants.atm, "Pa": 1.0, "kPa": 1e3, "MPa": 1e6, "GPa": 1e9}  # in Pa
 _SPELLINGS = {"a": "angstrom", "å": "angstrom", "ang": "angstrom", "angstroms": "angstrom", "µm": "um"}
+
+
+class Measurement(NamedTuple):
+    """A number with its error.
+
+    Attributes:
+        value: The number.
+        error: One standard deviation.
+    """
+
+    value: float
+    error: float
 
 
 def _known(name: str | None, table: dict[str, float], what: str) -> str | None:
@@ -61,6 +74,11 @@ class Units:
             factor(self.length, other.length, LENGTHS, "length"),
             factor(self.energy, other.energy, ENERGIES, "energy"),
         )
+
+    @property
+    def picoseconds(self) -> float | None:
+        """Those in ``length × √(dalton / energy)``, or None unless both units are stated."""
+        return LENGTHS[self.length] / ENERGIES[self.energy] ** 0.5 if self.length and self.energy else None
 
     def _sizes(self, option: str) -> tuple[float, float]:
         """Return the units of length and energy in metres and joules, which ``option`` needs."""

@@ -11,7 +11,7 @@ from ..liquid.ornstein_zernike import as_matrices, as_pairs, extend, open_box
 from ..model.averages import CheckAverages
 from ..model.state import State
 from ..setting.sizing import counted_range
-from .thermodynamics import Measurement
+from ..units import Measurement
 
 MODEL_NOISE = 1e-4  # in g, for the continuation
 SHORTER = 0.8  # of the range: how much the result moves when less is used is counted as an error

@@ -18,8 +18,7 @@ from ..model.term import Curve, Term
 from ..potentials.bonded_potential import BondedPotential
 from ..potentials.many_body_potential import ManyBodyPotential
 from ..potentials.potential import Potential
-from ..units import Units
-from .thermodynamics import Measurement
+from ..units import Measurement, Units
 from .widening import Band
 
 

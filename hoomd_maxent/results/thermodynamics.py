@@ -1,6 +1,6 @@
 """Energy, pressure and two-body entropy of a state under the final potential."""
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -10,18 +10,7 @@ from ..model import mechanics
 from ..model.averages import Averages
 from ..model.state import State
 from ..theory import poisson_two_body_entropy
-
-
-class Measurement(NamedTuple):
-    """A number with its error.
-
-    Attributes:
-        value: The number.
-        error: One standard deviation.
-    """
-
-    value: float
-    error: float
+from ..units import Measurement
 
 
 def thermodynamics(state: State, theta: Array, covariance: Array, averages: Averages) -> dict[str, Any]:
