@@ -140,11 +140,15 @@ class Walker:
         distributions = [term.boltzmann(self.box.dimensions) for term in table.bonded]
         grown = grow(system, distributions, self.box.from_fixed(self.positions), self.rng)
         if has_rings(len(system.kinds), all_of(system.groups, BOND)):
-            self.place(self.box.to_fixed(as_seeds(system, grown, self.rng)))
-            self._descend(table, 2 * steps, SWELLING)
+            self.swell(table, grown, 2 * steps)
         else:
             self.place(self.box.to_fixed(grown))
             self._descend(table, steps, DESCENT)
+
+    def swell(self, table: Table, whole: Array, steps: int) -> None:
+        """Shrink the molecules at the positions ``whole`` apart, and let them swell, so that no rings are linked."""
+        self.place(self.box.to_fixed(as_seeds(self.system, whole, self.rng)))
+        self._descend(table, steps, SWELLING)
 
     def _equilibrate_singly(self, table: Table, sweeps: int) -> None:
         """Make a fluid with plain single moves, whose length then shows which kind is better."""
