@@ -13,7 +13,7 @@ from .. import limits
 from ..arrays import Array
 from ..errors import InputError
 from ..formats.files import guarded, suffix_of
-from ..formats.trajectories.atoms import Atoms, Frame, natural_order
+from ..formats.trajectories.atoms import Atoms, Clock, Frame, natural_order
 from ..formats.trajectories.opening import Name, open_source, read_topology, trajectory_format
 from ..geometry.box import Box
 from ..geometry.connectivity import made_whole
@@ -55,7 +55,7 @@ class Trajectory:
     def __init__(
         self,
         path: Name,
-        topology: Name | None = None,
+        topology: Name | Atoms | None = None,
         frames: slice = slice(None),
         types: Sequence[str] | None = None,
         maps: Sequence[Name] | MapOptions = (),
@@ -64,9 +64,13 @@ class Trajectory:
         check: bool = True,
     ) -> None:
         self.path, self._topology, self._check = Path(path), topology, check
+        if isinstance(topology, Atoms):
+            self._topology = "of the model"
+        self._clocks: dict[int, Clock | None] = {}
+        self._factor = 1.0
         options = maps if isinstance(maps, MapOptions) else MapOptions(maps, ignored)
         self.mapped = bool(options.maps)
-        listed = read_topology(topology) if topology else None
+        listed = topology if isinstance(topology, Atoms | None) else read_topology(topology)
         with self._reading():
             self._source = source = open_source(self.path, len(listed.types) if listed else None)
         indices = range(source.length)[frames]
@@ -89,7 +93,7 @@ class Trajectory:
         self._as_charmm = False
         self._box = first.box or self._borrowed_box(first)
         # A frame's own types win, for they may change; but not where the topology has other names for them.
-        own_types = first.types if not self.mapped else None
+        own_types = None if self.mapped or isinstance(topology, Atoms) else first.types
         self._own_types = own_types is not None and (not topology or set(own_types) <= set(atoms.types))
         self._fixed = bool(atoms.groups or atoms.ties or not self._own_types)
         self._require_as_many(first)
@@ -211,7 +215,7 @@ class Trajectory:
         frames = self._source.frames(indices)
         for index in indices:
             with self._reading():
-                box, positions, types = next(frames)
+                box, positions, types, self._clocks[index] = next(frames)
                 box = box if box and self.has_box else self._box
                 sound = _is_sound(box, positions)
             if not sound:
@@ -236,6 +240,29 @@ class Trajectory:
         self.indices = indices
         vars(self).pop("first", None)
 
+    def rescale(self, factor: float) -> None:
+        """From now on, multiply all lengths."""
+        self._factor = factor
+        vars(self).pop("first", None)
+
+    @property
+    def follows_particles(self) -> bool:
+        """Whether a particle has the same place in every frame."""
+        return self.checks.sample.ordered
+
+    def interval(self) -> tuple[float | None, bool]:
+        """Return the time between the frames once they have been read, and whether it is in steps and not in ps.
+
+        It is None if the file states none, and NaN if it varies.
+        """
+        clocks = [clock for index in self.indices if (clock := self._clocks.get(index))]
+        times = np.array([clock.time for clock in clocks], dtype=float)
+        if len(clocks) < max(len(self.indices), 2) or not np.ptp(times):
+            return None, False
+        mean = (times[-1] - times[0]) / (len(times) - 1)
+        even = np.abs(np.diff(times) - mean).max() < 0.01 * mean + 2e-7 * times[-1]  # single precision, in some files
+        return float(mean) if even else np.nan, clocks[0].in_steps
+
     @cached_property
     def first(self) -> Snapshot:
         return next(iter(self))
@@ -256,6 +283,8 @@ class Trajectory:
             if self.vacuum:
                 whole = made_whole(box, positions, self._levels)
                 box, positions = self.vacuum, whole - whole[kinds >= 0].mean(axis=0)
+            if self._factor != 1:
+                box, positions = box.scaled(self._factor), self._factor * positions
             yield Snapshot(box, positions, kinds)
 
 

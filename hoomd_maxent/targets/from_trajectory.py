@@ -21,6 +21,7 @@ from ..geometry.topology import Topology
 from .block_sums import BlockSums
 from .bonded_counter import BondedCounter
 from .composition import read_densities
+from .displacements import Follower, molecule_names
 from .distribution import Distribution
 from .many_body import ManyBodyCounter, ManyBodyCounts
 from .molecules import charges_of, masses_of, topology_of
@@ -256,6 +257,11 @@ def count_on(
     keeper = Keeper(length, particles)
     numbers, density, swapped = np.zeros(len(trajectory.types)), 0.0, False
     repeats = Repeats()
+    kept_atoms = atoms.subset(first.kinds >= 0) if len(first.kinds) == len(atoms.types) else None
+    molecules = Topology(
+        tuple(type_names(trajectory)), first.kinds[first.kinds >= 0], kept_atoms.groups if kept_atoms else {}
+    )
+    follower = Follower(molecules, length)
 
     for index, snapshot in _frames_of(trajectory):
         box, block = snapshot.box, index * n_blocks // length
@@ -274,6 +280,8 @@ def count_on(
         swapped = swapped or not np.array_equal(snapshot.kinds, first.kinds)
         keeper.add(index, box, snapshot.positions[snapshot.kinds >= 0])
         repeats.add(snapshot)
+        if not swapped:
+            follower.add(box, snapshot.positions[snapshot.kinds >= 0])
 
     if (repeated := length - len(kept := repeats.kept(n_blocks))) > MOST_REPEATED * length:
         note = f"{repeated:,} frames repeat earlier ones, and were left out."
@@ -297,7 +305,11 @@ def count_on(
         counted=length,
         spacing=spacing,
         isolated=trajectory.vacuum is not None,
+        molecule_names=molecule_names(kept_atoms, molecules) if kept_atoms else {},
+        density_spread=g.density_spread,
     )
+    if trajectory.follows_particles and not swapped:
+        snapshots = replace(snapshots, displacements=follower.displacements(*trajectory.interval()))
     if not swapped and particles <= limits.MODEL_PARTICLES:
         snapshots = replace(snapshots, positions=np.array(keeper.positions), boxes=np.array(keeper.boxes))
     rule = rule if excluded.size else ()

@@ -12,6 +12,7 @@ from ..arrays import Array
 from ..formats.schema import Record, Schema
 from ..geometry.environment import EnvironmentBins, environment_from, environment_record
 from ..geometry.topology import Topology
+from .displacements import Displacements
 from .distribution import Distribution
 from .intensity import Intensity
 from .many_body import ManyBodyCounts
@@ -22,8 +23,19 @@ from .totals import Total
 
 TOPOLOGY = Schema("types", "kinds", "groups", "masses", "listed_pairs", "type_numbers")
 SNAPSHOTS = Schema(
-    "edges", "positions", "slowest", "independent", "counted", "boxes", "spacing", "unlike_liquid", "isolated"
+    "edges",
+    "positions",
+    "slowest",
+    "independent",
+    "counted",
+    "boxes",
+    "spacing",
+    "unlike_liquid",
+    "isolated",
+    "molecule_names",
+    "density_spread",
 )
+DISPLACEMENTS = Schema("beads", "lags", "means", "errors", "jump", "interval", "in_steps")
 DISTRIBUTION = Schema("x", "p", "blocks")
 SPARE_TERM = Schema("pairs", "needed")
 ENVIRONMENT_BINS, MANY_BODY = Schema("width", "steps", "unit"), Schema("counts", "blocks")
@@ -101,9 +113,10 @@ def target_record(arguments: Mapping[str, Any]) -> Record:
     record["density"] = list(arguments["density"].items())
     record |= {key: arguments[key] for key in UNDIGESTED_KEYS if key in arguments}
     if "snapshots" in record:
-        molecules = record["snapshots"].molecules
+        molecules, moved = record["snapshots"].molecules, record["snapshots"].displacements
         record["snapshots"] = SNAPSHOTS.record(record["snapshots"])
         record["snapshots"]["molecules"] = molecules and TOPOLOGY.record(molecules)
+        record["snapshots"]["displacements"] = moved and DISPLACEMENTS.record(moved)
     if "spare_terms" in record:
         spare = record["spare_terms"].items()
         record["spare_terms"] = {name: SPARE_TERM.record(t) | DISTRIBUTION.record(t.distribution) for name, t in spare}
@@ -117,10 +130,11 @@ def arguments_from(record: Record) -> dict[str, Any]:
     if "topology" in record:
         arguments["topology"] = Topology(**TOPOLOGY.attributes(record["topology"]))
     if "snapshots" in record:
-        molecules = record["snapshots"].get("molecules")
+        molecules, moved = map(record["snapshots"].get, ("molecules", "displacements"))
         arguments["snapshots"] = Snapshots(
             **SNAPSHOTS.attributes(record["snapshots"]),
             molecules=Topology(**TOPOLOGY.attributes(molecules)) if molecules else None,
+            displacements=Displacements(**DISPLACEMENTS.attributes(moved)) if moved else None,
         )
     distributions = record.get("distributions", {}).items()
     arguments["distributions"] = {term: Distribution(**DISTRIBUTION.attributes(one)) for term, one in distributions}

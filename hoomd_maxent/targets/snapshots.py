@@ -1,7 +1,7 @@
 """What a target keeps of the trajectory in which it was counted. None of it is data to be fitted."""
 
 from collections.abc import Iterator
-from dataclasses import astuple, dataclass
+from dataclasses import astuple, dataclass, field
 from typing import Any
 
 import numpy as np
@@ -9,6 +9,7 @@ import numpy as np
 from ..arrays import Array
 from ..geometry.box import Box
 from ..geometry.topology import Topology
+from .displacements import Displacements
 
 KEPT_POSITIONS = 400_000  # particles times frames, which bounds the memory
 FEWEST_KEPT, MOST_KEPT = 4, 4000  # frames
@@ -27,6 +28,9 @@ class Snapshots:
     spacing: The usual distance from a particle to its nearest neighbour.
     unlike_liquid: Why the frames are modelled as they are, and not as a uniform liquid; or None.
     isolated: They hold one molecule, whole, in a box that stands for a vacuum.
+    molecule_names: The beads' types of each kind of molecule that the files name.
+    density_spread: The relative standard deviation of the density, or zero at constant volume.
+    displacements: How far the molecules travel, if they can be followed.
     """
 
     edges: Any
@@ -39,6 +43,9 @@ class Snapshots:
     spacing: float = 0.0
     unlike_liquid: str | None = None
     isolated: bool = False
+    molecule_names: dict[str, list[str]] = field(default_factory=dict)
+    density_spread: float = 0.0
+    displacements: Displacements | None = None
 
     def box_of(self, volume: float) -> Box:
         """Return the frames' box, scaled to this volume."""

@@ -24,6 +24,7 @@ DILUTE = 0.03  # particles per cube of the neighbours' distance
 LONELY = 8.0  # cubes of a link's length per bead: a molecule with less room than this fills its periodic box
 VACUUM_EXTENTS, VACUUM_LINKS = 6.0, 40.0  # the least side of the box that stands for a vacuum
 TRIED_FRAMES = 5
+UNEVEN = "its density is uneven, as in a slab, a droplet or a membrane"
 MANY_TYPES = f"it has more than {limits.THEORY_TYPES} types"  # the one reason that leaves a liquid uniform
 
 
@@ -104,7 +105,7 @@ def why_unlike_liquid(
     if meet_themselves and numbers.sum() * snapshots.spacing**shells.dimensions < DILUTE * volume:
         return "its molecules are dilute"
     if _is_separated(snapshots, molecules.kinds):
-        return "its density is uneven, as in a slab, a droplet or a membrane"
+        return UNEVEN
     if len(numbers) > limits.THEORY_TYPES:
         return MANY_TYPES
     if not _passes_for_liquid(molecules.types, numbers / volume, shells, g, rule):

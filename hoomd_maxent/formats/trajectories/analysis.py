@@ -13,7 +13,7 @@ from ...arrays import Array
 from ...errors import InputError
 from ...geometry.variables import BONDED
 from ..files import first_bytes, open_text, require_text, suffix_of
-from .atoms import CUT_SHORT, Atoms, Frame, flattened, from_vectors, grouped, label_of
+from .atoms import CUT_SHORT, Atoms, Clock, Frame, flattened, from_vectors, grouped, label_of
 
 UNCOUNTED = (".mdcrd", ".trj", ".trz")
 BINARY_TOPOLOGIES = (".dms", ".mmtf")
@@ -114,7 +114,7 @@ class GromacsFrames(_Indexed):
 
     def _read(self, place: int) -> Frame:
         step = self._step(place)
-        return _frame(step.box, step.x)
+        return _frame(step.box, step.x)._replace(clock=Clock(step.time))
 
 
 class DCDFrames(_Indexed):
@@ -137,7 +137,9 @@ class DCDFrames(_Indexed):
     def _read(self, place: int) -> Frame:
         self._file.seek(place)
         step = self._file.read()
-        return _frame(self._vectors(step.unitcell) if self._file.header["is_periodic"] else None, step.xyz)
+        frame = _frame(self._vectors(step.unitcell) if self._file.header["is_periodic"] else None, step.xyz)
+        # Each program has its own unit for the length of a step, so only their number is used.
+        return frame._replace(clock=Clock(place * self._file.header["nsavc"], in_steps=True))
 
 
 class OtherFrames(_Indexed):
@@ -159,4 +161,6 @@ class OtherFrames(_Indexed):
 
     def _read(self, place: int) -> Frame:
         step = self._reader[place]
-        return _frame(None if step.dimensions is None else step.triclinic_dimensions, step.positions)
+        frame = _frame(None if step.dimensions is None else step.triclinic_dimensions, step.positions)
+        in_ps = "time" in step.data and self._reader.units.get("time") == "ps"
+        return frame._replace(clock=Clock(float(step.data["time"])) if in_ps else None)

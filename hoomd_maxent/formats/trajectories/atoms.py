@@ -29,12 +29,23 @@ COLUMNS = (
 )
 
 
+class Clock(NamedTuple):
+    """The time of a frame: in ps, or as a number of steps."""
+
+    time: float
+    in_steps: bool = False
+
+
 class Frame(NamedTuple):
-    """``box`` is None if the file has none. ``types`` are the particles' in this frame, if it says."""
+    """``box`` is None if the file has none.
+
+    ``types`` are the particles' in this frame, and ``clock`` its time, if it says.
+    """
 
     box: Box | None
     positions: Array
     types: Array | None = None
+    clock: Clock | None = None
 
 
 @dataclass(eq=False)
@@ -158,7 +169,7 @@ def from_vectors(vectors: Array, positions: Array) -> tuple[Box, Array]:
 
 def flattened(frame: Frame) -> Frame:
     """Take a frame whose particles all have one z for two-dimensional."""
-    box, positions, types = frame
+    box, positions, *_ = frame
     if box is None or (box.dimensions == 3 and np.ptp(positions[:, 2]) > 0):
         return frame
-    return Frame(Box(box.Lx, box.Ly, 0.0, box.xy), positions * [1, 1, 0], types)
+    return frame._replace(box=Box(box.Lx, box.Ly, 0.0, box.xy), positions=positions * [1, 1, 0])

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ...errors import InputError
-from .atoms import Atoms, Frame, flattened, from_vectors
+from .atoms import Atoms, Clock, Frame, flattened, from_vectors
 from .text_frames import CutShort, Parser, columns_of, take
 
 PARALLELEPIPEDS = (1, 2, 3)  # of the keys for the boundaries. 0 is a vacuum
@@ -31,10 +31,10 @@ def split_history(lines: Iterator[str]) -> Iterator[Parser]:
         rows = take(lines, count * (2 + level)) if has_cell else first + take(lines, count * (2 + level) - 1)
         if len(rows[-1].split()) < 3:
             raise CutShort
-        yield partial(_parse, cell if boundary else [], rows[:: 2 + level], rows[1 :: 2 + level])
+        yield partial(_parse, cell if boundary else [], rows[:: 2 + level], rows[1 :: 2 + level], line.split())
 
 
-def _parse(cell: list[str], labels: list[str], rows: list[str]) -> Any:
+def _parse(cell: list[str], labels: list[str], rows: list[str], header: list[str]) -> Any:
     words = [label.split() for label in labels]
     order = np.argsort([int(own[1]) for own in words]) if len(words[0]) > 1 else np.arange(len(words))
     names = np.array([own[0] for own in words])[order]
@@ -46,4 +46,4 @@ def _parse(cell: list[str], labels: list[str], rows: list[str]) -> Any:
         masses, charges = columns_of(labels, [2, 3])[order].T if len(words[0]) > 3 else (None, None)
         return Atoms(names, names=names, masses=masses, charges=charges, length_unit="angstrom")
 
-    return frame, atoms
+    return frame._replace(clock=Clock(int(header[1]) * float(header[5])) if len(header) > 5 else None), atoms

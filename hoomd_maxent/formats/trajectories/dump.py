@@ -8,7 +8,7 @@ import numpy as np
 
 from ...errors import InputError
 from ...geometry.box import Box
-from .atoms import Atoms, Frame, flattened, from_vectors
+from .atoms import Atoms, Clock, Frame, flattened, from_vectors
 from .text_frames import CutShort, Parser, columns_and_words, columns_of, particle_lines, take
 
 UNITS = {"real": "angstrom", "metal": "angstrom", "nano": "nm", "micro": "um"}
@@ -26,7 +26,7 @@ def split_dump(lines: Iterator[str], walled: bool = False) -> Iterator[Parser]:
             raise InputError(f"The dump has {line.strip()[:60]!r} where an ITEM should be. Check its number of atoms.")
         if words[1] == "ATOMS":
             rows = particle_lines(lines, int(items["NUMBER"][1][0]))
-            yield partial(_parse, items["BOX"], words[2:], rows, unit, walled)
+            yield partial(_parse, items["BOX"], words[2:], rows, unit, walled, items.get("TIMESTEP"))
             items = {}
         else:
             items[words[1]] = words[3:], take(lines, 3 if words[1] == "BOX" else 1)
@@ -46,7 +46,7 @@ def _vectors(flags: list[str], rows: list[str]) -> Any:
 
 
 def _parse(
-    bounds: tuple[list[str], list[str]], names: list[str], rows: list[str], unit: str | None, walled: bool
+    bounds: tuple[list[str], list[str]], names: list[str], rows: list[str], unit: str | None, walled: bool, step: Any
 ) -> Any:
     style = next((each for each in COORDINATES if each.format("x") in names and each.format("y") in names), None)
     if style is None:
@@ -88,4 +88,4 @@ def _parse(
             ordered="id" in names,
         )
 
-    return frame, atoms
+    return frame._replace(clock=step and Clock(float(step[1][0]), in_steps=True)), atoms

@@ -1,12 +1,13 @@
 """GROMACS's gro files, of one frame or many."""
 
+import re
 from collections.abc import Iterator
 from functools import partial
 from typing import Any
 
 import numpy as np
 
-from .atoms import Atoms, Frame, flattened, from_vectors
+from .atoms import Atoms, Clock, Frame, flattened, from_vectors
 from .text_frames import CutShort, Parser, take
 
 
@@ -20,10 +21,10 @@ def split_gro(lines: Iterator[str]) -> Iterator[Parser]:
         *rows, box = take(lines, int(count) + 1)
         if len(box.split()) not in (3, 9) and not box.endswith("\n"):
             raise CutShort
-        yield partial(_parse, rows, box)
+        yield partial(_parse, title, rows, box)
 
 
-def _parse(rows: list[str], box_line: str) -> Any:
+def _parse(title: str, rows: list[str], box_line: str) -> Any:
     """The columns are fixed, and as wide as the distance between two decimal points."""
     point = rows[0].index(".", 20)
     width = rows[0].index(".", point + 1) - point
@@ -42,4 +43,5 @@ def _parse(rows: list[str], box_line: str) -> Any:
             names, names=names, residues=residues, residue_names=residue_names, box=frame.box, length_unit="nm"
         )
 
-    return frame, atoms
+    time = re.search(r"\bt= *(\d+\.?\d*)", title)
+    return frame._replace(clock=Clock(float(time[1])) if time else None), atoms

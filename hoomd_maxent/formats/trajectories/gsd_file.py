@@ -12,7 +12,7 @@ from ...errors import InputError
 from ...geometry.box import Box
 from ...geometry.connectivity import pairs_within
 from ...geometry.variables import BONDED
-from .atoms import Atoms, Frame, grouped, label_of
+from .atoms import Atoms, Clock, Frame, grouped, label_of
 
 NO_BODY = 2**32 - 1  # HOOMD's −1, which some versions give unsigned
 CONSTRAINT = "constraint_"  # the label of a bond that stands for a constraint starts so
@@ -75,4 +75,5 @@ class GSDFrames:
                 frame = file[index]
                 lx, ly, lz, xy, xz, yz = frame.configuration.box.tolist()
                 box = Box(lx, ly, 0.0, xy) if frame.configuration.dimensions == 2 else Box(lx, ly, lz, xy, xz, yz)
-                yield Frame(box, frame.particles.position, np.array(frame.particles.types)[frame.particles.typeid])
+                types = np.array(frame.particles.types)[frame.particles.typeid]
+                yield Frame(box, frame.particles.position, types, Clock(frame.configuration.step, in_steps=True))
