@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from ..arrays import Array, frozen
 from ..errors import InputError, require_positive
 from ..formats.engines.export import export, writer_for
-from ..formats.engines.force_field import BondedCurve, Configuration, ForceField, ManyBodyCurve
+from ..formats.engines.force_field import BondedCurve, Conditions, Configuration, ForceField, ManyBodyCurve
 from ..formats.figures import legend, length_label, new_axes
 from ..geometry.environment import EnvironmentBins
 from ..geometry.environment_forces import ManyBodyTable
@@ -115,6 +115,11 @@ class Potential:
         return float(self.r[-1])
 
     @property
+    def reach(self) -> float:
+        """The farthest that the pairs or any many-body term act. A box must be twice as wide."""
+        return max([self.r_cut, *(term.variable.reach for term in self.many_body.values())])
+
+    @property
     def u_err(self) -> Array:
         """One standard deviation of ``u``."""
         return np.hypot(self.target_error, self.model_error)
@@ -202,6 +207,7 @@ class Potential:
         overwrite: bool = False,
         configuration: Configuration | None = None,
         names: Mapping[str, str] | None = None,
+        conditions: Conditions | None = None,
     ) -> str:
         """Write tables for an engine, or a folder that it runs.
 
@@ -214,6 +220,7 @@ class Potential:
             overwrite: Replace files that are as this program wrote them.
             configuration: The particles, which a folder needs. `Result.write` supplies them.
             names: What a VOTCA job calls its terms. `Result.write` supplies those too.
+            conditions: A folder's time step, pressure and frictions. `Result.write` finds them.
 
         Returns:
             The lines to paste into the engine's input.
@@ -235,7 +242,11 @@ class Potential:
         usual = writer.units(stated.units)
         own = stated.in_units((length_unit if stated is self else None) or usual.length, energy_unit or usual.energy)
         configuration = configuration and configuration.scaled(own.r_cut / self.r_cut)
-        return export(writer, own._force_field(configuration, names or {}), Path(path), overwrite)
+        field = replace(own.force_field(configuration), names=names or {})
+        if conditions and configuration:
+            factors = own.r_cut / self.r_cut, own.kT / self.kT
+            field = replace(field, conditions=conditions.scaled(*factors, configuration.box.dimensions))
+        return export(writer, field, Path(path), overwrite)
 
     def _standard_style(self) -> tuple[str, list[dict[str, float]]] | None:
         """Return the formula that all pairs have, if they do, and each pair's parameters and cutoff."""
@@ -244,7 +255,8 @@ class Potential:
             return None
         return names.pop(), [formula["parameters"] | {"r_cut": formula["r_cut"]} for formula in self.formulas.values()]
 
-    def _force_field(self, configuration: Configuration | None, names: Mapping[str, str]) -> ForceField:
+    def force_field(self, configuration: Configuration | None) -> ForceField:
+        """Return what the writers of exports are given."""
         return ForceField(
             types=self.types,
             kT=self.kT,
@@ -257,7 +269,7 @@ class Potential:
             charges=self.charges,
             coulomb=self.kT * (self.bjerrum_length or 0),
             configuration=configuration,
-            names=names,
+            names={},
             many_body=[
                 ManyBodyCurve(term.variable, term, term.x[-1], term.weight, term.span)
                 for term in self.many_body.values()

@@ -1,5 +1,6 @@
 """The writers by name, and the one way in which their files reach the disk."""
 
+import textwrap
 from collections.abc import Callable
 from pathlib import Path
 from typing import NamedTuple
@@ -9,7 +10,9 @@ from ...units import Units
 from ..archive import make_folder
 from ..outputs import writing
 from . import gromacs, gromacs_input, hoomd, hoomd_input, lammps, lammps_input, openmm
-from .force_field import Files, ForceField
+from .force_field import Files, ForceField, commented
+
+ABOUT_FILE, MOLECULES_FILE = "about.txt", "molecules.json"
 
 
 class Writer(NamedTuple):
@@ -70,6 +73,10 @@ def export(writer: Writer, field: ForceField, path: Path, overwrite: bool) -> st
     files, lines = writer.write(field, path)
     if writer.folder:
         make_folder(path)
+        about = "".join(textwrap.fill(remark, 100) + "\n\n" for remark in field.conditions.remarks)
+        extras = {ABOUT_FILE: about.encode("ascii", "replace").decode(), MOLECULES_FILE: field.conditions.molecules}
+        files |= {path / name: text for name, text in extras.items() if text}
+        lines += commented(field.conditions.remarks)
     with writing(list(files), overwrite) as temporary:
         for name, text in zip(temporary, files.values(), strict=True):
             name.write_text(text, encoding="ascii")

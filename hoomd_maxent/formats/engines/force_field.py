@@ -116,6 +116,45 @@ class Configuration(NamedTuple):
         return Configuration(box, self.topology, box.shortest(self.positions))
 
 
+class Conditions(NamedTuple):
+    """How a folder is run. Times are in ``length × √(mass / energy)``.
+
+    Attributes:
+        time_step: None takes a cautious estimate.
+        pressure, compressibility: That of a barostat, or None for constant volume; and the model's, for its speed.
+        frictions: Each particle's γ in a Langevin thermostat, or None if none was fitted.
+        remarks: Sentences for the user.
+        molecules: The text that lists the molecules of a new system.
+    """
+
+    time_step: float | None = None
+    pressure: float | None = None
+    compressibility: float = 0.0
+    frictions: Array | None = None
+    remarks: tuple[str, ...] = ()
+    molecules: str = ""
+
+    def scaled(self, length: float, energy: float, dimensions: int) -> "Conditions":
+        time, pressure = length / energy**0.5, energy / length**dimensions
+        return self._replace(
+            time_step=self.time_step and time * self.time_step,
+            pressure=self.pressure and pressure * self.pressure,
+            compressibility=self.compressibility / pressure,
+            frictions=None if self.frictions is None else self.frictions / time,
+        )
+
+    @property
+    def baths(self) -> dict[float, list[tuple[int, int]]]:
+        """For each friction, the stretches of particles that have it, from start to stop. Empty if all are zero."""
+        if self.frictions is None or not self.frictions.any():
+            return {}
+        ends = [0, *(np.flatnonzero(np.diff(self.frictions)) + 1).tolist(), len(self.frictions)]
+        baths: dict[float, list[tuple[int, int]]] = {}
+        for start, stop in pairwise(ends):
+            baths.setdefault(float(self.frictions[start]), []).append((start, stop))
+        return baths
+
+
 @dataclass(frozen=True, eq=False)
 class ForceField:
     """Attributes:
@@ -138,6 +177,7 @@ class ForceField:
     configuration: Configuration | None
     names: Mapping[str, str]
     many_body: Sequence[ManyBodyCurve] = ()
+    conditions: Conditions = Conditions()  # noqa: RUF009
 
     @property
     def pairs(self) -> list[tuple[int, int]]:

@@ -28,7 +28,7 @@ WITHIN_RANGE = 0.9  # of that range: grompp stops at an excluded pair beyond
 BELOW_HALF = 1 - 1e-5  # a cutoff of half the box must stay below it in single precision
 COUPLING_STEPS, DRIFT = 200, 5e-4  # the thermostat's time, and the kT that missed pairs may add to a particle in it
 
-SETTINGS = """integrator = md
+SETTINGS = """integrator = {integrator}
 dt = {time_step!r}
 nsteps = 1000
 nstcalcenergy = 100
@@ -42,12 +42,7 @@ rvdw = {r_cut!r}
 DispCorr = no
 rcoulomb = {reach!r}
 {ranges}
-tcoupl = V-rescale
-tc-grps = System
-nsttcouple = 10
-tau-t = {coupling_time:.4g}
-ref-t = {kelvin!r}
-gen-vel = yes
+{coupling}gen-vel = yes
 gen-temp = {kelvin!r}
 gen-seed = 1
 """
@@ -55,7 +50,7 @@ SCRIPT = """#!/bin/sh
 # A short run of a model that hoomd-maxent fitted. Arguments go to mdrun. Set GMX if the program is not called gmx.
 set -e
 cd "$(dirname "$0")"
-"${{GMX:-gmx}}" -nobackup grompp -f run.mdp -c conf.g96 -p topol.top -o run.tpr
+"${{GMX:-gmx}}" -nobackup grompp -f run.mdp -c conf.g96 -p topol.top{index} -o run.tpr
 "${{GMX:-gmx}}" -nobackup mdrun -deffnm run{tables} "$@"
 """
 
@@ -147,6 +142,31 @@ def _coordinates(field: ForceField, configuration: Configuration) -> str:
     return text + "END\nBOX\n" + "".join(f"{x:15.9f}" for x in box) + "\nEND\n"
 
 
+def _coupling(field: ForceField, time_step: float) -> str:
+    """Return the settings of the thermostat and of any barostat. A time of −1 leaves a group without friction."""
+    conditions, kelvin = field.conditions, f" {float(field.kelvin)!r}"
+    text = "tcoupl = V-rescale\ntc-grps = System\nnsttcouple = 10\n"
+    text += f"tau-t = {COUPLING_STEPS * time_step:.4g}\nref-t ={kelvin}\n"
+    if baths := conditions.baths:
+        names = " ".join(f"bath{number}" for number in range(1, len(baths) + 1))
+        times = " ".join(f"{1 / friction:.6g}" if friction else "-1" for friction in baths)
+        text = f"tc-grps = {names}\ntau-t = {times}\nref-t ={kelvin * len(baths)}\n"
+    if conditions.pressure is not None:
+        bar = MOLAR.pressure("bar")
+        text += f"pcoupl = C-rescale\nnstpcouple = 10\ntau-p = {1000 * time_step:.4g}\n"
+        text += f"ref-p = {conditions.pressure / bar:.6g}\ncompressibility = {conditions.compressibility * bar:.3g}\n"
+    return text
+
+
+def _index(field: ForceField, particles: int) -> str:
+    """Return the groups that have one friction each."""
+    groups = {f"bath{number}": own for number, own in enumerate(field.conditions.baths.values(), 1)}
+    return "".join(
+        f"[ {name} ]\n" + "".join(rows(np.arange(start, stop) + 1) for start, stop in stretches)
+        for name, stretches in ({"System": [(0, particles)]} | groups).items()
+    )
+
+
 def _settings(field: ForceField, configuration: Configuration) -> str:
     box, _, positions = configuration
     reach, spacing = field.pair_range()
@@ -176,7 +196,8 @@ def _settings(field: ForceField, configuration: Configuration) -> str:
         r_cut=float(min(field.r_cut, longest)),
         reach=float(reach),
         ranges=ranges,
-        coupling_time=coupling_time,
+        integrator="sd" if field.conditions.baths else "md",
+        coupling=_coupling(field, time_step),
         kelvin=float(field.kelvin),
     )
 
@@ -191,10 +212,13 @@ def write_input(field: ForceField, folder: Path) -> tuple[Files, str]:
         for number, curve in enumerate(field.bonded)
         if not curve.formula and len(field.groups_of(curve))
     }
-    files = {
+    index = {"index.ndx": _index(field, len(configuration.positions))} if field.conditions.baths else {}
+    files = index | {
         "topol.top": _topology(field, configuration),
         "conf.g96": _coordinates(field, configuration),
         "run.mdp": _settings(field, configuration),
-        "run.sh": SCRIPT.format(tables=" ".join([" -tableb", *tables]) if tables else ""),
+        "run.sh": SCRIPT.format(
+            tables=" ".join([" -tableb", *tables]) if tables else "", index=" -n index.ndx" if index else ""
+        ),
     }
     return {folder / name: text for name, text in (files | tables).items()}, "sh run.sh  # in that folder\n"

@@ -19,6 +19,7 @@ import json
 import pathlib
 
 import hoomd
+import numpy
 
 saved = json.loads(pathlib.Path(__file__).with_name("model.json").read_text())
 
@@ -40,14 +41,51 @@ def make_forces():
     return forces
 
 
+class Bath(hoomd.md.force.Custom):
+    """Langevin's friction and noise as a force, because HOOMD's own Langevin method takes no barostat."""
+
+    def __init__(self, state):
+        super().__init__()
+        self.state, self.rng = state, numpy.random.default_rng()
+        self.frictions = numpy.zeros(state.N_particles)
+        for friction, stretches in saved["baths"]:
+            self.frictions[tags_of(stretches)] = friction
+
+    def set_forces(self, timestep):
+        with self.state.cpu_local_snapshot as local, self.cpu_local_force_arrays as arrays:
+            velocities = numpy.array(local.particles.velocity)
+            drags = (self.frictions[numpy.array(local.particles.tag)] * numpy.array(local.particles.mass))[:, None]
+            noise = self.rng.standard_normal(velocities.shape) * [1, 1, saved["box"][2] > 0]
+            arrays.force[:] = numpy.sqrt(2 * drags * saved["kT"] / saved["time_step"]) * noise - drags * velocities
+
+
+def tags_of(stretches):
+    return [tag for start, stop in stretches for tag in range(start, stop)]
+
+
+def make_methods():
+    kT, time_step, everything = saved["kT"], saved["time_step"], hoomd.filter.All()
+    thermostat = None if saved["baths"] else hoomd.md.methods.thermostats.Bussi(kT=kT, tau=100 * time_step)
+    if saved["pressure"] is not None:
+        couple = "xyz" if saved["box"][2] else "xy"
+        return [hoomd.md.methods.ConstantPressure(everything, saved["pressure"], 1000 * time_step, couple, thermostat)]
+    methods = [] if saved["baths"] else [hoomd.md.methods.ConstantVolume(everything, thermostat)]
+    for friction, stretches in saved["baths"]:
+        methods.append(hoomd.md.methods.Langevin(hoomd.filter.Tags(tags_of(stretches)), kT))
+        for name, mass in saved["masses"].items():
+            methods[-1].gamma[name] = friction * mass
+    return methods
+
+
 def make_simulation(device=None):
-    """Return a simulation with its state, forces and thermostat."""
+    """Return a simulation with its state, forces, thermostat and any barostat."""
     simulation = hoomd.Simulation(device or hoomd.device.CPU(), seed=1)
     simulation.create_state_from_snapshot(make_snapshot(simulation.device.communicator))
     simulation.state.thermalize_particle_momenta(hoomd.filter.All(), saved["kT"])
-    thermostat = hoomd.md.methods.thermostats.Bussi(kT=saved["kT"], tau=100 * saved["time_step"])
-    method = hoomd.md.methods.ConstantVolume(hoomd.filter.All(), thermostat)
-    simulation.operations.integrator = hoomd.md.Integrator(saved["time_step"], methods=[method], forces=make_forces())
+    forces = make_forces()
+    if saved["baths"] and saved["pressure"] is not None:
+        forces.append(Bath(simulation.state))
+    simulation.operations.integrator = hoomd.md.Integrator(saved["time_step"], methods=make_methods(), forces=forces)
     return simulation
 
 
@@ -101,6 +139,8 @@ def write_input(field: ForceField, folder: Path) -> tuple[Files, str]:
     for pair in (pair for pair in content["pairs"] if "r_cut" in pair):
         pair["r_cut"] = min(pair["r_cut"], half)
     content["time_step"] = safe_time_step(field)
+    content["pressure"], content["baths"] = field.conditions.pressure, list(field.conditions.baths.items())
+    content["masses"] = dict(zip(field.types, field.configuration.masses.tolist(), strict=True))
     script = SCRIPT.format(forces=textwrap.indent(lines, "    ").rstrip())
     advice = "from model import make_simulation  # in that folder\n\nmake_simulation().run(1000)\n"
     return {folder / "model.py": script, folder / "model.json": json.dumps(content)}, advice

@@ -15,6 +15,9 @@ from .lammps_many_body import many_body_styles
 from .time_step import safe_time_step
 
 SETUP, RUN, TABLES, DATA = "setup.lammps", "run.lammps", "potential.table", "system.data"
+TITLE = "Written by hoomd-maxent"  # of the data file
+PRESSURE_UNITS = {"real": "atm", "metal": "bar"}
+STRETCHES_PER_LINE = 100
 MANY_BODY = "many_body"  # the stem of those terms' files
 TIME_UNITS = {"lj": 1.0, "real": 48.88821, "metal": 0.01018051}  # length × √(mass / energy), in the style's own unit
 SKIN = 0.13  # of the cutoff
@@ -75,7 +78,7 @@ def _atoms(field: ForceField, configuration: Configuration, molecular: bool) -> 
 
 def _data(field: ForceField, configuration: Configuration, terms: _Terms, style: str) -> str:
     box, _, positions = configuration
-    head = f"Written by hoomd-maxent\n\n{len(positions)} atoms\n{len(field.types)} atom types\n"
+    head = f"{TITLE}\n\n{len(positions)} atoms\n{len(field.types)} atom types\n"
     named = zip(configuration.masses.tolist(), safe_names(field.types), strict=True)
     body = "\nMasses\n\n" + "".join(f"{n} {mass:.8g} # {name}\n" for n, (mass, name) in enumerate(named, 1))
     body += f"\nAtoms # {style}\n\n{_atoms(field, configuration, molecular=bool(terms.types))}"
@@ -102,6 +105,28 @@ def _ghost_range(field: ForceField, configuration: Configuration, terms: _Terms)
     spans = [group[:, [1, place]] for group in terms.listed.values() for place in range(2, group.shape[1])]
     lengths = BOND.measure(box, positions, np.concatenate([NO_PAIRS, *spans]))
     return max(reach, 1.2 * lengths.max(initial=0.0))
+
+
+def _integration(field: ForceField, units: str) -> str:
+    """Return the fixes that move the particles, with the thermostat and any barostat."""
+    conditions, heat = field.conditions, "${temperature} ${temperature}"
+    lines, barostat = [], ""
+    if conditions.pressure is not None:
+        lines.append(
+            f"variable pressure equal {conditions.pressure / field.units.pressure(PRESSURE_UNITS.get(units)):.6g}"
+        )
+        barostat = " iso ${pressure} ${pressure} $(1000*dt)"
+    if not conditions.baths:
+        lines.append(f"fix move all {'npt' if barostat else 'nvt'} temp {heat} $(100*dt){barostat}")
+    else:
+        lines.append(f"fix move all nph{barostat}" if barostat else "fix move all nve")
+    for number, (friction, stretches) in enumerate(conditions.baths.items(), 1):
+        if friction:
+            ids = [f"{start + 1}:{stop}" for start, stop in stretches]
+            parts = (ids[first : first + STRETCHES_PER_LINE] for first in range(0, len(ids), STRETCHES_PER_LINE))
+            lines += [f"group bath{number} id {' '.join(part)}" for part in parts]
+            lines.append(f"fix bath{number} bath{number} langevin {heat} {TIME_UNITS[units] / friction:.6g} {number}")
+    return "".join(line + "\n" for line in lines)
 
 
 def write_input(field: ForceField, folder: Path) -> tuple[Files, str]:
@@ -132,9 +157,9 @@ def write_input(field: ForceField, folder: Path) -> tuple[Files, str]:
     if (reach := _ghost_range(field, configuration, terms)) > field.pair_range()[0]:
         script += f"comm_modify cutoff {reach + skin:.4g}\n"
     script += f"variable temperature equal {temperature:.10g}\nvelocity all create {temperature:.10g} 1 dist gaussian\n"
-    script += f"timestep {TIME_UNITS[units] * safe_time_step(field):.2g}\n"
+    script += f"timestep {TIME_UNITS[units] * safe_time_step(field):.3g}\n"
 
-    run = f"include {SETUP}\nfix move all nvt temp ${{temperature}} ${{temperature}} $(100*dt)\n"
+    run = f"include {SETUP}\n{_integration(field, units)}"
     if configuration.box.dimensions == 2:
         run += "fix flat all enforce2d\n"
     run += "thermo 100\nrun 1000\n"

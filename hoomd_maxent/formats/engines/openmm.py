@@ -5,7 +5,7 @@ from xml.etree import ElementTree
 
 import numpy as np
 
-from .force_field import Configuration, Files, ForceField, safe_names
+from .force_field import MOLAR, Configuration, Files, ForceField, safe_names
 from .openmm_system import add_box, listing, node, system_element
 from .time_step import safe_time_step
 
@@ -22,8 +22,7 @@ TIME_STEP = {time_step!r}  # ps
 
 here = Path(__file__).parent
 system = openmm.XmlSerializer.deserialize((here / "system.xml").read_text())
-integrator = openmm.LangevinMiddleIntegrator(TEMPERATURE, 1 / (500 * TIME_STEP), TIME_STEP)
-simulation = app.Simulation(app.PDBFile(str(here / "system.pdb")).topology, system, integrator)
+{integration}simulation = app.Simulation(app.PDBFile(str(here / "system.pdb")).topology, system, integrator)
 simulation.loadState(str(here / "state.xml"))
 simulation.context.setVelocitiesToTemperature(TEMPERATURE, 1)
 
@@ -31,6 +30,38 @@ if __name__ == "__main__":
     simulation.step(1000)
     print("Potential energy:", simulation.context.getState(getEnergy=True).getPotentialEnergy())
 '''
+BAROSTAT = "system.addForce(openmm.MonteCarloBarostat({bar:.6g}, TEMPERATURE))  # bar\n"
+LANGEVIN = "integrator = openmm.LangevinMiddleIntegrator(TEMPERATURE, {friction}, TIME_STEP)\n"
+WITHOUT_FRICTION = "integrator = openmm.NoseHooverIntegrator(TEMPERATURE, 1 / (100 * TIME_STEP), TIME_STEP)\n"
+BATHS = """
+# The steps of LangevinMiddleIntegrator, with a friction for each particle.
+BATHS = {baths!r}  # 1/ps, and the particles from start to stop
+frictions = [None] * system.getNumParticles()
+for friction, stretches in BATHS.items():
+    for start, stop in stretches:
+        frictions[start:stop] = [openmm.Vec3(friction, friction, friction)] * (stop - start)
+integrator = openmm.CustomIntegrator(TIME_STEP)
+integrator.addGlobalVariable("kT", {kT!r})
+integrator.addPerDofVariable("friction", 0)
+integrator.setPerDofVariableByName("friction", frictions)
+integrator.addUpdateContextState()
+integrator.addComputePerDof("v", "v + dt*f/m")
+integrator.addComputePerDof("x", "x + dt*v/2")
+integrator.addComputePerDof("v", "kept*v + sqrt((1 - kept^2)*kT/m)*gaussian; kept = exp(-friction*dt)")
+integrator.addComputePerDof("x", "x + dt*v/2")
+
+"""
+
+
+def _integration(field: ForceField) -> str:
+    """Return the lines that make the ``integrator``, and add any barostat."""
+    conditions = field.conditions
+    lines = "" if conditions.pressure is None else BAROSTAT.format(bar=conditions.pressure / MOLAR.pressure("bar"))
+    if conditions.frictions is None:
+        return lines + LANGEVIN.format(friction="1 / (500 * TIME_STEP)")
+    if len(baths := conditions.baths) > 1:
+        return lines + BATHS.format(baths=baths, kT=float(field.kT))
+    return lines + (LANGEVIN.format(friction=f"{next(iter(baths)):.6g}") if baths else WITHOUT_FRICTION)
 
 
 def _text(element: ElementTree.Element) -> str:
@@ -72,7 +103,9 @@ def write_input(field: ForceField, folder: Path) -> tuple[Files, str]:
         "system.xml": _text(system_element(field, configuration)),
         "state.xml": _text(_state(configuration)),
         "system.pdb": _pdb(field, configuration),
-        "run.py": SCRIPT.format(kelvin=float(field.kelvin), time_step=safe_time_step(field)),
+        "run.py": SCRIPT.format(
+            kelvin=float(field.kelvin), time_step=safe_time_step(field), integration=_integration(field)
+        ),
     }
     advice = "from run import simulation  # in that folder\n\nsimulation.step(1000)\n"
     return {folder / name: text for name, text in files.items()}, advice

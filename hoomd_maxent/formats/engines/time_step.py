@@ -1,5 +1,7 @@
 """A time step at which an engine's molecular dynamics of an exported model is safe."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from ...arrays import Array
@@ -59,8 +61,15 @@ def _swing_of_torsion(field: ForceField, curve: BondedCurve) -> float:
     return float(np.sqrt(HEATING / (COOLING_STEPS * straightness * barrier**2 + 1e-300)))
 
 
-def safe_time_step(field: ForceField) -> float:
-    """Return it in ``length × √(mass / energy)`` of the field's own units."""
+class Limits(NamedTuple):
+    """Cautious time steps, in ``length × √(mass / energy)`` of the field's own units: one for each cause."""
+
+    vibration: float
+    travel: float
+    torsion: float
+
+
+def time_step_limits(field: ForceField) -> Limits:
     lightest = field.configuration.masses.min() if field.configuration else 1.0
     r = np.linspace(0, field.r_cut, 400)[1:-1]
     pair_energies = [field.energies(pair, r) + _coulomb(field, pair, r) for pair in range(len(field.pairs))]
@@ -75,6 +84,12 @@ def safe_time_step(field: ForceField) -> float:
         x = np.linspace(*term.span, 200)
         stiffness = _stiffness(x, term.weight * term.energies(x), field.kT)
         squared_frequencies.append(stiffness * term.variable.inverse_mass(sum(term.span) / 2) / lightest)
-    travels = [TRAVEL * field.r_cut, *(arm * _swing_of_torsion(field, curve) for curve in field.of_kind("dihedral"))]
-    by_travel = min(travels) * np.sqrt(lightest / field.kT)
-    return float(f"{min(PHASE / np.sqrt(max(squared_frequencies) + 1e-300), by_travel):.2g}")
+    swing = min((_swing_of_torsion(field, curve) for curve in field.of_kind("dihedral")), default=np.inf)
+    per_length = np.sqrt(lightest / field.kT)
+    by_vibration = PHASE / np.sqrt(max(squared_frequencies) + 1e-300)
+    return Limits(float(by_vibration), float(TRAVEL * field.r_cut * per_length), float(arm * swing * per_length))
+
+
+def safe_time_step(field: ForceField) -> float:
+    """Return the one that a run has found, or else the least of the limits."""
+    return float(f"{field.conditions.time_step or min(time_step_limits(field)):.3g}")
