@@ -1,6 +1,5 @@
 """The forward problem: plain Metropolis sampling under a known potential."""
 
-from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -12,15 +11,13 @@ from ..arrays import Array
 from ..cores import usable_cores
 from ..errors import InputError, require_choice, require_positive, require_whole
 from ..formats.gsd_writer import TrajectoryWriter
-from ..geometry.bins import Bins
-from ..geometry.box import Box
 from ..geometry.shells import Shells
-from ..geometry.system import System, cube_for, single_particles, system_of
+from ..geometry.system import cube_for, single_particles
 from ..geometry.topology import Topology
-from ..geometry.variables import variable_of
-from ..model.table import Table, TermTable, bonded_grid
+from ..model.table import Table
 from ..potentials.potential import Potential
 from ..sampling.sampler import SINGLE_STRIDE, EmbeddedSampler
+from ..systems.tables import system_under, table_for
 from ..targets.composition import Density, read_charges, read_densities
 from ..targets.distribution import Distribution
 from ..targets.from_trajectory import normalised
@@ -28,8 +25,6 @@ from ..targets.target import Target
 
 BLOCKS = 10
 EQUILIBRATION, MOLECULAR_EQUILIBRATION = 2000, 4000  # sweeps a walker
-STEPS = 2000  # of the table, at least
-BONDED_BINS = 360
 CHUNK = 200  # frames held at once
 
 
@@ -51,24 +46,8 @@ def _particles(
     return single_particles(potential.types, densities, particles), densities.sum()
 
 
-def _system(potential: Potential, topology: Topology, box: Box) -> System:
-    system = system_of(topology, box, potential.exclusions, charges=None)
-    system = replace(system, many_body=potential.types if potential.many_body else ())
-    if potential.charges is None:
-        return system
-    read_charges(_valences(potential) or {}, potential.types, system.numbers, box.dimensions)
-    return replace(system, charges=potential.charges * np.sqrt(potential.bjerrum_length or 0))
-
-
 def _valences(potential: Potential) -> dict[str, float] | None:
     return None if potential.charges is None else dict(zip(potential.types, potential.charges.tolist(), strict=True))
-
-
-def _bonded_table(potential: Potential, name: str, dimensions: int) -> TermTable:
-    term = potential.bonded[name]
-    bins = Bins(variable_of(name), term.x[0], np.ptp(term.x) / BONDED_BINS, BONDED_BINS, dimensions)
-    x = bonded_grid(bins)
-    return TermTable(bins.variable, bins, x, term(x) / potential.kT)
 
 
 def _block_means(
@@ -132,23 +111,21 @@ def simulate(
     box = cube_for(topology, whole_density, dimensions)
     unit = Shells(require_positive("The shell width", shell_width or potential.r_cut / 250), 0, 0.0, dimensions)
     near, shells = unit.covering(potential.r_cut), unit.within(r_max or box.half)
-    reaches = [near.reach, shells.reach, *(term.variable.reach for term in potential.many_body.values())]
-    if max(reaches) > box.half + unit.width / 1000:
+    if max(near.reach, shells.reach, potential.reach) > box.half + unit.width / 1000:
         raise InputError(f"The range is beyond half the box, {box.half:.5g}. Use more particles.")
 
-    system = _system(potential, topology, box)
-    bonded = [_bonded_table(potential, name, dimensions) for name in topology.groups]
-    table = Table.of(potential.table(near, -(-STEPS // near.count)).pairs, bonded)
-    table = replace(table, many_body=potential.many_body_tables())
+    system = system_under(potential, topology, box)
+    read_charges(_valences(potential) or {}, potential.types, system.numbers, dimensions)
+    table = table_for(potential, system, near)
     sampler = EmbeddedSampler(system, np.random.SeedSequence(seed).spawn(threads), "auto", SINGLE_STRIDE)
-    sampler.prepare(table, MOLECULAR_EQUILIBRATION if bonded else EQUILIBRATION)
+    sampler.prepare(table, MOLECULAR_EQUILIBRATION if topology.groups else EQUILIBRATION)
     writer = TrajectoryWriter(Path(trajectory), system, potential.types, False, topology.masses) if trajectory else None
     blocks = _block_means(sampler, table, shells, frames, writer, saved)
 
     layout, numbers = table.layout(system), system.numbers
     g = normalised(layout.pairs(blocks), numbers, box.volume, shells)
     molecules: dict[str, Any] = {}
-    if bonded:
+    if topology.groups:
         molecules = {"topology": topology, "exclusions": potential.exclusions, "distributions": {}}
     for index, name in enumerate(topology.groups, layout.n_pairs):
         counts = layout.counts(blocks, index)
