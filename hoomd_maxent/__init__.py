@@ -33,16 +33,17 @@ if TYPE_CHECKING:
     from .results.history import History, read_history
     from .results.partials import Partials
     from .results.result import Result
+    from .results.run_comparison import RunComparison
     from .results.state_result import StateResult
-    from .results.thermodynamics import Measurement
     from .results.verdict import Verdict
+    from .systems.friction import Dynamics
     from .targets.distribution import Distribution
     from .targets.intensity import Intensity
     from .targets.target import Target
     from .targets.totals import Total
     from .tutorials import write_example
     from .unfitted.statistic import Outcome
-    from .units import Units
+    from .units import Measurement, Units
 
 # MaxEnt and ChiSquare are public too, but `import *` must work without HOOMD.
 __all__ = [
@@ -52,6 +53,7 @@ __all__ = [
     "Comparison",
     "Configuration",
     "Distribution",
+    "Dynamics",
     "Formula",
     "History",
     "InputError",
@@ -64,6 +66,7 @@ __all__ = [
     "Potential",
     "Progress",
     "Result",
+    "RunComparison",
     "StateResult",
     "Target",
     "Topology",
@@ -88,6 +91,7 @@ _HOMES = {
     "Comparison": "constraints.constraint",
     "Configuration": "formats.engines.force_field",
     "Distribution": "targets.distribution",
+    "Dynamics": "systems.friction",
     "Formula": "model.formula",
     "History": "results.history",
     "InputError": "errors",
@@ -95,13 +99,14 @@ _HOMES = {
     "Partials": "results.partials",
     "ManyBodyPotential": "potentials.many_body_potential",
     "MaxEnt": "plugin.actions",
-    "Measurement": "results.thermodynamics",
+    "Measurement": "units",
     "Outcome": "unfitted.statistic",
     "PI": "control.pi",
     "PairPotential": "potentials.pair_potential",
     "Potential": "potentials.potential",
     "Progress": "driver.progress",
     "Result": "results.result",
+    "RunComparison": "results.run_comparison",
     "StateResult": "results.state_result",
     "Target": "targets.target",
     "Topology": "geometry.topology",

@@ -52,7 +52,7 @@ def kernel_for(potential, topology, box, seed=0, parts=10, **options):
     """Return a walker and its table."""
     charges = None if potential.charges is None else potential.charges * np.sqrt(potential.bjerrum_length)
     system = System(box, topology.kinds, topology.groups, topology.excluded(potential.exclusions), charges)
-    system = replace(system, many_body=potential.types if potential.many_body else ())
+    system = replace(system, many_body=potential.types if potential.many_body else (), types=len(potential.types))
     table = potential.table(Shells(potential.r_cut / 100, 100, 0.0, box.dimensions), parts)
     bonded = tuple(
         TermTable(term.variable, BINS[term.kind], term.x, term.u / potential.kT) for term in potential.bonded.values()

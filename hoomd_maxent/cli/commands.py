@@ -142,13 +142,20 @@ def map_(trajectory: Path, out: Path, **options: Any) -> None:
     "--out", type=Path, required=True, metavar="PATH", help="The table to write; for a whole input, a folder."
 )
 @click.option("--state", type=int, default=1, help="Whose configuration and kT to use, from 1.")
-@flags(*UNITS, OPTIONS["overwrite"])
+@click.option("--molecules", multiple=True, metavar="[NAME=]COUNT", help="Build a new system of so many.")
+@click.option("--chain-length", multiple=True, metavar="[NAME=]BEADS", help="Build one with chains of this length.")
+@click.option("--topology", type=Path, metavar="FILE", help="Build one of this file's molecules.")
+@click.option("--density", type=float, metavar="RHO", help="Its beads in a unit of volume. Default: as fitted.")
+@click.option(
+    "--ensemble", type=click.Choice(["nvt", "npt"]), help="npt adds a barostat that holds the fitted density."
+)
+@flags(OPTIONS["seed"], *UNITS, OPTIONS["overwrite"])
 def export(folder: Path, format_: str, out: Path, **options: Any) -> None:
     """Write the potential in DIR as tables or as a folder that runs, and print the lines that load it."""
     from ..results.result import Result
 
     result = Result.load(folder)
-    click.echo(result.write(out, format_, **options), nl=False)
+    click.echo(result.write(out, format_, **given(options)), nl=False)
     if not result.converged:
         click.echo(f"Warning: {result.verdict}", err=True)
     if result.potential.hard_core.any():
@@ -160,14 +167,52 @@ def export(folder: Path, format_: str, out: Path, **options: Any) -> None:
 @click.argument("target", nargs=-1, required=True)
 @flags(*STATE, OPTIONS["exclude"])
 @flag(OPTIONS["frames"], "selection")
-def compare(trajectory: Path, selection: str | None, **options: Any) -> None:
-    """Compare TRAJECTORY with TARGET: chi-square, relative entropies and two-body entropy, as JSON."""
+@click.option("--topology", type=Path, metavar="FILE", help="The run's particles, if it is not in its exported folder.")
+@click.option("--state", type=int, default=1, help="Which of a result's, from 1.")
+@click.option("--out", type=Path, metavar="PNG", help="The picture, for a result. Default: compare.png.")
+@flag(OPTIONS["overwrite"])
+def compare(
+    trajectory: Path,
+    selection: str | None,
+    topology: Path | None,
+    state: int,
+    out: Path | None,
+    overwrite: bool,
+    **options: Any,
+) -> int:
+    """Compare TRAJECTORY with TARGET.
+
+    If that is the folder of a result, the trajectory is a run of its export, and gets a picture and a verdict. Exit
+    status 3 says that they differ. Any other target gives chi-square and relative entropies, as JSON.
+    """
+    from matplotlib.figure import Figure
+
+    from ..formats.outputs import require_free, writing
     from ..jobs.sources import read_target
     from ..results import comparison
+    from ..results.folder import RESULT_FILE
 
-    target = read_target(values_of(given(options) | {"kT": 1.0}))
-    frames = OPTIONS["frames"].read(selection)
-    click.echo(json.dumps(comparison.compare(trajectory, target, frames=frames), indent=2))
+    frames, first = OPTIONS["frames"].read(selection), Path(options["target"][0])
+    target: Any = first
+    if not (first.name == RESULT_FILE or (first / RESULT_FILE).exists()):
+        if out:
+            raise InputError("--out is for a comparison with the folder of a result. Name one, or leave it out.")
+        target = read_target(values_of(given(options) | {"kT": 1.0}))
+    elif unused := given(options).keys() - {"target"}:
+        raise InputError(f"A result knows its own target. Leave out {OPTIONS[unused.pop()].flag}.")
+    else:
+        # The usual picture is there to be looked at and made again. One that was edited is still refused.
+        out, overwrite = out or Path("compare.png"), overwrite or not out
+        require_free([out], overwrite)
+    found = comparison.compare(trajectory, target, frames=frames, topology=topology, state=state)
+    if isinstance(found, dict):
+        click.echo(json.dumps(found, indent=2))
+        return 0
+    assert out is not None
+    with writing([out], overwrite) as (temporary,):
+        found.plot(Figure()).savefig(temporary, format="png", dpi=120)
+    click.echo(f"{found}\nThe picture is {out}.")
+    return 0 if found.agrees else NOT_CONVERGED
 
 
 @commands.command()

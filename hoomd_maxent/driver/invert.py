@@ -30,6 +30,8 @@ def invert(
     moves: str = "auto",
     seed: int = 0,
     threads: int | None = None,
+    dynamics: bool = False,
+    time_step: float | str | None = None,
     out: str | PathLike[str] | None = None,
     resume: bool = False,
     overwrite: bool = False,
@@ -58,6 +60,8 @@ def invert(
         moves: ``"single"``, ``"hybrid"`` or ``"auto"``, for the embedded engine.
         seed, threads: The same seed and number of threads give the same result. Each thread is a walker;
             None uses the cores that the process may use.
+        dynamics: Also fit a friction for each kind of molecule to a trajectory's diffusion. Exports then have it.
+        time_step: The time of one step of a trajectory that counts steps, such as 0.005 or ``"2fs"``.
         out: A folder for checkpoints and the result's files.
         resume: Carry on from the checkpoint in ``out``, if there is one.
         overwrite: Replace what ``out`` and ``trajectory`` hold.
@@ -94,6 +98,8 @@ def invert(
         moves=moves,
         seed=seed,
         threads=threads,
+        dynamics=dynamics,
+        time_step=time_step,
         out=out,
         resume=resume,
         overwrite=overwrite,

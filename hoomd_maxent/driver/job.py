@@ -7,7 +7,7 @@ from typing import Any
 
 from .. import limits
 from ..control.pi import PI
-from ..errors import require_whole
+from ..errors import InputError, require_whole
 from ..geometry.pairs import Pair
 from ..targets.target import Target
 from .progress import Callback
@@ -30,6 +30,8 @@ class Job:
     moves: str = "auto"
     seed: int = 0
     threads: int | None = None
+    dynamics: bool = False
+    time_step: float | str | None = None
     out: str | PathLike[str] | None = None
     resume: bool = False
     overwrite: bool = False
@@ -69,6 +71,10 @@ class Job:
             "moves": self.moves,
             "seed": require_whole("The seed", self.seed, 0, 2**63),
         }
+        if self.time_step is not None and not self.dynamics:
+            raise InputError("--time-step serves only --dynamics. Add that, or leave it out.")
+        if self.dynamics:
+            settings["dynamics"] = {"time_step": self.time_step and str(self.time_step)}
         if self.threads is not None:
             settings["threads"] = require_whole("The number of threads", self.threads, 1, limits.THREADS)
         return settings

@@ -26,12 +26,14 @@ from ..results.checkpoint import (
     targets_to_resume,
 )
 from ..results.conclusion import conclude, unfitted_statistics
+from ..results.dynamics import with_dynamics
 from ..results.result import Result
 from ..sampling.mpi import MPIGroup
 from ..sampling.sampler import Sampler
 from ..start.building import Design, build_states
 from ..start.given import fixed_curves, reference_curves
 from ..start.pilot import pilot_from, pilot_record, run_pilots, with_pilots
+from ..systems.friction import clocked
 from ..targets.target import Target
 from . import engines
 from .job import Job
@@ -83,6 +85,7 @@ def _fit_and_mend(job: Job, files: RunFiles, group: MPIGroup | None, ranks: int)
         saved = files.saved_checkpoint()
         if saved and files.checkpoint:
             job = replace(job, target=targets_to_resume(files.checkpoint, saved, job.targets))
+        timed = [clocked(target, job.time_step) for target in job.targets if job.dynamics]
         rounds = files.terms_added(saved)
         if rounds is None:
             rounds = [needed_terms(job.targets)]
@@ -115,6 +118,9 @@ def _fit_and_mend(job: Job, files: RunFiles, group: MPIGroup | None, ranks: int)
         reporter.close(inversion)
         with _threads_for(inversion, settings):
             result = conclude(inversion, settings, unfitted, [each.sampler.positions()[0] for each in run.walkers])
+        if timed:
+            _tell(["The potential is found. Short runs of it now fit the frictions."], job.progress)
+            result = with_dynamics(result, timed, settings["seed"])
     _tell([note for note in result.notes if note not in inversion.fit.notes], job.progress)
     result.notes.extend(notes_on_added(rounds))
     LOG.info(with_keywords(str(result.verdict)))
@@ -142,6 +148,8 @@ def _prepare(
     pilots = list(map(pilot_from, start.pilots)) if start else run_pilots(targets, design, sizes, settings["seed"])
     states = build_states(targets, with_pilots(design, targets, pilots), sizes)
     engines.check_engine(states, job.engine, job.moves, ranks)
+    if job.dynamics and any(term.hard_core for term in states[0].model.pairs):
+        raise InputError("The target has a hard core, which has no forces to run dynamics with. Leave out --dynamics.")
     inversion = Inversion(Fit(states), job.controller, job.sweeps, job.tolerance, speed)
     settings |= _model_settings(job, inversion.fit)
     return inversion, settings, start or Start(from_frames=True, sizes=[], pilots=list(map(pilot_record, pilots)))

@@ -168,6 +168,8 @@ RUNNING = (
     Option("no_safeguards", SWITCH, "Run the pi controller as the paper has it."),
     Option("sweeps", WHOLE, "A bound on the inversion's sweeps, over all walkers. Default: stop by itself."),
     Option("tolerance", NUMBER, "Stop at this mean error of u, in the unit of kT's value."),
+    Option("dynamics", SWITCH, "Also fit a friction to the diffusion of each kind of molecule."),
+    Option("time_step", replace(TEXT, toml=(int, float, str)), "If the frames count steps: 0.005, or 2fs.", "DT"),
     Option("seed", WHOLE, "Default: 0."),
     Option("threads", WHOLE, "Walkers. Default: the cores that the process may use."),
     Option("trajectory", PATH, "Write the check's configurations as GSD.", "FILE"),
@@ -194,7 +196,7 @@ OF_A_TOTAL = (
 TOPICS = {
     "Every job": "out kT temperature length_unit energy_unit r_cut",
     "A table of g(r)": "density particles dimensions normalization pair columns r_marks shell_width no_check",
-    "A trajectory": "topology frames types r_max local_density three_body",
+    "A trajectory": "topology frames types r_max local_density three_body dynamics time_step",
     "Molecules and beads": "map map_ignore map_centre bonds exclude distribution",
     "Scattering": "structure_factor minus_one compressibility",
     "A microscope's tracks": "pixel_size position_error window min_separation",

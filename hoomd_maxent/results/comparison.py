@@ -5,35 +5,44 @@ from os import PathLike
 import numpy as np
 
 from .. import theory
-from ..errors import InputError
+from ..errors import InputError, require_whole
 from ..frames.trajectory import Trajectory
 from ..geometry.pairs import like_pair_share, pair_products
 from ..setting.choice import setting_of
 from ..targets.from_trajectory import count_on, require_fittable
 from ..targets.target import Target
+from .result import Result
+from .run_comparison import RunComparison, compare_run
 
 
 def compare(
     path: str | PathLike[str],
-    target: Target,
+    target: Target | Result | str | PathLike[str],
     *,
     frames: slice = slice(None),
     topology: str | PathLike[str] | None = None,
-) -> dict[str, float]:
+    state: int = 1,
+) -> dict[str, float] | RunComparison:
     """Count a trajectory on a target's shells, with its exclusions, and measure the difference.
 
     Args:
         path, frames, topology: As for `Target.from_trajectory`.
-        target: Shells that it leaves empty are not compared.
+        target: A `Result` or its folder, if the trajectory is a run of its export. Or a `Target`, whose empty shells
+            are not compared.
+        state: Which of a result's, from 1.
 
     Returns:
-        The number of "frames"; the paper's "chi_square", which is near one for independent frames of the target's
-        own fluid; the "rms" difference of g; and per particle, in k_B, "poisson_relative_entropy",
-        "multinomial_relative_entropy", "two_body_entropy" and "target_two_body_entropy".
+        For a result, a `RunComparison`. For a target, the number of "frames"; the paper's "chi_square", which is near
+        one for independent frames of the target's own fluid; the "rms" difference of g; and per particle, in k_B,
+        "poisson_relative_entropy", "multinomial_relative_entropy", "two_body_entropy" and "target_two_body_entropy".
 
     Raises:
         InputError: The file cannot be read, or has other types or dimensions.
     """
+    if not isinstance(target, Target):
+        result = target if isinstance(target, Result) else Result.load(target)
+        chosen = result.states[require_whole("The state", state, 1, len(result.states)) - 1]
+        return compare_run(path, result, frames, topology, chosen)
     trajectory = Trajectory(path, topology, frames)
     if set(target.types) <= set(trajectory.types):
         trajectory = Trajectory(path, topology, frames, target.types)

@@ -3,9 +3,10 @@
 from ..constraints import choice
 from ..constraints.constraint import Comparison
 from ..constraints.quantity import Quantity
+from ..systems.friction import DISPLACEMENT
 from ..unfitted import judging
 
-QUANTITIES = {quantity.kind: quantity for quantity in (*choice.QUANTITIES, *judging.QUANTITIES)}
+QUANTITIES = {quantity.kind: quantity for quantity in (*choice.QUANTITIES, *judging.QUANTITIES, DISPLACEMENT)}
 
 
 def quantity_of(comparison: Comparison) -> Quantity:

@@ -11,13 +11,13 @@ from ..geometry.topology import Topology
 from ..potentials.bonded_potential import BondedPotential
 from ..potentials.many_body_potential import ManyBodyPotential
 from ..potentials.potential import Potential
+from ..systems.friction import Dynamics
 from ..targets.records import TOPOLOGY
 from ..targets.target import Target
 from ..unfitted.statistic import Outcome
-from ..units import Units
+from ..units import Measurement, Units
 from .partials import PARTIALS, Partials
 from .state_result import FIGURES, StateResult
-from .thermodynamics import Measurement
 
 VERDICT = Schema("findings", "summary", "compromise")
 UNITS = Schema("length", "energy")
@@ -46,6 +46,7 @@ COMPARISON = Schema(
     "scale",
 )
 OUTCOME = Schema("statistic", "subject", "gap", "noise", "bound")
+DYNAMICS = Schema("frictions", "beads", "time_scale")
 STATE_FIGURES = Schema("energy", "pressure", "two_body_entropy", "compressibility", "kirkwood_buff")
 
 
@@ -82,6 +83,7 @@ def state_record(state: StateResult) -> Record:
     record["comparisons"] = [COMPARISON.record(comparison) for comparison in state.comparisons]
     record["partials"] = state.partials and PARTIALS.record(state.partials)
     record["unfitted"] = [OUTCOME.record(outcome) for outcome in state.unfitted]
+    record["dynamics"] = state.dynamics and DYNAMICS.record(state.dynamics)
     record["configuration"] = None
     if state.configuration is not None:
         box, topology, positions = state.configuration
@@ -94,6 +96,9 @@ def state_from(record: Record) -> StateResult:
     if record.get("configuration"):
         box, topology, positions = record["configuration"]
         configuration = Configuration(Box(*box), Topology(**TOPOLOGY.attributes(topology)), positions)
+    dynamics = None
+    if fitted := record.get("dynamics"):
+        dynamics = Dynamics(measurements_from(fitted["frictions"]), fitted["beads"], Measurement(*fitted["time_scale"]))
     stored = STATE_FIGURES.attributes(record)
     figures: Record = measurements_from({name: stored[name] for name in FIGURES if stored.get(name)})
     figures.setdefault("two_body_entropy", None)
@@ -104,5 +109,6 @@ def state_from(record: Record) -> StateResult:
         configuration=configuration,
         partials=Partials(**PARTIALS.attributes(record["partials"])) if record.get("partials") else None,
         unfitted=[Outcome(**OUTCOME.attributes(outcome)) for outcome in record.get("unfitted", ())],
+        dynamics=dynamics,
         **figures,
     )

@@ -143,13 +143,21 @@ class Report:
     """One page shows everything if it can. Otherwise it has the worst, and further pages have every panel."""
 
     def __init__(
-        self, states: Sequence[StateResult], potential: Potential | None, verdict: Verdict, history: dict[str, Any]
+        self,
+        states: Sequence[StateResult],
+        potential: Potential | None,
+        verdict: Verdict,
+        history: dict[str, Any] | None,
+        heading: str = "",
     ) -> None:
-        self._verdict = verdict
+        """Without a ``history`` there is only the first page. A ``heading`` takes the place of the verdict's words."""
+        self._verdict, self._title = verdict, heading or str(verdict)
         terms, data = list(_term_panels(potential) if potential else ()), list(_data_panels(states))
-        every, convergence = terms + data, Panel(partial(_history, history))
+        every, convergence = terms + data, Panel(partial(_history, history or {}))
         self._pages, self._behind = [[*every, convergence]], ""
-        if len(every) > PAGE:
+        if history is None:
+            self._pages = [_worst(every, PAGE)]
+        elif len(every) > PAGE:
             shown = _worst(terms, max(PAGE // 2, PAGE - 1 - len(data)))
             self._pages = [[*shown, *_worst(data, PAGE - 1 - len(shown)), convergence]]
             room = (MOST_PAGES - 1) * PAGE
@@ -165,7 +173,7 @@ class Report:
         if page > 1:
             return f"Page {page} of {len(self)}. Every curve is in the CSV files too."
         others = f" These are the least certain terms and the worst fits. From report-2.png on come {self._behind}."
-        return str(self._verdict) + others * (len(self) > 1)
+        return self._title + others * (len(self) > 1)
 
     def draw(self, figure: Any, page: int = 1) -> Any:
         """Lay the panels out by hand: matplotlib's own layout would take longer than a short inversion."""

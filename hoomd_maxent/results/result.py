@@ -2,7 +2,7 @@
 
 import json
 import logging
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from os import PathLike
@@ -23,10 +23,13 @@ from ..formats.schema import Record, Schema
 from ..formats.spreadsheet import write_csv
 from ..model.pair_basis import PairBasis
 from ..potentials.potential import Potential
+from ..systems.friction import Dynamics
 from ..targets.target import Target
 from ..unfitted.statistic import Outcome
+from ..units import Measurement
 from ..version import __version__
 from . import records, sheets
+from .exporting import Request, prepared
 from .folder import (
     RESULT_FILE,
     begin_replacing,
@@ -39,7 +42,6 @@ from .folder import (
 from .partials import Partials
 from .report import MOST_PAGES, Report
 from .state_result import StateResult
-from .thermodynamics import Measurement
 from .verdict import Verdict
 
 PAGES = ("report.png", *(f"report-{page}.png" for page in range(2, MOST_PAGES + 1)))
@@ -182,6 +184,16 @@ class Result:
         """The first state's `StateResult.kirkwood_buff`."""
         return self.states[0].kirkwood_buff
 
+    @property
+    def dynamics(self) -> Dynamics | None:
+        """The first state's `StateResult.dynamics`."""
+        return self.states[0].dynamics
+
+    @property
+    def displacements(self) -> dict[str, Comparison]:
+        """The first state's `StateResult.displacements`."""
+        return self.states[0].displacements
+
     def _matrix(self, r: Array) -> Any:
         blocks = [np.zeros((len(r), 0)) if knots is None else PairBasis(knots, 1.0).matrix(r) for knots in self._knots]
         return sparse.block_diag(list(map(sparse.coo_array, blocks)), format="csr")
@@ -219,8 +231,35 @@ class Result:
         """Draw a ``page`` of the report, from 1, on a matplotlib ``figure`` or a new one, and return that."""
         return self._report().draw(figure, page)
 
-    def write(self, path: str | PathLike[str], format: str = "lammps", *, state: int = 1, **options: Any) -> str:
-        """As `Potential.write`, with the configuration and kT of a ``state`` (from 1), which a whole input needs."""
+    def write(
+        self,
+        path: str | PathLike[str],
+        format: str = "lammps",
+        *,
+        state: int = 1,
+        molecules: int | Mapping[str, int] | Sequence[str] | None = None,
+        chain_length: int | Mapping[str, int] | Sequence[str] | None = None,
+        topology: str | PathLike[str] | None = None,
+        density: float | None = None,
+        ensemble: str = "nvt",
+        seed: int = 0,
+        **options: Any,
+    ) -> str:
+        """As `Potential.write`. A folder gets particles, a thermostat with any fitted frictions, and a time step.
+
+        Args:
+            path, format, options: As for `Potential.write`.
+            state: Whose kT, density and molecules to use, from 1.
+            molecules: Build a new system of so many, in all or by the name of their kind.
+            chain_length: Build one whose linear chains have so many beads.
+            topology: Build one of this file's molecules, which are made of the fitted types and terms.
+            density: The new system's beads in a unit of volume. None keeps the fitted density.
+            ensemble: ``"npt"`` adds a barostat, at the pressure at which the model has the fitted density.
+            seed: The same one gives the same system.
+
+        Raises:
+            InputError: A molecule needs a term that was not fitted, or the engine lacks one. Nothing is then written.
+        """
         if surroundings := self.settings.get("surroundings"):
             raise InputError(
                 f"This model was fitted together with {', '.join(surroundings)}, which no export holds. For the tables "
@@ -228,12 +267,17 @@ class Result:
             )
         own = self.states[require_whole("The state", state, 1, len(self.states)) - 1]
         potential = self.potential.at_kT(own.target.kT)
-        configuration = own.configuration
-        if configuration is None and writer_for(format).folder:
-            from .start import make_configuration
-
-            configuration = make_configuration(potential, own.target)
-        return potential.write(path, format, configuration=configuration, names=self.settings.get("names"), **options)
+        request = Request(molecules, chain_length, topology, density, ensemble, seed)
+        configuration, conditions = own.configuration, None
+        if writer_for(format).folder:
+            configuration, conditions = prepared(potential, self.states, own, request)
+        elif request.is_new or ensemble != "nvt":
+            raise InputError(
+                f"The format {format} is a table alone, with no particles to run. Choose one that is a folder, such "
+                "as lammps-input, hoomd-input or openmm."
+            )
+        names = self.settings.get("names")
+        return potential.write(path, format, configuration=configuration, names=names, conditions=conditions, **options)
 
     def summary(self) -> dict[str, Any]:
         """Return the content of ``summary.json``."""

@@ -7,12 +7,13 @@ import numpy as np
 
 from ..constraints.constraint import Comparison
 from ..formats.engines.force_field import Configuration
+from ..systems.friction import DISPLACEMENT, Dynamics
 from ..targets.target import Target
 from ..unfitted.density import PROFILE
 from ..unfitted.molecules import GYRATION
 from ..unfitted.statistic import Outcome
+from ..units import Measurement
 from .partials import Partials
-from .thermodynamics import Measurement
 
 FIGURES = ("energy", "pressure", "two_body_entropy", "compressibility")
 
@@ -31,6 +32,7 @@ class StateResult:
         configuration: The check's last `Configuration`.
         partials: The model's `Partials`, with bands and coordination numbers, if the data came from scattering.
         unfitted: An `Outcome` for each statistic that was not fitted, if the target is a trajectory.
+        dynamics: The frictions that were fitted, as `Dynamics`; or None.
     """
 
     target: Target
@@ -43,6 +45,7 @@ class StateResult:
     configuration: Configuration | None = None
     partials: Partials | None = None
     unfitted: list[Outcome] = field(default_factory=list)
+    dynamics: Dynamics | None = None
 
     def __repr__(self) -> str:
         return f"<StateResult at kT = {self.target.kT:.5g}>"
@@ -86,6 +89,11 @@ class StateResult:
         return {each.name: each for each in self._of_kind(PROFILE.kind)}
 
     @property
+    def displacements(self) -> dict[str, Comparison]:
+        """The mean squared displacement of each kind of molecule against time, if frictions were fitted."""
+        return {each.name: each for each in self._of_kind(DISPLACEMENT.kind)}
+
+    @property
     def fitted(self) -> list[Comparison]:
         """The comparisons with data that were fitted, as opposed to those that are only shown."""
         return [each for each in self.comparisons if each.fitted]
@@ -116,6 +124,11 @@ class StateResult:
                 for name, each in self.radii_of_gyration.items()
             },
             "unfitted": [asdict(outcome) | {"missed": outcome.missed} for outcome in self.unfitted],
+            "dynamics": self.dynamics
+            and {
+                "frictions": {name: value._asdict() for name, value in self.dynamics.frictions.items()},
+                "time_scale": self.dynamics.time_scale._asdict(),
+            },
             "kirkwood_buff": {pair: value._asdict() for pair, value in self.kirkwood_buff.items()},
             "coordination": self.partials.coordination if self.partials else {},
             "samples": {
