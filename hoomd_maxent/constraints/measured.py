@@ -97,10 +97,20 @@ class Measured:
         return comparisons
 
     def _sampling_noise(self, regression: Regression, check: CheckAverages) -> list[Array]:
-        """Return the check's own noise at the points of each series."""
+        """Return the check's own noise at the points of each series.
+
+        Long waves, above all of a mixture's composition, are far slower than the typical mode. The scatter of the
+        check's batches shows that.
+        """
         of_rows = np.sqrt(np.diag(regression.theory.one_frame) * check.averages.typical_time / check.frames)
         rows = zip(self._series, self._regressor.means, self._regressor.places, strict=True)
-        return [np.interp(one.x, means @ one.x, of_rows[place]) for one, means, place in rows]
+        typical = [np.interp(one.x, means @ one.x, of_rows[place]) for one, means, place in rows]
+        if len(check.batches) < 2:
+            return typical
+        batches = [(self._bulk.of(self._state.layout.pairs(frame))[0], frame) for frame in check.batches]
+        to_mean = np.sqrt(check.averages.frames / check.frames / len(batches))
+        scatters = [np.std([one.predict(*batch) for batch in batches], axis=0, ddof=1) for one in self._series]
+        return [np.maximum(least, to_mean * scatter) for least, scatter in zip(typical, scatters, strict=True)]
 
     def _compare_samples(
         self, regression: Regression, g: Array, frame: Array, sampling: Sequence[Array]
