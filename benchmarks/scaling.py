@@ -1,6 +1,6 @@
-"""How the work grows: with the number of types in a fit, and with the atoms and frames of a trajectory that is mapped.
+"""How the work grows: with the number of types in a fit, the size of a trajectory, and the beads of a new system.
 
-Usage: python benchmarks/scaling.py FOLDER types|mapping
+Usage: python benchmarks/scaling.py FOLDER types|mapping|checking|building
 
 Each size runs in a process of its own, so that its peak memory is its own.
 """
@@ -17,6 +17,7 @@ import gsd.hoomd
 import numpy as np
 
 import hoomd_maxent as maxent
+from hoomd_maxent.frames.trajectory import Trajectory
 
 TYPES = (4, 8, 16, 32)
 PARTICLES, STEPS = 1024, 2
@@ -85,15 +86,39 @@ def seconds_of_mapping(path: Path) -> float:
     return time.perf_counter() - began
 
 
+def seconds_of_checking(path: Path) -> float:
+    """The pass in which the frames test the description, as what it adds to opening the file."""
+    times = []
+    for check in (False, False, True):
+        began = time.perf_counter()
+        Trajectory(path, check=check)
+        times.append(time.perf_counter() - began)
+    return times[2] - times[1]
+
+
+def seconds_of_building(folder: Path, molecules: int) -> float:
+    """Of the hexane of the tutorial, in three beads."""
+    if not (folder / "result").exists():
+        atoms, beads = maxent.write_example("beads", folder)
+        units = {"energy_unit": "kJ/mol", "length_unit": "nm"}
+        maxent.invert(atoms, 1.1, map=beads, temperature=300, out=folder / "result", **units)
+    result, began = maxent.Result.load(folder / "result"), time.perf_counter()
+    result.write(folder / "model", "lammps-input", molecules=molecules, overwrite=True)
+    return time.perf_counter() - began
+
+
 def main(folder: Path, study: str) -> None:
     folder.mkdir(parents=True, exist_ok=True)
     path, rows = folder / "run.gsd", {}
+    passes = {"mapping": seconds_of_mapping, "checking": seconds_of_checking}
     for count in TYPES if study == "types" else ():
         write_mixture(path, count)
         rows[f"{count} types"] = in_own_process(seconds_of_a_step, path)
-    for molecules, frames in ((2000, 100), (2000, 1000), (20_000, 100)) if study == "mapping" else ():
+    for molecules, frames in ((2000, 100), (2000, 1000), (20_000, 100)) if study in passes else ():
         write_atoms(path, molecules, frames)
-        rows[f"{6 * molecules:,} atoms, {frames} frames"] = in_own_process(seconds_of_mapping, path)
+        rows[f"{6 * molecules:,} atoms, {frames} frames"] = in_own_process(passes[study], path)
+    for molecules in (33_333, 333_333) if study == "building" else ():
+        rows[f"{3 * molecules:,} beads"] = in_own_process(seconds_of_building, folder, molecules)
     first_seconds, first_memory = next(iter(rows.values()))
     for name, (seconds, memory) in rows.items():
         print(
