@@ -119,8 +119,8 @@ def _film(folder: Path) -> None:
     np.savetxt(folder / "tracks.csv", np.concatenate(rows), "%.2f,%.2f,%d", header="x,y,frame", comments="")
 
 
-def _beads(folder: Path) -> None:
-    """United-atom hexane after Martin and Siepmann, J. Phys. Chem. B 102, 2569 (1998), with springs for its bonds."""
+def _alkane(carbons: int, kelvin: float) -> tuple[Potential, Topology]:
+    """United atoms after Martin and Siepmann, J. Phys. Chem. B 102, 2569 (1998), with springs for the bonds."""
 
     def torsion(degrees: Array) -> Array:
         x = np.radians(degrees)
@@ -134,14 +134,25 @@ def _beads(folder: Path) -> None:
         "angle:CCC": (0, 180, lambda x: KELVIN * 62_500 / 2 * np.radians(x - 114) ** 2),
         "dihedral:CCCC": (-180, 180, torsion),
     }
-    molecule, bonded = _chain(("CH3", "CH2"), [0, 1, 1, 1, 1, 0], terms)
-    hexane = Potential.from_function(
-        pairs, 0.9, kT=300 * KELVIN, types=molecule.types, bonded=bonded, exclusions=("bond", "angle", "dihedral")
+    molecule, bonded = _chain(("CH3", "CH2"), [0, *[1] * (carbons - 2), 0], terms)
+    model = Potential.from_function(
+        pairs, 0.9, kT=kelvin * KELVIN, types=molecule.types, bonded=bonded, exclusions=("bond", "angle", "dihedral")
     )
-    atoms = replace(molecule, masses=[15.035, 14.027])
-    path = folder / "atoms.gsd"
+    return model, replace(molecule, masses=[15.035, 14.027])
+
+
+def _beads(folder: Path) -> None:
+    (hexane, atoms), path = _alkane(6, 300), folder / "atoms.gsd"
     simulate(hexane, 27.5, 480, topology=atoms, frames=3000, r_max=0.9, threads=2, trajectory=path, saved=200)
     (folder / "beads.ndx").write_text("[ END ]\n1 2\n[ MID ]\n3 4\n[ END ]\n5 6\n", encoding="ascii")
+
+
+def _melt(folder: Path) -> None:
+    (octadecane, atoms), path = _alkane(18, 500), folder / "atoms.gsd"
+    simulate(octadecane, 27.0, 720, topology=atoms, frames=8000, r_max=0.9, threads=2, trajectory=path, saved=400)
+    names = ["END", *["MID"] * 4, "END"]
+    sections = (f"[ {name} ]\n{3 * bead + 1} {3 * bead + 2} {3 * bead + 3}\n" for bead, name in enumerate(names))
+    (folder / "beads.ndx").write_text("".join(sections), encoding="ascii")
 
 
 def _molecule(folder: Path) -> None:
@@ -165,6 +176,7 @@ class Example(NamedTuple):
 EXAMPLES = {
     "fluid": Example(_fluid, "g(r) of a Lennard-Jones fluid at two temperatures, and a trajectory"),
     "beads": Example(_beads, "an atomistic run of hexane, and a map to three beads"),
+    "melt": Example(_melt, "the same for a melt of octadecane, with six beads"),
     "molecule": Example(_molecule, "a trajectory of one chain"),
     "diffraction": Example(_diffraction, "S(Q) of argon, with noise"),
     "film": Example(_film, "positions of colloids under a microscope"),
@@ -183,7 +195,7 @@ def write_example(name: str, folder: str | PathLike[str] = ".", *, overwrite: bo
     """Simulate the files of a tutorial or of a page of the manual, which takes some seconds.
 
     Args:
-        name: One of fluid, beads, molecule, diffraction, film, hoomd, mixture, salt and isotopes.
+        name: One of fluid, beads, melt, molecule, diffraction, film, hoomd, mixture, salt and isotopes.
         folder: Where to put the files.
         overwrite: Replace files of the same names that are as this program wrote them.
 

@@ -66,7 +66,8 @@ def test_docstrings(path):
 
 
 def with_commands(pages):
-    marked = [pytest.param(p, id=p.stem, marks=[pytest.mark.hoomd] * (p.stem == "hoomd")) for p in pages if blocks(p)]
+    marks = {"hoomd": pytest.mark.hoomd, "melt": pytest.mark.validate}
+    marked = [pytest.param(page, id=page.stem, marks=marks.get(page.stem, ())) for page in pages if blocks(page)]
     return pytest.mark.parametrize("page", marked)
 
 
