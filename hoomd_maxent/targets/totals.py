@@ -41,7 +41,7 @@ class Total(Sample):
         form: ``"F"`` (in barn for neutrons), the normalised ``"S"``, ``"S-1"`` or ``"Q(S-1)"``; ``"F/f2"``, which is
             divided by ⟨f²⟩ and not by ⟨f⟩²; or for X-rays ``"F-electrons"``, which is divided by nothing.
         scattering_length: For neutrons. By type, a length in fm, which may be complex; a name such as ``"Ni"``,
-        ``"62Ni"`` or ``"D"``, or the shares of such isotopes, as in ``{"H": 0.5, "D": 0.5}``.
+            ``"62Ni"`` or ``"D"``, or the shares of such isotopes, as in ``{"H": 0.5, "D": 0.5}``.
         form_factor: For X-rays. By type, a name such as ``"Cl"`` or ``"Cl-"``, a number, or one value for each k.
         scale_error: How far off the normalisation may be. A scale factor and a background are fitted.
         name: What the output calls it.
