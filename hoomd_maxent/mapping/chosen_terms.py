@@ -74,8 +74,7 @@ class _Chooser:
         return classes
 
     def _alike(self, kind: str, classes: dict[Hashable, list[Members]]) -> dict[Hashable, list[Members]]:
-        """Split each class of bonds or angles where the frames tell its places apart, as they do on a ring's two faces.
-        """
+        """Split each class of bonds or angles where the frames tell its places apart, as on a ring's two faces."""
         split: dict[Hashable, list[Members]] = {}
         for place, groups in classes.items():
             values = self._values(kind, groups).reshape(len(self._shapes), -1)

@@ -59,8 +59,7 @@ class Setting(ABC):
         return None
 
     def pair_densities(self, system: System) -> Array:
-        """Return the ideal counts of each pair in ``system``, per volume of a shell: those where ``target_rdf.g`` is 1.
-        """
+        """Return the ideal counts of each pair in ``system``, per volume of a shell: where ``target_rdf.g`` is 1."""
         return pair_products(system.numbers) / system.box.volume
 
     def box_factor(self, structure: Structure | None, system: System) -> Array:

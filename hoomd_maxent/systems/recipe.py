@@ -141,8 +141,7 @@ def read_molecules(
 
 
 def with_fitted_terms(kind: Kind, fitted: Sequence[Kind], known: KnownTerms) -> Kind:
-    """Give a molecule of a user's file the model's terms, by their names where those agree, and else by their places.
-    """
+    """Give a molecule of a user's file the model's terms, by their names if those agree, or else by place."""
     molecule, fitted_names = kind.molecule, {name for each in fitted for name in each.molecule.groups}
     require_whole(f"The number of beads in {kind.name}", len(kind.beads), 1, limits.BUILT_MOLECULE)
     unknown = {name: rows for name, rows in molecule.groups.items() if name not in fitted_names}

@@ -132,8 +132,7 @@ def _plain(name: str) -> str:
 
 
 def _match(reading: Reading, types: Sequence[str], select: Sequence[str | int]) -> list[Curve]:
-    """Return one curve for each pair of ``types``: by their names; by their places, as 1 or A; or in the file's order.
-    """
+    """Return one curve for each pair of ``types``: by name; by place, as 1 or A; or in the file's order."""
     wanted = type_pairs(len(types))
     curves = [reading.find(name) for name in select] or reading.curves
     typed = [(curve.types, curve) for curve in curves if curve.types]
