@@ -125,7 +125,7 @@ def splines(fit: Fit) -> dict[str, Any]:
 def parameters(fit: Fit, theta: Array, band: Band) -> dict[str, Any]:
     """Return the fields of a `Result` that describe formulas."""
     covariance = band.of_parameters()
-    errors, found, places = np.sqrt(np.diag(covariance)), {}, list[int]()
+    errors, found, places = np.sqrt(np.abs(np.diag(covariance))), {}, list[int]()
     for term in fit.model.terms:
         own = range(len(theta))[fit.model.slots[term.name]]
         if names := term.form.names:

@@ -9,7 +9,7 @@ from known import TRUTH, assert_refused, cli
 from molecular import RULE, chains, with_terms
 
 import hoomd_maxent as maxent
-from hoomd_maxent.jobs.options import OPTIONS
+from hoomd_maxent.jobs.options import OPTIONS, TOPICS
 
 
 def test_errors_name_keywords_in_python_and_flags_in_a_shell(target_file, tmp_path):
@@ -66,5 +66,6 @@ def test_simulated_molecules_have_their_boltzmann_distributions():
 
 def test_the_help_lists_every_flag_once_under_a_topic():
     printed = cli("invert", "--help").out
-    assert "Molecules and beads:" in printed and len(printed.splitlines()) < 90
+    assert "Molecules and beads:" in printed
+    assert len(printed.splitlines()) <= len(OPTIONS) + 2 * len(TOPICS)  # about one line each
     assert all(printed.count(f"\n  {option.flag} ") == 1 for option in OPTIONS.values() if option.syntax.word)
