@@ -34,13 +34,15 @@ def damped_step(
         covariance, poisson: C and P. They are the features' covariance, and that of Poisson counts.
         free: Marks the parameters that may move.
     """
-    poisson = poisson + np.diag(1e-12 * np.diag(poisson) + 1e-300)
-    curvatures, modes = linalg.eigh(covariance, poisson)
-    amplitudes = modes.T @ poisson @ step
+    among_free = np.ix_(free, free)
+    poisson = (poisson + np.diag(1e-12 * np.diag(poisson) + 1e-300))[among_free]
+    curvatures, modes = linalg.eigh(covariance[among_free], poisson)
+    amplitudes = modes.T @ poisson @ step[free]
     for damping in DAMPINGS:
         if size(step) <= radius:
             break
-        step = free * (modes @ (amplitudes * curvatures / (curvatures + damping)))
+        step = np.zeros(len(free))
+        step[free] = modes @ (amplitudes * curvatures / (curvatures + damping))
     return step
 
 
