@@ -17,6 +17,7 @@ from .atoms import Atoms, Function, label_of
 # Function numbers. The last two are ours: they stand for the sections of those names.
 TABULATED, CONSTRAINT, VIRTUAL_SITE = 8, -1, -2
 UREY_BRADLEY, FOURIER = 5, 5  # of an angle, and of a dihedral
+RESTRICTED, BENDING_TORSION = 10, 11  # the same
 DIGITS = 6  # of a parameter: a tpr has them in single precision
 # Analytic terms, by kind and function number. x is in nm or degrees.
 FUNCTIONS: dict[tuple[str, int], Any] = {
@@ -25,6 +26,7 @@ FUNCTIONS: dict[tuple[str, int], Any] = {
     ("bond", 6): lambda x, rest, k: k / 2 * (x - rest) ** 2,
     ("angle", 1): lambda x, rest, k: k / 2 * np.radians(x - rest) ** 2,
     ("angle", 2): lambda x, rest, k: k / 2 * (np.cos(np.radians(x)) - np.cos(np.radians(rest))) ** 2,
+    ("angle", RESTRICTED): lambda x, rest, k: FUNCTIONS["angle", 2](x, rest, k) / (np.sin(np.radians(x)) ** 2 + 1e-12),
     ("dihedral", 1): lambda x, phase, k, n: k * (1 + np.cos(np.radians(n * x - phase))),
     ("dihedral", 3): lambda x, *c: np.polynomial.polynomial.polyval(-np.cos(np.radians(x)), c),
     ("dihedral", FOURIER): lambda x, *c: (

@@ -3,8 +3,9 @@
 import os
 import re
 import shutil
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
+from typing import NamedTuple
 
 from ...errors import InputError
 from ..files import whole_text
@@ -28,50 +29,79 @@ def _libraries() -> list[Path]:
     return folders
 
 
-def _preprocessed(path: Path, defined: dict[str, str], missing: list[str], depth: int = 0) -> Iterator[str]:
-    """Yield the lines as grompp sees them."""
+class Row(NamedTuple):
+    """One line of a topology, with any that continue it.
+
+    Attributes:
+        depth: The includes within which it lies.
+        written: As it stands in its file.
+        seen: What grompp makes of it: without its comment, and with macros replaced. It is empty for a directive, and
+            in a branch that is switched off.
+        includes: It is an #include, and that file's rows follow.
+    """
+
+    depth: int
+    written: str
+    seen: str
+    includes: bool = False
+
+
+def _rows_of(text: str) -> list[str]:
+    return re.split(r"(?<!\\)\n", text.removesuffix("\n"))
+
+
+def without_comment(written: str) -> str:
+    return written.replace("\\\n", " ").partition(";")[0].strip()
+
+
+def preprocessed(path: Path, text: str, defined: dict[str, str], missing: list[str], depth: int = 0) -> Iterator[Row]:
+    """Yield every row of a file's ``text`` and of its includes. Those that are not found are added to ``missing``."""
     active: list[bool] = []
-    for line in _lines(path):
-        directive, *words = line.removeprefix("#").split() or [""]
+    for written in _rows_of(text):
+        line = without_comment(written)
         if not line.startswith("#"):
-            if all(active):
-                yield WORD.sub(lambda word: defined.get(word[0], word[0]), line) if defined else line
-        elif directive in ("ifdef", "ifndef"):
+            seen = WORD.sub(lambda word: defined.get(word[0], word[0]), line) if defined else line
+            yield Row(depth, written, seen if all(active) else "")
+            continue
+        directive, *words = line.removeprefix("#").split() or [""]
+        included = None
+        if directive in ("ifdef", "ifndef"):
             active.append((words[0] in defined) == (directive == "ifdef"))
         elif directive == "else":
             active[-1] = not active[-1]
         elif directive == "endif":
             active.pop()
         elif not all(active):
-            continue
+            pass
         elif directive == "define":
             defined[words[0]] = " ".join(words[1:])
         elif directive == "undef":
             defined.pop(words[0], None)
         elif directive == "include":
             name = " ".join(words).strip('"<>')
-            found = next((folder / name for folder in (path.parent, *_libraries()) if (folder / name).is_file()), None)
-            if found and depth < DEEPEST_INCLUDE:
-                yield from _preprocessed(found, defined, missing, depth + 1)
-            else:
+            places = (folder / name for folder in (path.parent, *_libraries()) if depth < DEEPEST_INCLUDE)
+            included = next(filter(Path.is_file, places), None)
+            if not included:
                 missing.append(name)
         elif directive == "error":
             raise InputError(f"{path} stops with its own error: {' '.join(words)[:200]}. Mend what it asks for.")
         elif directive in ("if", "elif"):
             raise InputError(f"{path} has #{directive}, which GROMACS does not know. Use #ifdef or #ifndef.")
+        yield Row(depth, written, "", includes=bool(included))
+        if included:
+            yield from preprocessed(included, whole_text(included), defined, missing, depth + 1)
 
 
-def _lines(path: Path) -> Iterator[str]:
-    """Yield the lines that are not blank, without their comments."""
-    lines = whole_text(path).replace("\\\n", " ").splitlines()
-    return filter(None, (line.partition(";")[0].strip() for line in lines))
+def heading_of(line: str) -> str | None:
+    """Return the name of the section that a line opens, if it opens one."""
+    return " ".join(line.strip("[] \t").split()) if line.startswith("[") else None
 
 
-def _sections(lines: Iterator[str]) -> list[tuple[str, Rows]]:
+def sections_of(lines: Iterable[str]) -> list[tuple[str, Rows]]:
     sections: list[tuple[str, Rows]] = []
     for line in lines:
-        if line.startswith("["):
-            sections.append((" ".join(line.strip("[] \t").split()), []))
+        if (heading := heading_of(line)) is not None:
+            sections.append((heading, []))
         elif sections and line.split():
             sections[-1][1].append(line.split())
     return sections
@@ -79,13 +109,14 @@ def _sections(lines: Iterator[str]) -> list[tuple[str, Rows]]:
 
 def read_plain_sections(path: Path) -> list[tuple[str, Rows]]:
     """Return the sections of a map or an index, in which # starts a comment too."""
-    return _sections(re.split(r"(?:^|\s)#", line)[0] for line in _lines(path))
+    lines = map(without_comment, _rows_of(whole_text(path)))
+    return sections_of(re.split(r"(?:^|\s)#", line)[0] for line in lines)
 
 
 def read_sections(path: Path) -> tuple[list[tuple[str, Rows]], list[str]]:
     """Return each section's name and rows, in order; and the included files that were not found."""
     missing: list[str] = []
-    return _sections(_preprocessed(path, {}, missing)), missing
+    return sections_of(row.seen for row in preprocessed(path, whole_text(path), {}, missing)), missing
 
 
 def kind_of_particle(atom_type: list[str]) -> int | None:

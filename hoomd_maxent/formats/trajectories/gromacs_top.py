@@ -30,7 +30,7 @@ class _AtomType(NamedTuple):
     charge: float
 
 
-class _ForceField:
+class TypeTables:
     """The tables of types, for what a molecule's own lines leave out."""
 
     def __init__(self, tables: dict[str, Rows]) -> None:
@@ -62,7 +62,7 @@ class _ForceField:
             if _looked_up_as(kind, own) != function:
                 continue
             lines = table.setdefault(min(names, names[::-1]), [])
-            if _numbers(words) not in map(_numbers, lines):
+            if numbers_in(words) not in map(numbers_in, lines):
                 lines[:] = [*lines, words] if (kind, own, names) == ("dihedral", SERIES, previous) else [words]
             previous = names
         return table
@@ -90,19 +90,19 @@ def _indices(words: Sequence[str]) -> list[int]:
     return [int(word) - 1 for word in words]
 
 
-def _numbers(words: Sequence[str]) -> list[float]:
+def numbers_in(words: Sequence[str]) -> list[float]:
     """A word that is no number is a macro of a force field that was not found."""
     return [float(word) for word in words if not word.lstrip("+-")[:1].isalpha()]
 
 
-def _particle(row: list[str], force_field: _ForceField) -> Particle:
+def _particle(row: list[str], force_field: TypeTables) -> Particle:
     usual = force_field.atom_type(row[1])
     charge = float(row[6]) if len(row) > 6 else usual.charge
     mass = float(row[7]) if len(row) > 7 else usual.mass
     return Particle(row[1], row[2], row[3], row[4], charge, mass)
 
 
-def _add_terms(molecule: MoleculeType, sections: dict[str, Rows], force_field: _ForceField) -> list[list[int]]:
+def _add_terms(molecule: MoleculeType, sections: dict[str, Rows], force_field: TypeTables) -> list[list[int]]:
     """Add the bonded terms, and return the bonds along which nrexcl counts."""
     steps = []
     for kind, size in MEMBERS.items():
@@ -115,12 +115,12 @@ def _add_terms(molecule: MoleculeType, sections: dict[str, Rows], force_field: _
             if kind == "constraint":
                 own, number = "bond", CONSTRAINT
             for words in [row[size + 1 :]] if len(row) > size + 1 else force_field.parameters(kind, function, types):
-                molecule.add(own, members, number, _numbers(words))
+                molecule.add(own, members, number, numbers_in(words))
             if size == 2 and (kind, function) not in NO_EXCLUSIONS:
                 steps.append(members)
     for row in sections.get("settles", []):
         oxygen = int(row[0]) - 1
-        lengths = _numbers(row[2:4])
+        lengths = numbers_in(row[2:4])
         for pair, place in zip(combinations(range(oxygen, oxygen + 3), 2), (0, 0, 1), strict=True):
             molecule.add("bond", pair, CONSTRAINT, lengths[place : place + 1])
     return steps
@@ -133,7 +133,7 @@ def _add_virtual_sites(molecule: MoleculeType, section: str, rows: Rows) -> None
         molecule.add_virtual_site(int(row[0]) - 1, _indices(parents))
 
 
-def _molecule(name: str, nrexcl: int, sections: dict[str, Rows], force_field: _ForceField) -> MoleculeType:
+def _molecule(name: str, nrexcl: int, sections: dict[str, Rows], force_field: TypeTables) -> MoleculeType:
     molecule = MoleculeType(name, [_particle(row, force_field) for row in sections.get("atoms", [])])
     size = len(molecule.particles)
     if not size:
@@ -158,11 +158,15 @@ class Top(NamedTuple):
     molecules: dict[str, MoleculeType]
     counts: list[tuple[str, int]]
     missing: list[str]
+    tables: TypeTables
 
 
 def read_molecule_types(path: Path) -> Top:
     """Read the molecules that the system has, or all of them if the file lists no system."""
-    sections, missing = read_sections(path)
+    return molecule_types_in(path, *read_sections(path))
+
+
+def molecule_types_in(path: Path, sections: Sequence[tuple[str, Rows]], missing: list[str]) -> Top:
     tables: dict[str, Rows] = {}
     written: dict[str, tuple[int, dict[str, Rows]]] = {}
     current: dict[str, Rows] = {}
@@ -176,17 +180,17 @@ def read_molecule_types(path: Path) -> Top:
         else:
             into = tables if section in GLOBAL or section.endswith("types") else current
             into.setdefault(section, []).extend(rows)
-    force_field = _ForceField(tables)
+    force_field = TypeTables(tables)
     counts = [(row[0], int(row[1])) for row in tables.get("molecules", [])]
     spelling = {name.lower(): name for name in written}  # GROMACS falls back on a name in another case
     counts = [(name if name in written else spelling.get(name.lower(), name), count) for name, count in counts]
     wanted = {name for name, _ in counts} or written
     molecules = {name: _molecule(name, *written[name], force_field) for name in written if name in wanted}
-    return Top(molecules, counts, missing)
+    return Top(molecules, counts, missing, force_field)
 
 
 def read_top(path: Path) -> Atoms:
-    molecules, counts, missing = read_molecule_types(path)
+    molecules, counts, missing, _ = read_molecule_types(path)
     for name, _ in counts:
         if name not in molecules:
             raise InputError(f"{path} does not define the molecule {name}. Put its itp file beside it, or give a tpr.")
