@@ -10,6 +10,7 @@ from ..arrays import Array
 from .box import Box
 from .connectivity import entangles
 from .inner_pairs import InnerPairs
+from .linkage import Linkage
 from .topology import Topology
 
 NEUTRALISING_STEPS = 6  # particles of a type that may be added or taken away to make a system neutral
@@ -29,6 +30,7 @@ class System:
         many_body: The types' names, if terms of the particles' surroundings act; else nothing.
         inner_pairs: Those within molecules, if frames are to count them; or None.
         lone_beads: Those of one molecule, if the system is copies of it in a cube too large for them to meet; else 0.
+        linkage: What else holds each of those copies, if they move as in GROMACS; or None.
         types: How many there are at least, for the last of them may have no particles.
     """
 
@@ -42,6 +44,7 @@ class System:
     many_body: tuple[str, ...] = ()
     inner_pairs: InnerPairs | None = None
     lone_beads: int = 0
+    linkage: Linkage | None = None
     types: int = 0
 
     @property

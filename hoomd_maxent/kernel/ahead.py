@@ -76,12 +76,12 @@ def guessing(forces: Forces) -> Iterator[None]:
 
 
 @contextmanager
-def compiling(forces: Forces) -> Iterator[None]:
-    """Compile for these kinds of force meanwhile, if that is needed and there is another core."""
+def compiling(forces: Forces | None) -> Iterator[None]:
+    """Compile for these kinds of force meanwhile, if that is needed and there is another core. None needs none."""
     with suppress(OSError):
-        needed = not is_cached(forces)
+        needed = forces is not None and not is_cached(forces)
         _stop(spared=forces if needed else None)
-        if needed:
+        if needed and forces is not None:
             _start(forces)
     try:
         yield

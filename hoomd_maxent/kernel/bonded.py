@@ -80,9 +80,9 @@ def _get(scratch: Array, row: int, k: int) -> Vector:
 
 
 @inlined
-def _put(scratch: Array, row: int, k: int, vector: Vector, factor: Any) -> None:
+def _put(scratch: Array, row: int, k: int, vector: Vector) -> None:
     for axis in range(3):
-        scratch[(row + axis) * CHUNK + k] = factor * vector[axis]
+        scratch[(row + axis) * CHUNK + k] = vector[axis]
 
 
 @internal
@@ -91,37 +91,57 @@ def _lengths(scratch: Array) -> None:
         a = _get(scratch, LINKS, k)
         length = np.sqrt(dot(a, a)) + TINY
         scratch[k] = length
-        _put(scratch, SLOPES, k, a, ONE / length)
+        _put(scratch, SLOPES, k, scaled(a, ONE / length))
+
+
+@inlined
+def scaled(vector: Vector, factor: Any) -> Vector:
+    return factor * vector[0], factor * vector[1], factor * vector[2]
+
+
+@inlined
+def plus(a: Vector, b: Vector, factor: Any) -> Vector:
+    """Return ``a + factor × b``."""
+    return a[0] + factor * b[0], a[1] + factor * b[1], a[2] + factor * b[2]
+
+
+@inlined
+def bend(a: Vector, b: Vector) -> tuple[Any, Vector, Vector]:
+    """Return the angle between two successive links, and its derivative by each."""
+    normal = cross(a, b)
+    sine = np.sqrt(dot(normal, normal))
+    by_a = scaled(cross(normal, a), ONE / (sine * dot(a, a) + TINY))
+    by_b = scaled(cross(normal, b), -ONE / (sine * dot(b, b) + TINY))
+    return arctan2(sine, -dot(a, b)), by_a, by_b
+
+
+@inlined
+def torsion(a: Vector, b: Vector, c: Vector) -> tuple[Any, Vector, Vector, Vector]:
+    """Return the torsion of three successive links, and its derivative by each."""
+    near, far, axis2 = cross(a, b), cross(b, c), dot(b, b) + TINY
+    axis = np.sqrt(axis2)
+    by_a = scaled(near, axis / (dot(near, near) + TINY))
+    by_c = scaled(far, axis / (dot(far, far) + TINY))
+    by_b = scaled(plus(scaled(by_a, dot(a, b)), by_c, dot(c, b)), -ONE / axis2)
+    return arctan2(axis * dot(a, far), dot(near, far)), by_a, by_b, by_c
 
 
 @internal
 def _bends(scratch: Array) -> None:
     for k in range(CHUNK):
-        a, b = _get(scratch, LINKS, k), _get(scratch, LINKS + 3, k)
-        normal = cross(a, b)
-        sine = np.sqrt(dot(normal, normal))
-        scratch[k] = arctan2(sine, -dot(a, b))
-        _put(scratch, SLOPES, k, cross(normal, a), ONE / (sine * dot(a, a) + TINY))
-        _put(scratch, SLOPES + 3, k, cross(normal, b), -ONE / (sine * dot(b, b) + TINY))
+        scratch[k], by_a, by_b = bend(_get(scratch, LINKS, k), _get(scratch, LINKS + 3, k))
+        _put(scratch, SLOPES, k, by_a)
+        _put(scratch, SLOPES + 3, k, by_b)
 
 
 @internal
 def _torsions(scratch: Array) -> None:
     for k in range(CHUNK):
         a, b, c = _get(scratch, LINKS, k), _get(scratch, LINKS + 3, k), _get(scratch, LINKS + 6, k)
-        near, far, axis2 = cross(a, b), cross(b, c), dot(b, b) + TINY
-        axis = np.sqrt(axis2)
-        scratch[k] = arctan2(axis * dot(a, far), dot(near, far))
-        by_a, by_c = axis / (dot(near, near) + TINY), axis / (dot(far, far) + TINY)
-        of_near, of_far = by_a * dot(a, b), by_c * dot(c, b)
-        by_b = (
-            of_near * near[0] + of_far * far[0],
-            of_near * near[1] + of_far * far[1],
-            of_near * near[2] + of_far * far[2],
-        )
-        _put(scratch, SLOPES, k, near, by_a)
-        _put(scratch, SLOPES + 3, k, by_b, -ONE / axis2)
-        _put(scratch, SLOPES + 6, k, far, by_c)
+        scratch[k], by_a, by_b, by_c = torsion(a, b, c)
+        _put(scratch, SLOPES, k, by_a)
+        _put(scratch, SLOPES + 3, k, by_b)
+        _put(scratch, SLOPES + 6, k, by_c)
 
 
 @inlined
@@ -135,7 +155,7 @@ def _add(forces: Array, i: int, ahead: Vector, behind: Vector, slope: Any) -> No
 def _gather(positions: Array, groups: Array, links: int, metric: Metric, scratch: Array) -> None:
     for k in range(len(groups)):
         for place in range(links):
-            _put(scratch, LINKS + 3 * place, k, link(positions, groups[k, place], groups[k, place + 1], metric), ONE)
+            _put(scratch, LINKS + 3 * place, k, link(positions, groups[k, place], groups[k, place + 1], metric))
 
 
 @inlined

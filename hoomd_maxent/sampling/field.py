@@ -11,7 +11,7 @@ from ..geometry.pair_search import PairSearch, search_for
 from ..geometry.shells import Shells
 from ..geometry.system import System
 from ..kernel.bonded import CHUNK, GEOMETRIES, ROWS, TERM, Bonded
-from ..kernel.cells import Metric, Search
+from ..kernel.cells import Search
 from ..kernel.force_list import Forces
 from ..kernel.forces import PairTables, allocate_near
 from ..kernel.pair_loops import FINER
@@ -62,7 +62,8 @@ class Field(PairSearch):
             slow.append(self._ewald.mesh)
             bonded += self._ewald.corrections()
         if bonded:
-            fast.append(_bonded(bonded, self.layout(table), self.search(self.table.grid).metric))
+            metric, scratch = self.search(self.table.grid).metric, np.ones(ROWS * CHUNK, dtype=np.float32)
+            fast.append(Bonded(*packed_terms(bonded, self.layout(table)), metric, scratch))
         stiff = many_body_forces(self.system, table.many_body, self.layout(table), self.exclusions)
         self.forces = Forces(tuple(slow), stiff, tuple(fast))
 
@@ -111,8 +112,8 @@ class Field(PairSearch):
         return table.layout(self.system)
 
 
-def _bonded(terms: Sequence[tuple[Array, TermTable]], layout: Layout, metric: Metric) -> Bonded:
-    """Pack bonded terms for the kernel, which works in radians."""
+def packed_terms(terms: Sequence[tuple[Array, TermTable]], layout: Layout) -> tuple[Array, Array, Array]:
+    """Return the records, the groups and the tables of `Bonded`. The kernel works in radians."""
     records = np.zeros(len(terms), dtype=TERM)
     first = 0
     for index, (groups, table) in enumerate(terms):
@@ -128,8 +129,7 @@ def _bonded(terms: Sequence[tuple[Array, TermTable]], layout: Layout, metric: Me
         first += len(groups)
     members = np.concatenate([np.pad(groups, ((0, 0), (0, 4 - groups.shape[1]))) for groups, _ in terms])
     tables = [np.column_stack([table.nodes[:-1], np.diff(table.nodes)]) for _, table in terms]
-    scratch = np.ones(ROWS * CHUNK, dtype=np.float32)
-    return Bonded(records, members.astype(np.uint32), np.array(tables, dtype=np.float32), metric, scratch)
+    return records, members.astype(np.uint32), np.array(tables, dtype=np.float32)
 
 
 def _frequency(terms: Sequence[tuple[Array, TermTable]], spacing: float) -> float:

@@ -8,6 +8,7 @@ from ..arrays import Array
 from ..geometry.shells import Shells
 from ..geometry.system import System
 from ..model.table import Table
+from .lone_molecules import MoleculeWalker
 from .walker import Walker, moves_singly
 
 T = TypeVar("T")
@@ -48,7 +49,9 @@ class EmbeddedSampler:
     """One `Walker` for each seed. The kernel releases the interpreter lock, so they run side by side."""
 
     def __init__(self, system: System, seeds: Sequence[Any], moves: str, stride: int) -> None:
-        self.walkers = [Walker(system, seed, moves, stride) for seed in seeds]
+        self.walkers: list[Any] = [
+            MoleculeWalker(system, seed) if system.linkage else Walker(system, seed, moves, stride) for seed in seeds
+        ]
         self._threads = ThreadPoolExecutor(len(seeds))
 
     def _each(self, job: Callable[..., T], *arguments: Sequence[Any]) -> list[T]:
@@ -67,17 +70,17 @@ class EmbeddedSampler:
         return self._each(job)
 
     def tune(self) -> list[None]:
-        return list(map(Walker.tune, self.walkers))
+        return [walker.tune() for walker in self.walkers]
 
     def positions(self) -> list[Array]:
         return [walker.positions.copy() for walker in self.walkers]
 
     def place(self, positions: Sequence[Array]) -> list[None]:
-        return self._each(Walker.place, positions)
+        return self._each(lambda walker, fixed: walker.place(fixed), positions)
 
     def record(self) -> list[dict[str, Any]]:
         return [walker.record() for walker in self.walkers]
 
     def restore(self, states: Sequence[dict[str, Any]]) -> list[None]:
         del self.walkers[len(states) :]  # a run goes on with as many as it began with
-        return self._each(Walker.restore, states)
+        return self._each(lambda walker, state: walker.restore(state), states)
