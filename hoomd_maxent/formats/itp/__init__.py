@@ -1,0 +1,3 @@
+"""One molecule of a GROMACS topology, line by line: read, written again with new numbers, or written for the first
+time.
+"""
