@@ -18,6 +18,7 @@ LARGEST = 1e30  # of any number in the data; more counts as infinity
 FARTHEST = 1e6  # box lengths from the origin, for an unwrapped position
 MANY_BODY_TERMS = 64
 SCATTERING_ATOMS = 200  # in one molecule of a total: every pair of them is measured in every frame
+ITP_BEADS = 200  # of a molecule whose itp is fitted: every pair of them is computed in every step
 FEWEST_BLOCKS = 4  # of a target: fewer say less about its noise than the roughness of its curves does
 BUILT_PARTICLES = 2_000_000  # of a new system for an export
 BUILT_MOLECULE = 10_000  # beads of one of its molecules

@@ -150,7 +150,8 @@ class Trajectory:
     @property
     def notes(self) -> list[str]:
         """What was assumed, and any fault that the frames show."""
-        return [*self._notes, *self.checks.notes, *filter(None, [self.checks.cell_fault]), *self.checks.faults]
+        checks = self.checks
+        return [*self._notes, *checks.notes, *checks.model_notes, *filter(None, [checks.cell_fault]), *checks.faults]
 
     def take_unit(self, given: str | None, real_energies: bool) -> None:
         """Settle the `length_unit`, beside any that the user has ``given``. XYZ and PDB files are often not in Å."""

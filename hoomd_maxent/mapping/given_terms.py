@@ -74,13 +74,14 @@ class Itp:
         groups = {name: places[rows] for name, rows in found.named_terms(self.functions).items()}
 
         note = f"The types, terms and exclusions of {molecule.label} are those of {found.name} in {self.path}"
-        note += f", matched {'by name' if by_name else 'in order'}. Its parameters only tell terms apart."
+        note += f", matched {'by name' if by_name else 'in order'}."
+        of_model = f"The parameters in {self.path} only tell terms apart."
         if held := [name for name in groups if self.functions[name][0][0] == CONSTRAINT]:
-            note += f" Its constraints became the bonds {', '.join(held)}, as stiff as the trajectory shows them."
+            of_model += f" Its constraints became the bonds {', '.join(held)}, as stiff as the trajectory shows them."
         if found.unused:
-            note += f" Its {', '.join(sorted(found.unused))} were left out."
-        notes = [*description.notes, note]
-        return replace(description, beads=beads, groups=groups, excluded=places[found.excluded], notes=notes)
+            of_model += f" Its {', '.join(sorted(found.unused))} were left out."
+        description = replace(description, notes=[*description.notes, note], model_notes=[of_model])
+        return replace(description, beads=beads, groups=groups, excluded=places[found.excluded])
 
 
 class Bnd:

@@ -152,7 +152,7 @@ class Mapper:
     def _topology(self) -> Atoms:
         count = sum(places.size for places in self._places)
         types, masses, charges = np.empty(count, dtype=object), np.zeros(count), np.zeros(count)
-        names = np.full(count, "", dtype=object)
+        names, bead_names = np.full((2, count), "", dtype=object)
         groups: dict[str, list[Array]] = {}
         spare: dict[str, list[Array]] = {}
         excluded = []
@@ -160,6 +160,7 @@ class Mapper:
             beads = description.beads
             parts = owners(beads, atom_bonds, molecule.size)
             types[places] = [bead.type for bead in beads]
+            bead_names[places] = [bead.name for bead in beads]
             names[places] = molecule.label if molecule.is_named else ""
             masses[places] = parts @ molecule.masses
             if self._atoms.charges is not None:
@@ -179,7 +180,7 @@ class Mapper:
         for name, of_kinds in groups.items():
             by_molecule = sorted((rows for own in of_kinds for rows in own), key=lambda rows: rows[0, 0])
             topology.groups[name] = np.concatenate(by_molecule)
-        topology.molecule_names = names.astype(str)
+        topology.molecule_names, topology.names = names.astype(str), bead_names.astype(str)
         topology.spare = {name: np.concatenate(of_kinds) for name, of_kinds in spare.items()}
         topology.needed = frozenset().union(*(kind.description.needed for kind in self._kinds))
         topology.masses = masses if np.isfinite(masses).all() else None
@@ -188,6 +189,7 @@ class Mapper:
         topology.exclude(np.concatenate(excluded), (ENDS, *USUAL_RULES))
         total = f"{len(self._atoms.types):,} atoms were mapped to {count:,} beads."
         topology.notes = list(dict.fromkeys([*self._atoms.notes, total, *self._notes]))
+        topology.model_notes = [note for kind in self._kinds for note in kind.description.model_notes]
         return topology
 
     @property

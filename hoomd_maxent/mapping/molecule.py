@@ -89,6 +89,7 @@ class Description:
         excluded: The pairs of beads that feel no pair potential. None means all the pairs inside a term.
         spare, needed: The beads of further bonds that the fit may add; and the names of those that it must.
         by_name: The map knows this molecule by name. Otherwise it might be meant for another.
+        notes, model_notes: As in `Atoms`.
     """
 
     beads: list[Bead]
@@ -99,6 +100,7 @@ class Description:
     needed: frozenset[str] = frozenset()
     by_name: bool = False
     notes: list[str] = field(default_factory=list)
+    model_notes: list[str] = field(default_factory=list)
 
 
 class Misfit(NamedTuple):

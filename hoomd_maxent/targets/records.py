@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array
+from ..formats.itp.molecule import ItpMolecule
 from ..formats.schema import Record, Schema
 from ..geometry.environment import EnvironmentBins, environment_from, environment_record
 from ..geometry.topology import Topology
@@ -49,7 +50,7 @@ USUAL_KEYS = (
 )  # fmt: skip
 OPTIONAL_KEYS = (
     "topology", "distributions", "charge", "bjerrum_length", "pressure", "pressure_error", "totals",
-    "position_error", "weight", "many_body",
+    "position_error", "weight", "many_body", "molecule",
 )  # fmt: skip
 UNDIGESTED_KEYS = ("masses", "snapshots", "spare_terms", "faults", "r_error")  # optional too, and no data to be fitted
 ROUNDED, RECOUNTED = 1e-6, 3e-4  # how far a number, and a histogram as a whole, may differ on another processor
@@ -104,6 +105,8 @@ def _optional_part(arguments: Mapping[str, Any]) -> Record:
         record["totals"] = list(map(_sample_record, record["totals"]))
     if "many_body" in record:
         record["many_body"] = list(map(_many_body_record, record["many_body"].values()))
+    if "molecule" in record:
+        record["molecule"] = record["molecule"].record()
     return record
 
 
@@ -144,6 +147,8 @@ def arguments_from(record: Record) -> dict[str, Any]:
     }
     arguments["totals"] = list(map(_sample_from, record.get("totals", ())))
     arguments["many_body"] = {one.bins.variable.term: one for one in map(_many_body_from, record.get("many_body", ()))}
+    if "molecule" in record:
+        arguments["molecule"] = ItpMolecule.from_record(record["molecule"])
     return arguments
 
 

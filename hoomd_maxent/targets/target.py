@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from ..arrays import Array
 from ..errors import InputError, require_choice, require_positive
+from ..formats.itp.molecule import ItpMolecule
 from ..geometry.pairs import pair_labels, type_pairs
 from ..geometry.topology import Topology
 from ..units import Units, thermal_energy
@@ -83,6 +84,7 @@ class Target:
         masses: Each type's, by its name. They are only passed on to exports. None takes the topology's.
         many_body: What `from_trajectory` counted for many-body terms, which are then fitted too.
         snapshots: What `from_trajectory` keeps of the run: some frames, and whether they are a uniform liquid.
+        molecule: The itp whose lines are the model. `read_job` reads it for ``form="topology"``.
         spare_terms: Further bonds that `from_trajectory` counted, which the fit adds if the check calls for them.
         faults: What a reader found that would spoil the result, as a sentence by name. Each becomes a finding.
         r_error: One standard deviation of a shift of all r, as when they may be the edges of their shells.
@@ -108,6 +110,7 @@ class Target:
     spare_terms: Mapping[str, SpareTerm] | None = None
     faults: Mapping[str, str] | None = None
     r_error: float | None = None
+    molecule: ItpMolecule | None = None
 
     types = _FromPart[tuple[str, ...]]("state.types")
     densities = _FromPart[Array]("state.densities")
@@ -171,6 +174,7 @@ class Target:
         masses: Mapping[str, float] | None = None,
         many_body: Mapping[str, ManyBodyCounts] | None = None,
         snapshots: Snapshots | None = None,
+        molecule: ItpMolecule | None = None,
         spare_terms: Mapping[str, SpareTerm] | None = None,
         faults: Mapping[str, str] | None = None,
         r_error: float | None = None,
@@ -227,7 +231,7 @@ class Target:
         notes = [*notes, *(note for total in totals or () for note in total.notes if note not in notes)]
         vars(self).update(state=state, system=system, data=data, snapshots=snapshots, notes=tuple(notes))
         r_error = None if r_error is None else require_positive("The error of r", r_error)
-        vars(self).update(spare_terms=dict(spare_terms or {}) or None, r_error=r_error)
+        vars(self).update(spare_terms=dict(spare_terms or {}) or None, r_error=r_error, molecule=molecule)
         data.curves.check_state(self.numbers, state.compressibility)
         if check and uniform:
             for total, weights in zip(data.totals or (), data.total_weights, strict=True):

@@ -35,6 +35,7 @@ class FrameChecks:
     cell_fault: str | None = None
     faults: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
+    model_notes: list[str] = field(default_factory=list)
 
     @cached_property
     def _masses(self) -> Array:
@@ -132,7 +133,7 @@ class FrameChecks:
 
     def check_model(self, sample: Sample, particles: Atoms, kept: Array) -> None:
         """Look at the ``particles`` that are to be fitted, which may be beads, in a ``sample`` of their own."""
-        self.notes += terms.split_unlike(sample, particles)
+        self.model_notes += terms.split_unlike(sample, particles)
         frozen = terms.frozen_particles(sample, particles.types, kept)
         if fault := frozen or bonds.missed_bonds(sample, particles, kept, mapped=particles is not self.atoms):
             self.faults.append(fault)
