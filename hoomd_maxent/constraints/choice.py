@@ -22,6 +22,7 @@ from .bulk_model import BulkModel
 from .constraint import Constraint
 from .distributions import DISTRIBUTION, BondedCounts
 from .intensity import intensity_series
+from .lines import LineCounts
 from .many_body import SURROUNDINGS, ManyBodyTargetCounts
 from .measured import Measured
 from .pressure import PRESSURE, Pressure
@@ -68,7 +69,7 @@ def constraints_of(state: State) -> list[Constraint]:
     curves = target.data.curves
     constraints: list[Constraint] = []
     others: list[Counts] = [
-        BondedCounts(state, histogram)
+        (LineCounts if target.molecule else BondedCounts)(state, histogram)
         for histogram in state.histograms
         if isinstance(histogram, BondedHistogram) and histogram.data.measured
     ]

@@ -50,6 +50,8 @@ class Comparison:
         background: The fitted one, which ``model`` includes; or 0.
         corrections: The value and the error of each fitted parameter of the experiment, such as its ``"scale"``.
         left: The root mean square of the part of the misfit that no potential could remove, if that is known.
+        cure: What a finding says if these data are missed, where only one thing can be at fault. It is not stored.
+        minor: Such a miss does no harm, so the verdict says that and has no finding. Nor is this stored.
     """
 
     x: Array
@@ -68,6 +70,8 @@ class Comparison:
     left: float = 0.0
     allowance: Any = None
     scale: float = 1.0
+    cure: str = ""
+    minor: bool = False
 
     def rms(self, values: Any) -> float:
         """Return the root mean square of ``values`` over the fitted points."""

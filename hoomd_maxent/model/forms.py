@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array
-from .term import Basis, Curve
+from .term import Basis, Curve, Numbers
 
 LONGEST_CORE_STEP = 1.5  # kT, for a coefficient where counts are too rare to disturb the fluid
 
@@ -51,6 +51,9 @@ class Splines:
     def after_step(self, theta: Array, step: Array) -> Array:
         return theta + np.clip(step, -LONGEST_CORE_STEP, LONGEST_CORE_STEP)
 
+    def numbers(self, theta: Array, errors: Array) -> Numbers:
+        return Numbers({}, np.zeros((0, len(theta))))
+
 
 @dataclass(frozen=True, eq=False)
 class Fixed:
@@ -92,3 +95,6 @@ class Fixed:
 
     def after_step(self, theta: Array, step: Array) -> Array:
         return theta
+
+    def numbers(self, theta: Array, errors: Array) -> Numbers:
+        return Numbers({}, np.zeros((0, 0)))

@@ -12,7 +12,7 @@ from ..arrays import Array
 from ..errors import InputError
 from .formula import Formula
 from .pair_basis import PairBasis, capped
-from .term import Basis
+from .term import Basis, Numbers
 
 DIFFERENCE = 1e-5  # of a parameter's scale, for derivatives
 VAGUE = 10.0  # kT: the prior lets each parameter move u by this much in one step, which is no limit at all
@@ -148,3 +148,6 @@ class FormulaForm:
                     return moved
             step = step / 2
         return theta
+
+    def numbers(self, theta: Array, errors: Array) -> Numbers:
+        return Numbers(dict(zip(self.names, theta.tolist(), strict=True)) | dict(self.constants), np.eye(len(theta)))

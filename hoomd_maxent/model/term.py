@@ -6,7 +6,7 @@ function may be, and its *parameters* θ are what a controller changes. Energies
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -14,6 +14,13 @@ from ..arrays import Array
 from ..geometry.variables import Variable
 
 Curve = Callable[[Array], Array]
+
+
+class Numbers(NamedTuple):
+    """A form's parameters as a user reads them, and the slopes by θ of as many of those as are fitted."""
+
+    values: dict[str, float]
+    slopes: Array
 
 
 class Basis(Protocol):
@@ -79,6 +86,9 @@ class Form(Protocol):
 
     def after_step(self, theta: Array, step: Array) -> Array:
         """Return the parameters after as much of a step as is allowed."""
+
+    def numbers(self, theta: Array, errors: Array) -> Numbers:
+        """Return what a result reports of the parameters, which have these standard deviations."""
 
 
 @dataclass(frozen=True, eq=False)

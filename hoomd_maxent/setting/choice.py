@@ -7,6 +7,7 @@ from .bulk import Bulk
 from .cleaning import rdf_of
 from .closed_box import ClosedBox
 from .contacts import rdf_of_counts
+from .itp_molecule import MoleculeOfItp
 from .one_molecule import OneMolecule
 from .own_system import OwnSystem
 from .piloted import Pilot, Piloted
@@ -19,6 +20,8 @@ def setting_of(target: Target, pilot: Pilot | None = None) -> Setting:
     if target.molecules_scatter:
         raise InputError("Totals of molecules need a pilot run of their reference. Fit them with `invert`.")
     curves, snapshots = target.data.curves, target.snapshots
+    if target.molecule:
+        return MoleculeOfItp(rdf_of_counts(target))
     if isinstance(curves, OwnCounts):
         own_kind = OneMolecule if snapshots and snapshots.isolated else OwnSystem
         return own_kind(rdf_of_counts(target))

@@ -12,6 +12,7 @@ from ..formats.schema import Record, Schema
 from ..model.arc_basis import ArcBasis
 from ..model.bonded_basis import BondedBasis
 from ..model.forms import Splines
+from ..model.line_basis import LineBasis
 from ..model.many_body_terms import ManyBodyBasis
 from ..model.model import Model
 from ..model.pair_basis import PairBasis
@@ -22,6 +23,7 @@ BASES = {
     PairBasis: Schema("knots", "size", "height", "decay", "refined"),
     BondedBasis: Schema("knots", "guess", "pinned"),
     ManyBodyBasis: Schema("knots", "modes"),
+    LineBasis: Schema("knots", "mixing"),
     QuadraticBasis: Schema("centre", "width"),
 }
 

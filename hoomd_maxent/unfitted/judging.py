@@ -6,6 +6,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..model.state import State
+from .bead_distances import bead_distances
 from .density import IN_BOX, PROFILE, density_in_box, density_profile
 from .molecules import DISTANCE, GYRATION, molecular_shapes
 from .partners import PARTNERS, lasting_partners
@@ -35,4 +36,5 @@ def judge_unfitted(state: State, configurations: Sequence[Array]) -> list[Judgem
     places = np.cumsum(counted) - 1
     groups = {name: places[rows[counted[rows].all(axis=1)]] for name, rows in system.groups.items()}
     of_model = Frames(system.kinds[counted], groups, [system.box] * len(configurations), np.array(configurations))
-    return [judgement for statistic in STATISTICS for judgement in statistic(target, of_target, of_model)]
+    statistics = (bead_distances,) if target.molecule else STATISTICS
+    return [judgement for statistic in statistics for judgement in statistic(target, of_target, of_model)]
