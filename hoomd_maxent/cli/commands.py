@@ -119,7 +119,7 @@ def example(name: str | None, out: Path, overwrite: bool) -> None:
 @commands.command("map")
 @click.argument("trajectory", type=Path)
 @flags(OPTIONS["topology"], *MAPPING, OPTIONS["frames"], OPTIONS["no_check"], OPTIONS["overwrite"])
-@click.option("--out", type=Path, required=True, metavar="FILE", help="A .gsd, an .xtc or a .lammpstrj.")
+@click.option("--out", type=Path, required=True, metavar="FILE", help="A .gsd, .xtc, .gro or .lammpstrj.")
 def map_(trajectory: Path, out: Path, **options: Any) -> None:
     """Write the beads of an atomistic TRAJECTORY, to look at them and to check a map."""
     from ..driver.map_trajectory import map_trajectory
@@ -134,7 +134,7 @@ def map_(trajectory: Path, out: Path, **options: Any) -> None:
     "--format",
     "format_",
     type=click.Choice(
-        ["lammps", "lammps-input", "gromacs", "gromacs-input", "openmm", "votca", "hoomd", "hoomd-input"]
+        ["lammps", "lammps-input", "gromacs", "gromacs-input", "openmm", "votca", "hoomd", "hoomd-input", "itp"]
     ),
     required=True,
 )

@@ -8,6 +8,7 @@ from typing import Any
 
 from ..control.pi import PI
 from ..errors import InputError
+from ..jobs.itp_options import OF_THE_PAIRS, molecule_asked_for
 from ..jobs.job_file import at, read_job_file
 from ..jobs.options import Options, values_of
 from ..jobs.reference import read_reference
@@ -105,6 +106,12 @@ def read_job(source: Any, **options: Any) -> dict[str, Any]:
     """
     targets, run = _targets_and_options(source, options)
     shared_types(targets)
+    if any(target.molecule for target in targets) and len(targets) > 1:
+        raise InputError("--form topology fits one trajectory. Join the runs, or fit them apart.")
+    if molecule_asked_for(run.get("form")) is not None and not targets[0].molecule:
+        raise InputError("--form topology reads the trajectory itself. Give its file, and not a Target.")
+    if targets[0].molecule:  # its reader has used these
+        run = {name: value for name, value in run.items() if name not in OF_THE_PAIRS}
     job = {field.name: run[field.name] for field in fields(Job) if field.name in run}
     job["target"] = targets if len(targets) > 1 else targets[0]
     job["controller"] = _controller(run)

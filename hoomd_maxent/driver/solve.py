@@ -27,11 +27,13 @@ from ..results.checkpoint import (
 )
 from ..results.conclusion import conclude, unfitted_statistics
 from ..results.dynamics import with_dynamics
+from ..results.itp_result import finished_itp, rigid_itp
 from ..results.result import Result
 from ..sampling.mpi import MPIGroup
 from ..sampling.sampler import Sampler
 from ..start.building import Design, build_states
 from ..start.given import fixed_curves, reference_curves
+from ..start.itp_terms import state_of_itp
 from ..start.pilot import pilot_from, pilot_record, run_pilots, with_pilots
 from ..systems.friction import clocked
 from ..targets.target import Target
@@ -55,7 +57,8 @@ def solve(read: Callable[[], Job], comm: Any = None) -> Result:
     if comm is None:
         job = read()
         molecules = any(target.system.terms for target in job.targets)
-        with ahead.compiling(ahead.forces_of(molecules, charged=any(target.charge for target in job.targets))):
+        forces = ahead.forces_of(molecules, charged=any(target.charge for target in job.targets))
+        with ahead.compiling(None if job.targets[0].molecule else forces):
             return _solve(job, None, ranks=1)
     group = MPIGroup(comm, engines.make_sampler)
     if comm.rank:
@@ -74,7 +77,15 @@ def solve(read: Callable[[], Job], comm: Any = None) -> Result:
 
 def _solve(job: Job, group: MPIGroup | None, ranks: int) -> Result:
     with ExitStack() as held:
-        return _fit_and_mend(job, RunFiles(job, held), group, ranks)
+        files, first = RunFiles(job, held), job.targets[0]
+        if not first.molecule or first.system.terms:
+            return _fit_and_mend(job, files, group, ranks)
+        result = rigid_itp(first, job.settings())
+        _tell(result.notes, job.progress)
+        if files.folder:
+            files.claim_folder(unmarked=False)
+            result.save(files.folder, overwrite=True)
+        return result
 
 
 def _fit_and_mend(job: Job, files: RunFiles, group: MPIGroup | None, ranks: int) -> Result:
@@ -118,6 +129,8 @@ def _fit_and_mend(job: Job, files: RunFiles, group: MPIGroup | None, ranks: int)
         reporter.close(inversion)
         with _threads_for(inversion, settings):
             result = conclude(inversion, settings, unfitted, [each.sampler.positions()[0] for each in run.walkers])
+        if targets[0].molecule:
+            result = finished_itp(result, inversion.fit.states[0], inversion.theta)
         if timed:
             _tell(["The potential is found. Short runs of it now fit the frictions."], job.progress)
             result = with_dynamics(result, timed, settings["seed"])
@@ -146,7 +159,10 @@ def _prepare(
     design = Design(job.r_cut, reference_curves(job.reference, targets), fixed_curves(job.fix, job.targets), job.form)
     design = replace(design, recorded=saved["model"] if saved else {})
     pilots = list(map(pilot_from, start.pilots)) if start else run_pilots(targets, design, sizes, settings["seed"])
-    states = build_states(targets, with_pilots(design, targets, pilots), sizes)
+    if targets[0].molecule:
+        states = [state_of_itp(targets[0], sizes[0], design.recorded, settings["seed"])]
+    else:
+        states = build_states(targets, with_pilots(design, targets, pilots), sizes)
     engines.check_engine(states, job.engine, job.moves, ranks)
     if job.dynamics and any(term.hard_core for term in states[0].model.pairs):
         raise InputError("The target has a hard core, which has no forces to run dynamics with. Leave out --dynamics.")

@@ -105,7 +105,7 @@ KNOWLEDGE = (
     Option("weight", replace(NUMBER, word=None)),
     Option("total", Syntax((list,), None)),
     *(Option(name, PYTHON_ONLY) for name in ("check", "totals", "binned", "masses", "snapshots", "many_body", "notes")),
-    *(Option(name, PYTHON_ONLY) for name in ("spare_terms", "faults", "r_error")),
+    *(Option(name, PYTHON_ONLY) for name in ("spare_terms", "faults", "r_error", "molecule")),
     *(Option(name, PYTHON_ONLY, sources=(CURVES, TARGET)) for name in ("x", "values", "errors", "blocks")),
 )
 MAPPING = (
@@ -145,7 +145,7 @@ READING = (
 TERMS = (
     Option("r_cut", NAMED_NUMBERS, "u is zero from here on. Default: from the data.", "[PAIR=]R",
            partial(read.by_pair, convert=partial(read.number, "--r-cut"))),
-    Option("form", NAMED, "spline (the default); lj, mie, morse or yukawa; harmonic, cosine or periodic.",
+    Option("form", NAMED, "spline (the default); lj, mie, morse or yukawa; harmonic, cosine or periodic; or topology.",
            "[TERM=]NAME", read.by_pair),
     Option("fix", NAMED_PATHS, "Keep a term at a table, or else at its first guess.", "TERM[=FILE]", read.assignments),
     Option("reference", PATH, "A background potential: columns of r and u, a result, or a GROMACS top.", "FILE|DIR"),

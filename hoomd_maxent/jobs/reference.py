@@ -21,6 +21,7 @@ from ..model.term import Curve
 from ..results.result import Result
 from ..start.building import bonded_names, shared_types
 from ..start.given import tabulated
+from ..start.itp_terms import inverse_powers
 from ..targets.target import Target
 from ..units import ENERGIES, LENGTHS
 from .topology_lines import line_curve
@@ -38,15 +39,10 @@ def _units_in_gromacs(path: Path, target: Target) -> tuple[float, float]:
     return LENGTHS[target.units.length], ENERGIES[target.units.energy]
 
 
-def _lennard_jones(c6: float, c12: float, r: Array) -> Array:
-    inverse_sixth = np.maximum(r, 1e-12) ** -6.0
-    return (c12 * inverse_sixth - c6) * inverse_sixth
-
-
 def _pairs_of_top(path: Path, targets: Sequence[Target]) -> dict[Any, Curve]:
     nm, kj = _units_in_gromacs(path, targets[0])
     return {
-        pair: partial(_lennard_jones, c6 / kj / nm**6, c12 / kj / nm**12)
+        pair: partial(inverse_powers, c6 / kj / nm**6, c12 / kj / nm**12)
         for pair, (c6, c12) in enumerate(read_lennard_jones(path, shared_types(targets)))
     }
 

@@ -13,11 +13,13 @@ from ..formats.files import first_text
 from ..formats.films import SPLITTERS, Film, files_of, number_varies
 from ..formats.tracks import holds_tracks
 from ..formats.trajectories.opening import trajectory_format
+from ..targets.from_itp import target_of_itp
 from ..targets.intensity import Intensity
 from ..targets.molecules import molecular_arguments
 from ..targets.sample import Sample
 from ..targets.target import Target
 from ..targets.totals import Total
+from .itp_options import molecule_asked_for, options_of_itp
 from .options import CURVES, TARGET, TARGET_OPTIONS, TOTALS, TRACKS, TRAJECTORY, Options
 
 EXAMPLE_STATE = {"density": 0.75, "kT": 1.2, "particles": 500, "normalization": "N(N-1)"}  # see examples/make_target.py
@@ -133,6 +135,10 @@ def read_target(options: Options, r_cut: float | None = None) -> Target:
         defaults = EXAMPLE_STATE | ({"kT": None} if "temperature" in options else {})
     kind = kind_of_source(source, options)
     arguments = defaults | target_arguments(kind, options)
+    if (asked := molecule_asked_for(options.get("form"))) is not None:
+        if kind != TRAJECTORY:
+            raise InputError(f"--form topology needs a trajectory, not {kind}. Give one.")
+        return target_of_itp(source, asked, arguments | options_of_itp(options))
     if source is None:
         notes = list(arguments.pop("notes", ()))
         arguments = molecular_arguments(arguments, notes)

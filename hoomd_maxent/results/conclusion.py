@@ -208,6 +208,7 @@ def _cavitates(state: StateResult) -> bool:
     In a small box that shows long before the waves in its density are strong. Near a critical point they are as strong,
     but the pressure is positive.
     """
+    assert state.pressure is not None
     target, r = state.target, state.rdf.x
     g = np.average(state.rdf.model, axis=0, weights=pair_products(target.densities))
     window = shell_volumes(np.r_[0, r + np.gradient(r) / 2], target.dimensions) * np.cos(np.pi / 2 * r / r[-1]) ** 2

@@ -138,6 +138,7 @@ def _barostat(potential: Potential, state: StateResult, fitted: Configuration, s
     """Return the pressure at which the model has the fitted density."""
     target, units = state.target, potential.units
     if potential.hard_core.any():  # it has no forces
+        assert state.pressure is not None
         pressure, compressibility = state.pressure, state.compressibility
     else:
         pressure, compressibility = equation_of_state(potential, fitted, seed)

@@ -4,6 +4,7 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+from scipy import linalg, sparse
 
 from ..arrays import Array
 from ..control.fit import Fit
@@ -125,14 +126,16 @@ def splines(fit: Fit) -> dict[str, Any]:
 def parameters(fit: Fit, theta: Array, band: Band) -> dict[str, Any]:
     """Return the fields of a `Result` that describe formulas."""
     covariance = band.of_parameters()
-    errors, found, places = np.sqrt(np.abs(np.diag(covariance))), {}, list[int]()
+    errors, found, slopes = np.sqrt(np.abs(np.diag(covariance))), {}, []
     for term in fit.model.terms:
-        own = range(len(theta))[fit.model.slots[term.name]]
-        if names := term.form.names:
+        slot = fit.model.slots[term.name]
+        values, own_slopes = term.form.numbers(theta[slot], errors[slot])
+        slopes.append(own_slopes)
+        variances = np.sum(own_slopes @ covariance[slot, slot] * own_slopes, axis=1)
+        deviations = [*np.sqrt(np.abs(variances)).tolist(), *[0.0] * len(values)]
+        if values:
             found[term.name] = {
-                name: Measurement(float(theta[i]), float(errors[i])) for name, i in zip(names, own, strict=True)
+                name: Measurement(*both) for name, *both in zip(values, values.values(), deviations, strict=False)
             }
-            places += own
-        if isinstance(term.form, FormulaForm):
-            found[term.name] |= {name: Measurement(value, 0.0) for name, value in term.form.constants.items()}
-    return {"parameters": found, "parameter_covariance": covariance[np.ix_(places, places)]}
+    to_numbers = sparse.csr_array(linalg.block_diag(*slopes))
+    return {"parameters": found, "parameter_covariance": to_numbers @ covariance @ to_numbers.T}

@@ -100,8 +100,7 @@ def state_from(record: Record) -> StateResult:
     if fitted := record.get("dynamics"):
         dynamics = Dynamics(measurements_from(fitted["frictions"]), fitted["beads"], Measurement(*fitted["time_scale"]))
     stored = STATE_FIGURES.attributes(record)
-    figures: Record = measurements_from({name: stored[name] for name in FIGURES if stored.get(name)})
-    figures.setdefault("two_body_entropy", None)
+    figures: Record = {name: Measurement(*stored[name]) if stored.get(name) else None for name in FIGURES}
     return StateResult(
         target=Target.from_stored(record["target"]),
         comparisons=[Comparison(**COMPARISON.attributes(comparison)) for comparison in record["comparisons"]],

@@ -109,7 +109,10 @@ def _history(history: dict[str, Any], upper: Any, lower: Any) -> None:
 
 
 def _term_panels(potential: Potential) -> Iterator[Panel]:
+    fitted_kinds = {term.variable for term in potential.terms.values() if term.u_err.any()}
     for term in potential.terms.values():
+        if term.variable not in fitted_kinds:  # such as the pairs of a force field
+            continue
         error = float(np.median(term.u_err[term.within_data()[1]])) / potential.kT
         fitted = term.model_error.any()
         yield Panel(partial(_term, potential, term), fitted * (error + PAIRS_FIRST * isinstance(term, PairPotential)))
@@ -127,7 +130,7 @@ def _data_panels(states: Sequence[StateResult]) -> Iterator[Panel]:
                 leads = quantity.plot.first_page and comparison.kind not in shown_kinds
                 shown_kinds.add(comparison.kind)
                 for row, label in enumerate(quantity.curve_labels(comparison, state.target.pairs)):
-                    if not comparison.target[row].any():  # a pair that never meets
+                    if not (comparison.target[row].any() and comparison.used[row].any()):  # a pair that is not fitted
                         continue
                     draw = partial(_curve, comparison, quantity.plot, row, plain(place + label), state.target.units)
                     yield Panel(draw, np.inf if leads else float(misses[row] / noises[row]) * comparison.fitted)
@@ -155,7 +158,7 @@ class Report:
         terms, data = list(_term_panels(potential) if potential else ()), list(_data_panels(states))
         every, convergence = terms + data, Panel(partial(_history, history or {}))
         self._pages, self._behind = [[*every, convergence]], ""
-        if history is None:
+        if not history:
             self._pages = [_worst(every, PAGE)]
         elif len(every) > PAGE:
             shown = _worst(terms, max(PAGE // 2, PAGE - 1 - len(data)))

@@ -39,6 +39,7 @@ from .folder import (
     own_files,
     require_room,
 )
+from .itp import ITP, write_itp
 from .partials import Partials
 from .report import MOST_PAGES, Report
 from .state_result import StateResult
@@ -160,12 +161,12 @@ class Result:
         return self.states[0].unfitted
 
     @property
-    def energy(self) -> Measurement:
+    def energy(self) -> Measurement | None:
         """The first state's `StateResult.energy`."""
         return self.states[0].energy
 
     @property
-    def pressure(self) -> Measurement:
+    def pressure(self) -> Measurement | None:
         """The first state's `StateResult.pressure`."""
         return self.states[0].pressure
 
@@ -248,7 +249,7 @@ class Result:
         """As `Potential.write`. A folder gets particles, a thermostat with any fitted frictions, and a time step.
 
         Args:
-            path, format, options: As for `Potential.write`.
+            path, format, options: As for `Potential.write`. A fit with ``form="topology"`` has the format "itp".
             state: Whose kT, density and molecules to use, from 1.
             molecules: Build a new system of so many, in all or by the name of their kind.
             chain_length: Build one whose linear chains have so many beads.
@@ -260,6 +261,9 @@ class Result:
         Raises:
             InputError: A molecule needs a term that was not fitted, or the engine lacks one. Nothing is then written.
         """
+        request = Request(molecules, chain_length, topology, density, ensemble, seed)
+        if format == ITP or self.target.molecule:
+            return write_itp(self.target.molecule, self.parameters, Path(path), format, request, **options)
         if surroundings := self.settings.get("surroundings"):
             raise InputError(
                 f"This model was fitted together with {', '.join(surroundings)}, which no export holds. For the tables "
@@ -267,7 +271,6 @@ class Result:
             )
         own = self.states[require_whole("The state", state, 1, len(self.states)) - 1]
         potential = self.potential.at_kT(own.target.kT)
-        request = Request(molecules, chain_length, topology, density, ensemble, seed)
         configuration, conditions = own.configuration, None
         if writer_for(format).folder:
             configuration, conditions = prepared(potential, self.states, own, request)

@@ -26,6 +26,7 @@ class StateResult:
         target: The state's `Target`.
         comparisons: Every data set beside the model of the check, each a `Comparison`. The properties pick them.
         energy, pressure: Of the model, each a `Measurement`: for one particle, and as energy over volume.
+            The fit of an itp has neither.
         two_body_entropy, compressibility: In k_B for one particle, and as volume over energy. Only a uniform liquid
             has them, and a result of format version 1 has no compressibility.
         kirkwood_buff: Each pair's integral of g − 1, between molecules.
@@ -37,8 +38,8 @@ class StateResult:
 
     target: Target
     comparisons: list[Comparison]
-    energy: Measurement
-    pressure: Measurement
+    energy: Measurement | None
+    pressure: Measurement | None
     two_body_entropy: Measurement | None
     compressibility: Measurement | None = None
     kirkwood_buff: dict[str, Measurement] = field(default_factory=dict)
@@ -109,7 +110,7 @@ class StateResult:
     def summary(self) -> dict[str, Any]:
         """Return this state's part of ``summary.json``."""
         plain = self.target.arguments().items()
-        hidden = ("topology", "distributions", "totals", "snapshots", "many_body", "spare_terms", "faults")
+        hidden = ("topology", "distributions", "totals", "snapshots", "many_body", "spare_terms", "faults", "molecule")
         figures = {name: getattr(self, name) for name in FIGURES}
         return {
             "target": {name: value for name, value in plain if name not in hidden and np.ndim(value) == 0},

@@ -18,7 +18,9 @@ def thermodynamics(state: State, theta: Array, covariance: Array, averages: Aver
 
     Errors count the ``covariance`` of the state's coefficients, at fixed structure, and the noise of ``averages``.
     """
-    found: dict[str, Any] = {}
+    found: dict[str, Any] = dict.fromkeys(("energy", "pressure", "two_body_entropy"))
+    if state.system.linkage:  # its histograms hold neither its charges nor the forces of its constraints
+        return found
     for name, function in (("energy", mechanics.energy), ("pressure", mechanics.pressure)):
         each = function(state, theta, averages.counts)
         variance = each.by_coefficients @ covariance @ each.by_coefficients + each.variance(averages)

@@ -10,6 +10,7 @@ from scipy.ndimage import uniform_filter1d
 
 from ..arrays import Array
 from ..constraints.constraint import Comparison
+from ..constraints.distributions import DISTRIBUTION
 from ..constraints.quantity import RDF
 from ..inference.stopping import Errors
 from ..inference.tuning import TUNING
@@ -147,9 +148,8 @@ class DataSet:
             in_words = partial(self.target.units.pressure_in_words, dimensions=self.target.dimensions)
             return f"{self.name} by {in_words(comparison.misfit)} (noise {in_words(self.noise)})"
         largest, place = self.within_cutoff
-        where = (
-            f", and by {largest:.2g} at {'r' if comparison.kind == RDF.kind else 'k'} = {place:.3g}" if largest else ""
-        )
+        x = {RDF.kind: "r = ", DISTRIBUTION.kind: ""}.get(comparison.kind, "k = ")
+        where = f", and by {largest:.2g} at {x}{place:.3g}" if largest else ""
         return f"{self.name} by {comparison.misfit:.2g} rms (noise {self.noise:.2g}){where}"
 
 
@@ -196,6 +196,14 @@ class Observations:
         return all(data_set.snapshots for data_set in self.data)
 
     @property
+    def useless_error(self) -> float:
+        """The mean error at which the data have not determined the model.
+
+        An itp has none. Its lines often hold one motion between them, and their errors then cancel in the molecule.
+        """
+        return np.inf if all(data_set.target.molecule for data_set in self.data) else TUNING.useless
+
+    @property
     def hurried(self) -> bool:
         return not self.ending.finished and (not self.ending.settled or self.rough)
 
@@ -231,7 +239,8 @@ class Observations:
     @property
     def missed(self) -> list[DataSet]:
         """What should have been met, and was not. A compromise must still meet the hard constraints."""
-        return [data_set for data_set in self.data if data_set.missed and (not self.compromise or data_set.hard)]
+        must_be_met = (each for each in self.data if not self.compromise or each.hard or each.comparison.cure)
+        return [data_set for data_set in must_be_met if data_set.missed and not data_set.comparison.minor]
 
 
 def _unrealisable(observations: Observations) -> Iterator[tuple[str, str]]:
@@ -241,7 +250,9 @@ def _unrealisable(observations: Observations) -> Iterator[tuple[str, str]]:
         if not (data_set.beyond_cutoff[0] and data_set.r_cut < SHORT_RANGE * data_set.size)
     ]
     misses = " and ".join(map(DataSet.against_noise, missed))
-    if missed and not observations.early and observations.counted:
+    if missed and not observations.early and all(data_set.comparison.cure for data_set in missed):
+        yield "function", " ".join(data_set.comparison.cure for data_set in missed)
+    elif missed and not observations.early and observations.counted:
         yield "unrealisable", (
             f"The fit has not reached the trajectory's distributions: the model misses {misses}. Those of a run in "
             "equilibrium can be met, so leave out its start with --frames, run it for longer, or try a longer --r-cut."
@@ -307,7 +318,7 @@ def _undetermined(observations: Observations) -> Iterator[tuple[str, str]]:
         for name in observations.unmeasured
         if observations.term_errors[name] > TUNING.determined and not observations.piloted
     ]
-    if loose or observations.errors.target > TUNING.useless:
+    if loose or observations.errors.target > observations.useless_error:
         yield "undetermined", (
             f"The data hardly determine {', '.join(loose) or 'the potential'}. Bring more data, with less noise or a "
             "wider range; or a compressibility, a reference potential or a formula; or use a shorter --r-cut."
@@ -369,7 +380,7 @@ def judge(observations: Observations, band: Errors, widened_by: dict[str, float]
         findings["unfinished"] = SYMPTOMS["unfinished"]
     findings.update([finding for cause in CAUSES for finding in cause(observations)][:1])
     findings.update([*_too_costly(observations), *_undetermined(observations)])
-    if band.target > TUNING.useless and not findings:
+    if band.target > observations.useless_error and not findings:
         findings["undetermined"] = (
             f"The band is too wide to be of use, mostly for {max(widened_by, key=widened_by.__getitem__)}."
         )
@@ -381,6 +392,8 @@ def judge(observations: Observations, band: Errors, widened_by: dict[str, float]
         fixed = [name for name, error in observations.term_errors.items() if error <= TUNING.determined]
         sentences.append(f"The data fix {', '.join(fixed) or 'no pair'} to {TUNING.determined} kT.")
     sentences += _left_over(observations)
+    if minor := [each.comparison.cure for each in observations.data if each.missed and each.comparison.minor]:
+        sentences += [*minor, "That hardly changes the distances between the beads."]
     if not findings.keys() - {"too-few-sweeps", "undetermined", "unfinished"}:  # else the error bar means little
         sentences.append(
             f"The potential's mean error is {np.hypot(from_target, model):.2g} kT: {from_target:.2g} from the target "
