@@ -155,6 +155,15 @@ def _melt(folder: Path) -> None:
     (folder / "beads.ndx").write_text("".join(sections), encoding="ascii")
 
 
+def _martini(folder: Path) -> None:
+    (hexadecane, atoms), path = _alkane(16, 400), folder / "atoms.gsd"
+    simulate(hexadecane, 28.0, 640, topology=atoms, frames=2500, r_max=0.9, threads=2, trajectory=path, saved=100)
+    sections = (f"[ C{bead + 1} ]\n{' '.join(str(4 * bead + atom) for atom in (1, 2, 3, 4))}\n" for bead in range(4))
+    (folder / "beads.ndx").write_text("".join(sections), encoding="ascii")
+    for file in (resources.files("hoomd_maxent") / "data" / "martini").iterdir():
+        (folder / file.name).write_bytes(file.read_bytes())
+
+
 def _molecule(folder: Path) -> None:
     terms = {
         "bond:AA": (0.5, 1.5, lambda r: 200 / 2 * (r - 1) ** 2),
@@ -177,6 +186,7 @@ EXAMPLES = {
     "fluid": Example(_fluid, "g(r) of a Lennard-Jones fluid at two temperatures, and a trajectory"),
     "beads": Example(_beads, "an atomistic run of hexane, and a map to three beads"),
     "melt": Example(_melt, "the same for a melt of octadecane, with six beads"),
+    "martini": Example(_martini, "an atomistic run of hexadecane, a map, a rough itp and GROMACS's other files"),
     "molecule": Example(_molecule, "a trajectory of one chain"),
     "diffraction": Example(_diffraction, "S(Q) of argon, with noise"),
     "film": Example(_film, "positions of colloids under a microscope"),
@@ -195,7 +205,7 @@ def write_example(name: str, folder: str | PathLike[str] = ".", *, overwrite: bo
     """Simulate the files of a tutorial or of a page of the manual, which takes some seconds.
 
     Args:
-        name: One of fluid, beads, melt, molecule, diffraction, film, hoomd, mixture, salt and isotopes.
+        name: One of fluid, beads, melt, martini, molecule, diffraction, film, hoomd, mixture, salt and isotopes.
         folder: Where to put the files.
         overwrite: Replace files of the same names that are as this program wrote them.
 

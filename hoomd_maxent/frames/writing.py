@@ -1,4 +1,4 @@
-"""Write a trajectory's beads: as GSD with their topology, as XTC, or as a LAMMPS dump."""
+"""Write a trajectory's beads: as GSD with their topology, as XTC, as a LAMMPS dump, or their last frame for grompp."""
 
 from collections.abc import Callable
 from dataclasses import astuple
@@ -42,6 +42,22 @@ def _write_xtc(trajectory: Trajectory, path: Path) -> None:
             file.write(scale * positions, scale * box.matrix.T, step, float(step), XTC_PRECISION)
 
 
+def _write_gro(trajectory: Trajectory, path: Path) -> None:
+    beads, scale = trajectory.atoms, LENGTHS.get(trajectory.length_unit or "nm", 1.0)
+    trajectory.keep(trajectory.indices[-1:], "A .gro gets the last frame, to start a run from.")
+    box, positions, _ = trajectory.first
+    names = beads.types if beads.names is None else beads.names
+    residues = np.full(len(names), "") if beads.molecule_names is None else beads.molecule_names
+    numbers = molecule_labels(len(names), beads.groups) + 1
+    rows = [f"Beads\n{len(names)}"]
+    for index, (x, y, z) in enumerate(scale * positions):
+        labels = f"{numbers[index] % 100_000:5d}{residues[index][:5] or 'MOL':5}{names[index][:5]:>5}"
+        rows.append(f"{labels}{(index + 1) % 100_000:5d}{x:8.3f}{y:8.3f}{z:8.3f}")
+    (lx, xy, xz), (_, ly, yz), (_, _, lz) = scale * box.matrix
+    rows.append(" ".join(f"{value:.5f}" for value in (lx, ly, lz, 0, 0, xy, 0, xz, yz)))
+    path.write_text("\n".join(rows) + "\n", encoding="ascii", errors="replace")
+
+
 def _write_dump(trajectory: Trajectory, path: Path) -> None:
     count = len(trajectory.atoms.types)
     ids, molecules = np.arange(1, count + 1), molecule_labels(count, trajectory.atoms.groups) + 1
@@ -62,6 +78,7 @@ def _write_dump(trajectory: Trajectory, path: Path) -> None:
 WRITERS: dict[str, Callable[[Trajectory, Path], None]] = {
     ".gsd": _write_gsd,
     ".xtc": _write_xtc,
+    ".gro": _write_gro,
     **dict.fromkeys((".lammpstrj", ".dump", ".lammpsdump"), _write_dump),
 }
 
@@ -77,7 +94,7 @@ def write_beads(trajectory: Trajectory, path: Path, overwrite: bool) -> list[str
     write = WRITERS[path.suffix.lower()]
     with writing([path], overwrite) as (temporary,):
         write(trajectory, temporary)
-    unit = "nm" if write is _write_xtc and trajectory.length_unit in LENGTHS else trajectory.length_unit
+    unit = "nm" if write in (_write_xtc, _write_gro) and trajectory.length_unit in LENGTHS else trajectory.length_unit
     numbered = ", ".join(f"{number} {name}" for number, name in enumerate(trajectory.types, 1))
     return [
         f"{path} has {len(trajectory.indices):,} frames of {len(trajectory.atoms.types):,} beads, in "
