@@ -7,6 +7,7 @@ how far the means and the widths of all distances between beads are from the tra
 import argparse
 import subprocess
 import tempfile
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -48,7 +49,7 @@ def inverted_alone(result: maxent.Result) -> dict[str, dict[str, maxent.Measurem
     return parameters
 
 
-def run_gromacs(itp: str, name: str, force_field: Path, start: np.ndarray, settings: str) -> np.ndarray:
+def run_gromacs(name: str, force_field: Path, start: np.ndarray, itp: str, settings: str) -> np.ndarray:
     with tempfile.TemporaryDirectory() as scratch:
         folder = Path(scratch)
         rows = [f"    1MOL      X{i:5d}{x:8.3f}{y:8.3f}{z:8.3f}\n" for i, (x, y, z) in enumerate(start + SIDE / 2, 1)]
@@ -78,10 +79,15 @@ def main() -> None:
     molecule, settings = result.target.molecule, SETTINGS.format(steps=given.steps, kelvin=given.temperature)
     target = distances(np.array([box.from_fixed(fixed) for box, fixed in result.target.snapshots.frames()]))
     start = result.states[0].configuration.positions
+    run = partial(run_gromacs, molecule.name, Path(options["reference"]), start)
     print("             mean: rms  worst   width: rms  worst")
     for label, parameters in (("together", result.parameters), ("each alone", inverted_alone(result))):
         itp = itp_text(molecule, fitted_lines(molecule, parameters))
-        model = distances(run_gromacs(itp, molecule.name, Path(options["reference"]), start, settings))
+        try:
+            model = distances(run(itp, settings))
+        except RuntimeError:
+            print(f"{label} fails at 20 fs, and is run at 5 fs")
+            model = distances(run(itp, settings.replace("dt = 0.02", "dt = 0.005")))
         gaps = [np.abs(moment(model, axis=0) - moment(target, axis=0)) for moment in (np.mean, np.std)]
         print(f"{label:12}" + "".join(f"{np.sqrt(np.mean(gap**2)):10.4f} {gap.max():7.4f}  " for gap in gaps))
 

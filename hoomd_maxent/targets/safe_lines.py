@@ -122,6 +122,8 @@ def with_stiffest_wells(molecule: ItpMolecule, shapes: Array) -> ItpMolecule:
             values, moved = (measured(line.variable, each, line.members) for each in (some, nudged))
             slopes = line.variable.wrapped(moved.reshape(-1, len(some)) - values) / NUDGE
             mobility = np.median(np.repeat(linkage.inverse_masses, 3) @ slopes**2)
+            if line.kind == "bond":  # grompp judges it as if its beads were free
+                mobility = max(mobility, linkage.inverse_masses[list(line.members)].sum())
             rest = circular_mean(line, measured(line.variable, shapes, line.members))
             curvature = line.energy(rest + np.array([-NUDGE, NUDGE]), (rest, 1.0)).sum() / NUDGE**2
             line = line._replace(stiffest=float(fastest / max(curvature * mobility, 1e-9)))
