@@ -13,7 +13,7 @@ from .. import limits
 from ..arrays import Array
 from ..errors import InputError
 from ..formats.files import guarded, suffix_of
-from ..formats.trajectories.atoms import Atoms, Clock, Frame, natural_order
+from ..formats.trajectories.atoms import Atoms, Clock, Forces, Frame, natural_order
 from ..formats.trajectories.opening import Name, open_source, read_topology, trajectory_format
 from ..geometry.box import Box
 from ..geometry.connectivity import made_whole
@@ -48,6 +48,7 @@ class Trajectory:
         atoms: The topology, after any mapping.
         types: The names of the types that are kept.
         has_box: The file or its topology gives one.
+        has_forces: Some frame that was read has them.
         checks: What a few of the frames show of the description.
         vacuum: The box that `isolate` put in its place, or None.
     """
@@ -67,6 +68,8 @@ class Trajectory:
         if isinstance(topology, Atoms):
             self._topology = "of the model"
         self._clocks: dict[int, Clock | None] = {}
+        self._forces: Forces | None = None  # of the frame that was read last
+        self.has_forces = False
         self._factor = 1.0
         options = maps if isinstance(maps, MapOptions) else MapOptions(maps, ignored)
         self.mapped = bool(options.maps)
@@ -216,7 +219,8 @@ class Trajectory:
         frames = self._source.frames(indices)
         for index in indices:
             with self._reading():
-                box, positions, types, self._clocks[index] = next(frames)
+                box, positions, types, self._clocks[index], self._forces = next(frames)
+                self.has_forces |= self._forces is not None
                 box = box if box and self.has_box else self._box
                 sound = _is_sound(box, positions)
             if not sound:
@@ -268,8 +272,28 @@ class Trajectory:
     def first(self) -> Snapshot:
         return next(iter(self))
 
+    def with_forces(self, indices: Sequence[int]) -> Iterator[tuple[Snapshot, Array, str | None]]:
+        """Yield those of some frames that have forces: each with those on its particles, and their unit of energy."""
+        held = self._atoms.constraints
+        if self._mapper.joins_beads(held) if self._mapper else len(held):
+            raise InputError(
+                f"Constraints join {'different beads' if self._mapper else 'the particles'} of {self.path}, and its "
+                "forces leave theirs out. Keep each constraint within one bead, run with flexible bonds, or use "
+                "--fit structure."
+            )
+        for snapshot in self._snapshots(indices):
+            if self._forces:
+                with self._reading():
+                    forces = self._forces.read()
+                if not np.isfinite(forces).all():
+                    raise InputError(f"A frame of {self.path} has a force that is NaN. Leave it out with --frames.")
+                yield snapshot, self._mapper.summed(forces) if self._mapper else forces, self._forces.energy_unit
+
     def __iter__(self) -> Iterator[Snapshot]:
-        for index, (box, positions, types) in zip(self.indices, self._checked(self.indices), strict=True):
+        return self._snapshots(self.indices)
+
+    def _snapshots(self, indices: Sequence[int]) -> Iterator[Snapshot]:
+        for index, (box, positions, types) in zip(indices, self._checked(indices), strict=True):
             names = types if self._own_types and types is not None else self.atoms.types
             kinds = np.full(len(names), -1)
             for kind, name in enumerate(self.types):

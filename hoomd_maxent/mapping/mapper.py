@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from os import PathLike
 from pathlib import Path
 from typing import NamedTuple
@@ -196,6 +197,30 @@ class Mapper:
     def atom_bonds(self) -> Array:
         """The bonds that hold the mapped molecules together, whether listed or guessed."""
         return np.concatenate([kind.molecule.copies[:, kind.atom_bonds].reshape(-1, 2) for kind in self._kinds])
+
+    @cached_property
+    def _owners(self) -> Array:
+        """The bead of each atom, or −1. An atom that is in none moves with the nearest."""
+        found = np.full(len(self._atoms.types), -1)
+        for (molecule, description, atom_bonds, _), places in zip(self._kinds, self._places, strict=True):
+            memberships = np.bincount(np.concatenate([bead.atoms for bead in description.beads]))
+            if memberships.max() > 1:
+                raise InputError(
+                    f"The atom {molecule.names[memberships.argmax()]} of {molecule.label} is shared between beads, so "
+                    "their forces are not the sums of their atoms'. Give each atom to one bead, or use --fit structure."
+                )
+            parts = owners(description.beads, atom_bonds, molecule.size)
+            found[molecule.copies] = places[:, parts.argmax(axis=0)]
+        return found
+
+    def summed(self, forces: Array) -> Array:
+        """Return the force on each bead: the sum over its atoms. See Noid and others, J. Chem. Phys. 128, 244114."""
+        mapped = self._owners >= 0
+        return np.column_stack([np.bincount(self._owners[mapped], column) for column in forces[mapped].T])
+
+    def joins_beads(self, pairs: Array) -> bool:
+        """Whether any of these pairs of atoms has its ends in two beads."""
+        return bool(np.any(np.diff(self._owners[pairs], axis=1)))
 
     def __call__(self, box: Box, positions: Array) -> Array:
         """Return the beads' positions."""

@@ -23,6 +23,7 @@ from .bonded_counter import BondedCounter
 from .composition import read_densities
 from .displacements import Follower, molecule_names
 from .distribution import Distribution
+from .force_source import ForceSource
 from .many_body import ManyBodyCounter, ManyBodyCounts
 from .molecules import charges_of, masses_of, topology_of
 from .pair_counter import PairCounter
@@ -307,6 +308,7 @@ def count_on(
         isolated=trajectory.vacuum is not None,
         molecule_names=molecule_names(kept_atoms, molecules) if kept_atoms else {},
         density_spread=g.density_spread,
+        forces=ForceSource(trajectory) if trajectory.has_forces else None,
     )
     if trajectory.follows_particles and not swapped:
         snapshots = replace(snapshots, displacements=follower.displacements(*trajectory.interval()))

@@ -10,6 +10,7 @@ from ..arrays import Array
 from ..geometry.box import Box
 from ..geometry.topology import Topology
 from .displacements import Displacements
+from .force_source import ForceSource
 
 KEPT_POSITIONS = 400_000  # particles times frames, which bounds the memory
 FEWEST_KEPT, MOST_KEPT = 4, 4000  # frames
@@ -31,6 +32,7 @@ class Snapshots:
     molecule_names: The beads' types of each kind of molecule that the files name.
     density_spread: The relative standard deviation of the density, or zero at constant volume.
     displacements: How far the molecules travel, if they can be followed.
+    forces: Where their forces are, if the file has any and this process read it.
     """
 
     edges: Any
@@ -46,6 +48,7 @@ class Snapshots:
     molecule_names: dict[str, list[str]] = field(default_factory=dict)
     density_spread: float = 0.0
     displacements: Displacements | None = None
+    forces: ForceSource | None = None
 
     def box_of(self, volume: float) -> Box:
         """Return the frames' box, scaled to this volume."""

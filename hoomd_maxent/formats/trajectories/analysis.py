@@ -3,6 +3,7 @@
 import re
 import struct
 from collections.abc import Iterator, Sequence
+from functools import partial
 from itertools import dropwhile, islice
 from pathlib import Path
 from typing import Any
@@ -12,11 +13,15 @@ import numpy as np
 from ...arrays import Array
 from ...errors import InputError
 from ...geometry.variables import BONDED
+from ...units import LENGTHS
 from ..files import first_bytes, open_text, require_text, suffix_of
-from .atoms import CUT_SHORT, Atoms, Clock, Frame, flattened, from_vectors, grouped, label_of
+from .atoms import CUT_SHORT, Atoms, Clock, Forces, Frame, flattened, from_vectors, grouped, label_of, turned
 
 UNCOUNTED = (".mdcrd", ".trj", ".trz")
 BINARY_TOPOLOGIES = (".dms", ".mmtf")
+# By MDAnalysis's name: the units of energy and of length.
+FORCE_UNITS = {"kJ/(mol*nm)": ("kJ/mol", "nm"), "kJ/(mol*Angstrom)": ("kJ/mol", "angstrom")}
+FORCE_UNITS |= {"kcal/(mol*Angstrom)": ("kcal/mol", "angstrom")}
 IMITATED_CHARMM = 24  # the version that other programs put in a DCD's header. CHARMM itself is later
 
 
@@ -114,7 +119,8 @@ class GromacsFrames(_Indexed):
 
     def _read(self, place: int) -> Frame:
         step = self._step(place)
-        return _frame(step.box, step.x)._replace(clock=Clock(step.time))
+        forces = Forces(partial(turned, step.box, step.f), "kJ/mol") if getattr(step, "hasf", False) else None
+        return _frame(step.box, step.x)._replace(clock=Clock(step.time), forces=forces)
 
 
 class DCDFrames(_Indexed):
@@ -161,6 +167,11 @@ class OtherFrames(_Indexed):
 
     def _read(self, place: int) -> Frame:
         step = self._reader[place]
-        frame = _frame(None if step.dimensions is None else step.triclinic_dimensions, step.positions)
+        vectors = None if step.dimensions is None else step.triclinic_dimensions
+        frame = _frame(vectors, step.positions)
+        if step.has_forces:
+            unit, over = FORCE_UNITS.get(self._reader.units.get("force"), (None, None))
+            scale = LENGTHS[self.length_unit] / LENGTHS[over] if self.length_unit and over else 1.0
+            frame = frame._replace(forces=Forces(partial(turned, vectors, scale * step.forces), unit))
         in_ps = "time" in step.data and self._reader.units.get("time") == "ps"
         return frame._replace(clock=Clock(float(step.data["time"])) if in_ps else None)

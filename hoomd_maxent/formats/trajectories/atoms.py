@@ -1,6 +1,6 @@
 """What a topology says of its particles, and what a frame does."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import lru_cache
 from typing import Any, NamedTuple, Protocol
@@ -9,11 +9,12 @@ import numpy as np
 
 from ...arrays import Array
 from ...geometry.box import Box
-from ...geometry.connectivity import all_of
+from ...geometry.connectivity import NO_PAIRS, all_of
 from ...geometry.exclusions import LISTED, USUAL_RULES, keys_of, pairs_of, rule_for
 from ...geometry.variables import BOND
 
 Function = tuple[int, tuple[float, ...]]  # a GROMACS function number, and its parameters
+CONSTRAINT = -1  # our number for the function of a constraint
 CUT_SHORT = "The last frame is incomplete and was left out."
 COLUMNS = (
     "types",
@@ -36,16 +37,24 @@ class Clock(NamedTuple):
     in_steps: bool = False
 
 
+class Forces(NamedTuple):
+    """``read`` gives them, turned as the positions are. They are in ``energy_unit`` over the file's unit of length."""
+
+    read: Callable[[], Array]
+    energy_unit: str | None = None
+
+
 class Frame(NamedTuple):
     """``box`` is None if the file has none.
 
-    ``types`` are the particles' in this frame, and ``clock`` its time, if it says.
+    ``types`` are the particles' in this frame, ``clock`` its time and ``forces`` theirs, if it says.
     """
 
     box: Box | None
     positions: Array
     types: Array | None = None
     clock: Clock | None = None
+    forces: Forces | None = None
 
 
 @dataclass(eq=False)
@@ -98,6 +107,15 @@ class Atoms:
         """The pairs that hold molecules together."""
         held = [self.ties[name] for name in ("constraint", "body") if name in self.ties]
         return np.concatenate([all_of(self.groups, BOND), *held]).astype(np.int64)
+
+    @property
+    def constraints(self) -> Array:
+        """The pairs that are known to be held rigid."""
+        held = [self.ties[name] for name in ("constraint", "body") if name in self.ties]
+        held += [
+            self.groups[name] for name, own in self.functions.items() if own[0][0] == CONSTRAINT and name in self.groups
+        ]
+        return np.concatenate([NO_PAIRS, *held]).astype(np.int64)
 
     def exclude(self, pairs: Array, rules: Iterable[tuple[str, ...]] = USUAL_RULES) -> None:
         """State the excluded pairs: by the first of ``rules`` that names exactly those, or else as a list."""
@@ -165,6 +183,12 @@ def from_vectors(vectors: Array, positions: Array) -> tuple[Box, Array]:
     """Turn any three box vectors, as rows, and the positions with them, into HOOMD's orientation."""
     box, rotation = _oriented(tuple(np.ravel(vectors).tolist()))
     return box, positions @ rotation
+
+
+def turned(vectors: Array | None, forces: Array) -> Array:
+    """Turn forces as `from_vectors` does the positions."""
+    forces = np.array(forces, dtype=float)
+    return forces if vectors is None or not np.all(np.any(vectors, axis=1)) else from_vectors(vectors, forces)[1]
 
 
 def flattened(frame: Frame) -> Frame:

@@ -6,18 +6,20 @@ from typing import Any
 
 import numpy as np
 
+from ...arrays import Array
 from ...errors import InputError
 from ...geometry.box import Box
-from .atoms import Atoms, Clock, Frame, flattened, from_vectors
+from .atoms import Atoms, Clock, Forces, Frame, flattened, from_vectors, turned
 from .text_frames import CutShort, Parser, columns_and_words, columns_of, particle_lines, take
 
 UNITS = {"real": "angstrom", "metal": "angstrom", "nano": "nm", "micro": "um"}
+ENERGY_UNITS = {"real": "kcal/mol", "metal": "eV"}
 COORDINATES = ("{}", "{}u", "{}s", "{}su")  # plain, unwrapped, scaled, and both
 
 
 def split_dump(lines: Iterator[str], walled: bool = False) -> Iterator[Parser]:
     """``walled`` allows a box that is not periodic."""
-    lines, items, unit = filter(str.strip, lines), dict[str, Any](), None
+    lines, items, units = filter(str.strip, lines), dict[str, Any](), ""
     for line in lines:
         words = line.split()
         if not line.endswith("\n"):
@@ -26,11 +28,11 @@ def split_dump(lines: Iterator[str], walled: bool = False) -> Iterator[Parser]:
             raise InputError(f"The dump has {line.strip()[:60]!r} where an ITEM should be. Check its number of atoms.")
         if words[1] == "ATOMS":
             rows = particle_lines(lines, int(items["NUMBER"][1][0]))
-            yield partial(_parse, items["BOX"], words[2:], rows, unit, walled, items.get("TIMESTEP"))
+            yield partial(_parse, items["BOX"], words[2:], rows, units, walled, items.get("TIMESTEP"))
             items = {}
         else:
             items[words[1]] = words[3:], take(lines, 3 if words[1] == "BOX" else 1)
-            unit = UNITS.get(items["UNITS"][1][0].strip()) if "UNITS" in items else unit
+            units = items["UNITS"][1][0].strip() if "UNITS" in items else units
     if items:
         raise CutShort
 
@@ -46,7 +48,7 @@ def _vectors(flags: list[str], rows: list[str]) -> Any:
 
 
 def _parse(
-    bounds: tuple[list[str], list[str]], names: list[str], rows: list[str], unit: str | None, walled: bool, step: Any
+    bounds: tuple[list[str], list[str]], names: list[str], rows: list[str], units: str, walled: bool, step: Any
 ) -> Any:
     style = next((each for each in COORDINATES if each.format("x") in names and each.format("y") in names), None)
     if style is None:
@@ -84,8 +86,14 @@ def _parse(
             charges=extras.get("q"),
             molecules=extras.get("mol"),
             ids=table[order, -1].astype(np.int64) if "id" in names else None,
-            length_unit=unit,
+            length_unit=UNITS.get(units),
             ordered="id" in names,
         )
 
+    def forces() -> Array:
+        columns = [names.index(f"f{axis}") for axis in "xyz" if f"f{axis}" in names]
+        return turned(vectors, np.pad(columns_of(rows, columns)[order], ((0, 0), (0, 3 - len(columns)))))
+
+    if all(f"f{axis}" in names for axis in "xyz"[: frame.box.dimensions]):
+        frame = frame._replace(forces=Forces(forces, ENERGY_UNITS.get(units)))
     return frame._replace(clock=step and Clock(float(step[1][0]), in_steps=True)), atoms

@@ -12,10 +12,10 @@ from ...arrays import Array
 from ...errors import InputError, require_whole
 from ...geometry.connectivity import NO_PAIRS
 from ...geometry.variables import BONDED
-from .atoms import Atoms, Function, label_of
+from .atoms import CONSTRAINT, Atoms, Function, label_of
 
-# Function numbers. The last two are ours: they stand for the sections of those names.
-TABULATED, CONSTRAINT, VIRTUAL_SITE = 8, -1, -2
+# Function numbers. The second is ours, and stands for the section of that name.
+TABULATED, VIRTUAL_SITE = 8, -2
 UREY_BRADLEY, FOURIER = 5, 5  # of an angle, and of a dihedral
 RESTRICTED, BENDING_TORSION = 10, 11  # the same
 DIGITS = 6  # of a parameter: a tpr has them in single precision

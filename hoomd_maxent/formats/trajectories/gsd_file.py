@@ -12,7 +12,7 @@ from ...errors import InputError
 from ...geometry.box import Box
 from ...geometry.connectivity import pairs_within
 from ...geometry.variables import BONDED
-from .atoms import Atoms, Clock, Frame, grouped, label_of
+from .atoms import Atoms, Clock, Forces, Frame, grouped, label_of
 
 NO_BODY = 2**32 - 1  # HOOMD's −1, which some versions give unsigned
 CONSTRAINT = "constraint_"  # the label of a bond that stands for a constraint starts so
@@ -46,6 +46,14 @@ def _constraints_as_bonds(frame: Any, types: Array) -> dict[str, Array]:
     return grouped("bond", labels, pairs)
 
 
+def _logged_forces(frame: Any) -> Forces | None:
+    """Return the net force if the log has that, and else the sum of the forces that it has."""
+    logged = {name: values for name, values in frame.log.items() if np.shape(values) == (frame.particles.N, 3)}
+    net = [values for name, values in logged.items() if name.endswith("net_force")]
+    parts = net[:1] or [values for name, values in logged.items() if name.endswith(("force", "forces"))]
+    return Forces(lambda: np.sum(parts, axis=0, dtype=float)) if parts else None
+
+
 class GSDFrames:
     """A `Source`."""
 
@@ -76,4 +84,5 @@ class GSDFrames:
                 lx, ly, lz, xy, xz, yz = frame.configuration.box.tolist()
                 box = Box(lx, ly, 0.0, xy) if frame.configuration.dimensions == 2 else Box(lx, ly, lz, xy, xz, yz)
                 types = np.array(frame.particles.types)[frame.particles.typeid]
-                yield Frame(box, frame.particles.position, types, Clock(frame.configuration.step, in_steps=True))
+                clock = Clock(frame.configuration.step, in_steps=True)
+                yield Frame(box, frame.particles.position, types, clock, _logged_forces(frame))

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ...errors import InputError
-from .atoms import Atoms, Frame, flattened, from_vectors
+from .atoms import Atoms, Forces, Frame, flattened, from_vectors, turned
 from .text_frames import Parser, columns_and_words, columns_of, particle_lines, take
 
 
@@ -31,6 +31,7 @@ def _parse(comment: str, rows: list[str], walled: bool) -> Any:
     named = next((places[name] for name in ("species", "element", "type", "z") if name in places), None)
     positions, words = columns_and_words(rows, [places["pos"] + axis for axis in range(3)], named)
     frame = Frame(None, positions, np.full(len(rows), "A") if words is None else words)
+    vectors = None
     if lattice := _value("lattice", comment):
         vectors = np.array(re.sub(r"[\[\],]", " ", lattice).split(), dtype=float).reshape(3, 3)
         vectors[2, 2] += not vectors[2].any()
@@ -46,4 +47,9 @@ def _parse(comment: str, rows: list[str], walled: bool) -> Any:
         charges = None if charged is None else columns_of(rows, [charged])[:, 0]
         return Atoms(np.asarray(frame.types), names=frame.types, charges=charges, length_unit="angstrom")
 
+    if forced := next((places[name] for name in ("forces", "force") if name in places), None):
+        # They are in eV by custom only, so the frames are asked for their unit.
+        frame = frame._replace(
+            forces=Forces(lambda: turned(vectors, columns_of(rows, [forced, forced + 1, forced + 2])))
+        )
     return frame, atoms
