@@ -13,6 +13,7 @@ from scipy.ndimage import uniform_filter1d
 
 from ..arrays import Array
 from .posterior import inverse_from_factor
+from .time_series import variance_of_mean
 from .tuning import TUNING
 
 GRID = np.linspace(-4, 4, 41)  # the values that are tried of a logarithm, in its prior's standard deviations
@@ -104,6 +105,31 @@ def sampling_covariance(
     seen = (from_combinations * off_trend) @ from_combinations.T
     real = (blocks @ to_modes).var(axis=0) > LEAST_RATIO * of_modes
     return seen + (from_modes * _hidden(_unrelaxed(times, run), real)) @ from_modes.T
+
+
+def regression_covariance(gram: Array, poisson: Array, variance: float, blocks: Array) -> Array:
+    """Return the covariance of ``Xᵀ ε``, where ε are the residuals of a regression on X.
+
+    Independent residuals of one ``variance`` would give that times ``G = Xᵀ X``. But neighbours and successive frames
+    have related residuals. So each mode of ``G v = λ P v`` is scaled to the scatter that its blocks show. Modes of
+    like λ are alike in roughness, and their trend counts for ν blocks against a mode's own.
+
+    Args:
+        gram, poisson: G, and the features' Poisson covariance P.
+        blocks: ``Xᵀ ε`` of each of some successive blocks of frames, shape (blocks, features).
+    """
+    roughness, vectors = linalg.eigh(gram, poisson)
+    expected = variance * np.maximum(roughness, 1e-12 * roughness.max())
+    factors = np.ones(len(expected))
+    if len(blocks) > 3:
+        ratios = len(blocks) ** 2 * variance_of_mean(blocks @ vectors) / expected
+        trend = uniform_filter1d(ratios, max(len(ratios) // 10, 5), mode="reflect")
+        degrees = len(blocks) - 1
+        factors = np.maximum(
+            (TUNING.trend_worth * trend + degrees * ratios) / (TUNING.trend_worth + degrees), LEAST_RATIO
+        )
+    from_modes = poisson @ vectors
+    return (from_modes * factors * expected) @ from_modes.T
 
 
 def nearest_covariance(matrix: Array, scale: Array) -> Array:

@@ -39,16 +39,18 @@ class BondedBasis:
     Attributes:
         guess: The Boltzmann inversion, as coefficients of `guess_splines`.
         pinned: The spline that is left out. A term's total count is fixed, so its constant is not determined.
+        free_ends: The splines need not be level at the ends of the data, for forces show the slope there.
     """
 
     variable: GroupVariable
     knots: Array
     guess: Array
     pinned: int = 0
+    free_ends: bool = False
 
     @property
     def count(self) -> int:
-        return self._ties(level_low=True, level_high=True).shape[1] - 1
+        return self._fitted_ties.shape[1] - 1
 
     @cached_property
     def _splines(self) -> BSpline:
@@ -70,19 +72,24 @@ class BondedBasis:
             owner = np.clip(owner, first, last) - first
         return np.eye(owner.max() + 1)[owner]
 
+    @property
+    def _guess_ties(self) -> Array:
+        return self._ties(*(self.variable.level_ends and end in self.variable.domain for end in self.knots[[0, -1]]))
+
+    @property
+    def _fitted_ties(self) -> Array:
+        return self._guess_ties if self.free_ends else self._ties(level_low=True, level_high=True)
+
     def _within_knots(self, x: Array) -> Array:
         return np.clip(x, self.knots[0], self.knots[-1])
 
     def guess_splines(self, x: Array, derivative: int = 0) -> Array:
         """Return the splines of the guess. They are level only at an end of the domain where the force must vanish."""
-        level_low, level_high = (
-            self.variable.level_ends and end in self.variable.domain for end in self.knots[[0, -1]]
-        )
-        return self._splines(self._within_knots(x), derivative) @ self._ties(level_low, level_high)
+        return self._splines(self._within_knots(x), derivative) @ self._guess_ties
 
     def matrix(self, x: Array) -> Array:
         """Return ``B_j(x)``, shape (x, coefficients)."""
-        ties = np.delete(self._ties(level_low=True, level_high=True), self.pinned, axis=1)
+        ties = np.delete(self._fitted_ties, self.pinned, axis=1)
         return self._splines(self._within_knots(x)) @ ties
 
     def given(self, x: Array) -> Array:
@@ -121,9 +128,9 @@ class BondedBasis:
 
     @cached_property
     def _level_guess(self) -> Array:
-        """The coefficients that come nearest to the guess, with splines that are level at both ends."""
+        """The coefficients that come nearest to the guess, with the splines that are fitted."""
         x = np.linspace(self.knots[0], self.knots[-1], 4 * len(self.knots))
-        splines = self._splines(x) @ self._ties(level_low=True, level_high=True)
+        splines = self._splines(x) @ self._fitted_ties
         return np.linalg.lstsq(splines, self.guess_splines(x) @ self.guess, rcond=None)[0]
 
     def scaled(self, factor: float) -> "BondedBasis":
@@ -132,7 +139,7 @@ class BondedBasis:
 
     def pinned_at_peak(self, x: Array, shares: Array) -> "BondedBasis":
         """Return this basis without the spline that holds most of a distribution."""
-        held = shares @ self._splines(x) @ self._ties(level_low=True, level_high=True)
+        held = shares @ self._splines(x) @ self._fitted_ties
         return replace(self, pinned=int(np.argmax(held)))
 
 

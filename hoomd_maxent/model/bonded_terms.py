@@ -101,13 +101,15 @@ def bonded_data(target: Target, name: str, fixed: Curve | None, beta: float) -> 
     return BondedData(*distribution.on_bins(name, target.dimensions), measured=False, beta=beta)
 
 
-def bonded_term(name: str, states: Sequence[BondedData], fixed: Mapping[str, Curve | None]) -> Term:
+def bonded_term(
+    name: str, states: Sequence[BondedData], fixed: Mapping[str, Curve | None], free_ends: bool = False
+) -> Term:
     """Build one term from its distribution in the hottest state, whose range is the widest."""
     hottest = min(states, key=lambda data: data.beta)
     shares = hottest.coarse(hottest.shares)
     histogram = hottest.coarse_bins, shares, noise_level(shares), hottest.fewest_intervals
     on_arc = arc_inversion(*histogram) if variable_of(name).one_well else None
-    basis = (on_arc or boltzmann_inversion(*histogram)).scaled(1 / hottest.beta)
+    basis = (on_arc or replace(boltzmann_inversion(*histogram), free_ends=free_ends)).scaled(1 / hottest.beta)
     if name in fixed:
         return Term(name, variable_of(name), basis, Fixed(fixed[name] or basis.background))
     return Term(name, variable_of(name), basis, Splines(basis, start=np.zeros(basis.count)))

@@ -1,6 +1,7 @@
 """All the terms, with their parameters in one vector θ."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from functools import cached_property
 from itertools import accumulate, pairwise
 from typing import Any
@@ -92,6 +93,10 @@ class Model:
             slot = self.slots[term.name]
             parts.append(term.form.after_step(theta[slot], step[slot]))
         return np.concatenate(parts)
+
+    def started_at(self, theta: Array) -> list[Term]:
+        """Return the terms with another first guess."""
+        return [replace(term, form=term.form.on(term.basis, theta[self.slots[term.name]])) for term in self.terms]
 
     def energies(self, term: Term, theta: Array, x: Array) -> Array:
         """Return one term's βu at ``x``."""

@@ -1,5 +1,6 @@
 """Smooth pair potentials: a fixed background plus cubic splines that vanish at the cutoff."""
 
+import math
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
@@ -88,6 +89,13 @@ class PairBasis:
         inner, r_cut = self.knots[[0, -1]]
         inwards = np.outer(np.minimum(r - inner, 0), self._splines(inner, 1))
         return self._splines(np.clip(r, inner, r_cut)) + inwards
+
+    @property
+    def slope_polynomials(self) -> Array:
+        """For each interval j, the factors of ``(r − knot)⁰, ¹, ²`` in the slopes of the splines j to j + 3."""
+        taylor = [self._splines(self.knots[:-1], order + 1) / math.factorial(order) for order in range(3)]
+        every = np.pad(np.stack(taylor, axis=2), ((0, 0), (0, 1), (0, 0)))  # the last spline is left out, and is zero
+        return np.array([row[j : j + 4] for j, row in enumerate(every)])
 
     def core(self, r: Array) -> Array:
         """Return ``height × exp((r₀ − r) / decay)``, less its value at the cutoff. r₀ is the first knot."""

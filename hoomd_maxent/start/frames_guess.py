@@ -9,7 +9,7 @@ import numpy as np
 from ..arrays import Array
 from ..geometry.bins import Bins
 from ..geometry.configurations import Configurations
-from ..geometry.derivatives import Derivatives, of_distances, of_groups
+from ..geometry.derivatives import Derivatives, of_distances
 from ..geometry.pairs import pair_labels, pairs_in_model
 from ..geometry.system import System
 from ..geometry.variables import variable_of
@@ -20,6 +20,7 @@ from ..model.pair_table import inverse_distance
 from ..model.stiff_bonds import LEAST_WIDTH, rigid_bonds
 from ..model.table import bonded_grid
 from ..model.term import Term
+from ..model.term_derivatives import bonded_derivatives, many_body_derivatives
 from ..setting.target_rdf import TargetRDF
 from ..targets.distribution import Distribution
 from ..targets.target import Target
@@ -33,20 +34,6 @@ UNFITTED_BINS, UNFITTED_FRAMES = 40, 200  # for the rough potential of a bonded 
 def _pair_derivatives(pair: int, frames: Configurations) -> tuple[Derivatives, None]:
     members, links = frames.pairs_of(pair)
     return of_distances(links, members, len(frames.kinds), frames.dimensions), None
-
-
-def _bonded_derivatives(name: str, frames: Configurations) -> tuple[Derivatives, None]:
-    variable = variable_of(name)
-    members, links = frames.listed(frames.system.groups[name])
-    period = float(np.ptp(variable.domain)) if variable.periodic else 0.0
-    return of_groups(variable.of_links, links, members, len(frames.kinds), frames.dimensions, period), None
-
-
-def _many_body_derivatives(
-    basis: ManyBodyBasis, types: tuple[str, ...], frames: Configurations
-) -> tuple[Derivatives, Derivatives | None]:
-    variable, weight = basis.bins.variable.derivatives(frames, types)
-    return variable, weight and Derivatives(*(part / basis.bins.unit for part in weight))
 
 
 def _rough_term(target: Target, name: str, rows: Array) -> tuple[Term, Bins]:
@@ -89,7 +76,7 @@ def _state_equations(
         term, bins = (terms[name], bonded[name].bins) if name in bonded else _rough_term(target, name, rows)
         x = bonded_grid(bins)[::4]
         tabulated_terms.append(
-            TabulatedTerm(term, x, beta * term.at(x)(term.form.start), partial(_bonded_derivatives, name))
+            TabulatedTerm(term, x, beta * term.at(x)(term.form.start), partial(bonded_derivatives, name))
         )
 
     for name in (name for name in target.many_body or () if name in terms):
@@ -98,7 +85,7 @@ def _state_equations(
         x = many_body_grid(term.basis.bins)[::4]
         tabulated_terms.append(
             TabulatedTerm(
-                term, x, beta * term.at(x)(term.form.start), partial(_many_body_derivatives, term.basis, target.types)
+                term, x, beta * term.at(x)(term.form.start), partial(many_body_derivatives, term.basis, target.types)
             )
         )
         reach = max(reach, term.basis.bins.variable.reach)

@@ -1,7 +1,6 @@
 """The model of an itp: its pairs as they are, and a term for the lines on each group of beads."""
 
 from collections.abc import Mapping
-from dataclasses import replace
 from functools import partial
 from typing import cast
 
@@ -97,6 +96,5 @@ def state_of_itp(target: Target, particles: int | None, recorded: Mapping[str, R
     state = State(Model(target.types, target.kT, terms), setting, None, system, bonded)
     if recorded:
         return state
-    theta = _pilot(state, seed)
-    terms = [replace(term, form=term.form.on(term.basis, theta[state.model.slots[term.name]])) for term in terms]
+    terms = state.model.started_at(_pilot(state, seed))
     return State(Model(target.types, target.kT, terms), setting, None, system, bonded)

@@ -21,7 +21,7 @@ from ..model.term import Term
 
 BASES = {
     PairBasis: Schema("knots", "size", "height", "decay", "refined"),
-    BondedBasis: Schema("knots", "guess", "pinned"),
+    BondedBasis: Schema("knots", "guess", "pinned", "free_ends"),
     ManyBodyBasis: Schema("knots", "modes"),
     LineBasis: Schema("knots", "mixing"),
     QuadraticBasis: Schema("centre", "width"),
