@@ -19,6 +19,7 @@ from .chi_square import NewtonLoop, PILoop
 from .controller import Controller, Loop
 from .estimate import Estimate
 from .fit import Fit
+from .force_matching import ForceMatching, NoLoop
 from .newton import NewtonController
 from .pi import PI, PIController
 
@@ -28,11 +29,14 @@ CHECK_WALK = 400  # frames that each walker keeps at least: enough for a fluid t
 PATIENT_MOVES = 1.2e9  # particle moves per state after which a run without a bound gives up: minutes
 FEWEST_MOVED = 500  # particles: a sweep of fewer is no cheaper
 CHEAP = 4e5  # particles times frames: a check of a fraction of a second
+FORCES = "forces"  # in place of a controller's name
 HISTORY = ("sweeps", "seconds", "chi2", "misfit", "target_error", "model_error", "theta")
 
 
 def _controller_and_loop(fit: Fit, controller: str | PI, rule: StoppingRule, bounded: bool) -> tuple[Controller, Loop]:
     """This is the one place that tells the kinds of controller apart. A ``bounded`` run has a limit on its sweeps."""
+    if controller == FORCES:
+        return ForceMatching(fit), NoLoop()
     if not isinstance(controller, PI):
         require_choice("The controller", controller, ("newton", "pi"))
     if controller == "newton":

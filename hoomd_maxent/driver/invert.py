@@ -19,6 +19,7 @@ def invert(
     target: Target | Sequence[Target] | str | PathLike[str],
     r_cut: float | Mapping[Pair, float] | None = None,
     *,
+    fit: str = "structure",
     controller: str | PI = "newton",
     engine: str = "embedded",
     sweeps: int | None = None,
@@ -46,6 +47,7 @@ def invert(
     Args:
         target: One, or several states that share the potential. A path is read by `read_job`.
         r_cut: The potential is zero from here on, for all pairs or by pair. None takes the range from the data.
+        fit: ``"structure"``, or ``"forces"`` to match the forces of a trajectory.
         controller: ``"newton"``, ``"pi"``, or a `PI` with other settings.
         engine: ``"embedded"`` or ``"hpmc"``.
         sweeps: A bound on the inversion's sweeps, summed over walkers. The check comes on top.
@@ -87,6 +89,7 @@ def invert(
     asked = Job(
         target,
         r_cut,
+        fit=fit,
         controller=controller,
         engine=engine,
         sweeps=sweeps,

@@ -6,8 +6,9 @@ from os import PathLike
 from typing import Any
 
 from .. import limits
+from ..control.inversion import FORCES
 from ..control.pi import PI
-from ..errors import InputError, require_whole
+from ..errors import InputError, require_choice, require_whole
 from ..geometry.pairs import Pair
 from ..targets.target import Target
 from .progress import Callback
@@ -19,6 +20,7 @@ class Job:
 
     target: Any
     r_cut: float | Mapping[Pair, float] | None = None
+    fit: str = "structure"
     controller: str | PI = "newton"
     engine: str = "embedded"
     sweeps: int | None = None
@@ -71,6 +73,14 @@ class Job:
             "moves": self.moves,
             "seed": require_whole("The seed", self.seed, 0, 2**63),
         }
+        require_choice("--fit", self.fit, ("structure", "forces"))
+        if self.fit == "forces":
+            plain = Job(None).settings()
+            if unused := [
+                name for name in ("controller", "engine", "sweeps", "tolerance") if settings[name] != plain[name]
+            ]:
+                raise InputError(f"--{unused[0]} serves a fit to structure. Leave it out, or leave out --fit forces.")
+            settings["controller"] = FORCES
         if self.time_step is not None and not self.dynamics:
             raise InputError("--time-step serves only --dynamics. Add that, or leave it out.")
         if self.dynamics:

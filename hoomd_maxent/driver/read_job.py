@@ -8,11 +8,13 @@ from typing import Any
 
 from ..control.pi import PI
 from ..errors import InputError
+from ..formats.votca import read_xml
 from ..jobs.itp_options import OF_THE_PAIRS, molecule_asked_for
 from ..jobs.job_file import at, read_job_file
 from ..jobs.options import Options, values_of
 from ..jobs.reference import read_reference
 from ..jobs.sources import changed_target, kind_of_job, read_target, source_of
+from ..jobs.votca_forces import force_job, matches_forces
 from ..jobs.votca_job import VotcaJob
 from ..start.building import bonded_names, shared_types
 from ..targets.target import Target
@@ -48,6 +50,14 @@ def _from_targets(targets: Sequence[Target], options: Options) -> tuple[list[Tar
 
 
 def _from_votca(path: Path, options: Options) -> tuple[list[Target], Options]:
+    if matches_forces(root := read_xml(path, "cg")):
+        options = force_job(path, root, options)
+        target = read_target(options, _longest(options["r_cut"]))
+        note = (
+            f"The files are those of the script beside {path}, which was not run. Each pair ends at its <fmatch><max>. "
+            "The <min>, <step> and blocks were ignored, for the data choose the knots."
+        )
+        return [target.replace(notes=[note, *target.notes], check=False)], options
     job = VotcaJob(path)
     target = job.target(options)
     return [target], {"r_cut": job.cutoffs, "names": job.names} | options | {"fix": job.fixed | options.get("fix", {})}

@@ -10,7 +10,7 @@ from typing import Any
 from threadpoolctl import threadpool_limits
 
 from ..control.fit import Fit
-from ..control.inversion import Inversion
+from ..control.inversion import FORCES, Inversion
 from ..cores import usable_cores
 from ..errors import InputError, with_keywords
 from ..formats.gsd_writer import TrajectoryWriter
@@ -118,10 +118,12 @@ def _fit_and_mend(job: Job, files: RunFiles, group: MPIGroup | None, ranks: int)
                 _tell(inversion.fit.notes, job.progress)
                 _tell([fault for target in job.targets for fault in (target.faults or {}).values()], job.progress)
             _tell(notes_on_added(rounds)[-1:], job.progress)
+            if job.fit == FORCES and not saved:
+                inversion.conclude()
             run = _run(job.targets, inversion, settings, files, group, start, saved, reporter)
             unfitted = unfitted_statistics(inversion)
             # A fit that was cut short says little of its terms, and another would need as many sweeps again.
-            may_go_on = inversion.loop.finished and 2 * inversion.sweeps < inversion.most_sweeps
+            may_go_on = inversion.loop.finished and 0 < 2 * inversion.sweeps < inversion.most_sweeps
             called_for = terms_called_for(targets, unfitted) if may_go_on else []
             if not called_for or len(rounds) == MOST_FITS:
                 break
@@ -157,7 +159,7 @@ def _prepare(
     speed = engines.speed_of(job.engine, job.moves)
     settings: dict[str, Any] = job.settings() | {"ranks": ranks} | ({"added_terms": rounds} if any(rounds) else {})
     design = Design(job.r_cut, reference_curves(job.reference, targets), fixed_curves(job.fix, job.targets), job.form)
-    design = replace(design, recorded=saved["model"] if saved else {})
+    design = replace(design, recorded=saved["model"] if saved else {}, by_forces=job.fit == FORCES)
     pilots = list(map(pilot_from, start.pilots)) if start else run_pilots(targets, design, sizes, settings["seed"])
     if targets[0].molecule:
         states = [state_of_itp(targets[0], sizes[0], design.recorded, settings["seed"])]
@@ -166,7 +168,7 @@ def _prepare(
     engines.check_engine(states, job.engine, job.moves, ranks)
     if job.dynamics and any(term.hard_core for term in states[0].model.pairs):
         raise InputError("The target has a hard core, which has no forces to run dynamics with. Leave out --dynamics.")
-    inversion = Inversion(Fit(states), job.controller, job.sweeps, job.tolerance, speed)
+    inversion = Inversion(Fit(states), FORCES if design.by_forces else job.controller, job.sweeps, job.tolerance, speed)
     settings |= _model_settings(job, inversion.fit)
     return inversion, settings, start or Start(from_frames=True, sizes=[], pilots=list(map(pilot_record, pilots)))
 

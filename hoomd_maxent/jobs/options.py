@@ -143,6 +143,7 @@ READING = (
            sources=(TRACKS,)),
 )
 TERMS = (
+    Option("fit", TEXT, "What the model must match. Default: structure.", choices=("structure", "forces")),
     Option("r_cut", NAMED_NUMBERS, "u is zero from here on. Default: from the data.", "[PAIR=]R",
            partial(read.by_pair, convert=partial(read.number, "--r-cut"))),
     Option("form", NAMED, "spline (the default); lj, mie, morse or yukawa; harmonic, cosine or periodic; or topology.",
@@ -201,7 +202,7 @@ TOPICS = {
     "Scattering": "structure_factor minus_one compressibility",
     "A microscope's tracks": "pixel_size position_error window min_separation",
     "Ions": "charge bjerrum_length dielectric",
-    "The model": "form fix reference pressure pressure_error pressure_unit model_particles",
+    "The model": "fit form fix reference pressure pressure_error pressure_unit model_particles",
     "The run": "sweeps tolerance seed threads trajectory resume overwrite quiet",
     "The method": "controller engine moves pi_coefficients phase_sweeps no_safeguards",
 }

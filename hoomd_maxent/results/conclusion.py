@@ -12,6 +12,7 @@ from ..constraints.constraint import Comparison
 from ..constraints.quantity import RDF
 from ..control.estimate import Estimate, estimate
 from ..control.fit import Fit
+from ..control.force_matching import ForceMatching
 from ..control.inversion import HISTORY, Inversion
 from ..errors import InputError
 from ..formats.engines.force_field import Configuration
@@ -26,6 +27,7 @@ from ..unfitted.judging import judge_unfitted
 from ..unfitted.statistic import Judgement
 from . import potentials
 from .beyond_pairs import many_body_notes
+from .force_verdict import judge_forces
 from .kirkwood_buff import kirkwood_buff
 from .partials import Partials, partials
 from .result import Result
@@ -37,6 +39,7 @@ from .widening import Band, widened_band
 
 # A pressure counts as negative from this share of −ρkT, but from no fewer and no more standard deviations than these.
 TENSION, TENSION_SIGMAS = 0.1, np.array([0.5, 2.0])
+ROWS_FOR_FORCES = 4  # of potential.csv in a shell: a straight line across a whole one would miss what forces can show
 UNKNOWN = 1.0  # kT²: the variance of parameters for which no estimate could be made
 
 
@@ -72,7 +75,8 @@ def conclude(
     comparisons = [_comparisons(fit, index, theta, each, unfitted[index]) for index, each in enumerate(outcomes)]
     observations = _observations(inversion, comparisons, best, of_check if checked else None, unfitted)
     band = Band(fit, best, {})
-    if checked:
+    explained = controller.explained if isinstance(controller, ForceMatching) else []
+    if checked and not explained:
         band = widened_band(fit, best, observations, comparisons, [each.averages for each in outcomes])
     covariance = band.of_coefficients(theta)
     states = [
@@ -85,9 +89,12 @@ def conclude(
     history["distance"] = np.array([fit.distances(each, theta).mean() for each in history.pop("theta")])
     from_target, model = band.mean_errors
     verdict = Verdict({"no-potential": NO_POTENTIAL}, "")
-    if controller.yields_potential:
+    if explained:
+        verdict = judge_forces(observations, band.mean_errors, explained)
+        states = [replace(state, force_explained=share) for state, share in zip(states, explained, strict=True)]
+    elif controller.yields_potential:
         verdict = judge(observations, band.mean_errors, band.mean_shifts)
-    notes = fit.notes + [note for state in states for note in sample_notes(state)]
+    notes = fit.notes + getattr(controller, "notes", []) + [note for state in states for note in sample_notes(state)]
     if checked and verdict.findings.keys() <= {"cutoff", "drifted", "missing-term", "undetermined"}:
         for state, check in zip(fit.states, inversion.checks, strict=True):
             notes += many_body_notes(state, [each for walkers in check.configurations for each in walkers])
@@ -104,7 +111,7 @@ def conclude(
         history=history,
         _potential=potentials.potential(fit, theta, band) if controller.yields_potential else None,
         _covariance=covariance * fit.model.kT**2,
-        **potentials.splines(fit),
+        **potentials.splines(fit, ROWS_FOR_FORCES if explained else 1),
         **potentials.parameters(fit, theta, band),
     )
 

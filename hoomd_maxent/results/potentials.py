@@ -109,10 +109,10 @@ def potential(fit: Fit, theta: Array, band: Band) -> Potential:
     )
 
 
-def splines(fit: Fit) -> dict[str, Any]:
-    """Return the fields of a `Result` that say where its coefficients act."""
+def splines(fit: Fit, parts: int) -> dict[str, Any]:
+    """Return the fields of a `Result` that say where its coefficients act. Each shell gives so many rows."""
     widest = _widest(fit)
-    r = widest.shells.split(widest.target_rdf.merged).centres
+    r = widest.shells.split(parts * widest.target_rdf.merged).centres
     return {
         "_rows": r[r < fit.model.r_cut * (1 + 1e-9)],
         "_knots": [term.basis.knots if term.fitted else None for term in fit.model.pairs],

@@ -47,7 +47,7 @@ COMPARISON = Schema(
 )
 OUTCOME = Schema("statistic", "subject", "gap", "noise", "bound")
 DYNAMICS = Schema("frictions", "beads", "time_scale")
-STATE_FIGURES = Schema("energy", "pressure", "two_body_entropy", "compressibility", "kirkwood_buff")
+STATE_FIGURES = Schema("energy", "pressure", "two_body_entropy", "compressibility", "kirkwood_buff", "force_explained")
 
 
 def potential_record(potential: Potential) -> Record:
@@ -109,5 +109,6 @@ def state_from(record: Record) -> StateResult:
         partials=Partials(**PARTIALS.attributes(record["partials"])) if record.get("partials") else None,
         unfitted=[Outcome(**OUTCOME.attributes(outcome)) for outcome in record.get("unfitted", ())],
         dynamics=dynamics,
+        force_explained=stored.get("force_explained"),
         **figures,
     )

@@ -156,13 +156,14 @@ class Report:
         """Without a ``history`` there is only the first page. A ``heading`` takes the place of the verdict's words."""
         self._verdict, self._title = verdict, heading or str(verdict)
         terms, data = list(_term_panels(potential) if potential else ()), list(_data_panels(states))
-        every, convergence = terms + data, Panel(partial(_history, history or {}))
-        self._pages, self._behind = [[*every, convergence]], ""
+        every = terms + data
+        convergence = [Panel(partial(_history, history))] if history and len(history["sweeps"]) else []
+        self._pages, self._behind = [[*every, *convergence]], ""
         if not history:
             self._pages = [_worst(every, PAGE)]
         elif len(every) > PAGE:
             shown = _worst(terms, max(PAGE // 2, PAGE - 1 - len(data)))
-            self._pages = [[*shown, *_worst(data, PAGE - 1 - len(shown)), convergence]]
+            self._pages = [[*shown, *_worst(data, PAGE - 1 - len(shown)), *convergence]]
             room = (MOST_PAGES - 1) * PAGE
             behind = _worst(terms, max(room // 2, room - len(data)))
             behind += _worst(data, room - len(behind))

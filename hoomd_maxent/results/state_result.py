@@ -34,6 +34,7 @@ class StateResult:
         partials: The model's `Partials`, with bands and coordination numbers, if the data came from scattering.
         unfitted: An `Outcome` for each statistic that was not fitted, if the target is a trajectory.
         dynamics: The frictions that were fitted, as `Dynamics`; or None.
+        force_explained: The share of the mean square force that the model gives, if forces were fitted; or None.
     """
 
     target: Target
@@ -47,6 +48,7 @@ class StateResult:
     partials: Partials | None = None
     unfitted: list[Outcome] = field(default_factory=list)
     dynamics: Dynamics | None = None
+    force_explained: float | None = None
 
     def __repr__(self) -> str:
         return f"<StateResult at kT = {self.target.kT:.5g}>"
@@ -130,6 +132,7 @@ class StateResult:
                 "frictions": {name: value._asdict() for name, value in self.dynamics.frictions.items()},
                 "time_scale": self.dynamics.time_scale._asdict(),
             },
+            "force_explained": self.force_explained,
             "kirkwood_buff": {pair: value._asdict() for pair, value in self.kirkwood_buff.items()},
             "coordination": self.partials.coordination if self.partials else {},
             "samples": {

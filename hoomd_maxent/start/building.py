@@ -18,11 +18,12 @@ from ..model.model import Model
 from ..model.springs import Spring, spring_term
 from ..model.state import State
 from ..model.stiff_bonds import LEAST_WIDTH, rigid_bonds, spring
-from ..model.term import Curve
+from ..model.term import Curve, Term
 from ..setting.choice import setting_of
 from ..setting.piloted import Pilot
 from ..setting.setting import Setting
 from ..targets.target import Target
+from .by_forces import start_by_forces
 from .first_terms import first_terms, listed
 from .pair_terms import PairOptions
 from .records import as_recorded
@@ -40,6 +41,7 @@ class Design:
         form: A name or a formula, for all pairs or by term. A kind, such as "bond", names all its terms.
         pilots: Each state's, or None for one that has none; or nothing at all.
         recorded: The terms that a checkpoint stores; see `records`.
+        by_forces: The terms are to be fitted to forces.
     """
 
     r_cut: float | Mapping[Pair, float] | None = None
@@ -48,6 +50,7 @@ class Design:
     form: Any = None
     pilots: Sequence[Pilot | None] = ()
     recorded: Mapping[str, Record] = field(default_factory=dict)
+    by_forces: bool = False
 
 
 def shared_types(targets: Sequence[Target]) -> tuple[str, ...]:
@@ -172,7 +175,9 @@ def build_states(targets: Sequence[Target], design: Design, systems: Sequence[Sy
         for name in bonded
     }
     others = [
-        spring_term(name, springs[name], data[0], kT) if name in springs else bonded_term(name, data, fixed_bonded)
+        spring_term(name, springs[name], data[0], kT)
+        if name in springs
+        else bonded_term(name, data, fixed_bonded, design.by_forces)
         for name, data in bonded_states.items()
         if data
     ]
@@ -182,8 +187,11 @@ def build_states(targets: Sequence[Target], design: Design, systems: Sequence[Sy
             continue
         of_kind = bonded_forms.get(term.variable.name, "spline") if term.fitted else "spline"
         terms[index] = with_bonded_form(term, bonded_forms.get(term.name, of_kind), bonded_states[term.name][0], kT)
-    model = Model(types, kT, [as_recorded(term, design.recorded) for term in terms])
-    return [
-        State(model, state_input.setting, state_input.structure, state_input.system, state_input.bonded)
-        for state_input in state_inputs
-    ]
+
+    def states_of(terms: Sequence[Term]) -> list[State]:
+        model = Model(types, kT, terms)
+        return [State(model, each.setting, each.structure, each.system, each.bonded) for each in state_inputs]
+
+    states = states_of([as_recorded(term, design.recorded) for term in terms])
+    theta = None if design.recorded or design.by_forces else start_by_forces(states)
+    return states if theta is None else states_of(states[0].model.started_at(theta))
