@@ -252,6 +252,14 @@ def with_local_density(folder: Path, rng: Rng) -> Job:
     return Job(target, fluid, embedding=embedding)
 
 
+def with_forces(folder: Path, rng: Rng) -> Job:
+    """A short run. Its forces include those of a Langevin thermostat, which are most of the noise."""
+    fluid = simple_fluid(rng) if rng.random() < 0.5 else mixture(rng, 2, 600, 2.3)
+    dump = DUMP.replace("x y z", "x y z fx fy fz")
+    simulate(fluid, folder, _steps(rng) // 2, _seed(rng), reach=1.0, every=100, extra=dump)
+    return Job(maxent.Target.from_trajectory(folder / "traj.lammpstrj", kT=1.0), fluid, {"fit": "forces"})
+
+
 KINDS: dict[str, Callable[[Path, Rng], Job]] = {
     "blocks": with_blocks,
     "no-blocks": without_blocks,
@@ -269,6 +277,7 @@ KINDS: dict[str, Callable[[Path, Rng], Job]] = {
     "states": of_states,
     "formula": of_formula,
     "many-body": with_local_density,
+    "forces": with_forces,
 }
 
 
