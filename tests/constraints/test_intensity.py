@@ -31,12 +31,14 @@ def test_hard_spheres_have_the_compressibility_of_percus_and_yevick():
     assert sphere_form_factors(K, 0.4, 0.0)[0] == pytest.approx(amplitude(0.4 * K) ** 2)
 
 
+@pytest.mark.validate
 def test_the_first_fit_finds_the_spheres_behind_a_resolution():
     values = intensity(lambda k: hard_sphere_structure_factor(k, 1.0, 0.2))
     sample = maxent.Intensity(K, values, 0.003 * values, sphere={"radius": 0.42}, resolution=0.1)
     assert first_fit(sample, 1.2 / np.pi)[0] == pytest.approx((7, 0.05, 0.36, 0.12), rel=0.04)
 
 
+@pytest.mark.validate
 def test_dilute_spheres_that_attract_keep_their_radius():
     r, density = np.arange(0.72, 3, 0.002) + 0.001, 0.04
     mayer = np.expm1(1.5 * np.exp(-(((r - 0.72) / 0.25) ** 2)))

@@ -61,6 +61,7 @@ class Stop(Exception):
     pass
 
 
+@pytest.mark.validate
 def test_a_run_that_is_stopped_after_mending_resumes(mended, hairpin, tmp_path, monkeypatch):
     from hoomd_maxent.driver import solve
 

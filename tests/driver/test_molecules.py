@@ -115,6 +115,7 @@ def test_tables_of_distributions_and_fixed_terms(chain_file, chain_target, tmp_p
     assert not result.potential.bonded["bond:b"].u_err.any()
 
 
+@pytest.mark.validate
 def test_molecules_two_states_and_a_pressure_combine_and_resume(chain_file, chain_target, tmp_path, monkeypatch):
     write_chains(tmp_path / "thin.gsd", 0.25, 2.0, 2400, seed=1)
     thin = maxent.Target.from_gsd(tmp_path / "thin.gsd", kT=2.0, exclusions=RULE, shell_width=0.02, r_max=3.5)
