@@ -28,7 +28,7 @@ def _arguments(path: Path) -> dict[str, str]:
         text = whole_text(script).replace("\\\n", " ")
         for call in CALL.findall(text):
             for name, value in ASSIGNMENT.findall(text):
-                call = re.sub(rf"\$(?:{name}\b|\{{{name}\}})", lambda _, value=value: value, call)
+                call = re.sub(rf"\$(?:{name}\b|\{{{name}\}})", value.replace("\\", "\\\\"), call)
             with guarded(script, "a script"):
                 words = [part for word in shlex.split(call, comments=True) for part in word.split("=", 1)]
             arguments = {

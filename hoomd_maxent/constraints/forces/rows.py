@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from functools import partial
-from typing import NamedTuple, cast
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
@@ -112,6 +112,7 @@ class Rows:
 
     def _tabulated(self, term: Term) -> _Tabulated:
         histogram, span = self._state.histogram(term), (-np.inf, np.inf)
+        derivatives: Callable[..., Any]
         if isinstance(term.variable, Environment):
             basis = cast(ManyBodyBasis, term.basis)
             x, derivatives = many_body_grid(basis.bins), partial(many_body_derivatives, basis, self._state.target.types)
