@@ -26,6 +26,7 @@ if TYPE_CHECKING:
     from .plugin.actions import ChiSquare as ChiSquare
     from .plugin.actions import MaxEnt as MaxEnt
     from .potentials.bonded_potential import BondedPotential
+    from .potentials.external_potential import ExternalPotential
     from .potentials.many_body_potential import ManyBodyPotential
     from .potentials.pair_potential import PairPotential
     from .potentials.potential import Potential
@@ -54,6 +55,7 @@ __all__ = [
     "Configuration",
     "Distribution",
     "Dynamics",
+    "ExternalPotential",
     "Formula",
     "History",
     "InputError",
@@ -97,6 +99,7 @@ _HOMES = {
     "InputError": "errors",
     "Intensity": "targets.intensity",
     "Partials": "results.partials",
+    "ExternalPotential": "potentials.external_potential",
     "ManyBodyPotential": "potentials.many_body_potential",
     "MaxEnt": "plugin.actions",
     "Measurement": "units",

@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Callable
 
 from ..model.bonded_histogram import BondedHistogram
+from ..model.field_terms import FieldHistogram
 from ..model.many_body_terms import ManyBodyHistogram
 from ..model.state import State
 from ..targets.intensity import Intensity
@@ -26,13 +27,14 @@ from .lines import LineCounts
 from .many_body import SURROUNDINGS, ManyBodyTargetCounts
 from .measured import Measured
 from .pressure import PRESSURE, Pressure
+from .profile import IN_FIELD, ProfileCounts
 from .quantity import RDF, STRUCTURE_FACTOR
 from .sampled import Counts, SampledCounts
 from .series import Series, radial_distributions, structure_factors
 from .totals import TOTAL, total_series
 from .tracks import track_series
 
-QUANTITIES = (RDF, STRUCTURE_FACTOR, DISTRIBUTION, SURROUNDINGS, TOTAL, PRESSURE)
+QUANTITIES = (RDF, STRUCTURE_FACTOR, DISTRIBUTION, SURROUNDINGS, IN_FIELD, TOTAL, PRESSURE)
 # The measurements that each kind of pair curves brings.
 SERIES: dict[type[PairCurves], Callable[[BulkModel], list[Series]]] = {
     CountedRDF: lambda bulk: [],
@@ -73,7 +75,11 @@ def constraints_of(state: State) -> list[Constraint]:
         for histogram in state.histograms
         if isinstance(histogram, BondedHistogram) and histogram.data.measured
     ]
-    others += [ManyBodyTargetCounts(state, each) for each in state.histograms if isinstance(each, ManyBodyHistogram)]
+    others += [
+        (ProfileCounts if isinstance(histogram, FieldHistogram) else ManyBodyTargetCounts)(state, histogram)
+        for histogram in state.histograms
+        if isinstance(histogram, ManyBodyHistogram)
+    ]
     if isinstance(curves, CountedRDF):
         pairs = BoxCounts(state)
         constraints.append(SampledCounts(state, [pairs, *(part for part in others if _sampled_together(part, pairs))]))

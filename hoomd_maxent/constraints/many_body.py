@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..arrays import Array
-from ..geometry.environment import ENVIRONMENTS
+from ..geometry.environment_kinds import ENVIRONMENTS
 from ..limits import FEWEST_BLOCKS
 from ..model.averages import CheckAverages
 from ..model.many_body_terms import ManyBodyHistogram
@@ -32,6 +32,8 @@ SURROUNDINGS = Quantity(
 class ManyBodyTargetCounts:
     """The counts that the target's distribution stands for in the model."""
 
+    quantity = SURROUNDINGS
+
     def __init__(self, state: State, histogram: ManyBodyHistogram) -> None:
         self._histogram = histogram
         expected, design = histogram.expected, histogram.design
@@ -48,22 +50,28 @@ class ManyBodyTargetCounts:
                 self.level = float(np.mean(blocks.var(axis=0, ddof=1)[filled] / expected[filled])) / len(blocks)
         self.systematic = 1e-6 * self.level**2 * np.eye(len(self.rows))
 
+    def _shown(self) -> tuple[Array | float, Array | bool]:
+        """Return what a count in each bin is shown as, and which bins are worth judging."""
+        bins = self._histogram.data.bins
+        return bins.unit / (self._histogram.centres * bins.width), True
+
     def compare(self, check: CheckAverages) -> Comparison:
         histogram, bins = self._histogram, self._histogram.data.bins
         expected = histogram.expected
         quick, slow = histogram.read(check.quick), histogram.read(check.slow)
         noise, slow = noise_of_difference(check.frames, quick, slow, self.level * (expected + self.level))
-        per_count = bins.unit / (histogram.centres * bins.width)
+        per_count, judged = self._shown()
         target, model = per_count * np.array([[expected], [histogram.read(check.averages.counts)]])
+        peak = np.max(target * judged)
         return Comparison(
             x=bins.centres,
             target=target,
             model=model,
             noise=per_count * noise[None],
-            used=np.maximum(target, model) > SEEN * target.max(),
-            kind=SURROUNDINGS.kind,
+            used=judged & (np.maximum(target, model) > SEEN * peak),
+            kind=self.quantity.kind,
             name=histogram.term.name,
             slow=per_count * slow[None],
-            tolerated=TOLERATED * target.max(),
-            scale=target.max(),
+            tolerated=TOLERATED * peak,
+            scale=peak,
         )

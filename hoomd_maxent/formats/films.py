@@ -3,7 +3,6 @@
 import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from functools import partial
 from itertools import islice
 from pathlib import Path
 
@@ -18,7 +17,7 @@ from .trajectories.text_frames import TextFrames
 from .trajectories.xyz import split_xyz
 
 Film = Path | tuple[Path, ...]  # a file, a folder of them, or several
-SPLITTERS = {"dump": partial(split_dump, walled=True), "xyz": partial(split_xyz, walled=True)}
+SPLITTERS = {"dump": split_dump, "xyz": split_xyz}
 TRIED_FRAMES = 8
 
 

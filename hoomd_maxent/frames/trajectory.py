@@ -1,6 +1,6 @@
 """Any trajectory with its topology, perhaps mapped to beads, as a stream of frames."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager
 from functools import cached_property
 from os import PathLike
@@ -50,6 +50,8 @@ class Trajectory:
         has_box: The file or its topology gives one.
         has_forces: Some frame that was read has them.
         checks: What a few of the frames show of the description.
+        walls: The axes along which the file says that its box is not periodic, unless `confine` has seen to them.
+        sampled: A few frames, each as its box and the positions of the particles that are kept.
         vacuum: The box that `isolate` put in its place, or None.
     """
 
@@ -92,6 +94,8 @@ class Trajectory:
         self._atoms = atoms
         self.has_box = bool(first.box or atoms.box)
         self.vacuum: Box | None = None
+        self.walls = first.walls
+        self._widened: Callable[[Box, Array], tuple[Box, Array]] | None = None
         self._levels: list[Array] = []
         self._as_charmm = False
         self._box = first.box or self._borrowed_box(first)
@@ -147,6 +151,7 @@ class Trajectory:
             sample = Sample([(box, self._mapper(box, positions)) for box, positions in sample.frames], sample.ordered)
         particles = self.atoms if self._mapper else checks.atoms
         kept = np.isin(particles.types, self.types) if self._selected else np.full(len(particles.types), True)
+        self.sampled = [(box, x[kept] if len(x) == len(kept) else x) for box, x in sample.frames]
         if kept.any():
             checks.check_model(sample, particles, kept)
 
@@ -175,12 +180,26 @@ class Trajectory:
             raise InputError(
                 f"{self.path} has no periodic box. Use a format that stores one, or a --topology that does."
             )
+        if self.walls and not self.vacuum:
+            raise InputError(
+                f"The box of {self.path} is not periodic along {' and '.join(self.walls)}: it has walls or free "
+                "surfaces, so its g(r) is not a bulk fluid's. Fit it with invert and --external, or count its middle "
+                "as tracks, with --window."
+            )
         if self._check and self.checks.cell_fault and not self.vacuum:
             raise InputError(f"{self.checks.cell_fault} {UNCHECKED}")
 
     def isolate(self, vacuum: Box, levels: list[Array]) -> None:
         """From now on, make the frames whole along ``levels`` and put them in the middle of ``vacuum``."""
         self.vacuum, self._levels = vacuum, levels
+        vars(self).pop("first", None)
+
+    def confine(self, widened: Callable[[Box, Array], tuple[Box, Array]], note: str) -> None:
+        """From now on, give each frame the box and positions of ``widened``, in which no pair meets through a wall."""
+        self._widened, self.walls = widened, ""
+        self._notes.append(note)
+        if self.checks.overlapping:
+            self.checks.cell_fault = None
         vars(self).pop("first", None)
 
     def _vacuum_box(self, first: Frame) -> Box:
@@ -219,7 +238,7 @@ class Trajectory:
         frames = self._source.frames(indices)
         for index in indices:
             with self._reading():
-                box, positions, types, self._clocks[index], self._forces = next(frames)
+                box, positions, types, self._clocks[index], self._forces, _ = next(frames)
                 self.has_forces |= self._forces is not None
                 box = box if box and self.has_box else self._box
                 sound = _is_sound(box, positions)
@@ -292,6 +311,10 @@ class Trajectory:
     def __iter__(self) -> Iterator[Snapshot]:
         return self._snapshots(self.indices)
 
+    def some(self, count: int) -> Iterator[Snapshot]:
+        """Yield up to so many frames, evenly spread."""
+        return self._snapshots(self.indices[:: -(-len(self.indices) // count)])
+
     def _snapshots(self, indices: Sequence[int]) -> Iterator[Snapshot]:
         for index, (box, positions, types) in zip(indices, self._checked(indices), strict=True):
             names = types if self._own_types and types is not None else self.atoms.types
@@ -308,6 +331,8 @@ class Trajectory:
             if self.vacuum:
                 whole = made_whole(box, positions, self._levels)
                 box, positions = self.vacuum, whole - whole[kinds >= 0].mean(axis=0)
+            if self._widened:
+                box, positions = self._widened(box, positions)
             if self._factor != 1:
                 box, positions = box.scaled(self._factor), self._factor * positions
             yield Snapshot(box, positions, kinds)

@@ -20,25 +20,25 @@ class Configurations:
     """
 
     def __init__(self, system: System, frames: Sequence[tuple[Box, Array]], reach: float) -> None:
-        self.system, self._frames, self._reach = system, frames, reach
+        self.system, self.frames, self._reach = system, frames, reach
         self.kinds = np.tile(system.kinds, len(frames))
         self.dimensions = system.box.dimensions
 
     def _joined(self, groups: Sequence[Array]) -> tuple[Array, Array]:
         members, links = [], []
-        for number, ((box, positions), rows) in enumerate(zip(self._frames, groups, strict=True)):
+        for number, ((box, positions), rows) in enumerate(zip(self.frames, groups, strict=True)):
             members.append(rows + number * len(positions))
             links.append(box.shortest(np.diff(positions[rows], axis=1)))
         return np.concatenate(members), np.concatenate(links)
 
     def listed(self, rows: Array) -> tuple[Array, Array]:
         """Return the members of these groups in every frame, and the links from each member to the next."""
-        return self._joined([rows] * len(self._frames))
+        return self._joined([rows] * len(self.frames))
 
     @cached_property
     def pairs(self) -> tuple[Array, Array]:
         """The members and the link of each pair that is within reach and not excluded, once."""
-        found = [neighbours(box, positions, self._reach, self.system.excluded) for box, positions in self._frames]
+        found = [neighbours(box, positions, self._reach, self.system.excluded) for box, positions in self.frames]
         members, links = self._joined(found)
         return members, links[:, 0]
 

@@ -220,20 +220,9 @@ class TripletAngle(Environment):
         return angle, weight
 
 
-ENVIRONMENTS: dict[str, Any] = {kind.name: kind for kind in (LocalDensity, TripletAngle)}
-
-
-def environment_record(variable: Environment) -> dict[str, Any]:
-    return {"kind": variable.name, **vars(variable)}
-
-
-def environment_from(record: dict[str, Any]) -> Environment:
-    return ENVIRONMENTS[record["kind"]](**{name: value for name, value in record.items() if name != "kind"})
-
-
 @dataclass(frozen=True)
 class EnvironmentBins:
-    """``steps`` even bins from zero. The last takes what lies beyond. Weights are counted in units of ``unit``.
+    """``steps`` even bins from the start of its domain, whose last takes what lies beyond. Weights are in ``unit``.
 
     A frame holds the summed weights of each bin, and then what gives the virial: ``Σ dw / d ln L`` of a variable that
     is weighted, and otherwise ``Σ dx / d ln L``.
@@ -251,8 +240,8 @@ class EnvironmentBins:
 
     @property
     def edges(self) -> Array:
-        return self.width * np.arange(self.steps + 1)
+        return self.variable.domain[0] + self.width * np.arange(self.steps + 1)
 
     @property
     def centres(self) -> Array:
-        return self.width * (np.arange(self.steps) + 0.5)
+        return self.edges[:-1] + self.width / 2

@@ -1,4 +1,7 @@
-"""Many-body terms, as the kernel's arguments. The kernel both moves a model under them, and counts a target."""
+"""Many-body terms and fields, as the kernel's arguments.
+
+The kernel both moves a model under them, and counts a target.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -9,14 +12,17 @@ import numpy as np
 from ..arrays import Array
 from ..errors import InputError
 from ..kernel.cells import Exclusions
+from ..kernel.external import FIELD, External
 from ..kernel.force_list import EVALUATORS
 from ..kernel.forces import allocate_near
 from ..kernel.many_body import TERM, Density, Neighbours, ThreeBody
 from ..kernel.neighbours import allocate_lists
 from ..theory import shell_volumes
+from .box import FIXED_POINT
 from .environment import Environment, EnvironmentBins, LocalDensity, TripletAngle
 from .layout import Layout
 from .pair_search import search_for
+from .place import Place
 from .shells import Shells
 from .system import System
 
@@ -26,7 +32,7 @@ ROOM, LEAST_ROOM = 3.0, 30  # times the pairs that evenly spaced particles would
 
 @dataclass(frozen=True, eq=False)
 class ManyBodyTable:
-    """A many-body term's βu for each count of its ``bins``, at the even points ``x`` from zero."""
+    """A many-body term's βu for each count of its ``bins``, at the even points ``x`` that span them."""
 
     bins: EnvironmentBins
     x: Array
@@ -111,6 +117,30 @@ def many_body_forces(
     return tuple(forces)
 
 
+def external_forces(system: System, tables: Sequence[ManyBodyTable], layout: Layout) -> tuple[External, ...]:
+    """Return one force for all the fields among the tables, which share their axis; or nothing."""
+    own = [(table, table.variable) for table in tables if isinstance(table.variable, Place)]
+    if not own:
+        return ()
+    records = [
+        (
+            system.many_body.index(place.centre), place.radial,
+            layout.in_head[layout.bins.index(table.bins)].start, table.bins.steps,
+            0.0 if place.radial else -place.length / 2, place.length,
+        )
+        for table, place in own
+    ]  # fmt: skip
+    box, place = system.box, own[0][1]
+    force = External(
+        kinds=np.ascontiguousarray(system.kinds, dtype=np.int32),
+        terms=np.array(records, dtype=FIELD),
+        tables=_steps([table.nodes for table, _ in own]),
+        middle=box.to_fixed(np.array([place.middle])).ravel(),
+        scales=place.along * np.diag(box.matrix) / FIXED_POINT,
+    )
+    return (force,)
+
+
 def count_surroundings(
     system: System, bins: Sequence[EnvironmentBins], exclusions: Exclusions | None, positions: Array
 ) -> list[Array]:
@@ -118,7 +148,7 @@ def count_surroundings(
     layout = Layout(tuple(bins))
     tables = [ManyBodyTable(each, each.edges[[0, -1]], np.zeros(2)) for each in bins]
     frame, forces = np.zeros(layout.head_size, dtype=np.float32), np.zeros(positions.shape, dtype=np.float32)
-    for force in many_body_forces(system, tables, layout, exclusions):
+    for force in (*many_body_forces(system, tables, layout, exclusions), *external_forces(system, tables, layout)):
         if np.isinf(EVALUATORS[type(force)](positions, force, forces, frame)[0]):
             raise InputError("A frame is far denser in places than the first one. Leave the start out with --frames.")
     return [layout.counts(frame, index)[: each.steps] for index, each in enumerate(bins)]

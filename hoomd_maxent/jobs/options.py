@@ -156,6 +156,7 @@ MANY_BODY = (
            sources=(TRAJECTORY,)),
     Option("three_body", replace(LIST, toml=(int, float, str, list)),
            "Fit a function of the angle between two neighbours.", "RC[,DECAY]", sources=(TRAJECTORY,)),
+    Option("external", TEXT, "Fit a field too. Default: where walls show one.", "x|y|z|r|none", sources=POSITIONS),
 )
 MODEL_PARTICLES = Option("model_particles", WHOLE, "The model's size. Default: chosen.")
 RUNNING = (
@@ -197,7 +198,7 @@ OF_A_TOTAL = (
 TOPICS = {
     "Every job": "out kT temperature length_unit energy_unit r_cut",
     "A table of g(r)": "density particles dimensions normalization pair columns r_marks shell_width no_check",
-    "A trajectory": "topology frames types r_max local_density three_body dynamics time_step",
+    "A trajectory": "topology frames types r_max local_density three_body external dynamics time_step",
     "Molecules and beads": "map map_ignore map_centre bonds exclude distribution",
     "Scattering": "structure_factor minus_one compressibility",
     "A microscope's tracks": "pixel_size position_error window min_separation",

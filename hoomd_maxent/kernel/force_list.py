@@ -11,6 +11,7 @@ from numba.extending import overload
 from ..arrays import Array
 from .bonded import Bonded, add_bonded_forces
 from .compilation import OPTIONS
+from .external import External, add_external_forces
 from .many_body import Density, ThreeBody, add_density_forces, add_three_body_forces
 from .mesh import Mesh, add_mesh_forces
 
@@ -19,6 +20,7 @@ from .mesh import Mesh, add_mesh_forces
 EVALUATORS: dict[type, Any] = {
     Bonded: add_bonded_forces,
     Mesh: add_mesh_forces,
+    External: add_external_forces,
     Density: add_density_forces,
     ThreeBody: add_three_body_forces,
 }

@@ -103,7 +103,7 @@ def many_body_term(name: str, states: Sequence[ManyBodyCounts]) -> Term:
 
 
 def many_body_grid(bins: EnvironmentBins) -> Array:
-    return np.linspace(0, bins.edges[-1], BONDED_STEPS + 1)
+    return np.linspace(bins.edges[0], bins.edges[-1], BONDED_STEPS + 1)
 
 
 def in_unit_of(term: Term, data: ManyBodyCounts) -> ManyBodyCounts:

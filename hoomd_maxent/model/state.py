@@ -13,6 +13,7 @@ from ..geometry.environment import EnvironmentBins
 from ..geometry.environment_forces import ManyBodyTable
 from ..geometry.layout import Layout
 from ..geometry.pairs import pairs_in_model
+from ..geometry.place import Place
 from ..geometry.shells import EDGE_SLACK, Shells
 from ..geometry.system import System
 from ..geometry.variables import GroupVariable
@@ -20,6 +21,7 @@ from ..liquid.ornstein_zernike import Structure
 from ..setting.setting import Setting
 from .bonded_histogram import BondedHistogram
 from .bonded_terms import BondedData
+from .field_terms import FieldHistogram
 from .histogram import Histogram
 from .many_body_terms import ManyBodyHistogram, in_unit_of, many_body_grid
 from .model import Model
@@ -98,7 +100,8 @@ class State:
         self.histograms: list[Histogram] = [*self._pair_histograms(), *self._bonded_histograms(bonded)]
         for index, counts in enumerate(many_body.values(), len(self.histograms)):
             centres = system.numbers[target.types.index(counts.bins.variable.centre)]
-            self.histograms.append(ManyBodyHistogram.of(self.terms[index], self.layout, index, counts, centres))
+            kind = FieldHistogram if isinstance(counts.bins.variable, Place) else ManyBodyHistogram
+            self.histograms.append(kind.of(self.terms[index], self.layout, index, counts, centres))
         self.fitted = [histogram for histogram in self.histograms if histogram.term.fitted]
         if not self.fitted:
             raise InputError("No pair is to be fitted, and no other term. Leave at least one of each state free.")

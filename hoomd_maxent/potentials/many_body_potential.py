@@ -1,6 +1,7 @@
 """A many-body potential with its error."""
 
 from dataclasses import dataclass, field, replace
+from typing import Self
 
 from ..geometry.environment import Environment
 from .bonded_potential import BondedPotential
@@ -26,6 +27,6 @@ class ManyBodyPotential(BondedPotential):
     def variable(self) -> Environment:
         return self.surroundings
 
-    def scaled(self, length: float, energy: float) -> "ManyBodyPotential":
+    def scaled(self, length: float, energy: float) -> Self:
         energies = {name: energy * getattr(self, name) for name in ("u", "target_error", "model_error")}
         return replace(self, surroundings=self.surroundings.scaled(length), **energies)

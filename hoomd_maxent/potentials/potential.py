@@ -26,6 +26,7 @@ from ..model.pair_table import PairTable
 from ..model.table import Table
 from ..units import Units
 from .bonded_potential import BondedPotential
+from .external_potential import ExternalPotential
 from .many_body_potential import ManyBodyPotential
 from .pair_potential import PairPotential, frame_pairs
 
@@ -50,6 +51,7 @@ class Potential:
         charges, bjerrum_length: Each type's valence z, or None. u is then what is added to ``kT ℓ z z′ / r``.
         formulas: For each pair that has one, its "name", "parameters" and "r_cut".
         many_body: A `ManyBodyPotential` for each local-density or three-body term, by its name.
+        external: An `ExternalPotential` for each type in a field, by a name such as ``"external:z:A"``.
 
     Example:
         >>> r = np.linspace(0, 2, 201)
@@ -72,6 +74,7 @@ class Potential:
     bjerrum_length: float | None = None
     formulas: dict[str, dict[str, Any]] = field(default_factory=dict)
     many_body: dict[str, ManyBodyPotential] = field(default_factory=dict)
+    external: dict[str, ExternalPotential] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         r, u, count = frozen(self.r), np.atleast_2d(self.u), len(pair_labels(self.types))
@@ -144,7 +147,7 @@ class Potential:
     @property
     def terms(self) -> dict[str, PairPotential | BondedPotential]:
         """Every term by name, pairs first. Each is called with its x, and has ``x``, ``u``, ``u_err`` and `plot`."""
-        return {term.name: term for term in self._pair_terms} | self.bonded | self.many_body
+        return {term.name: term for term in self._pair_terms} | self.bonded | self.many_body | self.external
 
     def _term(self, pair: Pair) -> PairPotential:
         return self._pair_terms[pair_index(self.types, pair)]
@@ -173,6 +176,7 @@ class Potential:
             units=units,
             bonded={name: term.scaled(x, e) for name, term in self.bonded.items()},
             many_body={name: term.scaled(x, e) for name, term in self.many_body.items()},
+            external={name: term.scaled(x, e) for name, term in self.external.items()},
             bjerrum_length=self.bjerrum_length and x * self.bjerrum_length,
             formulas={pair: _scaled(each, x, e) for pair, each in self.formulas.items() if each["name"] in STANDARD},
             **lengths | energies,
@@ -182,6 +186,10 @@ class Potential:
         """Return the same energies, for use at another kT."""
         return replace(self, kT=kT, bjerrum_length=self.bjerrum_length and self.bjerrum_length * self.kT / kT)
 
+    def without_field(self) -> "Potential":
+        """Return the other terms alone, for use in bulk or beside walls of your own."""
+        return replace(self, external={})
+
     def table(self, shells: Shells, parts: int) -> Table:
         """Return the pairs' table for a sampler."""
         edges = shells.split(parts).edges
@@ -189,10 +197,10 @@ class Potential:
         return Table.of(PairTable(shells, parts, nodes / self.kT, self.r_cut, self.hard_core))
 
     def many_body_tables(self) -> tuple[ManyBodyTable, ...]:
-        """Return those of the many-body terms."""
+        """Return those of the many-body terms and the fields."""
         tables = []
-        for term in self.many_body.values():
-            bins = EnvironmentBins(term.variable, term.x[-1] / MANY_BODY_BINS, MANY_BODY_BINS)
+        for term in (self.many_body | self.external).values():
+            bins = EnvironmentBins(term.variable, np.ptp(term.x) / MANY_BODY_BINS, MANY_BODY_BINS)
             x = many_body_grid(bins)
             tables.append(ManyBodyTable(bins, x, term(x) / self.kT))
         return tuple(tables)
@@ -273,6 +281,10 @@ class Potential:
             many_body=[
                 ManyBodyCurve(term.variable, term, term.x[-1], term.weight, term.span)
                 for term in self.many_body.values()
+            ],
+            external=[
+                ManyBodyCurve(term.variable, term, term.x[-1], term.weight, term.span)
+                for term in self.external.values()
             ],
         )
 

@@ -9,6 +9,7 @@ from scipy import linalg, sparse
 from ..arrays import Array
 from ..control.fit import Fit
 from ..geometry.environment import Environment
+from ..geometry.place import Place
 from ..model.bonded_histogram import BondedHistogram
 from ..model.forms import Fixed
 from ..model.formula_form import FormulaForm
@@ -17,6 +18,7 @@ from ..model.state import State
 from ..model.table import bonded_grid
 from ..model.term import Curve, Term
 from ..potentials.bonded_potential import BondedPotential
+from ..potentials.external_potential import ExternalPotential
 from ..potentials.many_body_potential import ManyBodyPotential
 from ..potentials.potential import Potential
 from ..units import Measurement, Units
@@ -62,13 +64,13 @@ def _many_body_view(term: Term) -> tuple[Array, Array, float]:
     return x, term.basis.matrix(x) / unit, unit
 
 
-def _many_body(fit: Fit, term: Term, theta: Array, band: Band) -> ManyBodyPotential:
+def _many_body(fit: Fit, term: Term, theta: Array, band: Band, kind: Any) -> Any:
     assert isinstance(term.variable, Environment)
     x, splines, unit = _many_body_view(term)
     u = fit.model.energies(term, theta, x) / unit
     u, from_target, from_model = fit.model.kT * np.array([u, *band.errors(term, splines, splines)])
     span = tuple(term.basis.knots[[0, -1]].tolist())
-    return ManyBodyPotential(term.name, x, u, from_target, from_model, span, surroundings=term.variable, weight=unit)
+    return kind(term.name, x, u, from_target, from_model, span, surroundings=term.variable, weight=unit)
 
 
 def _pair_errors(fit: Fit, term: Term, theta: Array, band: Band, r: Array) -> tuple[Array, Array]:
@@ -90,6 +92,8 @@ def potential(fit: Fit, theta: Array, band: Band) -> Potential:
     for term in model.pairs:
         if formula := _formula(term, theta[model.slots[term.name]]):
             formulas[term.name] = formula | {"r_cut": float(term.basis.knots[-1])}
+    fields = [term for term in model.many_body if isinstance(term.variable, Place)]
+    many_body = [term for term in model.many_body if term not in fields]
     return Potential(
         r,
         (u - u[:, -1:]) * model.kT,
@@ -101,7 +105,8 @@ def potential(fit: Fit, theta: Array, band: Band) -> Potential:
         hard_core=[term.hard_core for term in model.pairs],
         units=Units(*stated),
         bonded={term.name: _bonded(fit, term, theta, band) for term in model.bonded},
-        many_body={term.name: _many_body(fit, term, theta, band) for term in model.many_body},
+        many_body={term.name: _many_body(fit, term, theta, band, ManyBodyPotential) for term in many_body},
+        external={term.name: _many_body(fit, term, theta, band, ExternalPotential) for term in fields},
         exclusions=next(filter(None, (target.exclusions for target in targets)), ()),
         charges=[charges.get(name, 0.0) for name in model.types] if charges else None,
         bjerrum_length=next((t.bjerrum_length * t.kT / model.kT for t in targets if t.bjerrum_length), None),

@@ -1,14 +1,16 @@
 """The parts of a result as the records of its archive, and back. `docs/archives.md` describes each."""
 
 from dataclasses import astuple
+from typing import Any
 
 from ..constraints.constraint import Comparison
 from ..formats.engines.force_field import Configuration
 from ..formats.schema import Record, Schema
 from ..geometry.box import Box
-from ..geometry.environment import environment_from, environment_record
+from ..geometry.environment_kinds import environment_from, environment_record
 from ..geometry.topology import Topology
 from ..potentials.bonded_potential import BondedPotential
+from ..potentials.external_potential import ExternalPotential
 from ..potentials.many_body_potential import ManyBodyPotential
 from ..potentials.potential import Potential
 from ..systems.friction import Dynamics
@@ -23,6 +25,7 @@ VERDICT = Schema("findings", "summary", "compromise")
 UNITS = Schema("length", "energy")
 BONDED_POTENTIAL = Schema("name", "x", "u", "target_error", "model_error", "span", "formula")
 MANY_BODY_POTENTIAL = Schema("name", "x", "u", "target_error", "model_error", "span", "weight")
+BEYOND_PAIRS: dict[str, Any] = {"many_body": ManyBodyPotential, "external": ExternalPotential}
 POTENTIAL = Schema(
     "r", "u", "types", "kT", "target_error", "model_error", "r_min", "hard_core", "exclusions", "charges",
     "bjerrum_length", "formulas",
@@ -54,10 +57,11 @@ def potential_record(potential: Potential) -> Record:
     record = POTENTIAL.record(potential)
     record["units"] = UNITS.record(potential.units)
     record["bonded"] = {name: BONDED_POTENTIAL.record(term) for name, term in potential.bonded.items()}
-    record["many_body"] = {
-        name: MANY_BODY_POTENTIAL.record(term) | {"variable": environment_record(term.variable)}
-        for name, term in potential.many_body.items()
-    }
+    for kind in BEYOND_PAIRS:
+        record[kind] = {
+            name: MANY_BODY_POTENTIAL.record(term) | {"variable": environment_record(term.variable)}
+            for name, term in getattr(potential, kind).items()
+        }
     return record
 
 
@@ -66,11 +70,14 @@ def potential_from(record: Record) -> Potential:
     bonded = {}
     for name, term in record.get("bonded", {}).items():
         bonded[name] = BondedPotential(**BONDED_POTENTIAL.attributes(term))
-    many_body = {
-        name: ManyBodyPotential(**MANY_BODY_POTENTIAL.attributes(term), surroundings=environment_from(term["variable"]))
-        for name, term in record.get("many_body", {}).items()
+    others = {
+        kind: {
+            name: own(**MANY_BODY_POTENTIAL.attributes(term), surroundings=environment_from(term["variable"]))
+            for name, term in record.get(kind, {}).items()
+        }
+        for kind, own in BEYOND_PAIRS.items()
     }
-    return Potential(**POTENTIAL.attributes(record), units=units, bonded=bonded, many_body=many_body)
+    return Potential(**POTENTIAL.attributes(record), units=units, bonded=bonded, **others)
 
 
 def measurements_from(record: Record) -> dict[str, Measurement]:

@@ -222,7 +222,8 @@ class Result:
             changes = dict(zip(self._bonded_splines, others, strict=True))
             u = best.u + pairs.reshape(best.u.shape)
             bonded, many_body = _changed(best.bonded, changes), _changed(best.many_body, changes)
-            found.append(replace(best, u=u, bonded=bonded, many_body=many_body, formulas={}))
+            external = _changed(best.external, changes)
+            found.append(replace(best, u=u, bonded=bonded, many_body=many_body, external=external, formulas={}))
         return found
 
     def _report(self) -> Report:

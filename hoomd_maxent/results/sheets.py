@@ -4,13 +4,14 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 from ..arrays import Array
+from ..geometry.place import Place
 from ..geometry.variables import BONDED, PAIR
 from ..potentials.potential import Potential
 from .quantities import quantity_of
 from .state_result import StateResult
 
 PAIR_FILE, BONDED_FILE, MANY_BODY_FILE = "potential.csv", "bonded.csv", "many_body.csv"
-PARTIALS_FILE = "partials.csv"
+EXTERNAL_FILE, PARTIALS_FILE = "external.csv", "partials.csv"
 
 
 class Rows(NamedTuple):
@@ -25,6 +26,7 @@ def sheets(potential: Potential | None, shell_centres: Array, states: Sequence[S
     files = {PAIR_FILE: Rows(("pair", "r", "u", "u_err"), [])}
     for name, term in potential.terms.items() if potential else ():
         file = PAIR_FILE if term.variable == PAIR else BONDED_FILE if term.variable.name in BONDED else MANY_BODY_FILE
+        file = EXTERNAL_FILE if isinstance(term.variable, Place) else file
         files.setdefault(file, Rows(("term", "x", "u", "u_err"), [])).curves.append((name, *term.listed(shell_centres)))
     for number, state in enumerate(states, 1):
         if partials := state.partials:

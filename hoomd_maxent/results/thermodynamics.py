@@ -25,6 +25,8 @@ def thermodynamics(state: State, theta: Array, covariance: Array, averages: Aver
         each = function(state, theta, averages.counts)
         variance = each.by_coefficients @ covariance @ each.by_coefficients + each.variance(averages)
         found[name] = Measurement(float(each.value), float(np.sqrt(max(variance, 0))))
+    if state.target.fields:  # the fluid is not uniform, and its box has room to spare
+        found["pressure"] = None
     return found | {"two_body_entropy": _entropy(state, averages) if state.structure else None}
 
 

@@ -1,13 +1,15 @@
 """A system and its tables, as the kernel's arguments."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
 from ..arrays import Array
-from ..geometry.environment_forces import many_body_forces
+from ..geometry.environment_forces import ManyBodyTable, external_forces, many_body_forces
 from ..geometry.layout import Layout
 from ..geometry.pair_search import PairSearch, search_for
+from ..geometry.place import Place
 from ..geometry.shells import Shells
 from ..geometry.system import System
 from ..kernel.bonded import CHUNK, GEOMETRIES, ROWS, TERM, Bonded
@@ -28,7 +30,8 @@ class Field(PairSearch):
     Attributes:
         table: What the pairs feel, with any real-space part of the Ewald sum.
         forces: All the rest.
-        frequency: ``(Σ ω⁴)^¼`` over the bonded terms, at unit mass. Their error in energy goes as its square.
+        frequency: ``(Σ ω⁴)^¼`` over the bonded terms and the walls, at unit mass. Their error in energy goes as its
+            square.
     """
 
     def __init__(self, system: System, accuracy: float = ACCURACY) -> None:
@@ -54,8 +57,9 @@ class Field(PairSearch):
         self.table = table.pairs
         self._split_for = None
         bonded = list(zip(self.system.groups.values(), table.bonded, strict=True))
-        self.frequency = _frequency(bonded, self.system.spacing)
-        slow, fast = [], []
+        self.frequency = (_fourth_powers(bonded, self.system.spacing) + _of_walls(self.system, table.many_body)) ** 0.25
+        slow: list[Any] = []
+        fast: list[Any] = [*external_forces(self.system, table.many_body, self.layout(table))]
         if self.system.charges is not None:
             self._ewald = self._ewald or Ewald(self.system, table.pairs, self._accuracy)
             self.table, self._coulomb = self._ewald.real_space(table.pairs)
@@ -132,8 +136,8 @@ def packed_terms(terms: Sequence[tuple[Array, TermTable]], layout: Layout) -> tu
     return records, members.astype(np.uint32), np.array(tables, dtype=np.float32)
 
 
-def _frequency(terms: Sequence[tuple[Array, TermTable]], spacing: float) -> float:
-    """Return ``(Σ ω⁴)^¼`` over all groups.
+def _fourth_powers(terms: Sequence[tuple[Array, TermTable]], spacing: float) -> float:
+    """Return ``Σ ω⁴`` over all groups.
 
     A term's stiffness is its mean curvature ⟨u″⟩, which in its own Boltzmann distribution equals ⟨u′²⟩.
     """
@@ -146,4 +150,14 @@ def _frequency(terms: Sequence[tuple[Array, TermTable]], spacing: float) -> floa
     for (groups, table), weights in zip(terms, boltzmann, strict=True):
         stiffness = np.average(np.gradient(table.nodes, table.x) ** 2, weights=weights)
         total += len(groups) * (stiffness * table.variable.inverse_mass(shortest_bond)) ** 2
-    return float(total) ** 0.25
+    return float(total)
+
+
+def _of_walls(system: System, tables: Sequence[ManyBodyTable]) -> float:
+    """Return ``Σ ⟨u″²⟩`` over the particles in fields, as if each were alone."""
+    total = 0.0
+    for table in (each for each in tables if isinstance(each.variable, Place)):
+        curvature = np.gradient(np.gradient(table.nodes, table.x), table.x)
+        count = system.numbers[system.many_body.index(table.variable.centre)]
+        total += count * np.average(curvature**2, weights=np.exp(table.nodes.min() - table.nodes))
+    return float(total)

@@ -9,7 +9,7 @@ import numpy as np
 from ..arrays import Array
 from ..errors import InputError
 from ..geometry.system import System
-from ..targets.uniformity import MANY_TYPES
+from ..targets.uniformity import CONFINED, MANY_TYPES
 from .contacts import ideal_densities
 from .setting import Setting
 from .sizing import scaled_charges
@@ -31,7 +31,7 @@ class OwnSystem(Setting):
         target, snapshots = self.target, self.target.snapshots
         assert snapshots is not None and snapshots.molecules is not None
         self._snapshots, molecules = snapshots, snapshots.molecules
-        self.changes_shape = not snapshots.isolated and snapshots.unlike_liquid != MANY_TYPES
+        self.changes_shape = not snapshots.isolated and snapshots.unlike_liquid not in (MANY_TYPES, CONFINED)
         self.frames_system = System(
             snapshots.box_of(len(molecules.kinds) / target.densities.sum()),
             molecules.kinds,

@@ -6,6 +6,7 @@ from typing import cast
 
 from ..errors import InputError
 from ..geometry.pairs import pair_labels
+from ..model.field_terms import field_term
 from ..model.forms import Splines
 from ..model.many_body_terms import can_be_fitted, many_body_term
 from ..model.pair_basis import PairBasis
@@ -32,8 +33,9 @@ def _has_molecular_frames(state_input: StateInput) -> bool:
 def _many_body_terms(state_inputs: Sequence[StateInput]) -> list[Term]:
     """Each acts wherever its types are, so every such state must have counted it, with the same radii."""
     targets = [state_input.setting.target for state_input in state_inputs]
+    names = [name for target in targets for name in target.many_body or () if name not in target.fields]
     terms = []
-    for name in dict.fromkeys(name for target in targets for name in target.many_body or ()):
+    for name in dict.fromkeys(names):
         counted = [target.many_body[name] for target in targets if name in (target.many_body or ())]  # type: ignore[index]
         variable = counted[0].bins.variable
         needing = sum(set(variable.types) <= set(target.types) for target in targets)
@@ -43,8 +45,24 @@ def _many_body_terms(state_inputs: Sequence[StateInput]) -> list[Term]:
             terms.append(many_body_term(name, counted))
         else:
             state_inputs[0].setting.notes.append(f"{name} is left out: hardly any neighbours lie within its radius.")
-    if not terms and any(target.many_body for target in targets):
+    if names and not terms:
         raise InputError("Hardly any neighbours lie within the many-body radius. Give a longer one, in the unit of r.")
+    return terms
+
+
+def _field_terms(state_inputs: Sequence[StateInput]) -> list[Term]:
+    """A field acts in its own state alone."""
+    targets = [each.setting.target for each in state_inputs if each.setting.target.fields]
+    if len(targets) > 1:
+        raise InputError("Only one state can have walls or a field. Fit the others apart, or use runs of the bulk.")
+    terms = []
+    for target in targets:
+        if target.pressure is not None:
+            raise InputError("A fluid between walls or in a field has no one pressure. Leave --pressure out.")
+        assert target.snapshots is not None
+        for data in target.fields.values():
+            particles = target.numbers[target.types.index(data.bins.variable.centre)]
+            terms.append(field_term(data, samples=particles * target.snapshots.counted))
     return terms
 
 
@@ -127,10 +145,12 @@ def first_terms(
 
     ``even_knots`` gives a mixture the splines of a simple fluid, as checkpoints before format 4 have them.
     """
-    many_body = _many_body_terms(state_inputs)
+    many_body = _many_body_terms(state_inputs) + _field_terms(state_inputs)
     piloted = any(state_input.setting.piloted for state_input in state_inputs)
     if many_body and piloted:
-        raise InputError("Many-body terms need a trajectory of every state, and totals are none. Leave them out.")
+        raise InputError(
+            "Fields and many-body terms need a trajectory of every state, and totals are none. Leave them out."
+        )
     without_theory = any(state_input.structure is None for state_input in state_inputs) or all(
         map(_has_molecular_frames, state_inputs)
     )

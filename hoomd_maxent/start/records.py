@@ -11,6 +11,7 @@ from typing import Any
 from ..formats.schema import Record, Schema
 from ..model.arc_basis import ArcBasis
 from ..model.bonded_basis import BondedBasis
+from ..model.field_terms import FieldBasis
 from ..model.forms import Splines
 from ..model.line_basis import LineBasis
 from ..model.many_body_terms import ManyBodyBasis
@@ -23,6 +24,7 @@ BASES = {
     PairBasis: Schema("knots", "size", "height", "decay", "refined"),
     BondedBasis: Schema("knots", "guess", "pinned", "free_ends"),
     ManyBodyBasis: Schema("knots", "modes"),
+    FieldBasis: Schema("knots", "modes"),
     LineBasis: Schema("knots", "mixing"),
     QuadraticBasis: Schema("centre", "width"),
 }

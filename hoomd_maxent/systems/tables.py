@@ -21,7 +21,11 @@ def system_under(potential: Potential, topology: Topology, box: Box) -> System:
     """Return the particles with the potential's exclusions, charges and many-body terms."""
     charges = None if potential.charges is None else potential.charges * np.sqrt(potential.bjerrum_length or 0)
     system = system_of(topology, box, potential.exclusions, charges)
-    return replace(system, many_body=potential.types if potential.many_body else (), types=len(potential.types))
+    return replace(
+        system,
+        many_body=potential.types if potential.many_body or potential.external else (),
+        types=len(potential.types),
+    )
 
 
 def _bonded_table(potential: Potential, name: str, dimensions: int) -> TermTable:

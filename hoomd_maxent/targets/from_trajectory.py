@@ -16,6 +16,7 @@ from ..frames.trajectory import Trajectory
 from ..geometry.environment import Environment
 from ..geometry.exclusions import excluded_pairs, read_exclusions
 from ..geometry.pairs import like_pair_share, pair_labels, pair_products
+from ..geometry.place import Place
 from ..geometry.shells import Shells
 from ..geometry.topology import Topology
 from .block_sums import BlockSums
@@ -31,7 +32,7 @@ from .repeats import Repeats
 from .snapshots import Keeper, Snapshots
 from .spare_terms import SpareTerm, trimmed
 from .steadiness import Segments
-from .uniformity import bragg_peaks, why_unlike_liquid
+from .uniformity import CONFINED, bragg_peaks, why_unlike_liquid
 
 BLOCKS = 10
 MOST_REPEATED = 0.01  # of the frames. Joining runs repeats one at each joint, which does no harm
@@ -92,6 +93,8 @@ class Counted:
             return snapshots
         molecules = topology_of(atoms, kinds, self.types, self.exclusions) if atoms.groups or atoms.ties else None
         snapshots = replace(snapshots, molecules=molecules or Topology(tuple(self.types), kinds[kinds >= 0]))
+        if any(isinstance(data.bins.variable, Place) for data in self.many_body.values()):
+            return replace(snapshots, unlike_liquid=CONFINED)
         reason = why_unlike_liquid(snapshots, self.shells, self.g, self.volume, self.exclusions)
         return replace(snapshots, unlike_liquid=reason)
 
@@ -150,7 +153,7 @@ def round_width(scale: float, resolution: float) -> float:
     return float(decade * max(digit for digit in (1, 2, 5) if digit * decade <= 1.2 * scale / resolution))
 
 
-def _neighbour_distance(trajectory: Trajectory) -> float:
+def neighbour_distance(trajectory: Trajectory) -> float:
     """Return the median distance to the nearest neighbour in the first frame, unless particles overlap."""
     box, positions, kinds = trajectory.first
     points = box.shortest(np.asarray(positions, dtype=float)[kinds >= 0])
@@ -164,7 +167,7 @@ def _neighbour_distance(trajectory: Trajectory) -> float:
 
 def default_shells(trajectory: Trajectory, r_max: float | None, width: float | None) -> Shells:
     """Fill in a range and a width from the first frame's nearest-neighbour distance."""
-    box, scale = trajectory.first.box, _neighbour_distance(trajectory)
+    box, scale = trajectory.first.box, neighbour_distance(trajectory)
     if r_max is not None and require_positive("The range", r_max) > box.unique_range * (1 + 1e-6):
         raise InputError(f"The range {r_max:.5g} is beyond half the box, {box.unique_range:.5g}. Use a shorter one.")
     width = round_width(scale, RESOLUTION) if width is None else require_positive("The shell width", width)
@@ -252,7 +255,7 @@ def count_on(
     # A topology with more terms than can be fitted is an atomistic one, whose g(r) may still be wanted.
     terms = dict(islice((atoms.groups | atoms.spare).items(), limits.BONDED_TERMS))
     bonded = BondedCounter(terms if len(atoms.groups) <= limits.BONDED_TERMS else {}, first, n_blocks)
-    spacing = _neighbour_distance(trajectory)
+    spacing = neighbour_distance(trajectory)
     surroundings = ManyBodyCounter(many_body, type_names(trajectory), first, spacing, excluded, n_blocks)
     particles = int(np.sum(first.kinds >= 0))
     keeper = Keeper(length, particles)

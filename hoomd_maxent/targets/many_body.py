@@ -1,4 +1,4 @@
-"""The distributions of local densities and of angles between neighbours, as they are counted in a trajectory."""
+"""The distributions of local densities, of angles between neighbours and of places, as a trajectory has them."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -14,12 +14,14 @@ from ..geometry.configurations import Configurations
 from ..geometry.environment import Environment, EnvironmentBins, LocalDensity, TripletAngle
 from ..geometry.environment_forces import count_surroundings
 from ..geometry.pair_search import PairSearch
+from ..geometry.place import Place
 from ..geometry.system import System
 from .block_sums import BlockSums
 from .pair_counter import excluded_among
 
 USUAL_DECAY = 2 / 3  # of the three-body radius
 ANGLE_BINS, DENSITY_BINS = 180, 600
+PLACES_PER_SPACING, MOST_PLACES = 40, 3600  # the bins of a density profile
 COUNTED_DENSITY = (1.6, 4.0)  # densities are counted to the first times the first frame's highest, plus the second
 FAINTEST = 1e-15  # a weight below this is as good as none
 MOST_NEIGHBOURS = 60  # of one centre, on average, for the three-body term. Its cost goes as their square
@@ -71,6 +73,11 @@ def requested_variables(types: Sequence[str], local_density: Any, three_body: An
     return variables
 
 
+def bins_of_place(place: Place) -> EnvironmentBins:
+    steps = min(round(PLACES_PER_SPACING * place.length / place.spacing), MOST_PLACES)
+    return EnvironmentBins(place, place.length / steps, steps)
+
+
 class ManyBodyCounter:
     """``excluded`` holds the keys of the pairs that are no neighbours. Bins are chosen from the ``first`` frame.
 
@@ -107,6 +114,8 @@ class ManyBodyCounter:
         return system, np.asarray(positions[kept], dtype=float)
 
     def _bins_of(self, variable: Environment, first: Snapshot) -> EnvironmentBins:
+        if isinstance(variable, Place):
+            return bins_of_place(variable)
         system, positions = self._system(first)
         frame = Configurations(system, [(system.box, positions)], variable.reach)
         if variable.weighted and 2 * len(frame.pairs[0]) > MOST_NEIGHBOURS * len(positions):

@@ -11,7 +11,8 @@ import numpy as np
 from ..arrays import Array
 from ..formats.itp.molecule import ItpMolecule
 from ..formats.schema import Record, Schema
-from ..geometry.environment import EnvironmentBins, environment_from, environment_record
+from ..geometry.environment import EnvironmentBins
+from ..geometry.environment_kinds import environment_from, environment_record
 from ..geometry.topology import Topology
 from .displacements import Displacements
 from .distribution import Distribution

@@ -13,6 +13,7 @@ from ..arrays import Array
 from ..errors import InputError, require_choice, require_positive
 from ..formats.itp.molecule import ItpMolecule
 from ..geometry.pairs import pair_labels, type_pairs
+from ..geometry.place import Place
 from ..geometry.topology import Topology
 from ..units import Units, thermal_energy
 from . import records
@@ -399,6 +400,7 @@ class Target:
         bonds: Path | Sequence[Path] = (),
         local_density: Any = None,
         three_body: Any = None,
+        external: str | None = None,
         **arguments: Any,
     ) -> "Target":
         """Stream a trajectory into g(r) and any other distributions, with block errors.
@@ -415,13 +417,23 @@ class Target:
             map_ignore, map_centre, bonds: Molecules to leave out; "mass" or "geometry"; files of the beads' terms.
             local_density: ``(R1, R2)``, or a mapping from ``"A:B"`` to those, to fit functions of the local density.
             three_body: ``RC`` or ``(RC, DECAY)``, to fit a function of the angle between neighbours.
+            external: "x", "y", "z" or "r", to fit a field along that axis or out from a centre. None does so if
+                the frames have walls along one axis, and "none" never.
             arguments: The constructor's, ``kT`` among them.
 
         Raises:
             InputError: A file cannot be read, a map does not fit, or a range is beyond half the box.
         """
         from ..frames.trajectory import open_trajectory
-        from .from_trajectory import count_trajectory, require_fittable, steady_part, type_names
+        from .fields import fields_of
+        from .from_trajectory import (
+            RANGE,
+            count_trajectory,
+            neighbour_distance,
+            require_fittable,
+            steady_part,
+            type_names,
+        )
         from .uniformity import isolate_lone_molecule
 
         thermal_energy(arguments.get("kT"), arguments.get("temperature"), arguments.get("energy_unit"))
@@ -430,11 +442,13 @@ class Target:
         trajectory = open_trajectory(path, picks | mapping, periodic=False)
         trajectory.take_unit(arguments.pop("length_unit", None), real_energies=bool(arguments.get("energy_unit")))
         isolate_lone_molecule(trajectory)
+        spacing, wanted = neighbour_distance(trajectory), r_max(np.inf) if callable(r_max) else r_max
+        fields = fields_of(trajectory, type_names(trajectory), external, spacing, wanted, RANGE * spacing)
         trajectory.require_box()
         require_fittable(trajectory)
         box = trajectory.first.box
         reach = min(r_max(box.half), box.unique_range) if callable(r_max) else r_max
-        many_body = requested_variables(type_names(trajectory), local_density, three_body)
+        many_body = [*requested_variables(type_names(trajectory), local_density, three_body), *fields]
         counted = count_trajectory(trajectory, reach, shell_width, exclusions, many_body)
         whole = counted.target_arguments(arguments)
         if counted.unsteady is None:
@@ -443,6 +457,11 @@ class Target:
         steady = cls(**steady_part(counted, many_body).target_arguments(arguments))
         vars(steady).update(_with_start=cls(**whole))
         return steady
+
+    @property
+    def fields(self) -> dict[str, ManyBodyCounts]:
+        """Those of ``many_body`` that are density profiles in an external field."""
+        return {name: data for name, data in (self.many_body or {}).items() if isinstance(data.bins.variable, Place)}
 
     @property
     def with_start(self) -> "Target":

@@ -25,6 +25,7 @@ LONELY = 8.0  # cubes of a link's length per bead: a molecule with less room tha
 VACUUM_EXTENTS, VACUUM_LINKS = 6.0, 40.0  # the least side of the box that stands for a vacuum
 TRIED_FRAMES = 5
 UNEVEN = "its density is uneven, as in a slab, a droplet or a membrane"
+CONFINED = "it lies between walls or in a field"
 MANY_TYPES = f"it has more than {limits.THEORY_TYPES} types"  # the one reason that leaves a liquid uniform
 
 

@@ -116,7 +116,7 @@ def density_profile(target: Target, of_target: Frames, of_model: Frames) -> Iter
     """A `Statistic`. The gap is the share of a type's particles that lie elsewhere, once the noise is taken off."""
     snapshots = target.snapshots
     assert snapshots is not None
-    if not snapshots.unlike_liquid or snapshots.isolated:
+    if not snapshots.unlike_liquid or snapshots.isolated or target.fields:
         return
     profile = _profile_for(of_target, of_model.boxes[0])
     if profile is None:
@@ -175,7 +175,10 @@ def _along_axis(target: Target, of_target: Frames, of_model: Frames, axis: int) 
     thermal = np.array([np.interp(k_target, k_model, row) for row in np.mean(np.abs(of_check) ** 2, axis=0)])
 
     standing = np.abs(waves.mean(axis=0)) ** 2
-    if snapshots.unlike_liquid:  # a slab, or a solute on which the frames were centred, may stay where it is
+    if target.fields:  # the model must have the same waves, in the same places
+        standing, thermal = np.abs(waves.mean(axis=0) - of_check.mean(axis=0)) ** 2, of_check.var(axis=0)
+        allowed, bound = CHANCE_POWER * (chance_power(waves, thermal) + chance_power(of_check, thermal)), WEAKEST_WAVE
+    elif snapshots.unlike_liquid:  # a slab, or a solute on which the frames were centred, may stay where it is
         allowed, bound = SHIFTED_POWER * maximum_filter1d(thermal, 5), WEAKEST_WAVE
         allowed = allowed + CHANCE_POWER * chance_power(waves, 0 * thermal)
     else:
@@ -185,17 +188,24 @@ def _along_axis(target: Target, of_target: Frames, of_model: Frames, axis: int) 
     group, wave = np.unravel_index(np.argmax(gap / np.hypot(noise, bound + 1e-12)), gap.shape)
     subject = f"{_group_names(target)[group]} along {'xyz'[axis]}"
     outcome = Outcome(IN_BOX.kind, subject, float(gap[group, wave]), float(noise[group, wave]), bound)
+    cure = (
+        "The field that was fitted does not give it. Try another --external, or use a part of the sample that has "
+        "its symmetry."
+        if target.fields
+        else f"The model has no field, and its pairs have taken up the effect. Fit it with --external {'xyz'[axis]}, "
+        "or with --external r if it is round."
+    )
     advice = (
         f"The trajectory has walls, a trap or another field: the density of {subject} has a wave of "
-        f"{outcome.gap:.1%} and length {1 / k_target[wave]:.3g} that stays in one place of the box. The model has "
-        "no field, and its pairs have taken up the effect. Use a run of the bulk, or give positions from the even "
-        "part as tracks."
+        f"{outcome.gap:.1%} and length {1 / k_target[wave]:.3g} that stays in one place of the box. {cure}"
     )
 
     x = ((np.arange(bins[0]) + 0.5) / bins[0] - 0.5) * heights[0]
     densities = counts[0][:, group] * bins[0] / numbers[group]
     shown = densities.mean(axis=0)
     model = _moved_onto(counts[1][:, group], shown) if snapshots.unlike_liquid else np.ones_like(x)
+    if target.fields:
+        model = counts[1][:, group].mean(axis=0) * bins[1] / numbers[group]
     curves = side_by_side(IN_BOX.kind, subject, x, shown, model, _error_of_mean(densities))
     return Judgement(outcome, [curves], "field", advice)
 

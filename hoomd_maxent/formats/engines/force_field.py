@@ -62,7 +62,7 @@ class BondedCurve(NamedTuple):
 
 
 class ManyBodyCurve(NamedTuple):
-    """``energies`` takes x from zero to ``high``. The data lie in ``span``, and a typical group has this ``weight``."""
+    """``energies`` takes x up to ``high``. The data lie in ``span``, and a typical group has this ``weight``."""
 
     variable: Environment
     energies: Callable[[Array], Array]
@@ -177,6 +177,7 @@ class ForceField:
     configuration: Configuration | None
     names: Mapping[str, str]
     many_body: Sequence[ManyBodyCurve] = ()
+    external: Sequence[ManyBodyCurve] = ()
     conditions: Conditions = Conditions()  # noqa: RUF009
 
     @property

@@ -47,7 +47,8 @@ class Forces(NamedTuple):
 class Frame(NamedTuple):
     """``box`` is None if the file has none.
 
-    ``types`` are the particles' in this frame, ``clock`` its time and ``forces`` theirs, if it says.
+    ``types`` are the particles' in this frame, ``clock`` its time and ``forces`` theirs, if it says. ``walls`` are
+    the axes along which it says that the box is not periodic.
     """
 
     box: Box | None
@@ -55,6 +56,7 @@ class Frame(NamedTuple):
     types: Array | None = None
     clock: Clock | None = None
     forces: Forces | None = None
+    walls: str = ""
 
 
 @dataclass(eq=False)

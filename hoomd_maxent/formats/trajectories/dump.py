@@ -17,8 +17,7 @@ ENERGY_UNITS = {"real": "kcal/mol", "metal": "eV"}
 COORDINATES = ("{}", "{}u", "{}s", "{}su")  # plain, unwrapped, scaled, and both
 
 
-def split_dump(lines: Iterator[str], walled: bool = False) -> Iterator[Parser]:
-    """``walled`` allows a box that is not periodic."""
+def split_dump(lines: Iterator[str]) -> Iterator[Parser]:
     lines, items, units = filter(str.strip, lines), dict[str, Any](), ""
     for line in lines:
         words = line.split()
@@ -28,7 +27,7 @@ def split_dump(lines: Iterator[str], walled: bool = False) -> Iterator[Parser]:
             raise InputError(f"The dump has {line.strip()[:60]!r} where an ITEM should be. Check its number of atoms.")
         if words[1] == "ATOMS":
             rows = particle_lines(lines, int(items["NUMBER"][1][0]))
-            yield partial(_parse, items["BOX"], words[2:], rows, units, walled, items.get("TIMESTEP"))
+            yield partial(_parse, items["BOX"], words[2:], rows, units, items.get("TIMESTEP"))
             items = {}
         else:
             items[words[1]] = words[3:], take(lines, 3 if words[1] == "BOX" else 1)
@@ -47,9 +46,7 @@ def _vectors(flags: list[str], rows: list[str]) -> Any:
     return np.array([[lx, 0, 0], [xy, ly, 0], [xz, yz, lz]])
 
 
-def _parse(
-    bounds: tuple[list[str], list[str]], names: list[str], rows: list[str], units: str, walled: bool, step: Any
-) -> Any:
+def _parse(bounds: tuple[list[str], list[str]], names: list[str], rows: list[str], units: str, step: Any) -> Any:
     style = next((each for each in COORDINATES if each.format("x") in names and each.format("y") in names), None)
     if style is None:
         raise InputError("The dump has no positions. Write x, y and z.")
@@ -67,11 +64,7 @@ def _parse(
         raise InputError("The dump has no z, but its box is too deep to be two-dimensional. Write z too.")
     sides = [flag for flag in bounds[0] if len(flag) == 2 and set(flag) <= set("pfsm")]
     walls = [axis for axis, flag in zip("xyz"[: frame.box.dimensions], sides, strict=False) if flag != "pp"]
-    if walls and not walled:
-        raise InputError(
-            f"The box is not periodic along {' and '.join(walls)}: it has walls or free surfaces, so its g(r) is not "
-            "a bulk fluid's. Use a periodic simulation, or count its middle as tracks, with --window."
-        )
+    frame = frame._replace(walls="".join(walls))
 
     def atoms() -> Atoms:
         extras = {

@@ -7,16 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from ...errors import InputError
 from .atoms import Atoms, Forces, Frame, flattened, from_vectors, turned
 from .text_frames import Parser, columns_and_words, columns_of, particle_lines, take
 
 
-def split_xyz(lines: Iterator[str], walled: bool = False) -> Iterator[Parser]:
-    """``walled`` allows a box that is not periodic."""
+def split_xyz(lines: Iterator[str]) -> Iterator[Parser]:
     for line in lines:
         if line.strip():
-            yield partial(_parse, take(lines, 1)[0], particle_lines(lines, int(line)), walled)
+            yield partial(_parse, take(lines, 1)[0], particle_lines(lines, int(line)))
 
 
 def _value(key: str, comment: str) -> str | None:
@@ -24,7 +22,7 @@ def _value(key: str, comment: str) -> str | None:
     return match and next(filter(None, match.groups()), "")
 
 
-def _parse(comment: str, rows: list[str], walled: bool) -> Any:
+def _parse(comment: str, rows: list[str]) -> Any:
     fields, places, column = (_value("properties", comment) or "species:S:1:pos:R:3").split(":"), {}, 0
     for name, width in zip(fields[::3], fields[2::3], strict=True):
         places[name.lower()], column = column, column + int(width)
@@ -37,10 +35,8 @@ def _parse(comment: str, rows: list[str], walled: bool) -> Any:
         vectors[2, 2] += not vectors[2].any()
         frame = flattened(Frame(*from_vectors(vectors, positions), frame.types))
         periodic = re.findall(r"\b[TF10]", (_value("pbc", comment) or "").upper())
-        if frame.box and not walled and set(periodic[: frame.box.dimensions]) & {"F", "0"}:
-            raise InputError(
-                "The box is not periodic along every axis, so its g(r) is not a bulk fluid's. Use one that is."
-            )
+        axes = "xyz"[: frame.box.dimensions if frame.box else 0]
+        frame = frame._replace(walls="".join(axis for axis, flag in zip(axes, periodic, strict=False) if flag in "F0"))
 
     def atoms() -> Atoms:
         charged = next((places[name] for name in ("charge", "charges", "initial_charges") if name in places), None)

@@ -24,6 +24,7 @@ class FrameChecks:
         length_unit: The file's own, or that which its covalent bonds show.
         as_charmm: The cell has CHARMM's orientation, which the file has lost.
         cell_fault: Why no pair can be counted in the cell, or None.
+        overlapping: The axes across which cores overlap, if that is why.
         faults: Why the particles can be counted, but not fitted.
     """
 
@@ -33,6 +34,7 @@ class FrameChecks:
     length_unit: str | None
     as_charmm: bool = False
     cell_fault: str | None = None
+    overlapping: str = ""
     faults: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     model_notes: list[str] = field(default_factory=list)
@@ -67,6 +69,7 @@ class FrameChecks:
                 f"edge of the box. Give the run's own cell, in the unit of the positions."
             )
         elif (axes := self._overlaps(self.sample)) and not self._turn_as_charmm():
+            self.overlapping = axes
             cause = "have walls there" if len(axes) == 1 else "were rotated onto a reference, as by trjconv -fit"
             self.cell_fault = (
                 f"Particles of {self.path} overlap across the boundary along "
