@@ -149,6 +149,7 @@ def map_(trajectory: Path, out: Path, **options: Any) -> None:
 @click.option(
     "--ensemble", type=click.Choice(["nvt", "npt"]), help="npt adds a barostat that holds the fitted density."
 )
+@click.option("--without-field", is_flag=True, help="Leave the external field out, to use the rest in bulk.")
 @flags(OPTIONS["seed"], *UNITS, OPTIONS["overwrite"])
 def export(folder: Path, format_: str, out: Path, **options: Any) -> None:
     """Write the potential in DIR as tables or as a folder that runs, and print the lines that load it."""

@@ -2,13 +2,14 @@
 
 import json
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from os import PathLike
 from typing import Any
 
 import numpy as np
 
 from ..arrays import Array
+from ..constraints.profile import IN_FIELD
 from ..errors import InputError, require_choice, require_positive, require_whole
 from ..formats.engines.force_field import Conditions, Configuration
 from ..geometry.box import Box
@@ -26,7 +27,7 @@ from ..systems.shapes import Sample
 from ..systems.time_step import largest_time_step
 from ..targets.displacements import members_by_beads
 from ..targets.records import TOPOLOGY
-from ..targets.uniformity import UNEVEN
+from ..targets.uniformity import CONFINED, UNEVEN
 from .state_result import StateResult
 
 LARGEST_START = 4000  # particles, of a result that stores no configuration
@@ -103,7 +104,16 @@ def fitted_kinds(states: Sequence[StateResult]) -> list[Kind]:
 
 def _fills_box(state: StateResult) -> bool:
     snapshots = state.target.snapshots
-    return not snapshots or not (snapshots.isolated or snapshots.unlike_liquid == UNEVEN)
+    return not snapshots or not (snapshots.isolated or snapshots.unlike_liquid in (UNEVEN, CONFINED))
+
+
+def _usual_density(state: StateResult) -> float:
+    """Return the density in a field below which half the particles lie. In a wide pore it is that of the middle."""
+    profiles = [each for each in state.comparisons if each.kind == IN_FIELD.kind]
+    density = np.sum([each.target[0] for each in profiles], axis=0)
+    shares = sum(data.counts for data in state.target.fields.values())
+    order = np.argsort(density)
+    return float(density[order][np.searchsorted(np.cumsum(np.asarray(shares)[order]), len(profiles) / 2)])
 
 
 def _new_system(
@@ -210,6 +220,10 @@ def prepared(
         raise InputError(
             "The fitted system does not fill its box, so no pressure holds its density. Use --ensemble nvt."
         )
+    if potential.external and request.is_new:
+        raise InputError("The field belongs to the box that was fitted. For a new system, add --without-field.")
+    if state.target.fields and not potential.external and request.density is None:
+        request = replace(request, density=_usual_density(state))
     configuration = fitted = _fitted_configuration(potential, state)
     kinds, remarks = list[Kind](), []
     if request.is_new:

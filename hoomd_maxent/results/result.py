@@ -245,6 +245,7 @@ class Result:
         density: float | None = None,
         ensemble: str = "nvt",
         seed: int = 0,
+        without_field: bool = False,
         **options: Any,
     ) -> str:
         """As `Potential.write`. A folder gets particles, a thermostat with any fitted frictions, and a time step.
@@ -258,6 +259,7 @@ class Result:
             density: The new system's beads in a unit of volume. None keeps the fitted density.
             ensemble: ``"npt"`` adds a barostat, at the pressure at which the model has the fitted density.
             seed: The same one gives the same system.
+            without_field: Leave any external field out. A folder then holds the same molecules in bulk.
 
         Raises:
             InputError: A molecule needs a term that was not fitted, or the engine lacks one. Nothing is then written.
@@ -272,6 +274,8 @@ class Result:
             )
         own = self.states[require_whole("The state", state, 1, len(self.states)) - 1]
         potential = self.potential.at_kT(own.target.kT)
+        if without_field or not own.target.fields:
+            potential = potential.without_field()
         configuration, conditions = own.configuration, None
         if writer_for(format).folder:
             configuration, conditions = prepared(potential, self.states, own, request)

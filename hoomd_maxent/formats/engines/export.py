@@ -18,13 +18,14 @@ ABOUT_FILE, MOLECULES_FILE = "about.txt", "molecules.json"
 class Writer(NamedTuple):
     """``units`` gives the engine's own for the result's. A ``folder`` writer is given a folder, not a file.
 
-    ``many_body`` says that the engine has those terms.
+    ``many_body`` and ``external`` say that it can write those terms.
     """
 
     write: Callable[[ForceField, Path], tuple[Files, str]]
     units: Callable[[Units], Units] = lambda stated: stated
     folder: bool = False
     many_body: bool = False
+    external: bool = False
 
     @property
     def molar(self) -> bool:
@@ -46,13 +47,13 @@ def _real_or_metal(stated: Units) -> Units:
 
 WRITERS = {
     "lammps": Writer(lammps.write_table, many_body=True),
-    "lammps-input": Writer(lammps_input.write_input, _real_or_metal, folder=True, many_body=True),
+    "lammps-input": Writer(lammps_input.write_input, _real_or_metal, folder=True, many_body=True, external=True),
     "gromacs": Writer(gromacs.write_gromacs, _molar),
     "gromacs-input": Writer(gromacs_input.write_input, _molar, folder=True),
-    "openmm": Writer(openmm.write_input, _molar, folder=True, many_body=True),
+    "openmm": Writer(openmm.write_input, _molar, folder=True, many_body=True, external=True),
     "votca": Writer(gromacs.write_votca, _molar),
     "hoomd": Writer(hoomd.write_hoomd),
-    "hoomd-input": Writer(hoomd_input.write_input, folder=True),
+    "hoomd-input": Writer(hoomd_input.write_input, folder=True, external=True),
 }
 
 
@@ -70,6 +71,11 @@ def export(writer: Writer, field: ForceField, path: Path, overwrite: bool) -> st
     if field.many_body and not writer.many_body:
         term = field.many_body[0].variable.term
         raise InputError(f"That engine has no force for {term}. Export the model to LAMMPS or OpenMM.")
+    if field.external and not writer.external:
+        raise InputError(
+            f"That format cannot hold {field.external[0].variable.term}. Choose lammps-input, hoomd-input or openmm, "
+            "or leave the field out with --without-field."
+        )
     files, lines = writer.write(field, path)
     if writer.folder:
         make_folder(path)

@@ -115,6 +115,10 @@ class Configuration(NamedTuple):
         box = replace(self.box, xy=xy / ly, xz=xz / lz, yz=yz / lz)
         return Configuration(box, self.topology, box.shortest(self.positions))
 
+    def about(self, middle: Array) -> "Configuration":
+        """Return the same configuration, with the image of each particle that is nearest to a point."""
+        return self._replace(positions=middle + self.box.shortest(self.positions - middle))
+
 
 class Conditions(NamedTuple):
     """How a folder is run. Times are in ``length × √(mass / energy)``.

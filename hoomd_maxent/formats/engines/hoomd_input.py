@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from ...geometry.exclusions import ENDS, pairs_of
+from .external import HOOMD_CLASS, hoomd_tables
 from .force_field import Files, ForceField
 from .hoomd import tables_and_lines
 from .time_step import safe_time_step
@@ -58,7 +59,7 @@ class Bath(hoomd.md.force.Custom):
             noise = self.rng.standard_normal(velocities.shape) * [1, 1, saved["box"][2] > 0]
             arrays.force[:] = numpy.sqrt(2 * drags * saved["kT"] / saved["time_step"]) * noise - drags * velocities
 
-
+{field_class}
 def tags_of(stretches):
     return [tag for start, stop in stretches for tag in range(start, stop)]
 
@@ -82,7 +83,7 @@ def make_simulation(device=None):
     simulation = hoomd.Simulation(device or hoomd.device.CPU(), seed=1)
     simulation.create_state_from_snapshot(make_snapshot(simulation.device.communicator))
     simulation.state.thermalize_particle_momenta(hoomd.filter.All(), saved["kT"])
-    forces = make_forces()
+    forces = make_forces(){field}
     if saved["baths"] and saved["pressure"] is not None:
         forces.append(Bath(simulation.state))
     simulation.operations.integrator = hoomd.md.Integrator(saved["time_step"], methods=make_methods(), forces=forces)
@@ -141,6 +142,11 @@ def write_input(field: ForceField, folder: Path) -> tuple[Files, str]:
     content["time_step"] = safe_time_step(field)
     content["pressure"], content["baths"] = field.conditions.pressure, list(field.conditions.baths.items())
     content["masses"] = dict(zip(field.types, field.configuration.masses.tolist(), strict=True))
-    script = SCRIPT.format(forces=textwrap.indent(lines, "    ").rstrip())
+    content["external"] = hoomd_tables(field, field.configuration.box)
+    script = SCRIPT.format(
+        forces=textwrap.indent(lines, "    ").rstrip(),
+        field_class=HOOMD_CLASS * bool(field.external),
+        field=" + [Field(simulation.state)]" * bool(field.external),
+    )
     advice = "from model import make_simulation  # in that folder\n\nmake_simulation().run(1000)\n"
     return {folder / "model.py": script, folder / "model.json": json.dumps(content)}, advice

@@ -9,6 +9,7 @@ from ...arrays import Array
 from ...geometry.connectivity import NO_PAIRS
 from ...geometry.exclusions import keys_of, pairs_of
 from ...geometry.variables import BOND
+from .external import lammps_lines, middle_of
 from .force_field import TABLE_KINDS, Configuration, Files, ForceField, rows, safe_names
 from .lammps import UNIT_STYLES, bonded_lines, pair_lines, special_bonds, table_text
 from .lammps_many_body import many_body_styles
@@ -88,7 +89,9 @@ def _data(field: ForceField, configuration: Configuration, terms: _Terms, style:
             numbers = np.arange(1, len(listed) + 1)
             body += f"\n{kind.capitalize()}s\n\n{rows(numbers, listed[:, 0], *(listed[:, 1:] + 1).T)}"
     head += "\n"
-    for axis, low, length in zip("xyz", -box.matrix.sum(axis=1) / 2, np.diag(box.matrix), strict=True):
+    for axis, low, length in zip(
+        "xyz", middle_of(field) - box.matrix.sum(axis=1) / 2, np.diag(box.matrix), strict=True
+    ):
         head += f"{low:.12g} {low + length:.12g} {axis}lo {axis}hi\n"
     tilts = box.matrix[[0, 0, 1], [1, 2, 2]] * (1 - 1e-10)  # LAMMPS refuses half an edge that is rounded up
     if tilts.any():
@@ -132,7 +135,7 @@ def _integration(field: ForceField, units: str) -> str:
 def write_input(field: ForceField, folder: Path) -> tuple[Files, str]:
     """A folder with a script to include, a short run, the tables, and a configuration in equilibrium."""
     assert field.configuration is not None
-    configuration = field.configuration.reduced
+    configuration = field.configuration.reduced.about(middle_of(field))
     terms = _terms(field, len(configuration.positions))
     style = ATOM_STYLES[bool(terms.types), field.charges is not None]
     units = UNIT_STYLES.get(field.units, "lj")
@@ -153,6 +156,7 @@ def write_input(field: ForceField, folder: Path) -> tuple[Files, str]:
         script += bonded_lines(field, kind, TABLES, numbers, terms.empty_type if kind == "bond" else 0)
     for number, i, j in terms.late_bonds.tolist():
         script += f"create_bonds single/bond {number} {i + 1} {j + 1} special no\n"
+    script += lammps_lines(field, configuration.box)
     script += f"neighbor {skin:.4g} bin\nneigh_modify every 1 delay 0 check yes\n"
     if (reach := _ghost_range(field, configuration, terms)) > field.pair_range()[0]:
         script += f"comm_modify cutoff {reach + skin:.4g}\n"

@@ -5,6 +5,7 @@ from xml.etree import ElementTree
 
 import numpy as np
 
+from .external import middle_of
 from .force_field import MOLAR, Configuration, Files, ForceField, safe_names
 from .openmm_system import add_box, listing, node, system_element
 from .time_step import safe_time_step
@@ -98,7 +99,7 @@ def _pdb(field: ForceField, configuration: Configuration) -> str:
 
 
 def write_input(field: ForceField, folder: Path) -> tuple[Files, str]:
-    configuration = field.molar_configuration("OpenMM")
+    configuration = field.molar_configuration("OpenMM").about(middle_of(field))
     files = {
         "system.xml": _text(system_element(field, configuration)),
         "state.xml": _text(_state(configuration)),

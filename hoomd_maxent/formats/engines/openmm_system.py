@@ -14,6 +14,7 @@ from ...errors import InputError
 from ...geometry.connectivity import links_of
 from ...geometry.environment import LocalDensity, TripletAngle
 from ...geometry.exclusions import pairs_of
+from .external import from_middle, offsets, place_of
 from .force_field import BONDED_POINTS, MOLAR, BondedCurve, Configuration, ForceField, ManyBodyCurve
 
 PAIR_POINTS = 1500  # OpenMM's splines are cubic
@@ -226,6 +227,23 @@ def _add_three_body(forces: Element, field: ForceField, curve: ManyBodyCurve, ki
     _function(node(force, "Functions"), "f", "Continuous1D", f, min=0, max=np.pi, periodic=0, version=2)
 
 
+def _add_external(forces: Element, field: ForceField, curve: ManyBodyCurve, configuration: Configuration) -> None:
+    """OpenMM's own external force takes no table. A bond of one particle does."""
+    place, (x, u) = place_of(curve), from_middle(curve)
+    apart = offsets(place, configuration.box, "{}1")
+    energy = "u(sqrt(dx^2 + dy^2 + dz^2 + 1e-12))" if place.radial else f"u(d{place.axis})"
+    energy += "".join(f"; d{axis} = {formula}" for axis, formula in apart.items())
+    force = node(
+        forces, "Force", type="CustomCompoundBondForce", name=place.term, version=3, forceGroup=0, energy=energy,
+        particles=1, usesPeriodic=0,
+    )  # fmt: skip
+    members = np.flatnonzero(configuration.topology.kinds == field.types.index(place.centre))
+    listing(force, "Bonds", "Bond", _members(members[:, None]))
+    for tag in ("PerBondParameters", "GlobalParameters", "EnergyParameterDerivatives"):
+        listing(force, tag)
+    _function(node(force, "Functions"), "u", "Continuous1D", u, min=x[0], max=x[-1], periodic=0, version=2)
+
+
 MANY_BODY_FORCES = {LocalDensity.name: _add_density, TripletAngle.name: _add_three_body}
 
 
@@ -246,4 +264,6 @@ def system_element(field: ForceField, configuration: Configuration) -> Element:
             _add_bonded(forces, curve, groups)
     for term in field.many_body:
         MANY_BODY_FORCES[term.variable.name](forces, field, term, kinds, excluded)
+    for term in field.external:
+        _add_external(forces, field, term, configuration)
     return system

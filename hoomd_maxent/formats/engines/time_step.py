@@ -80,7 +80,7 @@ def time_step_limits(field: ForceField) -> Limits:
         x = np.linspace(curve.low, curve.high, 400)
         stiffness = _stiffness(x, curve.energies(x), field.kT)
         squared_frequencies.append(stiffness * variable_of(curve.term).inverse_mass(arm) / lightest)
-    for term in field.many_body:
+    for term in (*field.many_body, *field.external):
         x = np.linspace(*term.span, 200)
         stiffness = _stiffness(x, term.weight * term.energies(x), field.kT)
         squared_frequencies.append(stiffness * term.variable.inverse_mass(sum(term.span) / 2) / lightest)
