@@ -74,8 +74,10 @@ def _with_kinds(target: Target, bonded: bool | Sequence[str]) -> Target:
     kinds = list(TABULATED) if bonded is True else [bonded] if isinstance(bonded, str) else list(bonded or ())
     if set(kinds) - set(TABULATED) or (kinds and target.topology is None):
         raise InputError(f"`bonded` needs a target with a topology, and is True or some of {', '.join(TABULATED)}.")
-    if target.many_body:
-        raise InputError(f"HOOMD has no force for {next(iter(target.many_body))}. Fit it with hoomd_maxent.invert.")
+    if unknown := [name for name in target.many_body or () if name not in target.fields]:
+        raise InputError(f"HOOMD has no force for {unknown[0]}. Fit it with hoomd_maxent.invert.")
+    if target.fields:  # the simulation's own walls and fields stand for them
+        target = target.replace(many_body=None, snapshots=target.snapshots, check=False)
     if target.topology is None:
         return target
     # A bond that stands for a constraint is a constraint again in HOOMD.
@@ -155,6 +157,11 @@ def prepare(simulation: Any, request: Request) -> Prepared:
     own = simulation.device.communicator.partition % len(targets)
     found = inspection.inspect(simulation, targets[own], request.engine, ranks)
     require_equilibrium(simulation)
+    if request.targets[own].fields and not surroundings(simulation, found):
+        raise InputError(
+            "The target lies between walls or in a field, and the simulation has neither. Add those that you know, or "
+            "fit the field too with hoomd_maxent.invert."
+        )
     states, background = _states(simulation, request, targets, found, ranks, own)
     kind, speed, check_length = ENGINES[found.engine]
     inversion = Inversion(Fit(states), request.controller, request.sweeps, request.tolerance, speed)

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from scipy.ndimage import uniform_filter1d
@@ -18,6 +18,7 @@ from ..formats.trajectories.atoms import Atoms
 from ..frames.trajectory import Trajectory
 from ..geometry.exclusions import LISTED, pairs_of
 from ..geometry.pairs import like_pair_share, pairs_in_model
+from ..geometry.place import Place
 from ..geometry.shells import Shells
 from ..geometry.species import assembled, species_of
 from ..geometry.topology import Topology
@@ -156,6 +157,14 @@ def _comparisons(counted: Counted, state: StateResult, same_liquid: bool) -> Ite
             shares = np.diff([np.interp(edges, own_edges, row) for row in below])
             yield _beside(fitted, shares[:, None] / (2 * half), np.array(True), judged=True)
 
+    for fitted in (each for each in state.comparisons if each.name in counted.many_body):
+        data = counted.many_body[fitted.name]
+        place = cast(Place, data.bins.variable)
+        per_share = counted.numbers[counted.types.index(place.centre)] / place.volumes(
+            data.bins.edges, counted.trajectory.first.box
+        )
+        yield _beside(fitted, per_share * data.blocks[:, None], np.array(True), judged=True)
+
 
 def _is_same_liquid(topology: Topology, state: StateResult) -> bool:
     if state.configuration is None:
@@ -182,9 +191,10 @@ def compare_run(path: Name, result: Result, frames: slice, topology: Name | None
     run.rescale(factor)
     width = float(np.median(np.diff(state.rdf.x)))
     shells = Shells(width, 0, 0.0, target.dimensions).within(min(state.rdf.x[-1] + width, run.first.box.half))
-    counted = count_on(run, shells, (LISTED,))
+    in_field = bool(state.configuration) and np.allclose(run.first.box.matrix, state.configuration.box.matrix, 1e-3)  # type: ignore[union-attr]
+    counted = count_on(run, shells, (LISTED,), [data.bins.variable for data in target.fields.values() if in_field])
 
-    same_liquid = _is_same_liquid(particles, state)
+    same_liquid = _is_same_liquid(particles, state) and (in_field or not target.fields)
     comparisons = list(_comparisons(counted, state, same_liquid))
     ratio = float(counted.numbers.sum() / counted.volume / target.densities.sum())
     findings, sentences = {}, [f"Its density is {ratio:.3f} of the target's."]
@@ -206,7 +216,8 @@ def compare_run(path: Name, result: Result, frames: slice, topology: Name | None
         sentences.append(f"At worst it misses {in_words[id(max(comparisons, key=_excess))]}.")
     if not same_liquid:
         sentences.append(
-            "It has other molecules or proportions than the target, so its g(r) and density are only shown."
+            "It has other molecules, proportions or surroundings than the target, so its g(r) and density are "
+            "only shown."
         )
     if factor != 1:
         sentences.append(f"Its lengths were multiplied by {factor:g}, to be in {target.units.length}.")

@@ -85,6 +85,16 @@ class OwnSystem(Setting):
         """Return how many times a system holds the target's, refusing one that is unlike it."""
         own = self.frames_system
         same_box = np.allclose(system.box.matrix, own.box.matrix, rtol=BOX_SLACK, atol=BOX_SLACK * own.box.half)
+        if self._snapshots.unlike_liquid == CONFINED and not same_box:
+            # Any more room behind a wall is as good.
+            longer = np.diag(system.box.matrix) / np.diag(own.box.matrix) - 1
+            same_box = longer.min() > -BOX_SLACK and np.sum(longer > BOX_SLACK) == 1
+            if not same_box:
+                edges = " × ".join(f"{edge:.5g}" for edge in own.box.heights)
+                raise InputError(
+                    f"No pair of the target was counted through a wall, which takes a box of {edges}. Give the "
+                    'simulation that box, or read the trajectory with external="none" and keep its own.'
+                )
         if not (same_box and np.array_equal(system.numbers, own.numbers)):
             raise InputError(
                 "The target is no uniform liquid, so its counts belong to its own box and particles. Start the "
