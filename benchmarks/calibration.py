@@ -46,6 +46,11 @@ def scored_terms(job: Job, result: maxent.Result) -> list[Scored]:
         x, shares = _well_sampled(result.distributions[name])
         gap = terms[name](x) - truth(x)
         scored.append(_scored(terms[name], x, gap - np.average(gap, weights=shares)))
+    for truth, (name, data) in zip(job.fields, result.target.fields.items() if job.fields else (), strict=True):
+        filled = data.counts > 0.1 * data.counts.max()
+        x = data.bins.centres[filled]
+        gap = terms[name](x) - truth(x)
+        scored.append(_scored(terms[name], x, gap - np.average(gap, weights=data.counts[filled])))
     for pair, g in enumerate(result.rdf.target):
         filled = np.maximum.accumulate(g > 0.5 * min(g.max() / 2, 1))
         r = result.rdf.x[filled & (result.rdf.x < job.truth.r_cut - 0.02)]

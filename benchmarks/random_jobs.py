@@ -24,12 +24,13 @@ INNER, OUTER = 1.1, 1.6  # the radii of the local density
 
 @dataclass(frozen=True)
 class Job:
-    """``embedding`` is the true F(ρ) of a local density, if there is one."""
+    """``embedding`` is the true F(ρ) of a local density, if there is one, and ``fields`` each type's true field."""
 
     target: maxent.Target | list[maxent.Target]
     truth: Fluid
     options: dict[str, Any] = field(default_factory=dict)
     embedding: Curve | None = None
+    fields: tuple[Curve, ...] = ()
 
 
 # Potentials
@@ -260,6 +261,47 @@ def with_forces(folder: Path, rng: Rng) -> Job:
     return Job(maxent.Target.from_trajectory(folder / "traj.lammpstrj", kT=1.0), fluid, {"fit": "forces"})
 
 
+Confinement = tuple[Fluid, str, str, tuple[Curve, ...]]  # a fluid, LAMMPS's lines, the axis, and each type's field
+
+
+def at_walls(rng: Rng) -> Confinement:
+    """A mixture in a slit, whose walls prefer one type."""
+    fluid, depths = mixture(rng, 2, 500, 2.0), (rng.uniform(1.5, 2.5), rng.uniform(0.3, 0.8))
+    low, high = -0.9, fluid.side + 0.9
+
+    def walls(depth: float) -> Curve:
+        return lambda z: sum(depth * (2 / 15 * d**-9.0 - d**-3.0) for d in (z - low, high - z))
+
+    lines = "run 0\nchange_box all z delta -0.9 0.9 boundary p p f\n"
+    for number, depth in enumerate(depths, 1):
+        lines += f"group g{number} type {number}\n"
+        lines += f"fix w{number} g{number} wall/lj93 zlo EDGE {depth} 1 20 zhi EDGE {depth} 1 20\n"
+    return fluid, lines, "z", tuple(map(walls, depths))
+
+
+def in_round_trap(rng: Rng) -> Confinement:
+    fluid = simple_fluid(rng, dimensions=2, particles=250, densities=(0.4,))
+    middle, radius, power = fluid.side / 2, rng.uniform(0.3, 0.4) * fluid.side, int(rng.choice([2, 4]))
+    lines = "run 0\nchange_box all x scale 2.5 y scale 2.5\n"
+    lines += f"variable pull atom -{power / radius**power}*((x-{middle})^2+(y-{middle})^2)^{power // 2 - 1}\n"
+    lines += f"variable fx atom v_pull*(x-{middle})\nvariable fy atom v_pull*(y-{middle})\n"
+    return fluid, lines + "fix trap all addforce v_fx v_fy 0\n", "r", (lambda r: (r / radius) ** power,)
+
+
+def in_standing_wave(rng: Rng) -> Confinement:
+    fluid = simple_fluid(rng)
+    k, height = 2 * np.pi * rng.integers(1, 4) / fluid.side, rng.uniform(0.5, 1.5)
+    lines = f"variable fx atom {height * k}*sin({k}*x)\nfix wave all addforce v_fx 0 0\n"
+    return fluid, lines, "x", (lambda x: height * np.cos(k * x),)
+
+
+def in_field(folder: Path, rng: Rng) -> Job:
+    fluid, lines, axis, fields = (at_walls, in_round_trap, in_standing_wave)[rng.integers(3)](rng)
+    run = trajectory(fluid, folder, rng, before=lines + "run 30000\n")  # the profile settles by diffusion
+    target = maxent.Target.from_trajectory(run, kT=1.0, r_max=1.6 * fluid.r_cut, external=axis)
+    return Job(target, fluid, fields=fields)
+
+
 KINDS: dict[str, Callable[[Path, Rng], Job]] = {
     "blocks": with_blocks,
     "no-blocks": without_blocks,
@@ -278,6 +320,7 @@ KINDS: dict[str, Callable[[Path, Rng], Job]] = {
     "formula": of_formula,
     "many-body": with_local_density,
     "forces": with_forces,
+    "fields": in_field,
 }
 
 

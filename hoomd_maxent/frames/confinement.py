@@ -92,7 +92,7 @@ def widening_for(
     pictures: Sequence[Picture], filled: dict[int, Filled], spacing: float, reach: float, enough: float
 ) -> Widening:
     """Widen the axes whose gap is less than ``enough``, so that pairs within ``reach`` do not cross it."""
-    edges, cuts = {}, {}
+    edges, cuts = dict[str, float](), dict[int, float]()
     for axis, (low, high, gap) in filled.items():
         if not is_square_to(pictures[0][0], axis):
             raise InputError(

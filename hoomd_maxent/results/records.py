@@ -70,7 +70,7 @@ def potential_from(record: Record) -> Potential:
     bonded = {}
     for name, term in record.get("bonded", {}).items():
         bonded[name] = BondedPotential(**BONDED_POTENTIAL.attributes(term))
-    others = {
+    others: dict[str, Any] = {
         kind: {
             name: own(**MANY_BODY_POTENTIAL.attributes(term), surroundings=environment_from(term["variable"]))
             for name, term in record.get(kind, {}).items()

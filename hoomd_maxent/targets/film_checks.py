@@ -81,7 +81,8 @@ def uneven_density(frames: Sequence[Array], sides: Array) -> Iterator[tuple[str,
         yield "uneven", (
             f"There is a density gradient: the density varies by {swings.max():.0%} along {' and '.join(axes)}, as "
             "when the tracker misses particles there. That passes for an attraction. Crop to a part where all are "
-            "found with --window, or track again."
+            "found with --window, or track again. If a field causes it, fit that with --external "
+            f"{axes[0] if len(axes) == 1 else 'r'}."
         )  # fmt: skip
 
 

@@ -11,8 +11,11 @@ from ..arrays import Array
 from ..errors import InputError, require_positive, require_whole
 from ..formats.films import Film, name_of, read_film
 from ..formats.trajectories.atoms import natural_order
+from ..geometry.place import AXES, RADIAL
 from ..geometry.shells import Shells
 from ..units import LENGTHS, Units
+from .confined_tracks import confined_arguments
+from .fields import NONE, read_external
 from .film_checks import filled_range, locking_error, stuck_particles, uneven_density
 from .from_trajectory import round_width
 from .track_counts import by_frames, by_sub_volumes
@@ -39,10 +42,16 @@ def window_volumes(sides: Array, shells: Shells) -> Array:
     )
 
 
-def _found_window(positions: Array, scale: Array, frames: int) -> tuple[Array, Array]:
-    """Return the lowest and highest corner of the part that the positions fill."""
+def _found_window(positions: Array, scale: Array, frames: int, closed: str) -> tuple[Array, Array]:
+    """Return the lowest and highest corner of the part that the positions fill.
+
+    It takes in all along ``closed`` axes.
+    """
     corners = []
     for axis in range(positions.shape[1]):
+        if AXES[axis] in closed:
+            corners.append((positions[:, axis].min(), positions[:, axis].max()))
+            continue
         volume = np.prod(np.subtract(*np.percentile(positions, [95, 5], axis=0)) / 0.9 * scale)
         spacing = (volume * frames / len(positions)) ** (1 / positions.shape[1])
         low, high = filled_range(positions[:, axis], spacing / np.broadcast_to(scale, positions.shape[1])[axis])
@@ -108,6 +117,7 @@ def track_arguments(
     columns: Sequence[str | int] = (),
     min_separation: float | None = None,
     position_error: float = 0.0,
+    external: str | None = None,
 ) -> dict[str, Any]:
     """Return the arguments of a `Target`. The ``window`` is in the file's own unit, like the positions."""
     notes, path = list[str](), name_of(film)
@@ -125,8 +135,10 @@ def track_arguments(
     if not set(types or ()) <= set(present):
         raise InputError(f"{path} has the types {', '.join(present)}. Choose among those.")
     chosen = list(types or present)
+    axis, centre = read_external(external or NONE, dimensions)
+    closed = {NONE: "", RADIAL: AXES[:dimensions]}.get(axis, axis)
     if window is None:
-        low, high = _found_window(pixels, scale, len(np.unique(labels)))
+        low, high = _found_window(pixels, scale, len(np.unique(labels)), closed)
     else:
         low, high = _given_window(pixels, window)
     require_whole("The number of types (pick some with --types)", len(chosen), 1, limits.THEORY_TYPES)
@@ -152,6 +164,16 @@ def track_arguments(
         (pixels - low) * scale,
     )
     spacing = densities.sum() ** (-1 / dimensions)
+    own_names = ["A"] if len(chosen) == 1 and chosen[0].isdecimal() else chosen
+    if closed:
+        if position_error or min_separation is not None or not is_film:
+            raise InputError(
+                f"A field needs at least {FEWEST_FRAMES} frames, and takes their positions as exact. Leave "
+                "--position-error and --min-separation out if they are small, or fit an even part with --window."
+            )
+        pictures = list(zip(np.split(pixels * scale, firsts[1:]), np.split(kinds, firsts[1:]), strict=True))
+        found = confined_arguments(pictures, own_names, sides, axis, centre, closed, r_max, width, notes)
+        return found | {"faults": dict(stuck_particles([each for each, _ in pictures], spacing)), "length_unit": unit}
     resolution = RESOLUTION if is_film else int(np.clip(len(order) / SPOTS_PER_SHELL, COARSEST, RESOLUTION))
     width = round_width(spacing, resolution) if width is None else require_positive("The shell width", width)
     r_max = r_max(sides.min() / 2) if callable(r_max) else r_max
@@ -179,9 +201,7 @@ def track_arguments(
     if 0 <= position_error < (locking := locking_error(pixels) * scale.max()):
         notes.append(f"There is pixel locking, so the position error is {locking:.2g}. A larger mask would lessen it.")
         position_error = locking
-    density = dict(
-        zip(["A"] if len(chosen) == 1 and chosen[0].isdecimal() else chosen, densities.tolist(), strict=True)
-    )
+    density = dict(zip(own_names, densities.tolist(), strict=True))
     found = {"x": shells.centres, "values": counts.sum(axis=0) / ideal.sum(axis=0), "blocks": counts / ideal}
     if not is_film:
         found["errors"] = _counting_errors(counts) / ideal.sum(axis=0)

@@ -482,6 +482,7 @@ class Target:
         shell_width: float | None = None,
         columns: Sequence[str | int] = (),
         min_separation: float | None = None,
+        external: str | None = None,
         **arguments: Any,
     ) -> "Target":
         """Count tracked positions.
@@ -495,6 +496,7 @@ class Target:
             frames, types, r_max, shell_width: As for `from_trajectory`.
             columns: Those of x, y, and perhaps z, frame and type, by name or number; or words such as ``"x=2"``.
             min_separation: The tracker's least, after scaling. Closer pairs are not fitted.
+            external: As for `from_trajectory`, but None is no field. A centre is given after scaling.
             arguments: The constructor's, ``kT`` among them.
 
         Raises:
@@ -506,7 +508,9 @@ class Target:
         picks = frames, types, r_max, shell_width
         unit = arguments.get("length_unit")
         film = tuple(map(pathlib.Path, path)) if isinstance(path, list | tuple) else pathlib.Path(cast(Path, path))
-        found = track_arguments(film, pixel_size, window, *picks, unit, columns, min_separation, position_error)
+        found = track_arguments(
+            film, pixel_size, window, *picks, unit, columns, min_separation, position_error, external
+        )
         if arguments.get("dimensions", found["dimensions"]) != found["dimensions"]:
             raise InputError(f"The positions are {found['dimensions']}D. Leave --dimensions out.")
         if "density" in arguments:

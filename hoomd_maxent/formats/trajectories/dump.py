@@ -64,7 +64,6 @@ def _parse(bounds: tuple[list[str], list[str]], names: list[str], rows: list[str
         raise InputError("The dump has no z, but its box is too deep to be two-dimensional. Write z too.")
     sides = [flag for flag in bounds[0] if len(flag) == 2 and set(flag) <= set("pfsm")]
     walls = [axis for axis, flag in zip("xyz"[: frame.box.dimensions], sides, strict=False) if flag != "pp"]
-    frame = frame._replace(walls="".join(walls))
 
     def atoms() -> Atoms:
         extras = {
@@ -89,4 +88,4 @@ def _parse(bounds: tuple[list[str], list[str]], names: list[str], rows: list[str
 
     if all(f"f{axis}" in names for axis in "xyz"[: frame.box.dimensions]):
         frame = frame._replace(forces=Forces(forces, ENERGY_UNITS.get(units)))
-    return frame._replace(clock=step and Clock(float(step[1][0]), in_steps=True)), atoms
+    return frame._replace(walls="".join(walls), clock=step and Clock(float(step[1][0]), in_steps=True)), atoms
