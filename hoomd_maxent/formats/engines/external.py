@@ -4,6 +4,7 @@ import textwrap
 from typing import Any, cast
 
 import numpy as np
+from numpy.polynomial import Polynomial
 from scipy.interpolate import PPoly, splrep
 
 from ...arrays import Array
@@ -56,27 +57,31 @@ def from_middle(curve: ManyBodyCurve) -> tuple[Array, Array]:
     return x - (0.0 if place.radial else x.mean()), curve.energies(x)
 
 
-def offsets(place: Place, box: Box, coordinate: str) -> dict[str, str]:
-    """Return the formula of the nearest image's offset from the middle, along each axis that matters.
-
-    ``coordinate`` is the pattern of an engine's name for a position.
-    """
-    formulas = {}
-    for index, axis in enumerate(AXES[: box.dimensions]):
-        if place.along[index]:
-            shifted, edge = f"({coordinate.format(axis)}{-place.middle[index]:+.12g})", box.matrix[index, index]
-            formulas[axis] = f"{shifted}-{edge:.12g}*floor({shifted}/{edge:.12g}+0.5)"
+def openmm_offsets(place: Place, box: Box) -> str:
+    """Define dx, dy and dz, as far as they matter: the offset of a particle's nearest image from the middle."""
+    formulas = ""
+    for index in np.flatnonzero(place.along):
+        shifted, edge = f"({AXES[index]}1{-place.middle[index]:+.12g})", box.matrix[index, index]
+        formulas += f"; d{AXES[index]} = {shifted} - {edge:.12g}*floor({shifted}/{edge:.12g} + 0.5)"
     return formulas
 
 
-def _hinges(curve: ManyBodyCurve, kT: float) -> tuple[Array, Array, float, float]:
-    """Fit a quadratic spline ``u₀ + a (x − x₀) + Σ cₖ (x − xₖ)₊²``, and return the xₖ, the cₖ, u₀ and a."""
-    x, u = from_middle(curve)
-    weights = 1 / (TOLERANCE * kT * (1 + ((u - u.min()) / (REACHED * kT)) ** 4))
-    spline = PPoly.from_spline(splrep(x, u, weights, k=2, s=np.sum(u < u.min() + REACHED * kT)))
+def _spline(curve: ManyBodyCurve, kT: float) -> tuple[Polynomial, list[tuple[float, float]]]:
+    """Fit ``p(x) + Σ cₖ |x − xₖ|³`` with few knots, and return the cubic p and each xₖ and cₖ."""
+    x = np.linspace(*curve.variable.domain, POINTS)
+    u = curve.energies(x)
+    weights = 1 / (TOLERANCE * kT * (1 + ((u - u.min()) / (REACHED * kT)) ** 6))
+    spline = PPoly.from_spline(splrep(x, u, weights, s=np.sum(u < u.min() + REACHED * kT)))
     pieces = np.diff(spline.x) > 0
-    curvatures, slopes, values = spline.c[:, pieces]
-    return spline.x[:-1][pieces], np.diff(curvatures, prepend=0), float(values[0]), float(slopes[0])
+    starts, factors = spline.x[:-1][pieces], spline.c[:, pieces]
+    knots = list(zip(starts[1:].tolist(), (np.diff(factors[0]) / 2).tolist(), strict=True))
+    # In the first piece every |x − xₖ| is xₖ − x.
+    cubic = Polynomial(factors[::-1, 0])(Polynomial([-starts[0], 1]))
+    return cubic - sum(c * Polynomial([at, -1]) ** 3 for at, c in knots), knots
+
+
+def _horner(polynomial: Polynomial, x: str) -> str:
+    return f"+{x}*(".join(f"{c:.17g}" for c in polynomial.coef) + ")" * polynomial.degree()
 
 
 def _variable(name: str, terms: list[str]) -> str:
@@ -84,25 +89,28 @@ def _variable(name: str, terms: list[str]) -> str:
 
 
 def lammps_lines(field: ForceField, box: Box) -> str:
-    """LAMMPS has no table for a field, so each is a formula for `fix addforce`."""
+    """LAMMPS has no table for a field, so each is a formula for `fix addforce`. Its box is drawn about the middle."""
     if not field.external:
         return ""
     place = place_of(field.external[0])
-    apart = offsets(place, box, "{}")
-    lines = "".join(f"variable d{axis} atom {formula}\n" for axis, formula in apart.items())
-    x = f"v_d{place.axis}"
-    if place.radial:
-        lines += f"variable dr atom sqrt({'+'.join(f'v_d{axis}^2' for axis in apart)}+1e-20)\n"
+    apart = {
+        axis: f"({axis}{-middle:+.12g})" for axis, middle in zip(AXES[: box.dimensions], place.middle, strict=False)
+    }
+    x = "v_r" if place.radial else place.axis
+    lines = f"variable r atom sqrt({'+'.join(f'{each}*{each}' for each in apart.values())}+1e-20)\n" * place.radial
     for curve in field.external:
         number = field.types.index(curve.variable.centre) + 1
-        knots, factors, value, slope = _hinges(curve, field.kT)
-        hinges = [(f"({x}>{at:.15g})*({x}{-at:+.15g})", c) for at, c in zip(knots, factors, strict=True)]
-        energy = [f"{value:.15g} {slope:+.15g}*({x}{-knots[0]:+.15g})", *(f"{c:+.15g}*{each}^2" for each, c in hinges)]
-        lines += _variable(f"u{number}", energy)
-        lines += _variable(f"f{number}", [f"{-slope:.15g}", *(f"{-2 * c:+.15g}*{each}" for each, c in hinges)])
-        parts = dict.fromkeys(AXES, "0") | {axis: f"v_f{number}" + axis * place.radial for axis in apart}
-        for axis in apart if place.radial else ():
-            lines += f"variable f{number}{axis} atom v_f{number}*v_d{axis}/v_dr\n"
+        cubic, knots = _spline(curve, field.kT)
+        energy = [f"{c:+.17g}*abs({x}{-at:+.17g})^3" for at, c in knots]
+        force = [f"{-3 * c:+.17g}*({x}{-at:+.17g})*abs({x}{-at:+.17g})" for at, c in knots]
+        lines += _variable(f"u{number}", [_horner(cubic, x), *energy])
+        lines += _variable(f"f{number}", [_horner(-cubic.deriv(), x), *force])
+        parts = dict.fromkeys(AXES, "0")
+        if place.radial:
+            parts |= {axis: f"v_f{number}{axis}" for axis in apart}
+            lines += "".join(f"variable f{number}{axis} atom v_f{number}*{each}/v_r\n" for axis, each in apart.items())
+        else:
+            parts[place.axis] = f"v_f{number}"
         lines += f"group field{number} type {number}\n"
         lines += f"fix field{number} field{number} addforce {' '.join(parts.values())} energy v_u{number}\n"
         lines += f"fix_modify field{number} energy yes\n"

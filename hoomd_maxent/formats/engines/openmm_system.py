@@ -14,7 +14,7 @@ from ...errors import InputError
 from ...geometry.connectivity import links_of
 from ...geometry.environment import LocalDensity, TripletAngle
 from ...geometry.exclusions import pairs_of
-from .external import from_middle, offsets, place_of
+from .external import from_middle, openmm_offsets, place_of
 from .force_field import BONDED_POINTS, MOLAR, BondedCurve, Configuration, ForceField, ManyBodyCurve
 
 PAIR_POINTS = 1500  # OpenMM's splines are cubic
@@ -230,9 +230,8 @@ def _add_three_body(forces: Element, field: ForceField, curve: ManyBodyCurve, ki
 def _add_external(forces: Element, field: ForceField, curve: ManyBodyCurve, configuration: Configuration) -> None:
     """OpenMM's own external force takes no table. A bond of one particle does."""
     place, (x, u) = place_of(curve), from_middle(curve)
-    apart = offsets(place, configuration.box, "{}1")
     energy = "u(sqrt(dx^2 + dy^2 + dz^2 + 1e-12))" if place.radial else f"u(d{place.axis})"
-    energy += "".join(f"; d{axis} = {formula}" for axis, formula in apart.items())
+    energy += openmm_offsets(place, configuration.box)
     force = node(
         forces, "Force", type="CustomCompoundBondForce", name=place.term, version=3, forceGroup=0, energy=energy,
         particles=1, usesPeriodic=0,
