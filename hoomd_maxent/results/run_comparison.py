@@ -115,9 +115,7 @@ def _length_factor(run: Trajectory, state: StateResult) -> float:
 
     Units differ by powers of ten, so the one that gives nearly the target's density is plain.
     """
-    ours = state.target.units.length
-    if ours is None:
-        return 1.0
+    ours = state.target.units.length or "nm"  # for which OpenMM and GROMACS take a length that has no unit
     box, positions, _ = run.first
     wanted = (len(positions) / box.volume / state.target.densities.sum()) ** (1 / box.dimensions)
     return min((size / LENGTHS[ours] for size in LENGTHS.values()), key=lambda factor: abs(np.log(factor / wanted)))
