@@ -15,6 +15,7 @@ from ..geometry.system import System
 from ..geometry.variables import BOND
 from ..setting.sizing import scaled_charges
 from ..targets.target import Target
+from ..targets.uniformity import CONFINED
 from .ranks import Ranks, hoomd
 
 CHARGE_SLACK = 2e-3  # relative
@@ -141,8 +142,8 @@ def _hoomd_rule(target: Target, n: int, groups: dict[str, Array], ties: dict[str
 def _check_density(box: Any, target: Target, numbers: Array) -> None:
     if box.dimensions != target.dimensions:
         raise InputError(f"The simulation is {box.dimensions}D and the target {target.dimensions}D. Make them agree.")
-    if target.snapshots and target.snapshots.isolated:
-        return
+    if target.snapshots and (target.snapshots.isolated or target.snapshots.unlike_liquid == CONFINED):
+        return  # empty room does not count, and the setting compares the boxes
     if np.any(np.abs(numbers - target.densities * box.volume) > DENSITY_SLACK * numbers + 0.5):
         raise InputError(
             f"The simulation's densities are {(numbers / box.volume).round(6).tolist()}, and the target's "

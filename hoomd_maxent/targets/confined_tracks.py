@@ -48,8 +48,7 @@ def _pair_counts(picture: Picture, wanted: Array, open_sides: Array, shells: She
 
 
 def _periodic(picture: Picture, wanted: Array, box: Box, closest: float, rng: np.random.Generator) -> Array:
-    """Make a start for the model: drop the surplus of each type, and part the pairs that overlap across an open edge.
-    """
+    """Make the model's start: drop the surplus of each type, and part the pairs that overlap across an open edge."""
     positions, kinds = picture
     kept = np.concatenate(
         [np.sort(rng.permutation(np.flatnonzero(kinds == kind))[:n]) for kind, n in enumerate(wanted)]

@@ -5,7 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..arrays import Array
+from ..geometry.box import FIXED_POINT, Box
 from ..model.state import State
+from ..targets.uniformity import CONFINED
 from .bead_distances import bead_distances
 from .density import IN_BOX, PROFILE, density_in_box, density_profile
 from .molecules import DISTANCE, GYRATION, molecular_shapes
@@ -23,6 +25,16 @@ STATISTICS: tuple[Statistic, ...] = (
 QUANTITIES = (IN_BOX, SIZES, PARTNERS, PROFILE, DISTANCE, GYRATION)
 
 
+def _with_room_of(box: Box, frames: Frames) -> Frames:
+    """Centre the frames in another box. A user's simulation may have more empty room behind its walls."""
+    fractions = frames.positions / FIXED_POINT
+    centres = np.angle(np.exp(2j * np.pi * fractions).mean(axis=(0, 1, 3))) / (2 * np.pi)
+    stretch = np.diag(frames.boxes[0].matrix) / np.diag(box.matrix)
+    fractions = ((fractions - centres[:, None] + 0.5) % 1 - 0.5) * stretch[:, None]
+    positions = np.rint(fractions * FIXED_POINT).astype(np.int64).astype(np.int32)
+    return Frames(frames.kinds, frames.groups, [box] * len(positions), positions)
+
+
 def judge_unfitted(state: State, configurations: Sequence[Array]) -> list[Judgement]:
     """Set the check's ``configurations``, each of shape (walkers, 3, N), beside the frames of the state's target."""
     target, system = state.target, state.system
@@ -36,5 +48,7 @@ def judge_unfitted(state: State, configurations: Sequence[Array]) -> list[Judgem
     places = np.cumsum(counted) - 1
     groups = {name: places[rows[counted[rows].all(axis=1)]] for name, rows in system.groups.items()}
     of_model = Frames(system.kinds[counted], groups, [system.box] * len(configurations), np.array(configurations))
+    if target.snapshots.unlike_liquid == CONFINED and not target.fields:
+        of_model = _with_room_of(boxes[0], of_model)
     statistics = (bead_distances,) if target.molecule else STATISTICS
     return [judgement for statistic in statistics for judgement in statistic(target, of_target, of_model)]
