@@ -78,6 +78,10 @@ class Place(Environment):
     def _values(self, offsets: Array) -> Array:
         return np.linalg.norm(offsets, axis=1) if self.radial else (offsets + self.middle) @ self.along
 
+    def of(self, box: Box, positions: Array) -> Array:
+        """Return the coordinate of each position, whatever its type."""
+        return self._values(box.shortest(positions - self.middle) * self.along)
+
     def measure(self, frames: Configurations, types: tuple[str, ...]) -> tuple[Array, Array]:
         members, offsets = self._offsets(frames, types)
         return self._values(offsets), np.ones(len(members))

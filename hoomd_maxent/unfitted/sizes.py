@@ -1,6 +1,7 @@
 """Whether the particles of a type have one size, as the model's do."""
 
 from collections.abc import Iterator
+from typing import cast
 
 import numpy as np
 
@@ -9,6 +10,7 @@ from ..constraints.quantity import Plot, Quantity, Sheet
 from ..geometry.connectivity import links_of
 from ..geometry.counting import nearest_neighbours
 from ..geometry.pairs import pair_matrix
+from ..geometry.place import Place
 from ..targets.target import Target
 from .samples import histograms
 from .statistic import Frames, Judgement, Outcome, side_by_side
@@ -19,6 +21,7 @@ CLOSE = 0.2  # a particle's own size is this quantile of the distance to its nea
 FARTHEST = 0.3  # in the logarithm: a particle that stays further out has no neighbour, and counts as this
 MOST_POSITIONS, TIMES = 30_000, (12, 120)  # particles times frames that are searched; and bounds on the latter
 FEWEST_PARTICLES = 30
+ZONES = 16
 
 SIZES = Quantity(
     "sizes",
@@ -27,12 +30,22 @@ SIZES = Quantity(
 )
 
 
-def _contacts(frames: Frames) -> Array:
-    """Return ln of each particle's distance to its nearest neighbour, less the usual one for their two types."""
+def _zones(frames: Frames, place: Place | None) -> Array | int:
+    """Number the parts of a field that hold equally many particles. Contacts are closer where it presses them."""
+    if place is None:
+        return 0
+    times = zip(frames.boxes, frames.positions[:, 0], strict=True)
+    x = np.array([place.of(box, box.from_fixed(fixed)) for box, fixed in times])
+    return np.digitize(x, np.quantile(x, np.arange(1, ZONES) / ZONES))
+
+
+def _contacts(frames: Frames, place: Place | None) -> Array:
+    """Return ln of each particle's distance to its nearest neighbour, less the usual one for their types and zone."""
     pair_of, kinds = pair_matrix(frames.kinds.max() + 1), frames.kinds
     times = zip(frames.boxes, frames.positions[:, 0], strict=True)
     nearest, distances = zip(*(nearest_neighbours(box, box.from_fixed(fixed)) for box, fixed in times), strict=True)
     pairs, contacts = pair_of[kinds, kinds[np.array(nearest)]], np.log(np.maximum(distances, 1e-30))
+    pairs = ZONES * pairs + _zones(frames, place)
     for pair in np.unique(pairs):
         contacts[pairs == pair] -= np.quantile(contacts[pairs == pair], CLOSE)
     return contacts
@@ -68,7 +81,8 @@ def particle_sizes(target: Target, of_target: Frames, of_model: Frames) -> Itera
     tested = np.flatnonzero(np.bincount(of_target.kinds[free]) >= FEWEST_PARTICLES)
     if not tested.size or (target.exclusions and not of_target.groups) or len(of_target.boxes) < TIMES[0]:
         return
-    contacts = _contacts(of_target.thinned(int(np.clip(MOST_POSITIONS // len(free), *TIMES))))
+    place = next((cast(Place, data.bins.variable) for data in target.fields.values()), None)
+    contacts = _contacts(of_target.thinned(int(np.clip(MOST_POSITIONS // len(free), *TIMES))), place)
     by_type = {target.types[kind]: contacts[:, free & (of_target.kinds == kind)] for kind in tested}
     outcomes = [Outcome(SIZES.kind, name, *spread_of_sizes(own), SPREAD_BOUND) for name, own in by_type.items()]
     outcome = max(outcomes, key=lambda each: each.severity)
