@@ -1,6 +1,8 @@
 """Carry a `Run` to its end, with a progress bar, a callback, checkpoints and a clean stop on Ctrl-C."""
 
+import logging
 import signal
+import sys
 import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
@@ -11,9 +13,11 @@ import numpy as np
 from tqdm import tqdm
 
 from ..control.inversion import Inversion
+from ..errors import with_keywords
 from ..formats.gsd_writer import TrajectoryWriter
 from .run import Run
 
+LOG = logging.getLogger("hoomd_maxent")
 SAVE_INTERVAL = 2.0  # seconds
 SAVE_SHARE = 0.02  # of the time, at most, goes on checkpoints
 LOG_INTERVAL = 15.0  # seconds between progress lines when standard error is a file
@@ -53,6 +57,13 @@ def deferred_interrupts() -> Iterator[threading.Event]:
     finally:
         for number, handler in previous.items():
             signal.signal(number, handler or signal.SIG_DFL)
+
+
+def tell(notes: Sequence[str], aloud: bool) -> None:
+    for note in notes:
+        LOG.info(with_keywords(note))
+        if aloud:
+            print(f"Note: {note}", file=sys.stderr)
 
 
 class Reporter:

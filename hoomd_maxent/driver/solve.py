@@ -1,7 +1,5 @@
 """From a `Job` to its `Result`."""
 
-import logging
-import sys
 from collections.abc import Callable
 from contextlib import ExitStack
 from dataclasses import replace
@@ -12,7 +10,7 @@ from threadpoolctl import threadpool_limits
 from ..control.fit import Fit
 from ..control.inversion import FORCES, Inversion
 from ..cores import usable_cores
-from ..errors import InputError, with_keywords
+from ..errors import InputError
 from ..formats.gsd_writer import TrajectoryWriter
 from ..formats.inputs import keeping_inputs
 from ..formats.schema import Record
@@ -40,11 +38,10 @@ from ..targets.target import Target
 from . import engines
 from .job import Job
 from .mending import MOST_FITS, needed_terms, notes_on_added, terms_called_for, with_terms
-from .progress import Reporter, deferred_interrupts, finish
+from .progress import Reporter, deferred_interrupts, finish, tell
 from .run import Run
 from .run_files import RunFiles
 
-LOG = logging.getLogger("hoomd_maxent")
 LARGE_MATRIX = 400  # rows, from which on linear algebra gains from threads
 
 
@@ -81,7 +78,7 @@ def _solve(job: Job, group: MPIGroup | None, ranks: int) -> Result:
         if not first.molecule or first.system.terms:
             return _fit_and_mend(job, files, group, ranks)
         result = rigid_itp(first, job.settings())
-        _tell(result.notes, job.progress)
+        tell(result.notes, job.progress)
         if files.folder:
             files.claim_folder(unmarked=False)
             result.save(files.folder, overwrite=True)
@@ -115,9 +112,9 @@ def _fit_and_mend(job: Job, files: RunFiles, group: MPIGroup | None, ranks: int)
             if before:
                 inversion.go_on_from(before)
             else:
-                _tell(inversion.fit.notes, job.progress)
-                _tell([fault for target in job.targets for fault in (target.faults or {}).values()], job.progress)
-            _tell(notes_on_added(rounds)[-1:], job.progress)
+                tell(inversion.fit.notes, job.progress)
+                tell([fault for target in job.targets for fault in (target.faults or {}).values()], job.progress)
+            tell(notes_on_added(rounds)[-1:], job.progress)
             if job.fit == FORCES and not saved:
                 inversion.conclude()
             run = _run(job.targets, inversion, settings, files, group, start, saved, reporter)
@@ -134,11 +131,11 @@ def _fit_and_mend(job: Job, files: RunFiles, group: MPIGroup | None, ranks: int)
         if targets[0].molecule:
             result = finished_itp(result, inversion.fit.states[0], inversion.theta)
         if timed:
-            _tell(["The potential is found. Short runs of it now fit the frictions."], job.progress)
+            tell(["The potential is found. Short runs of it now fit the frictions."], job.progress)
             result = with_dynamics(result, timed, settings["seed"])
-    _tell([note for note in result.notes if note not in inversion.fit.notes], job.progress)
+    tell([note for note in result.notes if note not in inversion.fit.notes], job.progress)
     result.notes.extend(notes_on_added(rounds))
-    LOG.info(with_keywords(str(result.verdict)))
+    tell([str(result.verdict)], aloud=False)
     if files.folder and files.checkpoint:
         result.save(files.folder, overwrite=True)
         files.checkpoint.unlink()
@@ -184,13 +181,6 @@ def _model_settings(job: Job, fit: Fit) -> dict[str, Any]:
         "reference": job.reference is not None and float(f"{of_pairs:.9g}"),
         "terms": terms if job.form or job.fix else None,
     }
-
-
-def _tell(notes: list[str], aloud: bool) -> None:
-    for note in notes:
-        LOG.info(with_keywords(note))
-        if aloud:
-            print(f"Note: {note}", file=sys.stderr)
 
 
 def _threads_for(inversion: Inversion, settings: dict[str, Any]) -> Any:
