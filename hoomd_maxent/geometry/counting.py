@@ -101,6 +101,25 @@ def nearest_neighbours(box: Box, positions: Array) -> tuple[Array, Array]:
     return owners[nearest[:, 1]], distances[:, 1]
 
 
+def _closest(box: Box, positions: Array, count: int) -> tuple[Any, Any]:
+    cell = to_freud(box)
+    points = cell.wrap(np.asarray(positions, dtype=np.float32))
+    tree = _freud().locality.AABBQuery(cell, points)
+    return tree, tree.query(points, {"num_neighbors": count, "exclude_ii": True}).toNeighborList(sort_by_distance=True)
+
+
+def closest_neighbours(box: Box, positions: Array, count: int) -> tuple[Array, Array]:
+    """Return so many neighbours of each particle and their distances, nearest first, shape (N, count)."""
+    listed = _closest(box, positions, count)[1]
+    others, distances = np.array(listed.point_indices, dtype=int), np.array(listed.distances, dtype=float)
+    return others.reshape(-1, count), distances.reshape(-1, count)
+
+
+def bond_order(box: Box, positions: Array, count: int, degrees: tuple[int, ...]) -> Array:
+    """Return Steinhardt's q_l of each particle's ``count`` nearest neighbours, shape (N, degrees)."""
+    return np.array(_freud().order.Steinhardt(list(degrees)).compute(*_closest(box, positions, count)).particle_order)
+
+
 def _among(keys: Array, ordered: Array) -> Array:
     return ordered[np.searchsorted(ordered[:-1], keys)] == keys if ordered.size else np.zeros(len(keys), dtype=bool)
 

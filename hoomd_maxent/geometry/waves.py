@@ -35,6 +35,26 @@ def is_bragg_peak(power: float, particles: int, dimensions: int) -> bool:
     return bool(power > max(BRAGG_SHARE[dimensions] * particles, min(LEAST_PEAK[dimensions], particles / 3)))
 
 
+def waves_within(box: Box, highest: float) -> tuple[Array, Array]:
+    """Return one of each opposite pair of the box's waves up to the wave number ``highest``: as indices, and as k."""
+    most = (highest * np.linalg.norm(box.matrix, axis=0) / (2 * np.pi)).astype(int) * (np.arange(3) < box.dimensions)
+    indices = np.indices((2 * most + 1).tolist()).reshape(3, -1).T - most
+    indices = indices[len(indices) // 2 + 1 :]
+    vectors = 2 * np.pi * indices @ box.inverse
+    within = np.linalg.norm(vectors, axis=1) <= highest
+    return indices[within], vectors[within]
+
+
+def amplitudes(indices: Array, positions: Array) -> Array:
+    """Return ``ρ_k = Σ exp(i k · r)`` for the waves' indices and fixed-point positions, as a product over the axes."""
+    most = np.abs(indices).max(axis=0)
+    x, y, z = (
+        np.exp(2j * np.pi * np.outer(np.arange(-n, n + 1), row / FIXED_POINT))
+        for n, row in zip(most, positions, strict=True)
+    )
+    return np.array([(row * y) @ z.T for row in x])[tuple((indices + most).T)]
+
+
 def _spectrum(box: Box, positions: Array) -> tuple[Array, Array]:
     """Return ``|ρ_k|²/N`` on a grid of waves, and their wavelengths per spacing."""
     n, dimensions = positions.shape[1], box.dimensions
