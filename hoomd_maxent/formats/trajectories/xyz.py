@@ -11,10 +11,11 @@ from .atoms import Atoms, Forces, Frame, flattened, from_vectors, turned
 from .text_frames import Parser, columns_and_words, columns_of, particle_lines, take
 
 
-def split_xyz(lines: Iterator[str]) -> Iterator[Parser]:
+def split_xyz(lines: Iterator[str], unit_cell: bool = False) -> Iterator[Parser]:
+    """Particles of one z are two-dimensional; but those of a ``unit_cell`` only if it is not periodic along z."""
     for line in lines:
         if line.strip():
-            yield partial(_parse, take(lines, 1)[0], particle_lines(lines, int(line)))
+            yield partial(_parse, take(lines, 1)[0], particle_lines(lines, int(line)), unit_cell)
 
 
 def _value(key: str, comment: str) -> str | None:
@@ -22,7 +23,7 @@ def _value(key: str, comment: str) -> str | None:
     return match and next(filter(None, match.groups()), "")
 
 
-def _parse(comment: str, rows: list[str]) -> Any:
+def _parse(comment: str, rows: list[str], unit_cell: bool) -> Any:
     fields, places, column = (_value("properties", comment) or "species:S:1:pos:R:3").split(":"), {}, 0
     for name, width in zip(fields[::3], fields[2::3], strict=True):
         places[name.lower()], column = column, column + int(width)
@@ -32,9 +33,11 @@ def _parse(comment: str, rows: list[str]) -> Any:
     vectors = None
     if lattice := _value("lattice", comment):
         vectors = np.array(re.sub(r"[\[\],]", " ", lattice).split(), dtype=float).reshape(3, 3)
-        vectors[2, 2] += not vectors[2].any()
-        frame = flattened(Frame(*from_vectors(vectors, positions), frame.types))
         periodic = re.findall(r"\b[TF10]", (_value("pbc", comment) or "").upper())
+        solid = unit_cell and vectors[2].any() and periodic[2:] not in (["F"], ["0"])
+        vectors[2, 2] += not vectors[2].any()
+        frame = Frame(*from_vectors(vectors, positions), frame.types)
+        frame = frame if solid else flattened(frame)
         axes = "xyz"[: frame.box.dimensions if frame.box else 0]
         frame = frame._replace(walls="".join(axis for axis, flag in zip(axes, periodic, strict=False) if flag in "F0"))
 
