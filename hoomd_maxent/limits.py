@@ -20,5 +20,6 @@ MANY_BODY_TERMS = 64
 SCATTERING_ATOMS = 200  # in one molecule of a total: every pair of them is measured in every frame
 ITP_BEADS = 200  # of a molecule whose itp is fitted: every pair of them is computed in every step
 FEWEST_BLOCKS = 4  # of a target: fewer say less about its noise than the roughness of its curves does
+DESIGN_PARTICLES = 10_000  # of a design's model, which is cooled hundreds of times
 BUILT_PARTICLES = 2_000_000  # of a new system for an export
 BUILT_MOLECULE = 10_000  # beads of one of its molecules

@@ -145,6 +145,10 @@ class Walker:
             self.place(self.box.to_fixed(grown))
             self._descend(table, steps, DESCENT)
 
+    def ease_overlaps(self, table: Table) -> None:
+        """Push apart the particles of a random start."""
+        self._descend(table, 3 * RECOUNT, DESCENT)
+
     def swell(self, table: Table, whole: Array, steps: int) -> None:
         """Shrink the molecules at the positions ``whole`` apart, and let them swell, so that no rings are linked."""
         self.place(self.box.to_fixed(as_seeds(self.system, whole, self.rng)))
