@@ -3,6 +3,7 @@
 from dataclasses import astuple
 from typing import Any
 
+from ..assembly.experiment import Assembly
 from ..constraints.constraint import Comparison
 from ..formats.engines.force_field import Configuration
 from ..formats.schema import Record, Schema
@@ -50,6 +51,9 @@ COMPARISON = Schema(
 )
 OUTCOME = Schema("statistic", "subject", "gap", "noise", "bound")
 DYNAMICS = Schema("frictions", "beads", "time_scale")
+ASSEMBLY = Schema(
+    "structure", "shares", "enough", "densities", "density_shares", "temperatures", "temperature_shares", "found"
+)
 STATE_FIGURES = Schema("energy", "pressure", "two_body_entropy", "compressibility", "kirkwood_buff", "force_explained")
 
 
@@ -91,6 +95,7 @@ def state_record(state: StateResult) -> Record:
     record["partials"] = state.partials and PARTIALS.record(state.partials)
     record["unfitted"] = [OUTCOME.record(outcome) for outcome in state.unfitted]
     record["dynamics"] = state.dynamics and DYNAMICS.record(state.dynamics)
+    record["assembly"] = state.assembly and ASSEMBLY.record(state.assembly)
     record["configuration"] = None
     if state.configuration is not None:
         box, topology, positions = state.configuration
@@ -116,6 +121,7 @@ def state_from(record: Record) -> StateResult:
         partials=Partials(**PARTIALS.attributes(record["partials"])) if record.get("partials") else None,
         unfitted=[Outcome(**OUTCOME.attributes(outcome)) for outcome in record.get("unfitted", ())],
         dynamics=dynamics,
+        assembly=Assembly(**ASSEMBLY.attributes(record["assembly"])) if record.get("assembly") else None,
         force_explained=stored.get("force_explained"),
         **figures,
     )

@@ -13,6 +13,7 @@ import numpy as np
 from scipy import sparse
 
 from ..arrays import Array
+from ..assembly.experiment import Assembly
 from ..constraints.constraint import Comparison
 from ..errors import InputError, require_whole
 from ..formats.archive import make_folder, read_archive, replacing, write_archive
@@ -29,6 +30,7 @@ from ..unfitted.statistic import Outcome
 from ..units import Measurement
 from ..version import __version__
 from . import records, sheets
+from .design_report import DesignReport
 from .exporting import Request, prepared
 from .folder import (
     RESULT_FILE,
@@ -69,7 +71,7 @@ class Result:
         parameter_covariance: Of all those, in their order.
         history: Arrays of "sweeps", "seconds", "chi2" (against Poisson noise), "misfit" (against the target's
             noise), "target_error", "model_error" and "distance" (the mean
-            distance in kT from the final potential).
+            distance in kT from the final potential). A design has "sweeps" and "share".
     """
 
     states: list[StateResult]
@@ -195,6 +197,11 @@ class Result:
         """The first state's `StateResult.displacements`."""
         return self.states[0].displacements
 
+    @property
+    def assembly(self) -> Assembly | None:
+        """The first state's `StateResult.assembly`."""
+        return self.states[0].assembly
+
     def _matrix(self, r: Array) -> Any:
         blocks = [np.zeros((len(r), 0)) if knots is None else PairBasis(knots, 1.0).matrix(r) for knots in self._knots]
         return sparse.block_diag(list(map(sparse.coo_array, blocks)), format="csr")
@@ -226,7 +233,9 @@ class Result:
             found.append(replace(best, u=u, bonded=bonded, many_body=many_body, external=external, formulas={}))
         return found
 
-    def _report(self) -> Report:
+    def _report(self) -> Report | DesignReport:
+        if self.assembly:
+            return DesignReport(self.states[0], self.potential, self.verdict, self.history)
         return Report(self.states, self._potential, self.verdict, self.history)
 
     def plot(self, figure: Any = None, page: int = 1) -> Any:
@@ -391,7 +400,7 @@ def _changed(terms: dict[str, Any], changes: dict[str, Array]) -> dict[str, Any]
     }
 
 
-def _file_names(tables: dict[str, sheets.Rows], report: Report) -> list[str]:
+def _file_names(tables: dict[str, sheets.Rows], report: Report | DesignReport) -> list[str]:
     return [*tables, *PAGES[: len(report)], "summary.json", RESULT_FILE]
 
 

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from ..assembly.experiment import Assembly
 from ..constraints.constraint import Comparison
 from ..formats.engines.force_field import Configuration
 from ..systems.friction import DISPLACEMENT, Dynamics
@@ -16,6 +17,10 @@ from ..units import Measurement
 from .partials import Partials
 
 FIGURES = ("energy", "pressure", "two_body_entropy", "compressibility")
+OF_AN_ASSEMBLY = (
+    "share", "shares", "densities", "density_shares", "density_range", "temperatures", "temperature_shares",
+    "temperature_range",
+)  # fmt: skip
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -35,6 +40,7 @@ class StateResult:
         unfitted: An `Outcome` for each statistic that was not fitted, if the target is a trajectory.
         dynamics: The frictions that were fitted, as `Dynamics`; or None.
         force_explained: The share of the mean square force that the model gives, if forces were fitted; or None.
+        assembly: How a design assembles, as an `Assembly`; or None.
     """
 
     target: Target
@@ -49,6 +55,7 @@ class StateResult:
     unfitted: list[Outcome] = field(default_factory=list)
     dynamics: Dynamics | None = None
     force_explained: float | None = None
+    assembly: Assembly | None = None
 
     def __repr__(self) -> str:
         return f"<StateResult at kT = {self.target.kT:.5g}>"
@@ -133,6 +140,8 @@ class StateResult:
                 "time_scale": self.dynamics.time_scale._asdict(),
             },
             "force_explained": self.force_explained,
+            "assembly": self.assembly
+            and {name: np.asarray(getattr(self.assembly, name)).tolist() for name in OF_AN_ASSEMBLY},
             "kirkwood_buff": {pair: value._asdict() for pair, value in self.kirkwood_buff.items()},
             "coordination": self.partials.coordination if self.partials else {},
             "samples": {
