@@ -9,6 +9,8 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array
+from ..assembly.cooling import HOT
+from ..assembly.lattices import Lattice
 from ..constraints.profile import IN_FIELD
 from ..errors import InputError, require_choice, require_positive, require_whole
 from ..formats.engines.force_field import Conditions, Configuration
@@ -33,6 +35,7 @@ from .state_result import StateResult
 LARGEST_START = 4000  # particles, of a result that stores no configuration
 SAMPLED_FRAMES = 60  # of a target, whose molecules give new ones their shapes
 NET_CHARGE = 0.01  # elementary charges, which a new system may have
+ANNEALING_STEPS = 300_000
 ROOM = 1.1  # times the range: the least half box that a barostat is given
 
 
@@ -139,6 +142,19 @@ def _new_system(
     return build(potential, molecules, counts, box, samples, request.seed), kinds
 
 
+def _whole_boxes(fitted: Configuration, particles: int) -> tuple[Configuration, list[Kind]]:
+    """Return copies of a design's box, which its lattice fits, with at least so many particles."""
+    box, topology, positions = fitted
+    cells = Lattice("", box, topology.types, topology.kinds, positions).filling(particles)
+    kinds = [Kind("box", topology, len(cells.kinds) // len(positions))]
+    copies = Topology(cells.types, cells.kinds, masses=topology.masses)
+    return Configuration(cells.box, copies, cells.box.shortest(cells.positions)), kinds
+
+
+def _same_composition(first: Topology, second: Topology) -> bool:
+    return np.allclose(first.numbers / len(first.kinds), second.numbers / len(second.kinds), atol=0.01)
+
+
 def _with_error(value: float, error: float) -> str:
     decimals = max(1 - int(np.floor(np.log10(error or abs(value) or 1))), 0)
     return f"{value:,.{decimals}f} +- {error:,.{decimals}f}"
@@ -228,6 +244,8 @@ def prepared(
     kinds, remarks = list[Kind](), []
     if request.is_new:
         configuration, kinds = _new_system(potential, states, state, fitted, request)
+        if state.assembly and request.density is None and _same_composition(fitted.topology, configuration.topology):
+            configuration, kinds = _whole_boxes(fitted, len(configuration.positions))
         listed = ", ".join(f"{kind.copies:,} {kind.name} of {len(kind.beads):,} bead(s)" for kind in kinds[:12])
         density = len(configuration.positions) / configuration.box.volume
         remarks.append(
@@ -249,8 +267,15 @@ def prepared(
         )
 
     unit = potential.units.picoseconds or 1.0
-    time_step, frictions = largest_time_step(potential, fitted), None
+    hottest = potential.at_kT(HOT * potential.kT) if state.assembly else potential
+    time_step, frictions = largest_time_step(hottest, fitted), None
     remarks += conditions.remarks
+    if state.assembly:
+        conditions = conditions._replace(annealing=(HOT, ANNEALING_STEPS))
+        remarks.append(
+            f"To assemble {state.assembly.structure}, cool a melt from {HOT:g} times the temperature in some "
+            f"{ANNEALING_STEPS:,} steps. In a folder for LAMMPS or HOOMD, the script `assemble` does that."
+        )
     if state.dynamics:
         frictions = unit * _frictions(state.dynamics, configuration.topology)
         time_step = min(time_step, LONGEST_DAMPING / max(frictions.max(), 1e-300))

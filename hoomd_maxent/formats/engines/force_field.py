@@ -129,6 +129,7 @@ class Conditions(NamedTuple):
         frictions: Each particle's γ in a Langevin thermostat, or None if none was fitted.
         remarks: Sentences for the user.
         molecules: The text that lists the molecules of a new system.
+        annealing: The multiple of the temperature from which a design assembles, and the steps to cool it in; or None.
     """
 
     time_step: float | None = None
@@ -137,6 +138,7 @@ class Conditions(NamedTuple):
     frictions: Array | None = None
     remarks: tuple[str, ...] = ()
     molecules: str = ""
+    annealing: tuple[float, int] | None = None
 
     def scaled(self, length: float, energy: float, dimensions: int) -> "Conditions":
         time, pressure = length / energy**0.5, energy / length**dimensions

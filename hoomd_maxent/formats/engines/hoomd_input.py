@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from ...geometry.exclusions import ENDS, pairs_of
+from .annealing import hoomd_annealing
 from .external import HOOMD_CLASS, hoomd_tables
 from .force_field import Files, ForceField
 from .hoomd import tables_and_lines
@@ -149,4 +150,5 @@ def write_input(field: ForceField, folder: Path) -> tuple[Files, str]:
         field=" + [Field(simulation.state)]" * bool(field.external),
     )
     advice = "from model import make_simulation  # in that folder\n\nmake_simulation().run(1000)\n"
-    return {folder / "model.py": script, folder / "model.json": json.dumps(content)}, advice
+    files = {"model.py": script, "model.json": json.dumps(content)} | hoomd_annealing(field)
+    return {folder / name: text for name, text in files.items()}, advice

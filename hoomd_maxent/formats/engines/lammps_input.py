@@ -9,6 +9,7 @@ from ...arrays import Array
 from ...geometry.connectivity import NO_PAIRS
 from ...geometry.exclusions import keys_of, pairs_of
 from ...geometry.variables import BOND
+from .annealing import lammps_annealing
 from .external import lammps_lines, middle_of
 from .force_field import TABLE_KINDS, Configuration, Files, ForceField, rows, safe_names
 from .lammps import UNIT_STYLES, bonded_lines, pair_lines, special_bonds, table_text
@@ -169,6 +170,7 @@ def write_input(field: ForceField, folder: Path) -> tuple[Files, str]:
     run += "thermo 100\nrun 1000\n"
     files = {SETUP: script, RUN: run, TABLES: table_text(field), DATA: _data(field, configuration, terms, style)}
     files |= {MANY_BODY + suffix: text for each in many_body for suffix, text in each.files.items()}
+    files |= lammps_annealing(field)
     advice = (
         f"include {SETUP}\n# In that folder, `lmp -in {RUN}` includes it, adds a thermostat and makes a short run.\n"
     )
