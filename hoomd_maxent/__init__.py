@@ -10,8 +10,10 @@ from .version import __version__ as __version__
 
 if TYPE_CHECKING:
     from . import theory
+    from .assembly.experiment import Assembly
     from .constraints.constraint import Comparison
     from .control.pi import PI
+    from .driver.design import design
     from .driver.invert import invert
     from .driver.map_trajectory import map_trajectory
     from .driver.progress import Progress
@@ -49,6 +51,7 @@ if TYPE_CHECKING:
 # MaxEnt and ChiSquare are public too, but `import *` must work without HOOMD.
 __all__ = [
     "PI",
+    "Assembly",
     "BondedPotential",
     "Box",
     "Comparison",
@@ -76,6 +79,7 @@ __all__ = [
     "Units",
     "Verdict",
     "compare",
+    "design",
     "invert",
     "map_trajectory",
     "read_history",
@@ -87,6 +91,7 @@ __all__ = [
 ]
 
 _HOMES = {
+    "Assembly": "assembly.experiment",
     "BondedPotential": "potentials.bonded_potential",
     "Box": "geometry.box",
     "ChiSquare": "plugin.actions",
@@ -117,6 +122,7 @@ _HOMES = {
     "Units": "units",
     "Verdict": "results.verdict",
     "compare": "results.comparison",
+    "design": "driver.design",
     "invert": "driver.invert",
     "map_trajectory": "driver.map_trajectory",
     "read_history": "results.history",

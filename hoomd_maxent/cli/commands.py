@@ -14,6 +14,7 @@ import click
 from ..errors import InputError, naming_flags
 from ..formats.inputs import keeping_inputs, note_input
 from ..jobs.options import (
+    CURVE_OF_A_DESIGN,
     KNOWLEDGE,
     MANY_BODY,
     MAPPING,
@@ -83,6 +84,34 @@ def _invert(target: tuple[str, ...], options: dict[str, Any]) -> int:
     if not first_rank:
         return 0
     click.echo(f"{result.verdict}\nThe result is in {keywords['out']}.", err=True)
+    return 0 if result.converged else NOT_CONVERGED
+
+
+@commands.command()
+@click.argument("target", nargs=-1, required=True)
+@click.option("--out", type=Path, required=True, metavar="DIR", help="The folder for the result.")
+@click.option("--r-cut", type=float, metavar="R", help="u is zero from here on. Default: about three spacings.")
+@click.option("--repulsive", is_flag=True, help="Keep the potential falling.")
+@click.option("--form", metavar="NAME", help="spline (the default), lj, mie, morse or yukawa.")
+@click.option("--sweeps", type=int, metavar="N", help="A bound on the sweeps of learning. Default: stop by itself.")
+@flags(*CURVE_OF_A_DESIGN, *(OPTIONS[name] for name in ("seed", "threads", "resume", "overwrite", "quiet")))
+def design(target: tuple[str, ...], quiet: bool | None, **options: Any) -> int:
+    """Find a potential under which a melt that is cooled to kT = 1 assembles TARGET.
+
+    That is the name of a lattice, such as kagome or diamond; a unit cell in extended XYZ; a GSD frame; or a g(r) or
+    S(k), which is taken as exact.
+
+    Exit status: 0 it assembles, 2 bad input, 3 it does not (the files are written, and say what formed).
+    """
+    try:
+        with ahead.guessing(ahead.forces_of(bonded=False)):
+            from ..driver.design import design
+
+            result = design(target, progress=not quiet, **given(options))
+    except KeyboardInterrupt:
+        click.echo("Interrupted. Run the same command with --resume to carry on.", err=True)
+        return INTERRUPTED
+    click.echo(f"{result.verdict}\nThe result is in {options['out']}.", err=True)
     return 0 if result.converged else NOT_CONVERGED
 
 

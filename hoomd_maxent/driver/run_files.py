@@ -102,21 +102,25 @@ class RunFiles:
                 require_room(self.folder, own, overwrite=True)
                 begin_replacing(self.folder, own)
 
-    def saved_checkpoint(self) -> Record | None:
-        return read_archive(self.checkpoint, "checkpoint") if self.checkpoint and self.resuming else None
+    def saved_checkpoint(self, command: str = "invert") -> Record | None:
+        saved = read_archive(self.checkpoint, "checkpoint") if self.checkpoint and self.resuming else None
+        if saved and (own := saved["settings"].get("command", "invert")) != command:
+            raise InputError(f"{self.folder} holds an unfinished run of `{own}`. Resume that, or choose another --out.")
+        return saved
 
     @cached_property
-    def _result(self) -> Result | None:
+    def result(self) -> Result | None:
+        """That of a resumed run which had already ended."""
         return Result.load(self.folder) if self._complete and self.folder else None
 
     def terms_added(self, checkpoint: Record | None) -> list[list[str]] | None:
         """Return the terms that a resumed run had added before each of its fits; or None for a new run."""
-        settings = checkpoint["settings"] if checkpoint else self._result and self._result.settings
+        settings = checkpoint["settings"] if checkpoint else self.result and self.result.settings
         return settings.get("added_terms", [[]]) if settings else None
 
     def finished(self, targets: Sequence[Target], settings: dict[str, Any]) -> Result | None:
         """Return the result of a resumed run that had already ended."""
-        result = self._result
+        result = self.result
         if not (result and self.folder):
             return None
         require_same_targets(self.folder, [state.target for state in result.states], targets)

@@ -218,6 +218,8 @@ TARGET_OPTIONS = by_name(*STATE, *UNITS, *KNOWLEDGE, *READING, *MANY_BODY)
 STATE_OPTIONS = TARGET_OPTIONS | by_name(Option("target", replace(NAMED_PATHS, word=None)), MODEL_PARTICLES)
 RUN_OPTIONS = by_name(*TERMS, *RUNNING)
 OPTIONS = STATE_OPTIONS | RUN_OPTIONS
+_OF_A_CURVE = "density dimensions structure_factor minus_one pair columns r_marks no_check"
+CURVE_OF_A_DESIGN = tuple(OPTIONS[name] for name in _OF_A_CURVE.split())
 
 
 def values_of(written: Mapping[str, Any], known: Mapping[str, Option] = OPTIONS, keep_none: bool = False) -> Options:
