@@ -1,7 +1,8 @@
 """Bonds, angles and dihedrals: their forces, their energy and their histograms. Angles are in radians here.
 
-Groups are taken a chunk at a time. Their links are gathered into rows of a scratch array. A loop that the compiler
-vectorises turns those into the variable x and its derivative by each link. Then the forces are scattered.
+Groups are taken in runs of eight, and eight runs at a time. Their links are gathered into rows of a scratch array.
+A loop that the compiler vectorises turns those into the variable x and its derivative by each link. Then the forces are
+scattered.
 """
 
 from typing import Any, NamedTuple
@@ -9,13 +10,15 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..arrays import Array
+from .bonded_loops import CHUNK, link_octet, look_up_octet, pull_octet
 from .cells import Metric
-from .compilation import inlined, internal
+from .compilation import clear, inlined, internal
+from .pair_loops import OCTET
 
 Vector = Any  # three single-precision numbers
 TINY, ONE = np.float32(1e-30), np.float32(1)
-CHUNK = 64
-LINKS, SLOPES, ROWS = 1, 10, 19  # the scratch has a row of x, then three for each link, and three for ∂x by each
+# The scratch has a row of x, then three for each link, three for ∂x by each, and one of βu′.
+LINKS, SLOPES, SIZES, ROWS = 1, 10, 19, 20
 # arctan(x) / x as a polynomial in x², to 2·10⁻⁸ (Abramowitz and Stegun 4.4.49); the library's call is far slower.
 _SERIES = 0.0028662257, -0.0161657367, 0.0429096138, -0.07528964, 0.1065626393, -0.1420889944, 0.1999355085
 ARCTAN = tuple(map(np.float32, (*_SERIES, -0.3333314528, 1.0)))
@@ -34,6 +37,22 @@ TERM = np.dtype(
         ("bin_shift", np.float32),
     ]
 )
+# So many groups of one term, whose members lie side by side from these slots on.
+RUN = np.dtype([("term", np.int64), ("count", np.int64), ("slots", np.int64, 4)])
+
+
+class Octets(NamedTuple):
+    """Attributes:
+    runs, ends: Records of `RUN`, and where those of each geometry begin and end.
+    particles: The one in each slot.
+    points, pushes: Scratch, for the position in each slot and the force on it.
+    """
+
+    runs: Array
+    ends: Array
+    particles: Array
+    points: Array
+    pushes: Array
 
 
 class Bonded(NamedTuple):
@@ -44,6 +63,7 @@ class Bonded(NamedTuple):
     tables: Array
     metric: Metric
     scratch: Array
+    octets: Octets
 
 
 @inlined
@@ -145,34 +165,29 @@ def _torsions(scratch: Array) -> None:
 
 
 @inlined
-def _add(forces: Array, i: int, ahead: Vector, behind: Vector, slope: Any) -> None:
-    """A particle moves the link ahead of it one way, and that behind it the other."""
-    for axis in range(3):
-        forces[axis, i] += slope * (ahead[axis] - behind[axis])
+def _gather(runs: Array, links: int, bonded: Bonded) -> None:
+    for k in range(len(runs)):
+        slots = runs[k].slots
+        for place in range(links):
+            at = (LINKS + 3 * place) * CHUNK + k * OCTET
+            link_octet(bonded.scratch, at, bonded.octets.points, slots[place], slots[place + 1], bonded.metric)
 
 
 @inlined
-def _gather(positions: Array, groups: Array, links: int, metric: Metric, scratch: Array) -> None:
-    for k in range(len(groups)):
-        for place in range(links):
-            _put(scratch, LINKS + 3 * place, k, link(positions, groups[k, place], groups[k, place + 1], metric))
+def _count(term: Any, values: Array, frame: Array) -> None:
+    for x in values:
+        place = np.int64(x * term.bin_scale + term.bin_shift)
+        frame[term.first_bin + min(max(place, 0), term.bins - 1)] += 1
 
 
 @inlined
-def _scatter(forces: Array, groups: Array, links: int, term: Any, table: Array, scratch: Array) -> Any:
-    """Look up each group's βu and its slope, add its forces, and return the energy."""
-    energy, nothing = np.float32(0), (np.float32(0), np.float32(0), np.float32(0))
-    for k in range(len(groups)):
-        x = scratch[k] * term.step_scale + term.step_shift
-        step = np.uint64(min(max(int(x), 0), len(table) - 1))
-        energy += table[step, 0] + (x - np.float32(step)) * table[step, 1]
-        slope, behind = table[step, 1] * term.step_scale, nothing
+def _scatter(runs: Array, links: int, bonded: Bonded) -> None:
+    """Each link pulls its two ends together with ``βu′ ∂x/∂link``."""
+    for k in range(len(runs)):
+        slots, count, size_at = runs[k].slots, runs[k].count, SIZES * CHUNK + k * OCTET
         for place in range(links):
-            ahead = _get(scratch, SLOPES + 3 * place, k)
-            _add(forces, groups[k, place], ahead, behind, slope)
-            behind = ahead
-        _add(forces, groups[k, links], nothing, behind, slope)
-    return energy
+            at = (SLOPES + 3 * place) * CHUNK + k * OCTET
+            pull_octet(bonded.scratch, at, size_at, count, bonded.octets.pushes, slots[place], slots[place + 1])
 
 
 @internal
@@ -181,28 +196,36 @@ def add_bonded_forces(positions: Array, bonded: Bonded, forces: Array, frame: Ar
 
     Returns the energy, and the part of it that corrects the Ewald sum.
     """
-    metric, scratch, total, coulomb = bonded.metric, bonded.scratch, 0.0, 0.0
-    for index in range(len(bonded.terms)):
-        term, table, energy = bonded.terms[index], bonded.tables[index], 0.0
-        for first in range(term.first, term.end, CHUNK):
-            groups = bonded.groups[first : min(first + CHUNK, term.end)]
-            if term.geometry == LENGTH:
-                _gather(positions, groups, 1, metric, scratch)
+    octets, scratch, total, coulomb = bonded.octets, bonded.scratch, 0.0, 0.0
+    for slot in range(octets.particles.size):
+        particle = octets.particles[slot]
+        for axis in range(3):
+            octets.points[axis, slot] = positions[axis, particle]
+    clear(octets.pushes)
+
+    for geometry in range(len(GEOMETRIES)):
+        end = octets.ends[geometry + 1]
+        for first in range(octets.ends[geometry], end, CHUNK // OCTET):
+            runs = octets.runs[first : min(first + CHUNK // OCTET, end)]
+            _gather(runs, geometry + 1, bonded)
+            if geometry == LENGTH:
                 _lengths(scratch)
-                energy += _scatter(forces, groups, 1, term, table, scratch)
-            elif term.geometry == BEND:
-                _gather(positions, groups, 2, metric, scratch)
+            elif geometry == BEND:
                 _bends(scratch)
-                energy += _scatter(forces, groups, 2, term, table, scratch)
-            elif term.geometry == TORSION:
-                _gather(positions, groups, 3, metric, scratch)
-                _torsions(scratch)
-                energy += _scatter(forces, groups, 3, term, table, scratch)
             else:
-                raise ValueError("The kernel has no force for this geometry.")
-            for k in range(len(groups) if frame.size and term.bins else 0):
-                place = np.int64(scratch[k] * term.bin_scale + term.bin_shift)
-                frame[term.first_bin + min(max(place, 0), term.bins - 1)] += 1
-        total += energy
-        coulomb += 0.0 if term.bins else energy
+                _torsions(scratch)
+            for k in range(len(runs)):
+                index, count = np.uint64(runs[k].term), runs[k].count
+                term, table, at = bonded.terms[index], bonded.tables[index], k * OCTET
+                energy = look_up_octet(scratch, at, SIZES * CHUNK + at, count, table, term.step_scale, term.step_shift)
+                total += energy
+                coulomb += 0.0 if term.bins else energy
+                if frame.size and term.bins:
+                    _count(term, scratch[at : at + count], frame)
+            _scatter(runs, geometry + 1, bonded)
+
+    for slot in range(octets.particles.size):
+        particle = octets.particles[slot]
+        for axis in range(3):
+            forces[axis, particle] += octets.pushes[axis, slot]
     return total, coulomb

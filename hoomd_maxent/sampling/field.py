@@ -12,7 +12,8 @@ from ..geometry.pair_search import PairSearch, search_for
 from ..geometry.place import Place
 from ..geometry.shells import Shells
 from ..geometry.system import System
-from ..kernel.bonded import CHUNK, GEOMETRIES, ROWS, TERM, Bonded
+from ..kernel.bonded import GEOMETRIES, ROWS, TERM, Bonded, Octets
+from ..kernel.bonded_loops import CHUNK
 from ..kernel.cells import Search
 from ..kernel.force_list import Forces
 from ..kernel.forces import PairTables, allocate_near
@@ -21,6 +22,7 @@ from ..model.pair_table import PairTable
 from ..model.table import Table, TermTable
 from .ewald import ACCURACY, Ewald
 from .integrator import Integrator
+from .octets import octets_of
 from .splitting import CROWD_SHELLS, choose_split, split_forces
 
 
@@ -41,6 +43,7 @@ class Field(PairSearch):
         self.frequency = 0.0
         self._accuracy = accuracy
         self._ewald: Ewald | None = None
+        self._octets: Octets | None = None
         self._loaded: Table | None = None
         self._coulomb: PairTable | None = None
         self._split_for: tuple[float, bytes] | None = None
@@ -67,7 +70,8 @@ class Field(PairSearch):
             bonded += self._ewald.corrections()
         if bonded:
             metric, scratch = self.search(self.table.grid).metric, np.ones(ROWS * CHUNK, dtype=np.float32)
-            fast.append(Bonded(*packed_terms(bonded, self.layout(table)), metric, scratch))
+            self._octets = self._octets or octets_of(self.system.kinds, [groups for groups, _ in bonded])
+            fast.append(Bonded(*packed_terms(bonded, self.layout(table)), metric, scratch, self._octets))
         stiff = many_body_forces(self.system, table.many_body, self.layout(table), self.exclusions)
         self.forces = Forces(tuple(slow), stiff, tuple(fast))
 
