@@ -7,7 +7,6 @@ from dataclasses import replace
 
 import numpy as np
 from scipy.ndimage import uniform_filter1d
-from scipy.signal import find_peaks
 
 from ..model.averages import CheckAverages
 from ..model.bonded_histogram import BondedHistogram
@@ -42,9 +41,11 @@ class LineCounts(BondedCounts):
         if not self._has_moments(comparison):
             return (
                 f"{comparison.name} is at a limit of its numbers: it would be too stiff for 20 fs, or the pairs "
-                "and the "
-                "other lines pull it too far. Exclude the pair of its ends, or hold them with a bond or a constraint."
+                "and the other lines pull it too far. Exclude the pair of its ends, or hold them with a bond or a "
+                "constraint."
             )
+        from scipy.signal import find_peaks  # its import would add a third of a second to every run
+
         smooth = np.roll(uniform_filter1d(p, 3, mode="wrap"), -p.argmin())
         peaks = len(find_peaks(np.r_[smooth, smooth[0]], prominence=PROMINENCE * smooth.max())[0])
         fault = f"Function {line.function} cannot hold {comparison.name}{f', which has {peaks} peaks' * (peaks > 1)}."
