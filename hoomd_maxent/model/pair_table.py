@@ -90,7 +90,8 @@ class PairTable:
     def _slopes(self) -> tuple[Array, Array]:
         grid = self.grid
         inside = (grid.edges[1:] <= self.r_cut * (1 + 1e-9)) & (grid.centres > 0)
-        return grid.centres[inside], np.diff(np.minimum(self.nodes, HIGHEST_ENERGY))[:, inside] / grid.width
+        slopes = np.diff(np.minimum(self.nodes, HIGHEST_ENERGY))[:, inside] / grid.width
+        return grid.centres[inside], np.ascontiguousarray(slopes.T)  # a row for each r is quicker to look up
 
     def forces(self, r: Array) -> Array:
         """Return −βu′, shape (pairs, r). It is linear between the steps' centres."""
@@ -98,5 +99,5 @@ class PairTable:
         place = np.interp(r, x, np.arange(len(x)))
         below = place.astype(int)
         above, share = np.minimum(below + 1, len(x) - 1), place - below
-        slope = (1 - share) * slopes.take(below, axis=1) + share * slopes.take(above, axis=1)
+        slope = (1 - share) * slopes[below].T + share * slopes[above].T
         return -slope * (r < self.r_cut)

@@ -152,7 +152,7 @@ def _fourth_powers(terms: Sequence[tuple[Array, TermTable]], spacing: float) -> 
             shortest_bond = min(shortest_bond, np.average(table.x, weights=weights))
     total = 0.0
     for (groups, table), weights in zip(terms, boltzmann, strict=True):
-        stiffness = np.average(np.gradient(table.nodes, table.x) ** 2, weights=weights)
+        stiffness = np.average(np.gradient(table.nodes, table.x[1] - table.x[0]) ** 2, weights=weights)
         total += len(groups) * (stiffness * table.variable.inverse_mass(shortest_bond)) ** 2
     return float(total)
 
