@@ -8,14 +8,18 @@ from collections.abc import Sequence
 from contextlib import suppress
 
 from ..arrays import Array
-from ..constraints.forces.equations import force_equations
+from ..constraints.forces.equations import ForceEquations, force_equations
 from ..constraints.forces.solution import fit_forces
 from ..errors import InputError
 from ..model.state import State
 
-PARTICLES = 40_000  # in all the frames that are matched
+PARTICLES, GLANCED = 40_000, 3000  # in all the frames that are matched; and in those that show if that is worth it
 MOST_FRAMES = 1000
 NEARLY_ALL = 0.8  # of the mean square force. A Langevin thermostat's is in a dump too, and is no fault of the model
+
+
+def _equations(state: State, particles: int) -> ForceEquations:
+    return force_equations(state, min(max(particles // (state.target.particles or 1), 4), MOST_FRAMES))
 
 
 def start_by_forces(states: Sequence[State]) -> Array | None:
@@ -23,8 +27,9 @@ def start_by_forces(states: Sequence[State]) -> Array | None:
     if not all(state.target.snapshots and state.target.snapshots.forces for state in states):
         return None
     with suppress(InputError):
-        frames = [min(max(PARTICLES // (state.target.particles or 1), 4), MOST_FRAMES) for state in states]
-        found = fit_forces(states, list(map(force_equations, states, frames)))
+        if any(_equations(state, GLANCED).most_explained() < NEARLY_ALL for state in states):
+            return None
+        found = fit_forces(states, [_equations(state, PARTICLES) for state in states])
         if min(found.explained) > NEARLY_ALL:
             states[0].setting.notes.append(
                 f"The fit starts from the trajectory's forces, of which the model explains {min(found.explained):.0%}."

@@ -36,11 +36,11 @@ class Temperature(NamedTuple):
         return kT / TOLERATED - slack < self.kT < kT * TOLERATED + slack
 
 
-def _temperatures(state: State, rows: Rows, source: ForceSource) -> tuple[list[Temperature], str | None]:
+def _temperatures(state: State, rows: Rows, source: ForceSource, most: int) -> tuple[list[Temperature], str | None]:
     """The Laplacian is ``ξ · (∇ψ(r + εξ) − ∇ψ(r − εξ)) / 2ε``, where ξ has random signs: Hutchinson's estimate."""
     count, dimensions, rng = len(rows.system.kinds), state.target.dimensions, np.random.default_rng(0)
     nudge = NUDGE * state.system.spacing
-    frames, unit = source.frames(int(np.clip(TESTED // count, 2, MOST_FRAMES))), None
+    frames, unit = source.frames(int(np.clip(TESTED // count, 2, most))), None
     products, laplacians = [], []
     while batch := list(islice(frames, max(AT_ONCE // count, 1))):
         boxes, positions, forces, (unit, *_) = zip(*batch, strict=True)
@@ -65,9 +65,11 @@ def _temperatures(state: State, rows: Rows, source: ForceSource) -> tuple[list[T
     return found, unit
 
 
-def factor_to_kT(state: State, rows: Rows, source: ForceSource) -> tuple[float, list[str]]:
+def factor_to_kT(
+    state: State, rows: Rows, source: ForceSource, most_frames: int | None = None
+) -> tuple[float, list[str]]:
     """Return what the file's forces are multiplied by to be in kT, and notes. Refuse those that do not belong."""
-    temperatures, of_file = _temperatures(state, rows, source)
+    temperatures, of_file = _temperatures(state, rows, source, min(most_frames or MOST_FRAMES, MOST_FRAMES))
     kT, stated = state.target.kT, state.target.units.energy
     # What kT is in the file's unit, for each unit that the file may have.
     readings = {of_file or stated: kT * (ENERGIES[stated] / ENERGIES[of_file] if stated and of_file else 1.0)}

@@ -48,6 +48,12 @@ class ForceEquations:
         left = self.squares - 2 * self.observed.sum(axis=0) @ change + change @ self.grams.sum(axis=0) @ change
         return float(max(left, 1e-12 * self.whole))
 
+    def most_explained(self) -> float:
+        """Return the share of the force that plain least squares explains. No fit under a prior explains more."""
+        gram = self.grams.sum(axis=0)
+        change = np.linalg.solve(gram + np.diag(1e-9 * np.diag(gram) + 1e-300), self.observed.sum(axis=0))
+        return 1 - self.unexplained(change) / self.whole
+
 
 class _Coulomb:
     """The Ewald sum of the kernel, for frames of any box."""
@@ -87,7 +93,7 @@ def force_equations(state: State, most_frames: int | None = None) -> ForceEquati
     _require_forces(state)
     assert state.target.snapshots is not None and state.target.snapshots.forces is not None
     source, rows = state.target.snapshots.forces, Rows(state)
-    factor, notes = factor_to_kT(state, rows, source)
+    factor, notes = factor_to_kT(state, rows, source, most_frames)
     coulomb = None if rows.system.charges is None else _Coulomb(state, rows)
     length, size, kinds = min(most_frames or source.length, source.length), len(state.columns), rows.system.kinds
     grams, observed, per_block = np.zeros((BLOCKS, size, size)), np.zeros((BLOCKS, size)), np.zeros(BLOCKS)
