@@ -1,7 +1,7 @@
 """The default controller: the paper's feedback loop with a matrix gain."""
 
 from collections.abc import Sequence
-from functools import partial
+from functools import lru_cache, partial
 
 import numpy as np
 
@@ -66,6 +66,7 @@ class NewtonController:
         self.misfit = self.best_misfit = self.step = np.inf
         self.limited = self.undone = self.failed = self.keeps_steered = False
         self.steering = Steering(fit) if fit.changes_shape else None
+        self._pooled = lru_cache(1)(_pool_each)  # the final estimate mostly has the blocks of the last
         self._set_tables()
 
     def _set_tables(self) -> None:
@@ -151,7 +152,7 @@ class NewtonController:
         hyperparameters = self.estimate.hyperparameters if self.estimate else HYPERPRIOR_MEAN
         try:
             with np.errstate(all="ignore"):
-                averages = [pool(state, own) for state, own in zip(self.fit.states, blocks, strict=True)]
+                averages = self._pooled(tuple(map(tuple, blocks)))
                 best = estimate(self.fit, averages, self.theta, hyperparameters, final)
         except ValueError:  # as are NumPy's and SciPy's complaints of singular and infinite matrices
             return None
@@ -235,6 +236,10 @@ class NewtonController:
             self.steering = None
         self.estimate = record["estimate"] and Estimate.from_record(record["estimate"])
         self._set_tables()
+
+
+def _pool_each(blocks: Sequence[Sequence[Block]]) -> list[Averages]:
+    return [pool(own[-1].state, own) for own in blocks]
 
 
 def optimal_allocation(variances: Sequence[float], frames: Sequence[float], costs: Sequence[float]) -> list[float]:
