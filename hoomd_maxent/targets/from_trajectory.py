@@ -179,7 +179,11 @@ def default_shells(trajectory: Trajectory, r_max: float | None, width: float | N
 def require_fittable(trajectory: Trajectory) -> None:
     """Refuse, before anything is counted, frames that can be read but not fitted."""
     require_whole("The number of types (pick some with --types)", len(trajectory.types), 1, limits.TYPES)
-    require_whole("The number of bonded terms", len(trajectory.atoms.groups), 0, limits.BONDED_TERMS)
+    if (terms := len(trajectory.atoms.groups)) > limits.BONDED_TERMS:
+        raise InputError(
+            f"The number of bonded terms is {terms}, and the limit is {limits.BONDED_TERMS}. Map the atoms to fewer "
+            "types of bead, or name the terms with --bonds."
+        )
     require_whole("The number of particles", int(np.sum(trajectory.first.kinds >= 0)), 2, limits.PARTICLES)
     trajectory.require_sample()
 
