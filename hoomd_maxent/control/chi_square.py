@@ -13,6 +13,8 @@ from .newton import NewtonController
 from .pi import FLOOR_DECAY, GAIN_CAP, GAIN_FLOOR, PIController
 
 MOST_PLANNED = 60  # phases that a progress bar counts on
+SETTLING_BLOCKS = 2  # and the further blocks that it allows a potential which still drifts
+OVERRUN = 1.3  # times the frames that seem to be needed: a run ends only at an estimate of those that it has passed
 
 
 class PILoop(Loop):
@@ -32,11 +34,11 @@ class PILoop(Loop):
         self.summed_excess = 0.0
         self.samples_seen = 0
 
-    def share_done(self) -> float:
+    def frames_left(self, walkers: int) -> float:
         if self.phases is None:
-            return 0.0
+            return np.inf
         planned = sum(map(self._controller.settings.length, range(min(self.phases, MOST_PLANNED))))
-        return self._controller.all_samples / planned
+        return max(planned - self._controller.all_samples, 0)
 
     def regulate(self) -> None:
         controller = self._controller
@@ -97,9 +99,15 @@ class NewtonLoop(Loop):
         self.blocks_seen = self.drifting = self.pooled_frames = 0
         self.model_error = self.misfit = self.frames_needed = np.inf
 
-    def share_done(self) -> float:
-        unfinished = sum(recorder.frames for recorder in self._controller.recorders)
-        return (self.pooled_frames + unfinished) / self.frames_needed
+    def frames_left(self, walkers: int) -> float:
+        """Those are any steering, the blocks until θ settles, and then what the stopping rule still asks for."""
+        controller = self._controller
+        block = controller.block_frames
+        of_steering = controller.steering.frames_left(walkers) if controller.steering else 0.0
+        to_settle = 0.0 if self.settled or controller.steering else SETTLING_BLOCKS * block
+        needed = self.frames_needed if np.isfinite(self.frames_needed) else self._rule.fewest_frames
+        unfinished = walkers * sum(recorder.frames for recorder in controller.recorders)
+        return of_steering + to_settle + max(max(OVERRUN * needed - self.pooled_frames, block) - unfinished, 0)
 
     def regulate(self) -> None:
         controller = self._controller

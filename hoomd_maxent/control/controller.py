@@ -75,8 +75,8 @@ class Loop:
         """Look at the controller, and set its gains."""
         raise NotImplementedError
 
-    def share_done(self) -> float:
-        """Return a rough share of the work that is done."""
+    def frames_left(self, walkers: int) -> float:
+        """Return about how many frames are yet to be made, over all states and walkers."""
         raise NotImplementedError
 
     def record(self) -> Record:

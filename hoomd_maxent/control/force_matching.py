@@ -73,5 +73,5 @@ class NoLoop(Loop):
     def regulate(self) -> None:
         pass
 
-    def share_done(self) -> float:
-        return 1.0
+    def frames_left(self, walkers: int) -> float:
+        return 0.0

@@ -14,7 +14,7 @@ from ..inference.stopping import StoppingRule
 from ..inference.tuning import TUNING
 from ..model.averages import CheckAverages
 from ..model.table import Table
-from .check import Check
+from .check import SETTLING, Check
 from .chi_square import NewtonLoop, PILoop
 from .controller import Controller, Loop
 from .estimate import Estimate
@@ -26,6 +26,7 @@ from .pi import PI, PIController
 SHORTEST_CHECK, CHECK_SHARE, LONGEST_CHECK = 1500, 0.15, 8000  # frames, and their share of the inversion's
 SHORT_SHARE = 0.3  # of a short inversion's frames, unless more is cheap: a longer check only sees its noise
 CHECK_WALK = 400  # frames that each walker keeps at least: enough for a fluid to flow
+CHECK_COST = 1.5  # of a frame, over that of the fit: it is counted further out
 PATIENT_MOVES = 1.2e9  # particle moves per state after which a run without a bound gives up: minutes
 FEWEST_MOVED = 500  # particles: a sweep of fewer is no cheaper
 CHEAP = 4e5  # particles times frames: a check of a fraction of a second
@@ -122,14 +123,20 @@ class Inversion:
             for check, fitted_frames in zip(self.checks, self.frames, strict=True)
         ]
 
+    def frames_made(self, walkers: int) -> float:
+        """Return those of all states and walkers. The check's count for more, by their cost."""
+        return sum(self.frames) + CHECK_COST * walkers * sum(check.frames for check in self.checks)
+
     def share_done(self, walkers: int) -> float:
-        """Return a rough share of the work that is done, for a progress bar."""
-        if self.stage == "invert":
-            share = max(self.loop.share_done(), self.sweeps / self.most_sweeps)
-            return (1 - CHECK_SHARE) * min(share, 1.0)
-        left = sum(self.frames_wanted(walkers))
-        done = sum(check.frames for check in self.checks)
-        return 1 - CHECK_SHARE * left / (left + done)
+        """Return the frames that are made, over those and the ones that seem to be left of the fit and its check."""
+        done = self.frames_made(walkers)
+        if self.stage != "invert":
+            return done / max(done + CHECK_COST * walkers * sum(self.frames_wanted(walkers)), 1)
+        within_bound = done * max(self.most_sweeps / max(self.sweeps, 1) - 1, 0)
+        left = min(self.loop.frames_left(walkers), within_bound)
+        states = len(self.checks)
+        of_check = max(self._check_frames(int(done + left) // states), walkers * CHECK_WALK) + walkers * SETTLING
+        return done / (done + left + CHECK_COST * states * of_check)
 
     def go_on_from(self, earlier: "Inversion") -> None:
         """Count the work on an earlier model of the same targets as this one's."""

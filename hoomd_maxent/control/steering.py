@@ -57,6 +57,14 @@ class Steering:
     def frames_wanted(self) -> list[int]:
         return [recorder.wanted((self.updates + 1) * HOLD) for recorder in self._recorders]
 
+    def _planned_updates(self, walkers: int) -> float:
+        frames = max(FRAMES_PER_COEFFICIENT * self._fit.model.size, FEWEST_FRAMES)
+        return max(frames / (HOLD * walkers), FEWEST_UPDATES)
+
+    def frames_left(self, walkers: int) -> float:
+        """Return those of all states and walkers."""
+        return (self._planned_updates(walkers) - self.updates) * HOLD * walkers * len(self._recorders)
+
     def observe(self, index: int, counts: Array) -> None:
         """Take one state's frames, of shape (walkers, frames, bins), and update θ once all states have theirs."""
         self._recorders[index].add(counts)
@@ -67,8 +75,7 @@ class Steering:
             self._measure_gain()
         if self._gain.size:
             self._update([recorder.latest_features(HOLD) for recorder in self._recorders])
-        frames = max(FRAMES_PER_COEFFICIENT * self._fit.model.size, FEWEST_FRAMES)
-        planned = max(frames / (HOLD * len(counts)), FEWEST_UPDATES)
+        planned = self._planned_updates(walkers=len(counts))
         if self.updates > planned / 2:
             self.summed = self.summed + self.theta
             self.averaged += 1

@@ -21,6 +21,7 @@ LOG = logging.getLogger("hoomd_maxent")
 SAVE_INTERVAL = 2.0  # seconds
 SAVE_SHARE = 0.02  # of the time, at most, goes on checkpoints
 LOG_INTERVAL = 15.0  # seconds between progress lines when standard error is a file
+SHARE_TO_GUESS = 0.1  # of the work must be done before the time to go is shown
 
 
 class Progress(NamedTuple):
@@ -72,6 +73,8 @@ class Reporter:
     def __init__(self, shown: bool, callback: Callback | None) -> None:
         self._shown, self._callback = shown, callback
         self._share = 0.0
+        self._paced: Inversion | None = None
+        self._first_frames, self._first_time = 0.0, 0.0
 
     def bar(self) -> tqdm:
         layout = "{desc}: {percentage:3.0f}%|{bar:20}| {elapsed}{postfix}"
@@ -85,12 +88,22 @@ class Reporter:
         inversion = run.inversion
         now = _progress(inversion, min(inversion.share_done(run.walkers[0].count), 1.0))
         if self._shown:
-            _show(bar, now)
+            _show(bar, now, self._seconds_left(inversion, run.walkers[0].count, now.share_done))
         if inversion.stage == "done":  # the check may yet call for another fit
             return
         self._share = max(self._share, now.share_done)
         if self._callback and self._callback(now._replace(share_done=self._share)) and inversion.stage == "invert":
             inversion.conclude()
+
+    def _seconds_left(self, inversion: Inversion, walkers: int, share_done: float) -> float:
+        """Return the time of the frames that are left, at the pace since this fit first had some; or NaN."""
+        frames = inversion.frames_made(walkers)
+        if self._paced is not inversion or not self._first_frames:
+            self._paced, self._first_frames, self._first_time = inversion, frames, time.monotonic()
+        if frames <= self._first_frames or share_done < SHARE_TO_GUESS:
+            return np.nan
+        pace = (time.monotonic() - self._first_time) / (frames - self._first_frames)
+        return pace * frames * (1 / share_done - 1)
 
     def close(self, inversion: Inversion) -> None:
         if self._callback:
@@ -128,12 +141,14 @@ def _progress(inversion: Inversion, share_done: float) -> Progress:
     )
 
 
-def _show(bar: tqdm, now: Progress) -> None:
+def _show(bar: tqdm, now: Progress, seconds_left: float) -> None:
     parts = [f"{now.sweeps:,} sweeps"]
     if now.misfit > 0:
         parts.append(f"misfit {now.misfit:.2g} x noise")
     if now.error > 0:
         parts.append(f"error {now.error:.2g} kT")
+    if seconds_left > 0:
+        parts.append(f"about {tqdm.format_interval(seconds_left + 1)} to go")
     bar.set_description_str("inverting" if now.stage == "invert" else "checking", refresh=False)
     bar.set_postfix_str(", ".join(parts), refresh=False)
     bar.miniters = 0

@@ -47,6 +47,11 @@ class StoppingRule:
     coefficients: int
     tolerance: float | None = None
 
+    @property
+    def fewest_frames(self) -> float:
+        """Those that a usual run needs whatever its errors are."""
+        return max(TUNING.frames_per_parameter * self.parameters, TUNING.fewest_frames)
+
     def aim(self, target_error: float) -> float:
         """Return the model error to stop at: ``max(σ_target / 2, negligible)``, or ``√(tolerance² − σ_target²)``.
 
