@@ -18,6 +18,8 @@ MISSING, ALONE = 30.0, 3.0  # a gap lacks so many positions at least, and is so 
 # At a wall the density within so many spacings of the last particle is over this share of the mean. At a free surface
 # it is far lower.
 SKIN, SHARP = 0.6, 0.4
+# Of so many slices next to a wall, one is off the mean density by this share, and by so many standard deviations.
+LAYERS, UNEVEN, SIGNIFICANT = 6, 0.2, 5.0
 ROOM = 2.0  # spacings by which a widened box's gap exceeds the range of the pairs
 STEADY = 1e-4  # the share by which an edge may change, if a field acts along it
 
@@ -67,6 +69,20 @@ def hidden_walls(pictures: Sequence[Picture], spacing: float) -> str:
         at_sides = min(np.mean(x < skin), np.mean(x > high - low - skin))
         found += AXES[axis] * bool(gap and at_sides * (high - low) > SHARP * skin)
     return found
+
+
+def is_layered_at_ends(pictures: Sequence[Picture], axis: int, spacing: float) -> bool:
+    """Whether the particles stay within one box along an axis, and feel its ends.
+
+    That tells walls at the boundary from a wrong cell, in which the density runs level up to it.
+    """
+    box, x = pictures[0][0], _coordinates(pictures, axis)
+    if not is_square_to(box, axis) or np.ptp(x) > box.matrix[axis, axis] + SKIN * spacing:
+        return False
+    edges = np.linspace(0, min(2 * SKIN * spacing, np.ptp(x) / 2), LAYERS + 1)
+    counts = np.histogram(np.minimum(x - x.min(), x.max() - x), edges)[0]
+    level = 2 * len(x) * edges[1] / np.ptp(x)
+    return bool(np.abs(counts - level).max() > max(UNEVEN * level, SIGNIFICANT * np.sqrt(level)))
 
 
 def _is_steady(pictures: Sequence[Picture], axis: int) -> bool:

@@ -7,7 +7,16 @@ import numpy as np
 
 from ..arrays import Array
 from ..errors import InputError
-from ..frames.confinement import Filled, Picture, Widening, centre_of, filled_along, hidden_walls, widening_for
+from ..frames.confinement import (
+    Filled,
+    Picture,
+    Widening,
+    centre_of,
+    filled_along,
+    hidden_walls,
+    is_layered_at_ends,
+    widening_for,
+)
 from ..frames.trajectory import Trajectory
 from ..geometry.box import Box
 from ..geometry.place import AXES, RADIAL, Place
@@ -78,6 +87,15 @@ def describe(place: Place, dimensions: int) -> str:
     return f"A field is fitted along {place.axis}, " + ("between walls." if place.closed else "which is periodic.")
 
 
+def _walls_shown(trajectory: Trajectory, spacing: float) -> str:
+    """Return the axes that the file says have walls, or that its frames show to."""
+    overlapping = trajectory.checks.overlapping
+    if trajectory.walls or not overlapping:
+        return trajectory.walls or hidden_walls(trajectory.sampled, spacing)
+    at_walls = len(overlapping) == 1 and is_layered_at_ends(trajectory.sampled, AXES.index(overlapping), spacing)
+    return overlapping * at_walls
+
+
 def fields_of(
     trajectory: Trajectory, types: Sequence[str], external: Any, spacing: float, reach: float | None, usual_reach: float
 ) -> list[Place]:
@@ -95,7 +113,7 @@ def fields_of(
         return []
     overlapping = trajectory.checks.overlapping
     walls = trajectory.walls or (overlapping if len(overlapping) == 1 or axis == RADIAL else "")
-    shown = axis is None and (walls or hidden_walls(trajectory.sampled, spacing))
+    shown = axis is None and _walls_shown(trajectory, spacing)
     axis = shown if shown and len(shown) == 1 else axis
     if axis in (None, NONE):
         return []

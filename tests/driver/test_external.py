@@ -10,7 +10,7 @@ from engines import ENGINES
 from known import assert_refused, cli, run
 
 import hoomd_maxent as maxent
-from hoomd_maxent.frames.confinement import hidden_walls
+from hoomd_maxent.frames.confinement import hidden_walls, is_layered_at_ends
 from hoomd_maxent.geometry.box import Box
 
 needs_lammps = pytest.mark.needs("lmp")
@@ -277,6 +277,16 @@ def test_a_wall_is_told_from_a_free_surface_a_crystal_and_a_liquid(seed):
     for name, along in axis_of.items():
         pictures = [(box, np.c_[rng.uniform(0, 10, (800, 2)), (along() + shift) % 20]) for _ in range(8)]
         assert hidden_walls(pictures, 1.0) == "z" * (name == "wall"), name
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_level_density_up_to_the_boundary_is_no_wall(seed):
+    rng, box = np.random.default_rng(seed), Box.cube(1000.0)
+    level = rng.uniform(-5, 5, (8, 1000, 3))
+    at_walls = level.copy()
+    at_walls[:, :80, 2] = rng.choice([-1, 1], (8, 80)) * rng.uniform(4.7, 5, (8, 80))
+    assert not is_layered_at_ends([(box, each) for each in level], 2, 1.0)
+    assert is_layered_at_ends([(box, each) for each in at_walls], 2, 1.0)
 
 
 def test_no_pair_is_counted_through_a_wall(tmp_path):

@@ -71,10 +71,11 @@ class FrameChecks:
         elif (axes := self._overlaps(self.sample)) and not self._turn_as_charmm():
             self.overlapping = axes
             cause = "have walls there" if len(axes) == 1 else "were rotated onto a reference, as by trjconv -fit"
+            for_walls = f"; or for walls, --external {axes}" * (len(axes) == 1)
             self.cell_fault = (
                 f"Particles of {self.path} overlap across the boundary along "
                 f"{', '.join(axes)}, and nowhere else. So the cell is wrong, or the frames {cause}. Give them as "
-                "the run wrote them, with its own periodic cell."
+                f"the run wrote them, with its own periodic cell{for_walls}."
             )
 
     def _turn_as_charmm(self) -> bool:
