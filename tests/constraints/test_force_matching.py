@@ -83,6 +83,7 @@ def test_exact_forces_give_the_potential_and_a_whole_result(liquid, tmp_path):
     assert cli("export", tmp_path / "result", "--format", "lammps-input", "--out", tmp_path / "model").status == 0
 
 
+@pytest.mark.validate
 def test_the_band_has_the_size_of_the_errors(liquid, tmp_path):
     side, frames, forces = liquid
     squares = []
@@ -139,7 +140,7 @@ def test_forces_are_summed_over_a_bead_s_atoms(liquid, tmp_path, save):
     """Each bead is two atoms about its place, which pull at each other too."""
     side, frames, forces = liquid
     arms, pulls = np.random.default_rng(0).standard_normal((2, *frames.shape))
-    arms *= 0.1 / np.linalg.norm(arms, axis=2, keepdims=True)
+    arms *= (0.1 + 0.01 * pulls[..., :1]) / np.linalg.norm(arms, axis=2, keepdims=True)
     with gsd.hoomd.open(tmp_path / "atoms.gsd", "w") as file:
         for x, f, arm, pull in zip(frames, forces, arms, pulls, strict=True):
             frame = gsd.hoomd.Frame()

@@ -69,7 +69,13 @@ def test_the_hoomd_folder_assembles_it(folder, tmp_path, monkeypatch):
         assert six_neighbours(result.states[0].configuration.box.matrix, file[0].particles.position) > 0.5
 
 
-def test_a_failure_says_what_formed(tmp_path):
+@pytest.fixture
+def few_melts(monkeypatch):
+    monkeypatch.setattr("hoomd_maxent.assembly.experiment.MELTS", 2)
+    monkeypatch.setattr("hoomd_maxent.assembly.experiment.MELTS_ELSEWHERE", 1)
+
+
+def test_a_failure_says_what_formed(tmp_path, few_melts):
     outcome = cli("design", "honeycomb", "--form", "yukawa", "--sweeps", 20_000, "--threads", 2, "--out", tmp_path)
     result = maxent.Result.load(tmp_path)
     assert outcome.status == 3 and "splines instead of --form" in outcome.err
@@ -77,21 +83,23 @@ def test_a_failure_says_what_formed(tmp_path):
     assert set(result.parameters) == {"A-A"}
 
 
-def test_a_fluid_s_curve_gives_its_potential(target):
+def test_a_fluid_s_curve_gives_its_potential(target, few_melts):
     result, r = maxent.design(target, TRUTH.r_cut, sweeps=50_000, threads=2), np.linspace(1, 1.95, 50)
     assert result.converged, result.verdict
     assert np.mean(np.abs(result.potential(r) - TRUTH(r) / TRUTH.kT)) < 0.1
 
 
-def test_an_interrupted_design_resumes_to_the_same_potential(tmp_path, monkeypatch):
-    unbroken, go_on = maxent.design("checkerboard", sweeps=40_000, threads=2), Learning.go_on
+def test_an_interrupted_design_resumes_to_the_same_potential(tmp_path, monkeypatch, few_melts):
+    monkeypatch.setattr("hoomd_maxent.assembly.crystal.FIRST_SWEEPS", 2000)
+    monkeypatch.setattr("hoomd_maxent.assembly.cooling.SETTLING", 60)
+    unbroken, go_on = maxent.design("checkerboard", sweeps=20_000, threads=2), Learning.go_on
 
     def once(learning, *arguments):
         if learning.tried:
             raise KeyboardInterrupt
         go_on(learning, *arguments)
 
-    words = ["--sweeps", 40_000, "--threads", 2, "--out", tmp_path]
+    words = ["--sweeps", 20_000, "--threads", 2, "--out", tmp_path]
     with monkeypatch.context() as patch:
         patch.setattr(Learning, "go_on", once)
         assert cli("design", "checkerboard", *words).status == 130

@@ -181,7 +181,7 @@ def test_one_solute_in_a_solvent_and_a_pair_that_never_meets(tmp_path):
     )
     particles = maxent.Topology(truth.types, np.arange(125) == 62)
     path = write_run(tmp_path / "run.gsd", truth, particles, Box.cube(216.0), lattice((5, 5, 5), 1.2), 1500, 6)
-    result = maxent.invert(path, 2.0, kT=1.5, threads=2, tolerance=0.06)
+    result = maxent.invert(path, 2.0, kT=1.5, threads=2, tolerance=0.04)
     assert result.converged, result.verdict
     r = np.linspace(1.15, 1.9, 20)
     assert np.abs(result.potential(r, "W-X") - truth(r, "W-X")).mean() < 0.15

@@ -4,7 +4,7 @@ import json
 
 import numpy as np
 import pytest
-from known import MIXTURE, TRUTH, assert_recovers, assert_refused, cli, write_columns
+from known import MIXTURE, STATE, TRUTH, assert_recovers, assert_refused, cli, write_columns
 
 import hoomd_maxent as maxent
 
@@ -37,15 +37,16 @@ def job(target, thin, save, tmp_path):
 
 
 def test_two_states_agree_and_narrow_the_band(job, target, tmp_path):
-    result = maxent.invert(target.replace(blocks=None), 2.0, threads=2, sweeps=40_000)
+    """The curves end near the cutoff, for a chance misfit beyond it would widen either band."""
+    thin = maxent.simulate(TRUTH.at_kT(2.2), 0.15, 216, frames=48_000, shell_width=0.025, r_max=2.2, threads=2)
+    write_columns(tmp_path / "thin.dat", thin.x, thin.values[0])
+    dense = write_columns(tmp_path / "dense.dat", target.x[:110], target.values[0, :110])
+    result = maxent.invert(dense, 2.0, threads=2, sweeps=40_000, **STATE)
     outcome = cli("invert", job(), "--out", tmp_path / "out", "--threads", 2, "--sweeps", 80_000)
     both, summary = maxent.Result.load(tmp_path / "out"), json.loads((tmp_path / "out" / "summary.json").read_text())
     assert (outcome.status, summary["compromise"], len(summary["states"])) == (0, False, 2), outcome.err
     assert_recovers(both, TRUTH, 0.04, 0.012)
-    assert (
-        both.potential.target_error[0, both.potential.r > 1].mean()
-        < result.potential.target_error[0, result.potential.r > 1].mean()
-    )
+    assert both.mean_error["target"] < result.mean_error["target"]
     assert (tmp_path / "out" / "rdf.csv").read_text().startswith("state,pair,r,g_target,g_model\n1,A-A,")
 
 

@@ -138,6 +138,7 @@ def test_rings_are_not_linked():
 
 
 @pytest.mark.needs("lmp")
+@pytest.mark.validate
 def test_a_barostat_holds_the_fitted_density_and_compare_sees_when_it_does_not(folder, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     outcome = cli(

@@ -18,7 +18,7 @@ from hoomd_maxent.unfitted.statistic import Frames
 
 BOX = Box.cube(12.0**3)
 SNAPSHOTS = SimpleNamespace(isolated=False, unlike_liquid=None, spacing=1.0)
-TARGET = SimpleNamespace(types=("A",), dimensions=3, exclusions=None, snapshots=SNAPSHOTS)
+TARGET = SimpleNamespace(types=("A",), dimensions=3, exclusions=None, snapshots=SNAPSHOTS, fields={})
 SEEDS = pytest.mark.parametrize("seed", range(5))
 
 
