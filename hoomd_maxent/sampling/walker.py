@@ -29,7 +29,7 @@ TRAJECTORY_STEPS = 6  # time steps between frames
 # Molecules are stiff if `Field.frequency` times their spacing exceeds this. Their bonds then keep the steps short, and
 # shake under the slow forces whatever the step, so that the usual acceptance is out of reach.
 STIFF_FREQUENCY = 300.0
-STIFF_STEPS, STIFF_ACCEPTANCE, STIFF_JITTER = 12, 0.7, 0.5
+STIFF_STEPS, STIFF_ACCEPTANCE, STIFF_JITTER = 12, 0.8, 0.5
 VELOCITY_MEMORY = 0.93  # from move to move; near critical damping for the long density waves that set the error
 LONGEST_TIME_STEP = 0.1  # of the spacing between particles, at unit thermal speed
 # `Field.frequency` times the time that one step, and one of a pair of inner steps, may take; and such pairs at most.
