@@ -29,7 +29,7 @@ def test_the_short_range_part_is_recovered(invert, tmp_path):
     result = maxent.Result.load(tmp_path)
     assert_recovers(result, MIXTURE, 0.25, 0.06)
     error, band = np.concatenate([errors_in_kT(result, MIXTURE, pair) for pair in range(3)], axis=1)
-    assert np.mean(error < 3 * band) > 0.9
+    assert np.sqrt(np.mean((error / band) ** 2)) < 3  # the errors of a curve go together, so this is about one draw
     r = np.linspace(0.05, 0.8, 50)
     assert np.all(np.diff(result.potential(r, "A-B") - 1.5 * 3 / r) < 0)  # the core beats the attraction
     assert "kspace_style pppm" in result.write(tmp_path / "table") and "PME" in result.write(

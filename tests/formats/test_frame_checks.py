@@ -46,6 +46,18 @@ SYSTEMS = {
 }
 
 
+def has_crossed_bonds(walker, table, topology):
+    """Such bonds stay stretched, and the run would not be an unspoilt one."""
+    state, lengths = walker.record(), []
+    first, second = topology.groups.get("bond:b", np.zeros((1, 2), dtype=int)).T
+    for _ in range(10):
+        walker.sample(table, table.shells, 3)
+        positions = walker.box.from_fixed(walker.positions)
+        lengths.append(np.linalg.norm(walker.box.shortest(positions[first] - positions[second]), axis=1))
+    walker.restore(state)
+    return np.mean(lengths, axis=0).max() > 1.2 * np.median(lengths)
+
+
 @cache
 def run_of(name, shape="brick", sweeps=1500):
     """Return the box, frames in it, and the bonded terms."""
@@ -54,10 +66,13 @@ def run_of(name, shape="brick", sweeps=1500):
     box = box.scaled((N / 0.55 / box.volume) ** (1 / 3))
     model = with_terms(pairs, topology, exclusions=RULE)
     stiffer = {term: replace(curve, u=4 * curve.u) for term, curve in model.bonded.items() if term == "bond:b"}
-    walker, soft_table = kernel_for(model, topology, box)
-    walker.prepare(soft_table, 1000)  # stiff bonds that start crossed would stay so
     _, table = kernel_for(replace(model, bonded=model.bonded | stiffer), topology, box)
-    walker.prepare(table, 500)
+    for seed in range(10):
+        walker, soft_table = kernel_for(model, topology, box, seed)
+        walker.prepare(soft_table, 1000)  # stiff bonds that start crossed would stay so
+        walker.prepare(table, 500)
+        if not has_crossed_bonds(walker, table, topology):
+            break
     frames = []
     for _ in range(FRAMES):
         end = walker.sweeps + sweeps

@@ -60,7 +60,9 @@ def test_a_noisy_target_blames_the_data_and_a_short_run_the_sampling(target):
     g = target.values + 0.02 * np.sqrt(target.values) / target.x * np.random.default_rng(1).standard_normal(
         len(target.x)
     )
-    noisy = maxent.invert(maxent.Target(target.x, g.clip(0), normalization="N(N-1)", **STATE), 2.0, threads=2)
+    near = target.x < 2.2  # a chance misfit beyond the cutoff would take the blame
+    curve = maxent.Target(target.x[near], g[:, near].clip(0), normalization="N(N-1)", **STATE)
+    noisy = maxent.invert(curve, 2.0, threads=2)
     assert noisy.mean_error["target"] > noisy.mean_error["model"]
     assert "better data" in str(noisy.verdict)
     assert "The budget of sweeps ran out" in str(maxent.invert(target, 2.0, sweeps=5000, threads=2).verdict)
