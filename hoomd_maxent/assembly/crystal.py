@@ -5,7 +5,6 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtr
 
-from .. import limits
 from ..arrays import Array
 from ..constraints.constraint import Comparison
 from ..errors import InputError
@@ -17,7 +16,7 @@ from ..model.pair_table import PairTable
 from ..targets.target import Target
 from .cooling import HOT, SETTLING, Cooled, Melt, Schedule
 from .environments import environments_of, on_lattice
-from .goal import ROOM, Goal, curves_of
+from .goal import ROOM, Goal, curves_of, require_affordable
 from .lattices import Lattice, rivals
 
 FEWEST_PARTICLES = 200
@@ -75,8 +74,7 @@ class Crystal(Goal):
             )
         r_cut = r_cut or round(USUAL_CUTOFF[lattice.box.dimensions] * self.spacing, 6)
         _require_range(lattice, r_cut)
-        if lattice.density * (2 * ROOM * r_cut) ** lattice.box.dimensions > limits.DESIGN_PARTICLES:
-            raise InputError(f"The cutoff {r_cut:.4g} needs over {limits.DESIGN_PARTICLES:,} particles. Shorten it.")
+        require_affordable(lattice.density * (2 * ROOM * r_cut) ** lattice.box.dimensions, r_cut)
         self._cells = cells = lattice.filling(FEWEST_PARTICLES, 2 * ROOM * (r_cut + 3 * WIDEST * self.spacing))
         self.system = System(cells.box, cells.kinds.astype(np.int32))
         self.shells = self.checked_shells = self.shells_to(r_cut)
@@ -126,7 +124,7 @@ class Crystal(Goal):
     def trial(self, sweeps: float) -> Schedule:
         return Schedule(np.linspace(HOT, 1, 30).tolist(), sweeps, 4 * SETTLING)
 
-    def strengthening(self, schedule: Schedule, melts: list[Cooled]) -> float:
+    def strengthening(self, melts: list[Cooled]) -> float:
         """Return ``(ARREST / T)^GAIN``, where the melts stopped at T. They are then fluid when hot, and firm at one."""
         hottest, coldest = WINDOW
         arrest = coldest + (hottest - coldest) * np.mean([melt.arrested for melt in melts])

@@ -5,7 +5,6 @@ from typing import Any
 import numpy as np
 from scipy.interpolate import CubicSpline
 
-from .. import limits
 from ..arrays import Array
 from ..constraints.constraint import Comparison
 from ..errors import InputError
@@ -20,7 +19,7 @@ from ..setting.cleaning import VISITED, rdf_of
 from ..setting.first_guess import hnc_inversion
 from ..targets.target import Target
 from .cooling import HOT, Cooled, Schedule
-from .goal import ROOM, Goal, curves_of
+from .goal import ROOM, Goal, curves_of, require_affordable
 
 FEWEST_PARTICLES = 500
 USUAL_CUTOFF = 3.0  # times the larger of the particles' size and their mean distance
@@ -49,9 +48,8 @@ class Fluid(Goal):
                 f"The cutoff {r_cut:.4g} must lie between the particles' size, {self.spacing:.4g}, and the end of the "
                 f"curve, {reach:.4g}. Give another --r-cut."
             )
-        count = max(FEWEST_PARTICLES, density * (2 * max(BEYOND, ROOM) * r_cut) ** dimensions)
-        if count > limits.DESIGN_PARTICLES:
-            raise InputError(f"The cutoff {r_cut:.4g} needs over {limits.DESIGN_PARTICLES:,} particles. Shorten it.")
+        count = max(FEWEST_PARTICLES, density * (2 * BEYOND * r_cut) ** dimensions)
+        require_affordable(count, r_cut)
         kinds = single_particles(self.types, target.densities, count).kinds
         self.system = System(Box.cube(len(kinds) / density, dimensions), kinds)
         self.shells = self.shells_to(r_cut)
@@ -81,7 +79,7 @@ class Fluid(Goal):
     def trial(self, sweeps: float) -> Schedule:
         return Schedule([HOT, 2.0, 1.5, 1.2, 1.0, 1.0, 1.0, 1.0], sweeps / 2, sweeps / 2)
 
-    def strengthening(self, schedule: Schedule, melts: list[Cooled]) -> float:
+    def strengthening(self, melts: list[Cooled]) -> float:
         return 1.0
 
     def found(self, melt: Cooled, scale: float = 1.0) -> Array:

@@ -5,8 +5,10 @@ from typing import Any
 
 import numpy as np
 
+from .. import limits
 from ..arrays import Array
 from ..constraints.constraint import Comparison
+from ..errors import InputError
 from ..geometry.pairs import pair_products
 from ..geometry.shells import Shells
 from ..geometry.system import System
@@ -16,6 +18,11 @@ from .cooling import Cooled, Schedule
 
 SHELLS_PER_SPACING = 50
 ROOM = 1.05  # times the cutoff: the least half box, which a tenth more density must still leave
+
+
+def require_affordable(particles: float, r_cut: float) -> None:
+    if particles > limits.DESIGN_PARTICLES:
+        raise InputError(f"The cutoff {r_cut:.4g} needs over {limits.DESIGN_PARTICLES:,} particles. Shorten it.")
 
 
 def curves_of(kind: str, x: Array, wanted: Array, of_melts: list[Array]) -> Comparison:
@@ -87,7 +94,7 @@ class Goal(ABC):
         """Return how the melts of the experiment are."""
 
     @abstractmethod
-    def strengthening(self, schedule: Schedule, melts: list[Cooled]) -> float:
+    def strengthening(self, melts: list[Cooled]) -> float:
         """Return the factor by which the whole potential should grow."""
 
     @abstractmethod

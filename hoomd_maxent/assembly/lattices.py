@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Any
 
 import numpy as np
@@ -106,6 +106,7 @@ def named(name: str) -> Lattice:
     return replace(_cell(*NAMED[name]), name=name)
 
 
+@cache
 def rivals(dimensions: int) -> list[Lattice]:
     """Return the named lattices of one type."""
     return [named(name) for name, (edges, _, *letters) in NAMED.items() if len(edges) == dimensions and not letters]

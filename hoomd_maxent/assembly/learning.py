@@ -129,12 +129,13 @@ class Learning:
         wanted = goal.wanted_counts(pairs, [seed, 1, number])
         weights = _weights(goal, at_centres(pairs.nodes), (counts + wanted) / 2)
         roots = _roots_of_size(goal, weights, slopes)
-        theta = self._stepped(goal, shape, weights, roots.T @ roots, features.T @ (counts - wanted))
+        size = roots.T @ roots  # M
+        theta = self._stepped(goal, shape, weights, size, features.T @ (counts - wanted))
 
         # The whole potential is then scaled, as nearly as its shape allows.
-        growth = (goal.strengthening(schedule, outcomes) - 1) * at_centres(shape.energies(theta) - shape.core)
+        growth = (goal.strengthening(outcomes) - 1) * at_centres(shape.energies(theta) - shape.core)
         downhill = roots.T @ _roots_of_size(goal, weights, growth[..., None])[:, 0]
-        theta = theta + bounded_minimum(roots.T @ roots, downhill, shape.lowest - theta, shape.highest - theta)
+        theta = theta + bounded_minimum(size, downhill, shape.lowest - theta, shape.highest - theta)
         self.theta = np.clip(theta, shape.lowest, shape.highest)
 
     def _stepped(self, goal: Goal, shape: Shape, weights: Array, size: Array, downhill: Array) -> Array:

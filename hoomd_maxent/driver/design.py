@@ -10,7 +10,6 @@ from typing import Any
 
 import numpy as np
 from threadpoolctl import threadpool_limits
-from tqdm import tqdm
 
 from .. import limits
 from ..assembly.experiment import run_experiment, trials_of
@@ -26,7 +25,7 @@ from ..results.result import Result
 from ..targets.records import agree
 from ..targets.target import Target
 from .job import Job
-from .progress import Reporter, deferred_interrupts, tell
+from .progress import Reporter, deferred_interrupts, move, tell
 from .run_files import RunFiles
 
 MOST_SWEEPS = 60  # times those of one melt of the experiment: the default bound on learning
@@ -128,7 +127,7 @@ def design(
             rounds = len(learning.shares)
             ahead = [goal.lesson(number) for number in range(rounds, max(goal.rounds, rounds + 5))]
             left = min(melts * sum(each.sweeps + each.counted for each in ahead), max(most_sweeps - learning.work, 0))
-            _show(bar, "learning", learning.work / (learning.work + left + testing), f"{learning.shares[-1]:.0%} found")
+            move(bar, "learning", learning.work / (learning.work + left + testing), f"{learning.shares[-1]:.0%} found")
 
         def watched(job: Callable[..., Any], items: Iterable[Any]) -> Iterator[Any]:
             done = learning.work
@@ -136,7 +135,7 @@ def design(
                 if asked.is_set():
                     raise KeyboardInterrupt
                 done += melt.sweeps
-                _show(bar, "testing", min(done / (learning.work + testing), 1), f"{found.mean():.0%} found")
+                move(bar, "testing", min(done / (learning.work + testing), 1), f"{found.mean():.0%} found")
                 yield melt, found
 
         pairs = pair_table(goal, shape, learning.best(goal))
@@ -146,10 +145,3 @@ def design(
             result.save(files.folder, overwrite=True)
             files.checkpoint.unlink(missing_ok=True)
         return result
-
-
-def _show(bar: tqdm, stage: str, share_done: float, remark: str) -> None:
-    bar.set_description_str(stage, refresh=False)
-    bar.set_postfix_str(remark, refresh=False)
-    bar.miniters = 0
-    bar.update(max(share_done - bar.n, 0.0))

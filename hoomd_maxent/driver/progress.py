@@ -149,7 +149,12 @@ def _show(bar: tqdm, now: Progress, seconds_left: float) -> None:
         parts.append(f"error {now.error:.2g} kT")
     if seconds_left > 0:
         parts.append(f"about {tqdm.format_interval(seconds_left + 1)} to go")
-    bar.set_description_str("inverting" if now.stage == "invert" else "checking", refresh=False)
-    bar.set_postfix_str(", ".join(parts), refresh=False)
+    move(bar, "inverting" if now.stage == "invert" else "checking", now.share_done, ", ".join(parts))
+
+
+def move(bar: tqdm, stage: str, share_done: float, remark: str) -> None:
+    """Bring a bar up to date. It never goes back."""
+    bar.set_description_str(stage, refresh=False)
+    bar.set_postfix_str(remark, refresh=False)
     bar.miniters = 0
-    bar.update(max(now.share_done - bar.n, 0.0))
+    bar.update(max(share_done - bar.n, 0.0))
