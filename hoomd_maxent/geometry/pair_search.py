@@ -6,7 +6,6 @@ import numpy as np
 
 from ..arrays import Array
 from ..kernel.cells import Exclusions, Metric, Particles, Search, Sieve, count_cells
-from ..kernel.emitter import packs_lanes
 from ..kernel.histogram import count_trail
 from ..kernel.neighbours import allocate_lists
 from .box import FIXED_POINT, Box
@@ -14,7 +13,6 @@ from .pairs import pair_matrix
 from .shells import Shells
 
 COARSE = 2**16  # steps along an edge of the box, for the sieve
-DIRECT_SHARE = 0.15  # of all pairs: if more are in range, AVX-512 measures them all sooner than it sifts them
 
 
 def sieve_for(box: Box, reach: float) -> Sieve:
@@ -39,8 +37,7 @@ def search_for(box: Box, grid: Shells, n: int) -> Search:
     triangle = box.matrix[np.triu_indices(3)] / FIXED_POINT
     values = np.r_[triangle, grid.reach**2, 1 / grid.width, -grid.start / grid.width].astype(np.float32)
     cells = count_cells(box.heights, grid.reach, n)
-    direct = cells == (1, 1, 1) and packs_lanes() and bool(grid.volumes.sum() > DIRECT_SHARE * box.volume)
-    return Search(Metric(*values), sieve_for(box, grid.reach), cells, grid.count + 1, direct)
+    return Search(Metric(*values), sieve_for(box, grid.reach), cells, grid.count + 1)
 
 
 class PairSearch:

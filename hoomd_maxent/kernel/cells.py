@@ -56,16 +56,12 @@ class Sieve(NamedTuple):
 
 
 class Search(NamedTuple):
-    """``cells`` are those along each axis, and ``stride`` the table entries a pair. Its last is for pairs beyond.
-
-    A ``direct`` search has one cell, and so many of its pairs are in range that a sieve would not pay.
-    """
+    """``cells`` are those along each axis, and ``stride`` the table entries a pair. Its last is for pairs beyond."""
 
     metric: Metric
     sieve: Sieve
     cells: tuple[int, int, int]
     stride: int
-    direct: bool
 
 
 class Record(NamedTuple):

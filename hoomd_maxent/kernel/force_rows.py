@@ -79,10 +79,11 @@ def add_pair_rows(
     particles, exclusions, lists, splines, rows, outside = borrowed(
         (particles, exclusions, lists, splines, rows, outside)
     )
+    n_types = len(particles.pair_of)
     for cell in range(arrange(particles, exclusions, search, lists)):
         end = gather(cell, search.cells, lists)
         for slot in range(lists.starts[cell], lists.starts[cell + 1]):
-            for k in range(find_pairs(slot - lists.starts[cell], end, particles.pair_of, exclusions, search, lists)):
+            for k in range(find_pairs(slot - lists.starts[cell], end, n_types, exclusions, search, lists)):
                 pair, beyond = divmod(lists.found[ENTRY, k], search.stride)
                 if not beyond:
                     i, j = lists.labels[slot], lists.labels[lists.found[NEIGHBOUR, k]]

@@ -7,8 +7,9 @@ import numpy as np
 from ..arrays import Array
 from .cells import Metric, Particles, Search
 from .compilation import clear, inlined, internal
+from .histogram import count_quartet
 from .neighbours import Lists, arrange, find_pairs, gather
-from .pair_loops import ENTRY, OCTET, QUARTET, list_near, push_octet, push_pairs
+from .pair_loops import OCTET, QUARTET, list_near, push_octet, push_pairs
 from .vectors import LANES
 
 
@@ -64,7 +65,7 @@ def _unload_pushes(pushes: Array, labels: Array, m: Metric, forces: Array) -> No
             m.yy * b + m.yz * c,
             m.zz * c,
         )
-        pushes[slot, 0] = pushes[slot, 1] = pushes[slot, 2] = 0
+        pushes[slot, 0] = pushes[slot, 1] = pushes[slot, 2] = pushes[slot, 3] = 0
 
 
 @inlined
@@ -73,7 +74,7 @@ def _list(found: Array, filled: int, slot: int, limit: Any, near: NearPairs, qua
     at = QUARTET * quartets
     for first in range(0, filled, OCTET):
         if at + LANES + QUARTET <= QUARTET * near.owners.size:  # only a collapse overflows, and the test rejects that
-            at = list_near(found, first, filled, limit, near.slots, near.offsets, at)
+            at = list_near(found, first, limit, near.slots, near.offsets, at)
     for k in range(QUARTET - 1):
         near.slots[np.uint64(at + k)], near.offsets[np.uint64(at + k)] = slot, 0
     end = (at + QUARTET - 1) >> 2
@@ -97,9 +98,9 @@ def smooth_forces(
     for cell in range(arrange(particles, exclusions, search, lists)):
         end = gather(cell, search.cells, lists)
         for slot in range(starts[cell], starts[cell + 1]):
-            filled = find_pairs(slot - starts[cell], end, particles.pair_of, exclusions, search, lists)
+            filled = find_pairs(slot - starts[cell], end, len(particles.pair_of), exclusions, search, lists)
             quartets = _list(found, filled, slot, tables.listed, near, quartets)
-            push_pairs(lists.points, near.pushes, tables.smooth, found, filled, slot)
+            push_pairs(lists.links, near.pushes, tables.smooth, found, filled, slot)
             if counts.size:
                 total += np.float64(_tally(found, lists.places, filled, counts, tables.rises))
     near.used[0] = quartets
@@ -113,10 +114,10 @@ def smooth_forces(
 @inlined
 def _tally(found: Array, places: Array, filled: int, counts: Array, rises: Array) -> Any:
     energy = np.float32(0)
-    for k in range(filled):
-        step = np.uint32(found[ENTRY, k])
-        counts[step] += 1
-        energy += places[k] * rises[step]
+    for first in range(0, filled, QUARTET):
+        a, b, c, d = count_quartet(found, first, counts)
+        r = places[np.uint64(first) :]
+        energy += (r[0] * rises[a] + r[1] * rises[b]) + (r[2] * rises[c] + r[3] * rises[d])
     return energy
 
 

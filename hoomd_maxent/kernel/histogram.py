@@ -8,12 +8,25 @@ from ..arrays import Array
 from .cells import Particles, Search
 from .compilation import borrowed, compiled, inlined, internal
 from .neighbours import Lists, arrange, find_pairs, gather
+from .pair_loops import ENTRY, QUARTET
 
 
 @inlined
 def tally(found: Array, filled: int, counts: Array, change: int) -> None:
     for k in range(filled):
         counts[np.uint32(found[0, k])] += change
+
+
+@inlined
+def count_quartet(found: Array, first: int, counts: Array) -> Any:
+    """Count four of the pairs that were found, and return their table entries. All are read before any is counted."""
+    a, b = np.uint32(found[ENTRY, np.uint64(first)]), np.uint32(found[ENTRY, np.uint64(first + 1)])
+    c, d = np.uint32(found[ENTRY, np.uint64(first + 2)]), np.uint32(found[ENTRY, np.uint64(first + 3)])
+    counts[a] += 1
+    counts[b] += 1
+    counts[c] += 1
+    counts[d] += 1
+    return a, b, c, d
 
 
 @internal
@@ -40,5 +53,6 @@ def count_trail(
         for cell in range(arrange(moved, exclusions, search, lists)):
             end = gather(cell, search.cells, lists)
             for own in range(lists.starts[cell + 1] - lists.starts[cell]):
-                filled = find_pairs(own, end, particles.pair_of, exclusions, search, lists)
-                tally(lists.found, filled, counts[frame], 1)
+                filled = find_pairs(own, end, len(particles.pair_of), exclusions, search, lists)
+                for first in range(0, filled, QUARTET):
+                    count_quartet(lists.found, first, counts[frame])

@@ -108,7 +108,7 @@ def _list_pairs(positions: Array, near: Neighbours) -> int:
     for cell in range(arrange(Particles(positions, near.kinds, near.pair_of), near.exclusions, search, lists)):
         end = gather(cell, search.cells, lists)
         for slot in range(starts[cell], starts[cell + 1]):
-            filled = find_pairs(slot - starts[cell], end, near.pair_of[:1], near.exclusions, search, lists)
+            filled = find_pairs(slot - starts[cell], end, np.int64(1), near.exclusions, search, lists)
             if count + filled > len(near.pairs):
                 return -1
             for k in range(filled):

@@ -63,16 +63,12 @@ def test_histograms_equal_a_brute_force_count(seed, moves):
     assert_same_counts(count_shells(box, positions, kinds, kinds.max() + 1, shells, np.empty(0)), expected)
 
 
-@pytest.mark.parametrize("direct", [False, True])
-@pytest.mark.parametrize("n", [17, 32, 75])
-def test_a_long_range_is_counted_with_the_sieve_and_without(n, direct, monkeypatch):
-    monkeypatch.setattr(pair_search, "packs_lanes", lambda: direct)
-    monkeypatch.setattr(pair_search, "search_for", pair_search.search_for.__wrapped__)  # without its cache
+@pytest.mark.parametrize(("n", "types"), [(17, 2), (32, 1), (64, 3), (75, 23)])
+def test_a_long_range_is_counted_for_any_number_of_particles_and_types(n, types):
     rng, box, shells = np.random.default_rng(n), Box(6.0, 6.5, 7.0, 0.2, 0.0, -0.1), Shells(0.1, 28)
-    fixed, kinds = rng.integers(-(2**31), 2**31, (3, n), dtype=np.int32), np.arange(n) % 2
+    fixed, kinds = rng.integers(-(2**31), 2**31, (3, n), dtype=np.int32), np.arange(n) % types
     bonds = np.c_[np.arange(n - 1), np.arange(1, n)]
-    search = pair_search.PairSearch(kinds, 2, np.sort(np.r_[bonds @ [n, 1], bonds @ [1, n]]))
-    assert pair_search.search_for(box, shells, n).direct == direct
+    search = pair_search.PairSearch(kinds, types, np.sort(np.r_[bonds @ [n, 1], bonds @ [1, n]]))
     expected = brute_counts(box.matrix, box.from_fixed(fixed), kinds, shells.edges, 3, bonds)
     assert_same_counts(search.count(box, shells, fixed[None])[0], expected)
 
