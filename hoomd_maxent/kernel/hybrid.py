@@ -5,8 +5,8 @@ and is tested again against the same random number; only when every chance fails
 samples the Boltzmann distribution whatever the time step, and wastes almost no force evaluations.
 
 Forces act on three time scales (RESPA): the smooth part of the pairs' and the slow forces once in an outer step, the
-stiff part of the pairs' and the stiff forces every step, and the fast forces several times a step. Masses and kT are
-one.
+stiff part of the pairs' and the stiff forces every step, and the fast forces several times a step. kT is one, and the
+masses are those of `centres`.
 
 ``exclusions`` is None for a system that lacks them, and then no code is made for them.
 """
@@ -17,6 +17,7 @@ import numpy as np
 
 from ..arrays import Array
 from .cells import Particles, Record
+from .centres import Centres, kinetic_energy, refresh, to_accelerations
 from .compilation import borrowed, clear, compiled, copy, internal
 from .force_list import Forces, add_forces
 from .forces import NearPairs, PairTables, smooth_forces, stiff_forces, weighted_sum
@@ -45,10 +46,11 @@ class Dynamics(NamedTuple):
     memory: float
     dimensions: int
     jitter: float
+    centres: Centres
 
 
 class Point(NamedTuple):
-    """A point of a trajectory: positions, the velocity and three forces, a frame's part before the pairs, and those."""
+    """A trajectory's positions, its velocity and three accelerations, a frame's part before the pairs, and those."""
 
     positions: Array
     vectors: Array
@@ -75,24 +77,6 @@ def _kick(vectors: Array, force: np.intp, time: float) -> None:
 
 
 @internal
-def _kinetic(vectors: Array) -> float:
-    twice = 0.0
-    for axis in range(3):
-        for i in range(vectors.shape[2]):
-            velocity = np.float64(vectors[VELOCITY, axis, i])
-            twice += velocity * velocity
-    return twice / 2
-
-
-@internal
-def _refresh(velocities: Array, dynamics: Dynamics, rng: np.random.Generator) -> None:
-    fresh = np.sqrt(1 - dynamics.memory * dynamics.memory)
-    for axis in range(dynamics.dimensions):
-        for i in range(velocities.shape[1]):
-            velocities[axis, i] = dynamics.memory * velocities[axis, i] + fresh * rng.standard_normal()
-
-
-@internal
 def _copy_point(source: Point, into: Point) -> None:
     copy(source.positions, into.positions)
     copy(source.vectors, into.vectors)
@@ -110,6 +94,7 @@ def _outer_step(
         if step:
             stiff_forces(point.positions, tables.stiff, tables.stiff_metric, lists, near, vectors[STIFF])
             add_forces(point.positions, forces.stiff, vectors[STIFF], point.head[:0])
+            to_accelerations(vectors[STIFF], dynamics.centres)
         waiting = steps[step - 1, LAST_KICK] if step else 0.0
         _kick(vectors, STIFF, (waiting + steps[step, FIRST_KICK]) * time)
         step_time = steps[step, DRIFT] * time
@@ -131,22 +116,22 @@ def move_all(
     """Make one move from ``here`` for each of the record's frames. ``there`` is scratch.
 
     Returns the trajectories run, the moves accepted at their first chance, and the last energy. With no frames it only
-    fills in the forces of ``here``.
+    fills in the accelerations of ``here``.
     """
     particles, exclusions, forces, tables, lists = borrowed((particles, exclusions, forces, tables, lists))
     near, dynamics, here, there, record = borrowed((near, dynamics, here, there, record))
     moving = Particles(there.positions, particles.kinds, particles.pair_of)
-    vectors, outer = there.vectors, dynamics.outer_steps
+    vectors, outer, centres = there.vectors, dynamics.outer_steps, dynamics.centres
     frame = trajectories = accepted = 0
     energy, duration = 0.0, dynamics.duration
     ceiling = np.inf  # the highest total energy that the Metropolis test accepts
     resting = True  # a resting pass makes no step, and only evaluates `here`
     while resting or frame < len(record.frames):
         if not resting:
-            _refresh(here.vectors[VELOCITY], dynamics, rng)
+            refresh(here.vectors[VELOCITY], centres, dynamics.memory, dynamics.dimensions, rng)
             if dynamics.jitter:
                 duration = dynamics.duration * (1 - dynamics.jitter * rng.random())
-            ceiling = energy + _kinetic(here.vectors) - np.log(1 - rng.random())
+            ceiling = energy + kinetic_energy(here.vectors[VELOCITY], centres) - np.log(1 - rng.random())
         _copy_point(here, there)
         failed = True
         for chance in range(CHANCES):
@@ -164,6 +149,8 @@ def move_all(
                 stiff_forces(there.positions, tables.stiff, tables.stiff_metric, lists, near, vectors[STIFF])
                 stiff_energy, _ = add_forces(there.positions, forces.stiff, vectors[STIFF], head)
                 slow_energy, slow_coulomb = add_forces(there.positions, forces.slow, vectors[SMOOTH], head)
+                to_accelerations(vectors[STIFF], centres)
+                to_accelerations(vectors[SMOOTH], centres)
                 if not resting:
                     _kick(vectors, STIFF, dynamics.steps[0, FIRST_KICK] * time)  # the last kick equals the first
                     _kick(vectors, SMOOTH, outer[step, LAST_KICK] * duration)
@@ -173,7 +160,7 @@ def move_all(
             new_energy = pair_energy + stiff_energy + slow_energy + fast_energy
             if tables.coulomb.size:
                 there.head[0] = slow_coulomb + fast_coulomb + weighted_sum(there.counts, tables.coulomb)
-            if resting or new_energy + _kinetic(vectors) < ceiling:
+            if resting or new_energy + kinetic_energy(vectors[VELOCITY], centres) < ceiling:
                 _copy_point(there, here)
                 energy = new_energy
                 accepted += chance == 0 and not resting

@@ -8,13 +8,15 @@ import numpy as np
 from ..arrays import Array
 from ..formats.schema import Schema
 from ..geometry.box import FIXED_POINT
-from ..geometry.connectivity import all_of, has_rings
+from ..geometry.connectivity import all_of, has_rings, molecule_labels
 from ..geometry.growth import as_seeds, grow
 from ..geometry.shells import Shells
 from ..geometry.system import System
 from ..geometry.variables import BOND
 from ..kernel import ahead, hybrid, metropolis
 from ..kernel.cells import Record
+from ..kernel.centres import centres_of
+from ..kernel.external import External
 from ..model.table import Table
 from .ewald import ACCURACY
 from .field import Field
@@ -30,6 +32,7 @@ TRAJECTORY_STEPS = 6  # time steps between frames
 # shake under the slow forces whatever the step, so that the usual acceptance is out of reach.
 STIFF_FREQUENCY = 300.0
 STIFF_STEPS, STIFF_ACCEPTANCE, STIFF_JITTER = 12, 0.8, 0.5
+MOST_LIGHTNESS = 3.0  # of their centres, as in `kernel.centres`. With more, collisions would shorten the steps
 VELOCITY_MEMORY = 0.93  # from move to move; near critical damping for the long density waves that set the error
 LONGEST_TIME_STEP = 0.1  # of the spacing between particles, at unit thermal speed
 # `Field.frequency` times the time that one step, and one of a pair of inner steps, may take; and such pairs at most.
@@ -67,6 +70,7 @@ class Walker:
         self.rng, self._field = np.random.default_rng(seed), Field(system, accuracy)
         self._pivots = pivots_for(system)
         n, dimensions = len(system.kinds), self.box.dimensions
+        self._centres = centres_of(molecule_labels(n, system.groups))
         self.positions: Array = np.zeros((3, n), dtype=np.int32)
         self.positions[:dimensions] = self.rng.integers(-(2**31), 2**31, (dimensions, n))
         self.velocities: Array = np.zeros((3, n), dtype=np.float32)
@@ -107,6 +111,14 @@ class Walker:
     @property
     def _stiff(self) -> bool:
         return self._field.frequency * self.system.spacing > STIFF_FREQUENCY
+
+    @property
+    def _lightness(self) -> float:
+        """It rises from zero as bonds get stiffer. Centres gain nothing in a vacuum, and walls set their own step."""
+        if self.system.lone_beads or any(isinstance(force, External) for force in self._field.forces.fast):
+            return 0.0
+        stiffness = self._field.frequency * self.system.spacing / STIFF_FREQUENCY
+        return MOST_LIGHTNESS * float(np.clip(stiffness - 1, 0, 1))
 
     @property
     def _trajectory_steps(self) -> int:
@@ -266,7 +278,8 @@ class Walker:
         self._field.load(table)
         if self.crowd is None:
             self.crowd = self._field.crowd(self.positions)
-        self._field.split(self.crowd, float(self.time_step), self._integrator)
+        speed = np.sqrt(1 + self._lightness)  # of a particle, whose travel in a step decides the split
+        self._field.split(self.crowd, float(speed * self.time_step), self._integrator)
 
     def _inner_steps(self) -> Array:
         """Choose the inner steps, so that the fastest vibration turns by little in each."""
@@ -278,7 +291,7 @@ class Walker:
             return stages(3, together=3)
         return stages(count + count % 2, together=2)
 
-    def _dynamics(self, memory: float) -> hybrid.Dynamics:
+    def _dynamics(self, memory: float, lightness: float) -> hybrid.Dynamics:
         return hybrid.Dynamics(
             advance=(self.box.inverse * FIXED_POINT).astype(np.float32),
             duration=self._trajectory_steps * float(self.time_step),
@@ -288,6 +301,7 @@ class Walker:
             memory=memory,
             dimensions=self.box.dimensions,
             jitter=STIFF_JITTER * self._stiff,
+            centres=self._centres._replace(lightness=lightness),
         )
 
     def _hybrid(self, table: Table, memory: float, record: Record) -> tuple[int, int, float, hybrid.Point]:
@@ -304,6 +318,7 @@ class Walker:
         system = field.particles(self.positions), field.exclusions, field.forces, field.pairs
         scratch = field.lists, field.near
         ahead.wait()
-        moved = hybrid.move_all(*system, *scratch, self._dynamics(memory), here, there, self.rng, record)
+        dynamics = self._dynamics(memory, self._lightness if len(record.frames) else 0.0)  # else it gives forces
+        moved = hybrid.move_all(*system, *scratch, dynamics, here, there, self.rng, record)
         trajectories, accepted, energy = moved
         return trajectories, accepted, energy, here

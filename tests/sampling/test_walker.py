@@ -10,13 +10,15 @@ from scipy.integrate import cumulative_trapezoid
 
 import hoomd_maxent as maxent
 from hoomd_maxent.geometry import pair_search
+from hoomd_maxent.geometry.bins import Bins
 from hoomd_maxent.geometry.box import Box
 from hoomd_maxent.geometry.counting import count_shells
 from hoomd_maxent.geometry.pairs import pair_matrix
 from hoomd_maxent.geometry.shells import Shells
 from hoomd_maxent.geometry.system import System
+from hoomd_maxent.geometry.variables import BOND
 from hoomd_maxent.model.pair_table import PairTable
-from hoomd_maxent.model.table import Table
+from hoomd_maxent.model.table import Table, TermTable
 from hoomd_maxent.sampling import guide
 from hoomd_maxent.sampling import walker as walker_module
 from hoomd_maxent.sampling.walker import Walker
@@ -90,6 +92,28 @@ def test_a_move_s_weight_is_its_shell_difference_times_the_table(seed):
     exact = pytest.approx(energy(after) - energy(before), abs=1e-4)
     assert maxent.theory.acceptance_weight(difference, table.pairs.steps) == exact
     assert walker.move_weight(table, 3, after[3]) == exact
+
+
+def test_stiff_molecules_with_light_centres_follow_boltzmann():
+    """Two dimers feel each other by their first beads alone, which are then as two particles."""
+
+    def u(r):
+        return 3 * np.cos(5 * r) * (1 - r) ** 2
+
+    box, width = Box.cube(4.0, 2), 0.002
+    pairs = table_of([u, np.zeros_like, np.zeros_like], 1.0, 8, 2, parts=60).pairs
+    x, bins = np.linspace(0.2, 0.4, 3601), Bins(BOND, 0.3 - 5 * width, width / 4, 40, 2)
+    table = Table.of(pairs, [TermTable(BOND, bins, x, ((x - 0.3) / width) ** 2 / 2)])
+    system = System(box, np.array([0, 1, 0, 1]), {"bond:b": np.array([[0, 1], [2, 3]])}, np.array([1, 4, 11, 14]))
+    walker = Walker(system, 0)
+    walker.prepare(table, 6000)
+    mean = walker.sample(table, table.shells, 25_000).mean(axis=0, dtype=float)
+    assert walker._lightness == walker_module.MOST_LIGHTNESS
+
+    exact, layout = boltzmann_counts(u, box, table.shells), table.layout(system)
+    assert np.all(np.abs(layout.pairs(mean)[0] - exact) < 5 * np.sqrt(exact / 2500))
+    spread = np.sqrt(np.average((bins.centres - 0.3) ** 2, weights=layout.counts(mean, 3)))
+    assert spread == pytest.approx(width, rel=0.05)
 
 
 @pytest.mark.parametrize("dimensions", [2, 3])
