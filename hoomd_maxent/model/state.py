@@ -31,7 +31,7 @@ from .table import Table, TermTable, bonded_grid
 from .term import Term
 
 STEPS_PER_SIZE = 500  # of the sampled table; the steps' bias falls as their square, to under 0.002 kT here
-ALL_STEPS, FEWEST_STEPS = 18_000, 160  # per size: the tables of many pairs share the first, to stay in the cache
+ALL_STEPS, FEWEST_STEPS = 45_000, 160  # the tables of many pairs share the first, to stay in the cache; and per size
 MOST_SCORED = 2500  # points over all terms
 SOFTEST_THEORY = 1e-4  # of the Poisson response: the least that theory may claim
 
@@ -88,8 +88,9 @@ class State:
         bins += [counts.bins for counts in many_body.values()]
         self.layout = Layout(tuple(bins), charged=system.charges is not None, inner_size=system.inner_size)
 
-        steps_per_size = np.clip(ALL_STEPS / len(self.pairs), FEWEST_STEPS, STEPS_PER_SIZE)
-        steps_per_shell = int(np.ceil(self.shells.width * steps_per_size / target_rdf.sizes.min()))
+        size = target_rdf.sizes.min()
+        steps_per_size = np.clip(ALL_STEPS / len(self.pairs) * size / self.r_cut, FEWEST_STEPS, STEPS_PER_SIZE)
+        steps_per_shell = int(np.ceil(self.shells.width * steps_per_size / size))
         self._grids = [node_positions(self.shells, steps_per_shell)] * len(self.pairs)
         self._grids += [bonded_grid(data.bins) for data in bonded.values()]
         self._grids += [many_body_grid(counts.bins) for counts in many_body.values()]
