@@ -7,7 +7,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..formats.schema import Record, Schema
-from ..inference.time_series import BATCH, correlation_times
+from ..inference.time_series import BATCH, mean_correlation_time
 from ..inference.tuning import TUNING
 from ..model.state import State
 from ..theory import chi_square
@@ -60,7 +60,7 @@ class Block:
         """The `misfit` that a right model would have: from its sampling, from the target's, and from rough counts."""
         mu = self._target_counts
         inverse_frames = 1 / self.frames + 1 / self.state.setting.frames_worth(self.state.system)
-        time = correlation_times([self.series], np.diag(self.covariance)).mean()
+        time = mean_correlation_time([self.series], np.diag(self.covariance))
         of_sampling = np.sqrt(time * mu.size * inverse_frames / mu.sum())
         return float(np.hypot(of_sampling, 0.0 if self.state.target_rdf.exact else TUNING.rough_counts))
 

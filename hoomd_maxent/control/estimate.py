@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 from scipy import linalg
@@ -76,10 +77,10 @@ class Estimate:
         added = (factor**2 - 1) * self.target_covariance
         return replace(self, covariance=self.covariance + added, target_covariance=self.target_covariance + added)
 
-    def errors(self, gradient: Array, slot: slice = slice(None)) -> tuple[Array, Array]:
+    def errors(self, gradient: Any, slot: slice = slice(None)) -> tuple[Array, Array]:
         """Return the target's and the model's part of ``u_err = √(bᵀ V b)``, for each row ``b = ∂u/∂θ[slot]``."""
-        total = np.sum(gradient @ self.covariance[slot, slot] * gradient, axis=1)
-        target = np.sum(gradient @ self.target_covariance[slot, slot] * gradient, axis=1)
+        total = (gradient * (gradient @ self.covariance[slot, slot])).sum(axis=1)
+        target = (gradient * (gradient @ self.target_covariance[slot, slot])).sum(axis=1)
         target = np.clip(target, 0, np.maximum(total, 0))
         return np.sqrt(target), np.sqrt(np.maximum(total - target, 0))
 

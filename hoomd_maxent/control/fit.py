@@ -1,8 +1,10 @@
 """What a controller works on: states that share a model, and what is known about each."""
 
 from collections.abc import Iterable, Sequence
+from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from ..arrays import Array
 from ..constraints.choice import constraints_of
@@ -18,7 +20,7 @@ class Fit:
     """Attributes:
     constraints: A list for each of ``states``.
     shells, checked_shells: How far each state must count its pairs, while it is fitted and in the check.
-    scored_splines: The rows from all coefficients to βu at the points where the states have data.
+    scored_splines: The sparse rows from all coefficients to βu at the points where the states have data.
     changes_shape: As `Setting.changes_shape`, of every state.
     """
 
@@ -29,7 +31,9 @@ class Fit:
         self.shells = [_widest(one.shells for one in of_state) for of_state in self.constraints]
         self.checked_shells = [_widest(one.checked_shells for one in of_state) for of_state in self.constraints]
         self.changes_shape = all(state.setting.changes_shape for state in states)
-        self.scored_splines = np.vstack([self.on_model(state, state.scored) for state in states])
+        identity = sparse.eye_array(self.model.size, format="csr")
+        self._from_model = {state: state.beta * identity[state.columns] for state in states}
+        self.scored_splines = sparse.vstack([self.on_model(state, state.scored) for state in states], format="csr")
 
     @property
     def notes(self) -> list[str]:
@@ -40,14 +44,12 @@ class Fit:
             notes += [prefix + note for note in state.setting.notes]
         return notes
 
-    def on_model(self, state: State, rows: Array) -> Array:
-        """Turn rows that act on a state's own coefficients into rows that act on the model's."""
-        widened = np.zeros((len(rows), self.model.size))
-        widened[:, state.columns] = state.beta * rows
-        return widened
+    def on_model(self, state: State, rows: Any) -> Any:
+        """Turn rows that act on a state's own coefficients into rows that act on the model's. They may be sparse."""
+        return rows @ self._from_model[state]
 
-    def scored(self, theta: Array) -> Array:
-        """Return ∂βu/∂θ at the points where the states have data."""
+    def scored(self, theta: Array) -> Any:
+        """Return ∂βu/∂θ at the points where the states have data, as a sparse matrix."""
         return self.scored_splines @ self.model.jacobian(theta)
 
     def distances(self, theta: Array, other: Array) -> Array:

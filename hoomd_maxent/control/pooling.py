@@ -9,7 +9,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..arrays import Array
-from ..inference.time_series import asymptotic_covariance, correlation_times, shrunk_covariance
+from ..inference.time_series import asymptotic_covariance, mean_correlation_time, shrunk_covariance
 from ..inference.tuning import TUNING
 from ..model.averages import Averages
 from ..model.state import State
@@ -35,8 +35,9 @@ def pool(state: State, blocks: Sequence[Block]) -> Averages:
     # The covariance comes from the blocks nearby.
     nearness = np.exp(-((distances / TUNING.same_response) ** 2))
     nearby_series = [block.series for block, near in zip(blocks, nearness, strict=True) if near > 0.5]
-    sampled = np.average([block.covariance for block in blocks], axis=0, weights=frames * nearness)
-    time = float(correlation_times(nearby_series, np.diag(sampled)).mean())
+    shares = frames * nearness / (frames @ nearness)
+    sampled = sum(share * block.covariance for share, block in zip(shares, blocks, strict=True))
+    time = mean_correlation_time(nearby_series, np.diag(sampled))
     independent_frames = (frames * nearness).sum() / time
     scarcity = size / independent_frames
     covariance = shrunk_covariance(sampled, state.theoretical_covariance, scarcity)
@@ -61,13 +62,13 @@ def slow_ratio(state: State, averages: Averages) -> Array:
     A smooth change δφ of a term's features is a change ``δn = diag(n) B P⁻¹ δφ`` of its counts, with P their Poisson
     covariance. The modes' part of Σ is what exceeds that of the quickest, ``Σ − τ_shell C``.
     """
-    excess = averages.asymptotic_covariance - averages.shell_time * averages.covariance
     ratios = state.layout.join(np.zeros((len(state.pairs), state.shells.count)))
     for histogram in state.histograms:
         rows = state.rows(histogram.term.name)
         own = np.ix_(rows, rows)
+        excess = averages.asymptotic_covariance[own] - averages.shell_time * averages.covariance[own]
         relative = np.linalg.solve(state.poisson[own], histogram.design.T).T  # ∂ ln n / ∂φ
-        relative_variance = np.maximum(np.sum(relative @ excess[own] * relative, axis=1), 0)
+        relative_variance = np.maximum(np.sum(relative @ excess * relative, axis=1), 0)
         histogram.read(ratios)[:] = histogram.expected * relative_variance / averages.shell_time
     return ratios
 

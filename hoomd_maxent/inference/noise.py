@@ -8,12 +8,12 @@ Neither depends on how our own sampler moves.
 from typing import NamedTuple
 
 import numpy as np
-from scipy import linalg, special
+from scipy import linalg, sparse, special
 from scipy.ndimage import uniform_filter1d
 
 from ..arrays import Array
 from .posterior import inverse_from_factor
-from .time_series import variance_of_mean
+from .time_series import outer_square, variance_of_mean
 from .tuning import TUNING
 
 GRID = np.linspace(-4, 4, 41)  # the values that are tried of a logarithm, in its prior's standard deviations
@@ -86,25 +86,25 @@ def sampling_covariance(
     diffusion_times = np.maximum(diffusion_times, 1e-16)
     to_modes = vectors / np.sqrt(diffusion_times)
     from_modes = covariance @ to_modes
-    times = diffusion_times * np.sqrt(np.sum(to_modes * (poisson @ to_modes), axis=0))
+    poisson_modes = sparse.csr_array(poisson) @ to_modes
+    times = diffusion_times * np.sqrt(np.sum(to_modes * poisson_modes, axis=0))
     run = TUNING.frame_time / level
     if blocks is None:
-        return (from_modes * (level + _unrelaxed(times, run))) @ from_modes.T
+        return outer_square(from_modes * np.sqrt(level + _unrelaxed(times, run)))
 
     level, run = _level_and_run(times, level, run, blocks @ to_modes)
     deviations = np.sqrt(level + _unrelaxed(times, run))
     # The combinations have independent errors of unit size on the trend, and diagonalise P D⁻¹ P.
-    smoothness = vectors.T @ poisson @ to_modes / deviations
-    _, rotation = linalg.eigh(smoothness.T @ smoothness)
+    smoothness = vectors.T @ poisson_modes / deviations
+    _, rotation = linalg.eigh(outer_square(smoothness.T), driver="evd")
     scatter = (blocks @ to_modes / deviations @ rotation).var(axis=0)
     of_modes = _expected_scatter(times, level, run, len(blocks))
     expected = of_modes / deviations**2 @ rotation**2
     degrees = len(blocks) - 1
     off_trend = (TUNING.trend_worth + degrees * scatter / expected) / (TUNING.trend_worth + degrees)
-    from_combinations = from_modes * deviations @ rotation
-    seen = (from_combinations * off_trend) @ from_combinations.T
+    seen = outer_square(from_modes * deviations @ rotation * np.sqrt(off_trend))
     real = (blocks @ to_modes).var(axis=0) > LEAST_RATIO * of_modes
-    return seen + (from_modes * _hidden(_unrelaxed(times, run), real)) @ from_modes.T
+    return seen + outer_square(from_modes * np.sqrt(_hidden(_unrelaxed(times, run), real)))
 
 
 def regression_covariance(gram: Array, poisson: Array, variance: float, blocks: Array) -> Array:

@@ -35,8 +35,7 @@ def whitening(covariance: Array) -> Array:
     scale = 1 / np.sqrt(np.diag(covariance))
     correlation = covariance * np.outer(scale, scale)
     try:
-        factor = np.linalg.cholesky(correlation + ROUNDING * np.eye(len(scale)))
-        return linalg.lapack.dtrtri(factor, lower=1)[0] * scale
+        return linalg.lapack.dtrtri(_factor(correlation, ROUNDING).T, overwrite_c=True)[0].T * scale
     except np.linalg.LinAlgError:  # rounding has left an eigenvalue below zero
         eigenvalues, vectors = np.linalg.eigh(correlation)
         return (vectors / np.sqrt(np.maximum(eigenvalues, ROUNDING))).T * scale
@@ -44,19 +43,29 @@ def whitening(covariance: Array) -> Array:
 
 def inverse_from_factor(factor: Array) -> Array:
     """Return the inverse of ``factor @ factor.T``, where ``factor`` is lower triangular."""
-    lower, _ = linalg.lapack.dpotri(factor, lower=1)
-    return np.tril(lower) + np.tril(lower, -1).T
+    upper, _ = linalg.lapack.dpotri(factor.T)  # LAPACK takes the transpose without a copy, and leaves its zeros
+    inverse = upper + upper.T
+    np.fill_diagonal(inverse, np.diag(upper))
+    return inverse
 
 
 def _factor(matrix: Array, ridge: float) -> Array:
     """Return the lower Cholesky factor, with the diagonal raised by the share ``ridge``."""
-    return np.linalg.cholesky(matrix + np.diag(ridge * np.diag(matrix)))
+    raised = matrix.copy()
+    np.fill_diagonal(raised, (1 + ridge) * np.diag(matrix))
+    upper, failure = linalg.lapack.dpotrf(raised.T, overwrite_a=True)
+    if failure:
+        raise np.linalg.LinAlgError("The matrix is not positive.")
+    return upper.T
 
 
 def _blocks_times(blocks: Sequence[Array], matrix: Array) -> Array:
     """Return ``block_diag(*blocks) @ matrix``, without multiplying by all the zeros."""
     ends = pairwise(accumulate(map(len, blocks), initial=0))
-    return np.concatenate([block @ matrix[start:stop] for block, (start, stop) in zip(blocks, ends, strict=True)])
+    result = np.empty(matrix.shape)
+    for block, (start, stop) in zip(blocks, ends, strict=True):
+        np.matmul(block, matrix[start:stop], out=result[start:stop])
+    return result
 
 
 def _sandwich(blocks: Sequence[Array], symmetric: Array) -> Array:
@@ -110,9 +119,11 @@ class Posterior:
         """The evidence is ``−ln p(y | η) = ½ |y − R θ̂|² + ½ |ẑ|² + ½ ln det B``."""
         roots = [_factor(block, 1000 * ROUNDING) for block in self._prior(hyperparameters)]
         transposed = [root.T for root in roots]
-        precision = np.eye(len(self._information)) + _sandwich(transposed, self._information)
+        precision = _sandwich(transposed, self._information)
+        np.fill_diagonal(precision, 1 + np.diag(precision))
         factor = _factor(precision, ROUNDING)
-        z = linalg.cho_solve((factor, True), _blocks_times(transposed, self._observed @ self._response))
+        pull = _blocks_times(transposed, self._observed @ self._response)
+        z = linalg.cho_solve((factor.T, False), pull, check_finite=False)
         mean = _blocks_times(roots, z)
 
         misfit = self._observed - self._response @ mean
@@ -135,7 +146,7 @@ class Posterior:
             a = [inverse @ (above - below) @ inverse.T / (2 * NUDGE) for inverse, above, below in blocks]
             products.append(_blocks_times(a, m))
             slope[index] += (np.trace(products[-1]) - z @ _blocks_times(a, z)) / 2
-        fisher = np.array([[np.sum(one * other.T) / 2 for one in products] for other in products])
+        fisher = np.array([[np.einsum("ij,ji", one, other) / 2 for one in products] for other in products])
         return slope, fisher + np.eye(len(eta))
 
     def most_probable_hyperparameters(self, start: Array) -> Array:

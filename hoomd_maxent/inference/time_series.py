@@ -6,6 +6,7 @@ J. Stat. Phys. 50, 109 (1988).
 """
 
 from collections.abc import Sequence
+from itertools import groupby
 
 import numpy as np
 from scipy import fft, linalg, special
@@ -15,15 +16,23 @@ from ..arrays import Array
 from .tuning import TUNING
 
 BATCH = 4  # frames that are averaged into one point of a series, to save memory
+ENOUGH_COLUMNS = 250  # for a mean over them
+
+
+def outer_square(columns: Array) -> Array:
+    """Return ``A Aᵀ``. Written so, it costs half of any other product."""
+    return columns @ columns.T
 
 
 def autocovariance(walks: Sequence[Array]) -> Array:
     """Return ``γ(t) = ⟨xₛ xₛ₊ₜ⟩`` by lag and column, over centred walks of shape (time, columns)."""
     points = sum(map(len, walks))
     gamma = np.zeros((max(map(len, walks)), walks[0].shape[1]))
-    for walk in walks:
-        power = np.abs(fft.rfft(walk, 2 * len(walk), axis=0)) ** 2
-        gamma[: len(walk)] += fft.irfft(power, axis=0)[: len(walk)] / points
+    for length, alike in groupby(walks, len):
+        padded = fft.next_fast_len(2 * length, real=True)
+        spectra = (fft.rfft(walk, padded, axis=0) for walk in alike)
+        power = sum(spectrum.real**2 + spectrum.imag**2 for spectrum in spectra)
+        gamma[:length] += fft.irfft(power, padded, axis=0)[:length] / points
     return gamma
 
 
@@ -49,7 +58,7 @@ def correlation_of_sums(walks: Sequence[Array], span: int) -> Array:
     sums = np.vstack([walk[: len(walk) // span * span].reshape(-1, span, columns).sum(axis=1) for walk in walks])
     sums = sums / np.maximum(np.linalg.norm(sums, axis=0), 1e-30)
     belief = len(sums) / (len(sums) + TUNING.samples_per_mode * columns)
-    correlation = belief * sums.T @ sums
+    correlation = belief * (sums.T @ sums).astype(float)
     np.fill_diagonal(correlation, 1)
     return correlation
 
@@ -64,6 +73,12 @@ def correlation_times(series: Sequence[Array], variances: Array) -> Array:
     walks = [walk for block in series for walk in block]
     of_batches, _ = asymptotic_variance(walks, means_removed=len(series))
     return np.maximum(BATCH * of_batches / np.maximum(variances, 1e-300), 1)
+
+
+def mean_correlation_time(series: Sequence[Array], variances: Array) -> float:
+    """Return the mean of `correlation_times`, over enough of the columns."""
+    some = np.linspace(0, len(variances) - 1, min(len(variances), ENOUGH_COLUMNS)).round().astype(int)
+    return float(correlation_times([block[..., some] for block in series], variances[some]).mean())
 
 
 def shrunk_covariance(sampled: Array, theory: Array, scarcity: float) -> Array:
@@ -82,7 +97,7 @@ def shrunk_covariance(sampled: Array, theory: Array, scarcity: float) -> Array:
         highest = np.maximum(ratios, 1e-6) / (1 - np.sqrt(scarcity)) ** 2
         shrunk = np.minimum(shrunk, highest)
     modes = theory @ vectors
-    return (modes * shrunk) @ modes.T
+    return outer_square(modes * np.sqrt(shrunk))
 
 
 def asymptotic_covariance(series: Sequence[Array], covariance: Array, sampled: Array, poisson: Array) -> Array:
@@ -96,7 +111,7 @@ def asymptotic_covariance(series: Sequence[Array], covariance: Array, sampled: A
     """
     eigenvalues, vectors = linalg.eigh(covariance, poisson)
     to_modes = vectors / np.sqrt(np.maximum(eigenvalues, 1e-12))  # each mode has unit variance under C
-    walks = [walk @ to_modes for block in series for walk in block]
+    walks = [(walk @ to_modes).astype(np.float32) for block in series for walk in block]
     variances, windows = asymptotic_variance(walks, means_removed=len(series))
     one_frame = np.einsum("ij,ij->j", to_modes, sampled @ to_modes)
     times = np.maximum(BATCH * variances / np.maximum(one_frame, 1e-12), 1)

@@ -10,6 +10,7 @@ from scipy import linalg
 from ..arrays import Array
 
 RARE_VARIANCE = 0.02  # counts² per frame: a mode that varies less is a few chance events, with no correlation time
+POWER_STEPS = 30  # each multiplies a mode by its τ, until only the slowest are left
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,7 +52,12 @@ class Averages:
     def longest_time(self) -> float:
         """That of the slowest mode, as far as the frames can show it."""
         without_rare_modes = self.covariance + RARE_VARIANCE * np.eye(len(self.covariance))
-        return float(max(linalg.eigvalsh(self.asymptotic_covariance, without_rare_modes).max(), 1.0))
+        factor = linalg.cho_factor(without_rare_modes)
+        mode = np.sqrt(1 / np.diag(self.covariance).clip(RARE_VARIANCE))
+        for _ in range(POWER_STEPS):
+            mode = linalg.cho_solve(factor, self.asymptotic_covariance @ mode, check_finite=False)
+            mode /= np.linalg.norm(mode)
+        return float(max(mode @ self.asymptotic_covariance @ mode / (mode @ without_rare_modes @ mode), 1.0))
 
 
 class CheckAverages(NamedTuple):

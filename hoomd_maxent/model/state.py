@@ -2,9 +2,10 @@
 
 from collections.abc import Collection, Mapping
 from functools import cached_property
+from typing import Any
 
 import numpy as np
-from scipy import linalg
+from scipy import linalg, sparse
 
 from ..arrays import Array
 from ..errors import InputError
@@ -220,9 +221,9 @@ class State:
         return [own[::every] for own in rows]
 
     @cached_property
-    def scored(self) -> Array:
-        """Those rows of all terms, acting on all the state's coefficients."""
-        return linalg.block_diag(*self.scored_by_term)
+    def scored(self) -> Any:
+        """Those rows of all terms, as a sparse matrix that acts on all the state's coefficients."""
+        return sparse.block_diag(list(map(sparse.coo_array, self.scored_by_term)), format="csr")
 
     # The features' fluctuations, as far as they are known without sampling
 
