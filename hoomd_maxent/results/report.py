@@ -3,6 +3,7 @@
 import textwrap
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
+from itertools import chain
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -24,6 +25,7 @@ MOST_PAGES = 12
 PAIRS_FIRST = 1.0  # kT: a bonded term takes a pair's place on the first page if its error is larger by this
 WIDTH, HEIGHT = 3.9, 4.1  # inches, of one panel
 MARGINS = (0.78, 0.12, 0.52, 0.3)  # inches to its left, right, bottom and top
+LABELS_AT = (-0.175, -0.25)  # left of an axes and below the lower one, as shares of its width and height
 TEXT_LINE = 0.19  # inches
 LEGEND_LINE = 0.3  # inches
 MOST_MARKERS = 150
@@ -136,6 +138,30 @@ def _data_panels(states: Sequence[StateResult]) -> Iterator[Panel]:
                     yield Panel(draw, np.inf if leads else float(misses[row] / noises[row]) * comparison.fitted)
 
 
+def _new_axes(figure: Any) -> tuple[Any, Any]:
+    """Return a panel's upper and lower axes. Ticks are slow to make and to measure, so do little of both."""
+    lower = figure.add_axes((0, 0, 1, 1))
+    upper = figure.add_axes((0, 0, 1, 1), sharex=lower)
+    for axis, intervals in ((upper.yaxis, 5), (lower.yaxis, 3), (lower.xaxis, 5)):
+        axis.get_major_locator().set_params(nbins=intervals)
+    upper.xaxis.set_visible(False)
+    lower.xaxis.set_label_coords(0.5, LABELS_AT[1])
+    for ax in (upper, lower):
+        ax.yaxis.set_label_coords(LABELS_AT[0], 0.5)
+        ax.tick_params(labelsize=8)
+    return upper, lower
+
+
+def _wiped(upper: Any, lower: Any) -> tuple[Any, Any]:
+    """Take a panel's curves off its axes, and forget their range."""
+    for ax in (upper, lower):
+        for curve in (*ax.lines, *ax.collections, *ax.patches, *ax.texts):
+            curve.remove()
+        ax.relim()
+        ax.set_autoscale_on(True)
+    return upper, lower
+
+
 def _worst(panels: list[Panel], count: int) -> list[Panel]:
     """Return so many, in their own order."""
     chosen = np.argsort([-panel.doubtful for panel in panels], kind="stable")[:count]
@@ -180,30 +206,50 @@ class Report:
         return self._title + others * (len(self) > 1)
 
     def draw(self, figure: Any, page: int = 1) -> Any:
-        """Lay the panels out by hand: matplotlib's own layout would take longer than a short inversion."""
-        panels = self._pages[require_whole("The page", page, 1, len(self)) - 1]
+        """Draw one page, on a new figure if there is none."""
+        return self._draw(figure, require_whole("The page", page, 1, len(self)), spare=[])[0]
+
+    def pages(self) -> Iterator[Any]:
+        """Yield each page's figure. Axes are slow to make, so from the second page on it is the same one, redrawn."""
+        from matplotlib.figure import Figure
+
+        yield self.draw(Figure())
+        figure, axes = Figure(), list[tuple[Any, Any]]()
+        for page in range(2, len(self) + 1):
+            for words in (*figure.legends, *figure.texts):
+                words.remove()
+            figure, axes = self._draw(figure, page, spare=axes)
+            yield figure
+
+    def _draw(self, figure: Any, page: int, spare: list[tuple[Any, Any]]) -> tuple[Any, list[tuple[Any, Any]]]:
+        """Return the figure and its axes. Lay them out by hand: matplotlib's way takes longer than a short fit."""
+        panels = self._pages[page - 1]
         rows = -(-len(panels) // (COLUMNS + (len(panels) > PAGE)))
         columns = max(-(-len(panels) // rows), 3)
         text = textwrap.fill(self._heading(page), 50 * columns)
         width, height = columns * WIDTH, rows * HEIGHT + TEXT_LINE * (text.count("\n") + 2) + LEGEND_LINE
         figure = sized_figure(figure, width, height, layout="none")
+        for ax in chain(*spare[len(panels) :]):
+            ax.remove()
+        axes = [_wiped(*spare[index]) if index < len(spare) else _new_axes(figure) for index in range(len(panels))]
+
         left, right, bottom, top = MARGINS
+        across, room = (WIDTH - left - right) / width, HEIGHT - bottom - top
         keys: dict[str, Any] = {}
-        for index, panel in enumerate(panels):
+        for index, (panel, (upper, lower)) in enumerate(zip(panels, axes, strict=True)):
             x = index % columns * WIDTH + left
             y = (rows - 1 - index // columns) * HEIGHT + bottom + LEGEND_LINE
-            across, room = (WIDTH - left - right) / width, HEIGHT - bottom - top
-            lower = figure.add_axes((x / width, y / height, across, 0.33 * room / height))
-            upper = figure.add_axes((x / width, (y + 0.37 * room) / height, across, 0.63 * room / height), sharex=lower)
+            lower.set_position((x / width, y / height, across, 0.33 * room / height))
+            upper.set_position((x / width, (y + 0.37 * room) / height, across, 0.63 * room / height))
             panel.draw(upper, lower)
             upper.set_title(upper.get_title(), y=1)  # spares the search for a free place
             for ax in (upper, lower):
                 keys |= {label: handle for handle, label in zip(*ax.get_legend_handles_labels(), strict=True)}
-                ax.tick_params(labelsize=8, labelbottom=ax is lower)
                 for label in (ax.xaxis.label, ax.yaxis.label, ax.title):
                     label.set_fontsize(9)
+
         # One legend, below the panels, where it crosses no curve.
         figure.legend(keys.values(), keys, loc="lower center", ncols=max(len(keys), 1), frameon=False, fontsize=8)
         shade = "black" if self._verdict.converged else "#B00020"
         figure.text(0.5, 1 - 0.6 * TEXT_LINE / height, plain(text), ha="center", va="top", fontsize=9.5, color=shade)
-        return figure
+        return figure, axes

@@ -330,8 +330,6 @@ class Result:
             InputError: It cannot be written, a file of yours is in the way, or it holds a result and ``overwrite`` is
                 false.
         """
-        from matplotlib.figure import Figure
-
         folder = make_folder(Path(folder))
         own = files_of_result(folder)
         require_room(folder, own, overwrite)
@@ -344,10 +342,8 @@ class Result:
             for name, table in tables.items():
                 with paths[name].open("w", newline="", encoding="utf-8") as file:
                     write_csv(file, *table)
-            for page, name in enumerate(PAGES[: len(report)], 1):
-                report.draw(Figure(), page).savefig(
-                    paths[name], format="png", dpi=120, pil_kwargs={"compress_level": 2}
-                )
+            for figure, name in zip(report.pages(), PAGES, strict=False):
+                figure.savefig(paths[name], format="png", dpi=120, pil_kwargs={"compress_level": 1})
             paths["summary.json"].write_text(json.dumps(self.summary(), indent=2) + "\n", encoding="utf-8")
             digests |= {names[name]: digest_of(path) for name, path in paths.items() if name != RESULT_FILE}
             write_archive(paths[RESULT_FILE], "result", self._record() | {"files": digests})

@@ -1,6 +1,7 @@
 """What the progress bar and the report show."""
 
 import re
+import io
 from dataclasses import replace
 
 from known import OPTIONS, cli
@@ -19,6 +20,16 @@ def test_the_bar_never_goes_back(target_file, tmp_path, monkeypatch):
     shown = cli("invert", target_file, *OPTIONS, "--tolerance", 0.02, "--threads", 2, "--out", tmp_path).err
     shares = list(map(int, re.findall(r"(\d+)%\|", shown)))
     assert len(shares) > 10 and shares == sorted(shares)
+
+
+def test_a_redrawn_page_looks_as_a_new_one(result):
+    def pixels(figure):
+        figure.savefig(file := io.BytesIO(), format="raw", dpi=40)
+        return file.getvalue()
+
+    report = Report([replace(result.states[0])] * 14, result.potential, result.verdict, result.history)
+    *_, last = report.pages()
+    assert pixels(last) == pixels(report.draw(Figure(), page=3))
 
 
 def test_many_panels_go_on_further_pages_and_the_legend_is_outside_them(result):
