@@ -33,6 +33,7 @@ from ..start.building import Design, build_states
 from ..start.given import fixed_curves, reference_curves
 from ..start.itp_terms import state_of_itp
 from ..start.pilot import pilot_from, pilot_record, run_pilots, with_pilots
+from ..start.records import pairs_record
 from ..systems.friction import clocked
 from ..targets.target import Target
 from . import engines
@@ -100,7 +101,7 @@ def _fit_and_mend(job: Job, files: RunFiles, group: MPIGroup | None, ranks: int)
         before: Inversion | None = None
         threads = 1 if group else usable_cores()
         while True:
-            inversion, settings, start = _prepare(job, rounds, saved, ranks)
+            inversion, settings, start = _prepare(job, rounds, saved, before, ranks)
             targets = [state.target for state in inversion.fit.states]
             if finished := files.finished(targets, settings):
                 return finished
@@ -143,9 +144,12 @@ def _fit_and_mend(job: Job, files: RunFiles, group: MPIGroup | None, ranks: int)
 
 
 def _prepare(
-    job: Job, rounds: list[list[str]], saved: Record | None, ranks: int
+    job: Job, rounds: list[list[str]], saved: Record | None, before: Inversion | None, ranks: int
 ) -> tuple[Inversion, dict[str, Any], Start]:
-    """Build the model, with the terms that were added in ``rounds``, as any ``saved`` checkpoint had it."""
+    """Build the model, with the terms that were added in ``rounds``, as any ``saved`` checkpoint had it.
+
+    Its pairs start where any fit ``before`` left them.
+    """
     targets = with_terms(job.targets, [name for added in rounds for name in added])
     sizes, start = list(job.sizes), saved_start(saved, targets) if saved else None
     if start and not start.from_frames:
@@ -156,7 +160,8 @@ def _prepare(
     speed = engines.speed_of(job.engine, job.moves)
     settings: dict[str, Any] = job.settings() | {"ranks": ranks} | ({"added_terms": rounds} if any(rounds) else {})
     design = Design(job.r_cut, reference_curves(job.reference, targets), fixed_curves(job.fix, job.targets), job.form)
-    design = replace(design, recorded=saved["model"] if saved else {}, by_forces=job.fit == FORCES)
+    recorded = saved["model"] if saved else pairs_record(before.fit.model, before.theta) if before else {}
+    design = replace(design, recorded=recorded, by_forces=job.fit == FORCES)
     pilots = list(map(pilot_from, start.pilots)) if start else run_pilots(targets, design, sizes, settings["seed"])
     if targets[0].molecule:
         states = [state_of_itp(targets[0], sizes[0], design.recorded, settings["seed"])]

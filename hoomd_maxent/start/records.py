@@ -8,6 +8,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
+from ..arrays import Array
 from ..formats.schema import Record, Schema
 from ..model.arc_basis import ArcBasis
 from ..model.bonded_basis import BondedBasis
@@ -46,6 +47,13 @@ def model_record(model: Model) -> dict[str, Record]:
         for term in model.terms
         if term.fitted
     }
+
+
+def pairs_record(model: Model, theta: Array) -> dict[str, Record]:
+    """Return the record of the pairs alone, as if they started at ``theta``."""
+    records = model_record(model)
+    names = [term.name for term in model.pairs if term.fitted]
+    return {name: records[name] | {"start": theta[model.slots[name]]} for name in names}
 
 
 def as_recorded(term: Term, records: Mapping[str, Record]) -> Term:
