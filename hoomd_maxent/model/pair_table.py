@@ -53,6 +53,8 @@ class PairTable:
     def reaching(self, shells: Shells) -> "PairTable":
         """Return the same table on more shells, where it is zero."""
         added_steps = (shells.count - self.shells.count) * self.parts
+        if not added_steps:  # it keeps what it has computed
+            return self
         return replace(self, shells=shells, nodes=np.pad(self.nodes, ((0, 0), (0, added_steps))))
 
     def with_coulomb(self, couplings: Array | None) -> "PairTable":

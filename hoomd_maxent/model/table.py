@@ -40,6 +40,19 @@ class TermTable:
     nodes: Array
     hard_core: float = 0.0
 
+    @cached_property
+    def mean_and_stiffness(self) -> tuple[float, float]:
+        """⟨x⟩ and the mean curvature ⟨u″⟩, which equals ⟨u′²⟩, in the term's own Boltzmann distribution."""
+        weights = np.exp(self.nodes.min() - (self.nodes[1:] + self.nodes[:-1]) / 2)
+        weights /= weights.sum()
+        slopes = np.diff(self.nodes) / (self.x[1] - self.x[0])
+        return float(weights @ self.x[1:]), float(weights @ slopes**2)
+
+    @cached_property
+    def lookup(self) -> Array:
+        """βu at the start of each step, and its rise over it, in single precision: shape (steps, 2)."""
+        return np.column_stack([self.nodes[:-1], np.diff(self.nodes)]).astype(np.float32)
+
     def boltzmann(self, dimensions: int) -> tuple[Bins, Array]:
         """Return the table's steps, and their weights ``Jacobian × exp(−βu)`` if the term were alone."""
         steps = Bins(self.variable, self.x[0], self.x[1] - self.x[0], len(self.x) - 1, dimensions)

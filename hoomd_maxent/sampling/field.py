@@ -135,25 +135,18 @@ def packed_terms(terms: Sequence[tuple[Array, TermTable]], layout: Layout) -> tu
             record["first_bin"], record["bins"] = layout.in_head[layout.n_pairs + index].start, table.bins.count
             record["bin_scale"], record["bin_shift"] = unit / table.bins.width, -table.bins.start / table.bins.width
         first += len(groups)
-    members = np.concatenate([np.pad(groups, ((0, 0), (0, 4 - groups.shape[1]))) for groups, _ in terms])
-    tables = [np.column_stack([table.nodes[:-1], np.diff(table.nodes)]) for _, table in terms]
-    return records, members.astype(np.uint32), np.array(tables, dtype=np.float32)
+    members = np.zeros((first, 4), dtype=np.uint32)
+    for record, (groups, _) in zip(records, terms, strict=True):
+        members[record["first"] : record["end"], : groups.shape[1]] = groups
+    return records, members, np.array([table.lookup for _, table in terms])
 
 
 def _fourth_powers(terms: Sequence[tuple[Array, TermTable]], spacing: float) -> float:
-    """Return ``Σ ω⁴`` over all groups.
-
-    A term's stiffness is its mean curvature ⟨u″⟩, which in its own Boltzmann distribution equals ⟨u′²⟩.
-    """
-    boltzmann = [np.exp(table.nodes.min() - table.nodes) for _, table in terms]
-    shortest_bond = spacing
-    for (_, table), weights in zip(terms, boltzmann, strict=True):
-        if table.variable.is_length:
-            shortest_bond = min(shortest_bond, np.average(table.x, weights=weights))
-    total = 0.0
-    for (groups, table), weights in zip(terms, boltzmann, strict=True):
-        stiffness = np.average(np.gradient(table.nodes, table.x[1] - table.x[0]) ** 2, weights=weights)
-        total += len(groups) * (stiffness * table.variable.inverse_mass(shortest_bond)) ** 2
+    """Return ``Σ ω⁴`` over all groups."""
+    bond_lengths = [table.mean_and_stiffness[0] for _, table in terms if table.variable.is_length]
+    shortest_bond, total = min([spacing, *bond_lengths]), 0.0
+    for groups, table in terms:
+        total += len(groups) * (table.mean_and_stiffness[1] * table.variable.inverse_mass(shortest_bond)) ** 2
     return float(total)
 
 
