@@ -6,6 +6,7 @@ from ..arrays import Array
 from ..frames.trajectory import Snapshot
 from ..geometry.pair_search import PairSearch
 from ..geometry.shells import Shells
+from ..geometry.supercell import ONE_COPY, supercell_for
 
 
 def excluded_among(kept: Array, excluded: Array) -> Array:
@@ -23,6 +24,7 @@ class PairCounter:
     def __init__(self, n_types: int, excluded: Array) -> None:
         self._n_types, self._excluded = n_types, excluded
         self._kinds, self._copies = np.zeros(0), 0
+        self._supercell = ONE_COPY
 
     def _prepare(self, kinds: Array, copies: int) -> None:
         kept = kinds >= 0
@@ -37,13 +39,10 @@ class PairCounter:
     def __call__(self, snapshot: Snapshot, shells: Shells) -> Array:
         """Return the shape (pairs, shells)."""
         box, positions, kinds = snapshot
-        repeats = np.ones(3, dtype=int)
-        repeats[: box.dimensions] = np.ceil(2 * shells.reach / box.heights * (1 - 1e-6))
-        copies = int(repeats.prod())
+        if not self._supercell.reaches(box, shells.reach):
+            self._supercell = supercell_for(box, shells.reach)
+        copies = len(self._supercell.corners)
         if copies != self._copies or not np.array_equal(kinds, self._kinds):
             self._prepare(kinds, copies)
-        positions = positions[kinds >= 0]
-        if copies > 1:
-            shifts = np.indices(tuple(repeats)).reshape(3, -1).T @ box.matrix.T
-            box, positions = box.repeated(repeats), (shifts[:, None] + positions).reshape(-1, 3)
+        box, positions = self._supercell.fill(box, positions[kinds >= 0])
         return self._search.count(box, shells, box.to_fixed(positions)[None])[0] / copies

@@ -4,14 +4,17 @@ import gsd.hoomd
 import numpy as np
 import pytest
 from atomistic import SIDE, WATER, Mixture, chain
-from known import assert_refused, brute_counts, cli
+from known import assert_refused, assert_same_counts, brute_counts, cli
 
 import hoomd_maxent as maxent
 from hoomd_maxent.formats.gsd_writer import TrajectoryWriter
 from hoomd_maxent.frames.trajectory import Trajectory
 from hoomd_maxent.geometry.box import Box
+from hoomd_maxent.geometry.shells import Shells
+from hoomd_maxent.geometry.supercell import supercell_for
 from hoomd_maxent.geometry.system import System
 from hoomd_maxent.targets.block_sums import BlockSums
+from hoomd_maxent.targets.pair_counter import PairCounter
 from hoomd_maxent.theory import shell_volumes
 
 
@@ -45,6 +48,21 @@ def test_a_dodecahedron_is_counted_to_half_the_distance_between_images(tmp_path)
     counts = sum(brute_counts(box.matrix, own @ box.matrix.T, np.zeros(80, int), edges) for own in fractions)
     assert box.half < 2.2
     assert target.values * 80 * 79 / box.volume * shell_volumes(edges, 3) == pytest.approx(counts, abs=1.01)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_any_skewed_box_is_counted_that_far(seed):
+    rng, flat = np.random.default_rng(seed), seed % 3 == 0
+    box = Box(*rng.uniform(5, 6, 3) * [1, 1, not flat], *rng.uniform(-0.5, 0.5, 3) * [1, not flat, not flat])
+    positions, kinds = (rng.uniform(0, 1, (60, 3)) * [1, 1, not flat]) @ box.matrix.T, np.arange(60) % 2
+    shells = Shells(0.999 * box.unique_range / 20, 20, 0.0, box.dimensions)
+    counts = PairCounter(2, np.array([1, 60]))((box, positions, kinds), shells)
+    assert shells.reach > box.half
+    assert_same_counts(counts, brute_counts(box.matrix, positions, kinds, shells.edges, box.dimensions, [(0, 1)]))
+
+
+def test_a_dodecahedron_needs_only_two_copies():
+    assert len(supercell_for(Box(6.0, 6.0, 6 / np.sqrt(2), 0.0, 1 / np.sqrt(2), 1 / np.sqrt(2)), 3.0).corners) == 2
 
 
 @pytest.mark.parametrize("unsettled", [0, 40])
