@@ -8,7 +8,8 @@ from scipy.special import ndtr
 from ..arrays import Array
 from ..constraints.constraint import Comparison
 from ..errors import InputError
-from ..geometry.counting import closest_neighbours, neighbours
+from ..geometry.counting import closest_neighbours
+from ..geometry.pair_search import neighbours
 from ..geometry.pairs import pair_labels, pair_matrix
 from ..geometry.system import System
 from ..geometry.waves import bragg_directions, is_separation, strongest_waves

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..arrays import Array
 from .box import Box
-from .counting import neighbours
+from .pair_search import neighbours
 from .pairs import pair_matrix
 from .system import System
 

@@ -13,7 +13,6 @@ from .pairs import pair_matrix, type_pairs
 from .shells import Shells
 
 INSIDE_HALF = 1 - 2e-6  # freud refuses a range of exactly half the box
-ALL_PAIRS = 100  # particles up to which every pair is tried
 LISTED_PROBES = 2000  # particles whose neighbours are held at once, where a histogram alone will not do
 
 
@@ -65,22 +64,6 @@ def count_shells(box: Box, positions: Array, kinds: Array, n_types: int, shells:
             keep = ((i < j) | (a != b)) & ~_among(i * len(kinds) + j, excluded)
             counts[pair] += np.histogram(near.distances[keep], shells.edges)[0]
     return counts
-
-
-def neighbours(box: Box, positions: Array, reach: float, excluded: Array) -> Array:
-    """Return the pairs i < j that are within ``reach`` and not excluded, shape (pairs, 2)."""
-    if len(positions) <= ALL_PAIRS:
-        i, j = np.triu_indices(len(positions), 1)
-        kept = np.linalg.norm(box.shortest(positions[j] - positions[i]), axis=1) < reach
-    else:
-        cell = to_freud(box)
-        points = cell.wrap(np.asarray(positions, dtype=np.float32))
-        query = {"r_max": min(reach, box.half * INSIDE_HALF), "exclude_ii": True}
-        near = _freud().locality.AABBQuery(cell, points).query(points, query).toNeighborList()
-        i, j = near.query_point_indices.astype(np.int64), near.point_indices.astype(np.int64)
-        kept = i < j
-    pairs = np.column_stack([i[kept], j[kept]])
-    return pairs[~_among(pairs[:, 0] * len(positions) + pairs[:, 1], excluded)]
 
 
 def nearest_neighbours(box: Box, positions: Array) -> tuple[Array, Array]:

@@ -13,6 +13,7 @@ from .pairs import pair_matrix
 from .shells import Shells
 
 COARSE = 2**16  # steps along an edge of the box, for the sieve
+NO_ROOM = np.zeros((0, 2), dtype=np.int64)
 
 
 def sieve_for(box: Box, reach: float) -> Sieve:
@@ -54,9 +55,21 @@ class PairSearch:
     def particles(self, positions: Array) -> Particles:
         return Particles(positions, self._kinds, self._pair_of)
 
-    def count(self, box: Box, shells: Shells, trail: Array) -> Array:
-        """Count fixed-point configurations of shape (frames, 3, N) into shape (frames, pairs, shells)."""
+    def count(self, box: Box, shells: Shells, trail: Array, listed: Array = NO_ROOM) -> Array:
+        """Count fixed-point configurations of shape (frames, 3, N) into shape (frames, pairs, shells).
+
+        With one type, the rows of ``listed`` get the particles of those pairs.
+        """
         counts = np.zeros((len(trail), (self._pair_of.max() + 1) * (shells.count + 1)), dtype=np.int32)
         search = search_for(box, shells, len(self._kinds))
-        count_trail(self.particles(trail[0]), self.exclusions, search, self.lists, trail, counts)
+        count_trail(self.particles(trail[0]), self.exclusions, search, self.lists, trail, counts, listed)
         return counts.reshape(len(trail), -1, shells.count + 1)[..., :-1]
+
+
+def neighbours(box: Box, positions: Array, reach: float, excluded: Array) -> Array:
+    """Return the pairs i < j that are within ``reach`` and not excluded, shape (pairs, 2)."""
+    search, within = PairSearch(np.zeros(len(positions)), 1, excluded), Shells(reach, 1, 0.0, box.dimensions)
+    fixed = box.to_fixed(positions)[None]
+    pairs = np.zeros((search.count(box, within, fixed).sum(), 2), dtype=np.int64)
+    search.count(box, within, fixed, pairs)
+    return np.column_stack([np.minimum(*pairs.T), np.maximum(*pairs.T)])

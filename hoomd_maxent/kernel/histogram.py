@@ -8,7 +8,7 @@ from ..arrays import Array
 from .cells import Particles, Search
 from .compilation import borrowed, compiled, inlined, internal
 from .neighbours import Lists, arrange, find_pairs, gather
-from .pair_loops import ENTRY, QUARTET
+from .pair_loops import ENTRY, NEIGHBOUR, QUARTET
 
 
 @inlined
@@ -44,10 +44,14 @@ def merge_steps(counts: Array, stride: int, parts: int, shell_counts: Array) -> 
 
 @compiled
 def count_trail(
-    particles: Particles, exclusions: Any, search: Search, lists: Lists, trail: Array, counts: Array
+    particles: Particles, exclusions: Any, search: Search, lists: Lists, trail: Array, counts: Array, pairs: Array
 ) -> None:
-    """Add the pairs on each step of each configuration in ``trail`` to its row of ``counts``."""
-    particles, exclusions, lists, trail, counts = borrowed((particles, exclusions, lists, trail, counts))
+    """Add the pairs on each step of each configuration in ``trail`` to its row of ``counts``.
+
+    The rows of ``pairs``, as far as there are any, get their particles. That is for a search with one type.
+    """
+    particles, exclusions, lists, trail, counts, pairs = borrowed((particles, exclusions, lists, trail, counts, pairs))
+    listed = 0
     for frame in range(len(trail)):
         moved = Particles(trail[frame], particles.kinds, particles.pair_of)
         for cell in range(arrange(moved, exclusions, search, lists)):
@@ -56,3 +60,8 @@ def count_trail(
                 filled = find_pairs(own, end, len(particles.pair_of), exclusions, search, lists)
                 for first in range(0, filled, QUARTET):
                     count_quartet(lists.found, first, counts[frame])
+                for k in range(filled if len(pairs) else 0):
+                    if lists.found[ENTRY, k] < search.stride - 1 and listed < len(pairs):
+                        pairs[listed, 0] = lists.labels[lists.starts[cell] + own]
+                        pairs[listed, 1] = lists.labels[lists.found[NEIGHBOUR, k]]
+                        listed += 1
