@@ -89,17 +89,18 @@ class PairTable:
         return levels.ravel(), rises.ravel()
 
     @cached_property
-    def _slopes(self) -> tuple[Array, Array]:
+    def _centred_forces(self) -> tuple[Array, Array]:
+        """The steps' centres, and a row of −βu′ at each."""
         grid = self.grid
         inside = (grid.edges[1:] <= self.r_cut * (1 + 1e-9)) & (grid.centres > 0)
-        slopes = np.diff(np.minimum(self.nodes, HIGHEST_ENERGY))[:, inside] / grid.width
-        return grid.centres[inside], np.ascontiguousarray(slopes.T)  # a row for each r is quicker to look up
+        slopes = np.diff(np.minimum(self.nodes, HIGHEST_ENERGY)).T[inside] / -grid.width
+        return grid.centres[inside], slopes.astype(np.float32)
 
     def forces(self, r: Array) -> Array:
         """Return −βu′, shape (pairs, r). It is linear between the steps' centres."""
-        x, slopes = self._slopes
+        x, forces = self._centred_forces
         place = np.interp(r, x, np.arange(len(x)))
         below = place.astype(int)
         above, share = np.minimum(below + 1, len(x) - 1), place - below
-        slope = (1 - share) * slopes[below].T + share * slopes[above].T
-        return -slope * (r < self.r_cut)
+        of_below, of_above = ((r < self.r_cut) * [1 - share, share]).astype(np.float32)[..., None]
+        return (of_below * forces[below] + of_above * forces[above]).T

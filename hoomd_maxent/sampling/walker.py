@@ -36,7 +36,7 @@ MOST_LIGHTNESS = 3.0  # of their centres, as in `kernel.centres`. With more, col
 VELOCITY_MEMORY = 0.93  # from move to move; near critical damping for the long density waves that set the error
 LONGEST_TIME_STEP = 0.1  # of the spacing between particles, at unit thermal speed
 # `Field.frequency` times the time that one step, and one of a pair of inner steps, may take; and such pairs at most.
-LONE_PHASE, INNER_PHASE, MOST_INNER = 0.3, 1.0, 10
+LONE_PHASE, INNER_PHASE, MOST_INNER = 0.3, 1.3, 10
 FREE_MOVE = 0.35  # of the spacing: where single moves are this long, they outrun collective ones
 DESCENT = (0.2, 0.004)  # of the spacing: the first and the last step downhill, out of a start's overlaps
 SWELLING = (0.03, 0.004)  # the same for rings, whose steps must be too short to pass through each other
