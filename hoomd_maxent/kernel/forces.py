@@ -8,8 +8,8 @@ from ..arrays import Array
 from .cells import Metric, Particles, Search
 from .compilation import clear, inlined, internal
 from .histogram import count_quartet
-from .neighbours import Lists, arrange, find_pairs, gather
-from .pair_loops import OCTET, QUARTET, list_near, push_octet, push_pairs
+from .neighbours import AT_ONCE, Lists, arrange, find_pairs, gather
+from .pair_loops import OCTET, QUARTET, list_near, measure_near, push_near, push_pairs
 from .vectors import LANES
 
 
@@ -128,8 +128,11 @@ def stiff_forces(positions: Array, table: Array, metric: Metric, lists: Lists, n
         label = np.uint32(lists.labels[slot])
         for axis in range(3):
             lists.points[slot, axis] = positions[axis, label]
-    for quartet in range(0, near.used[0], 2):
-        push_octet(lists.points, near.pushes, table, near.owners, near.slots, near.offsets, quartet, metric)
+    listed, links, found = QUARTET * near.used[0], lists.links, lists.found
+    for begin in range(0, listed, AT_ONCE):
+        count = min(listed - begin, AT_ONCE)
+        measure_near(lists.points, links, found, near.owners, near.slots, near.offsets, begin, count, metric)
+        push_near(links, near.pushes, table, near.owners, near.slots, found, begin, count)
     _unload_pushes(near.pushes, lists.labels, metric, forces)
 
 

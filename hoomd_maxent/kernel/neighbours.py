@@ -26,6 +26,8 @@ from .pair_loops import (
 )
 from .vectors import BATCH, LANES, copy_lanes
 
+AT_ONCE = 256  # pairs that the scratch has room for, however few the particles
+
 
 class Lists(NamedTuple):
     """Scratch.
@@ -52,8 +54,9 @@ class Lists(NamedTuple):
 
 def allocate_lists(n: int) -> Lists:
     order = np.zeros(n, dtype=np.int32), np.zeros(n + 2, dtype=np.int32), np.zeros((MOST_RUNS, 2), dtype=np.int32)
-    exact = aligned_rows(4, n).reshape(-1, 4), aligned_rows(4, n, np.float32).reshape(-1, 4)
-    halves, found = (aligned_rows(3, n, np.int16), aligned_rows(3, n, np.int16)), aligned_rows(PASSED + 1, n)
+    room = max(n, AT_ONCE)
+    exact = aligned_rows(4, n).reshape(-1, 4), aligned_rows(4, room, np.float32).reshape(-1, 4)
+    halves, found = (aligned_rows(3, n, np.int16), aligned_rows(3, n, np.int16)), aligned_rows(PASSED + 1, room)
     return Lists(*order, *exact, *halves, found, found[PLACE].view(np.float32))
 
 

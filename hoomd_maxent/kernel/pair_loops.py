@@ -54,6 +54,12 @@ def _separations(emit: Emitter, owners: Sequence[Any], others: Sequence[Any]) ->
     return [emit.builder.sitofp(emit.builder.sub(there, here), _FLOATS) for there in theres]
 
 
+def _store_links(emit: Emitter, first: Any, separations: Sequence[Any]) -> None:
+    """The links are the second argument."""
+    for k, of_two in enumerate(separations):
+        emit.store(of_two, _row(emit, 1, emit.builder.add(first, first.type(2 * k))))
+
+
 def _by_axis(emit: Emitter, separations: Sequence[Any]) -> list[Any]:
     """Transpose each half of the four vectors, by interleaving single lanes and then pairs of them."""
     first_two, last_two = separations[:2], separations[2:]
@@ -129,12 +135,13 @@ def _keep_passed(_: Any, found: Any, first: Any, passed: Any, filled: Any) -> An
     return types.intp(found, *[types.intp] * 3), generate
 
 
-def _push_eight(emit: Emitter, entries: Sequence[Any], others: Sequence[Any], separations: Sequence[Any]) -> Any:
-    """Add ``table[entry]`` times the separation to each of the ``others``' pushes. Return each quartet's sum.
+def _push_eight(emit: Emitter, first: Any, entries: Sequence[Any], others: Sequence[Any]) -> Any:
+    """Add ``table[entry]`` times the link to each of the ``others``' pushes. Return each quartet's sum.
 
-    The pushes and the table are the second and the third argument.
+    The links, of which those from ``first`` are used, the pushes and the table are the first three arguments.
     """
     builder = emit.builder
+    separations = [emit.load(_FLOATS, _row(emit, 0, builder.add(first, first.type(2 * k)))) for k in range(4)]
     sizes = [emit.spread(builder.load(emit.address(2, entry)), OCTET) for entry in entries]
     halves = [*range(QUARTET), *range(OCTET + QUARTET, 2 * OCTET)]
     pushes = [builder.fmul(separations[k], emit.shuffle(sizes[k], halves, sizes[k + 4])) for k in range(4)]
@@ -158,8 +165,7 @@ def _separate(_: Any, points: Any, links: Any, found: Any, filled: Any, slot: An
         with _octets(builder, filled) as (first, _):
             others = [_index(emit, emit.address(2, NEIGHBOUR, first), k) for k in range(OCTET)]
             separations = _separations(emit, [here, here], others)
-            for k, of_two in enumerate(separations):
-                emit.store(of_two, _row(emit, 1, builder.add(first, first.type(2 * k))))
+            _store_links(emit, first, separations)
             *apart, of_types = _by_axis(emit, separations)
             emit.store(_squares(emit, apart, metric), emit.address(2, PLACE, first))
             emit.store(of_types, emit.address(2, ENTRY, first))
@@ -197,8 +203,7 @@ def _push_pairs(_: Any, links: Any, pushes: Any, table: Any, found: Any, filled:
         with _octets(builder, filled) as (first, _):
             entries = [_index(emit, emit.address(3, ENTRY, first), k) for k in range(OCTET)]
             others = [_index(emit, emit.address(3, NEIGHBOUR, first), k) for k in range(OCTET)]
-            separations = [emit.load(_FLOATS, _row(emit, 0, builder.add(first, first.type(2 * k)))) for k in range(4)]
-            builder.store(builder.fsub(builder.load(total), _push_eight(emit, entries, others, separations)), total)
+            builder.store(builder.fsub(builder.load(total), _push_eight(emit, first, entries, others)), total)
         halves = [emit.shuffle(builder.load(total), range(half, half + 4)) for half in (0, QUARTET)]
         _add_push(emit, slot, builder.fadd(*halves))
 
@@ -220,27 +225,48 @@ def _list_near(_: Any, found: Any, first: Any, limit: Any, slots: Any, offsets: 
     return types.intp(found, types.intp, types.float32, slots, offsets, types.intp), generate
 
 
-def _push_octet(
-    _: Any, points: Any, pushes: Any, table: Any, owners: Any, slots: Any, offsets: Any, quartet: Any, metric: Any
-) -> Any:
-    """Push the near pairs of a quartet and of the next, as `push_pairs` does. The metric's limit is the last step."""
+def _listed_octet(emit: Emitter, at: Any) -> tuple[list[Any], list[Any]]:
+    """Return the two owners and the eight other slots from a place in the list: the fourth and the fifth argument."""
+    owners = emit.address(3, emit.builder.udiv(at, at.type(QUARTET)))
+    return [_index(emit, owners, k) for k in range(2)], [_index(emit, emit.address(4, at), k) for k in range(OCTET)]
+
+
+def _measure_near(
+    _: Any, points: Any, links: Any, found: Any, owners: Any, slots: Any, offsets: Any, begin: Any, count: Any,
+    metric: Any,
+) -> Any:  # fmt: skip
+    """Fill in the links and the table entries of ``count`` listed pairs. The metric's limit is the last step."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        emit, (quartet, metric) = Emitter(context, builder, signature, arguments), arguments[6:]
-        at = builder.mul(quartet, quartet.type(QUARTET))
-        both = [_index(emit, emit.address(3, quartet), k) for k in range(2)]
-        others = [_index(emit, emit.address(4, at), k) for k in range(OCTET)]
-        separations = _separations(emit, [_point(emit, owner) for owner in both], others)
+        emit, (begin, count, metric) = Emitter(context, builder, signature, arguments), arguments[6:]
         last = emit.spread(builder.extract_value(metric, 6), OCTET)
-        squares = _squares(emit, _by_axis(emit, separations)[:3], metric)
-        places = _lesser(emit, _places(emit, squares, metric), last)
-        entries = builder.add(builder.fptosi(places, _INTS), emit.load(_INTS, emit.address(5, at)))
-        singly = [builder.zext(builder.extract_element(entries, INT(k)), at.type) for k in range(OCTET)]
-        reactions = builder.fneg(_push_eight(emit, singly, others, separations))
-        for half, owner in zip((0, QUARTET), both, strict=True):
-            _add_push(emit, owner, emit.shuffle(reactions, range(half, half + 4)))
+        with _octets(builder, count) as (first, _):
+            at = builder.add(begin, first)
+            both, others = _listed_octet(emit, at)
+            separations = _separations(emit, [_point(emit, owner) for owner in both], others)
+            _store_links(emit, first, separations)
+            squares = _squares(emit, _by_axis(emit, separations)[:3], metric)
+            steps = builder.fptosi(_lesser(emit, _places(emit, squares, metric), last), _INTS)
+            emit.store(builder.add(steps, emit.load(_INTS, emit.address(5, at))), emit.address(2, ENTRY, first))
 
-    return types.none(points, pushes, table, owners, slots, offsets, types.intp, metric), generate
+    return types.none(points, links, found, owners, slots, offsets, types.intp, types.intp, metric), generate
+
+
+def _push_near(
+    _: Any, links: Any, pushes: Any, table: Any, owners: Any, slots: Any, found: Any, begin: Any, count: Any
+) -> Any:
+    """Push the pairs that `measure_near` has measured, as `push_pairs` does."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        emit, (begin, count) = Emitter(context, builder, signature, arguments), arguments[6:]
+        with _octets(builder, count) as (first, _):
+            both, others = _listed_octet(emit, builder.add(begin, first))
+            entries = [_index(emit, emit.address(5, ENTRY, first), k) for k in range(OCTET)]
+            reactions = builder.fneg(_push_eight(emit, first, entries, others))
+            for half, owner in zip((0, QUARTET), both, strict=True):
+                _add_push(emit, owner, emit.shuffle(reactions, range(half, half + 4)))
+
+    return types.none(links, pushes, table, owners, slots, found, types.intp, types.intp), generate
 
 
 sift: Any = intrinsic(_sift)
@@ -249,4 +275,5 @@ separate: Any = intrinsic(_separate)
 find_entries: Any = intrinsic(_find_entries)
 push_pairs: Any = intrinsic(_push_pairs)
 list_near: Any = intrinsic(_list_near)
-push_octet: Any = intrinsic(_push_octet)
+measure_near: Any = intrinsic(_measure_near)
+push_near: Any = intrinsic(_push_near)
