@@ -146,7 +146,8 @@ class Posterior:
             a = [inverse @ (above - below) @ inverse.T / (2 * NUDGE) for inverse, above, below in blocks]
             products.append(_blocks_times(a, m))
             slope[index] += (np.trace(products[-1]) - z @ _blocks_times(a, z)) / 2
-        fisher = np.array([[np.einsum("ij,ji", one, other) / 2 for one in products] for other in products])
+        transposes = (np.ascontiguousarray(other.T) for other in products)
+        fisher = np.array([[np.vdot(one, other) / 2 for one in products] for other in transposes])
         return slope, fisher + np.eye(len(eta))
 
     def most_probable_hyperparameters(self, start: Array) -> Array:
