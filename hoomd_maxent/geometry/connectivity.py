@@ -134,7 +134,11 @@ def spanning_levels(n: int, bonds: Array) -> list[Array]:
 def made_whole(box: Any, positions: Array, levels: list[Array]) -> Array:
     """Put each particle of `spanning_levels` in the image that is nearest to its parent."""
     whole = np.array(positions, dtype=float)
-    for level in levels:
+    children, parents = np.concatenate([NO_PAIRS, *levels]).T
+    as_given = whole[children] - whole[parents]
+    links = np.zeros_like(whole)
+    links[children] = box.shortest(as_given)
+    for level in () if np.array_equal(links[children], as_given) else levels:  # a long chain has many
         children, parents = level.T
-        whole[children] = whole[parents] + box.shortest(whole[children] - whole[parents])
+        whole[children] = whole[parents] + links[children]
     return whole

@@ -52,6 +52,7 @@ class _Chooser:
         self._atom_neighbours = neighbours_of(atom_bonds, molecule.size)
         self._heavy = ~(molecule.masses <= HEAVIEST_HYDROGEN)
         self._relation = cache(self._atoms_apart)
+        self._gradients = cache(self._unit_gradients)
         self.terms: list[tuple[str, Hashable, list[Members]]] = []
         self.unheld: set[frozenset[int]] = set()  # the ends of torsions that can turn, and have no term
 
@@ -104,25 +105,31 @@ class _Chooser:
     def _best_first(self, classes: dict[Hashable, list[Members]]) -> list[tuple[Hashable, list[Members]]]:
         return sorted(classes.items(), key=lambda item: -round(self._openness(item[1]), 1))
 
-    def _row(self, kind: str, members: Members, shape: Array, around: list[int]) -> Array:
-        """Return the unit row of B for the beads ``around``, by finite differences."""
-        variable, points = BONDED[kind], shape[list(members)]
-        nudges = 1e-6 * np.ptp(points) * np.eye(points.size).reshape(-1, *points.shape)
-        change = variable.of_links(np.diff(points + nudges, axis=1)) - variable.of_links(
-            np.diff(points - nudges, axis=1)
-        )
-        row = np.zeros((len(around), 3))
-        row[[around.index(i) for i in members]] = variable.wrapped(change).reshape(-1, 3)
-        return row.ravel() / (np.linalg.norm(row) + 1e-300)
+    def _unit_gradients(self, kind: str, members: Members) -> Array:
+        """Return the direction of ∂x/∂r in each tested shape, by finite differences: shape (shapes, members, 3)."""
+        variable, points = BONDED[kind], self._shapes[:: -(-len(self._shapes) // TESTED), None, list(members)]
+        size = 3 * len(members)
+        nudges = 1e-6 * np.ptp(points) * np.eye(size).reshape(size, -1, 3)
+        links = (np.diff(points + side * nudges, axis=2).reshape(-1, len(members) - 1, 3) for side in (1, -1))
+        ahead, behind = map(variable.of_links, links)
+        change = variable.wrapped(ahead - behind).reshape(len(points), size)
+        return (change / (np.linalg.norm(change, axis=1, keepdims=True) + 1e-300)).reshape(len(points), -1, 3)
+
+    def _rows(self, kind: str, members: Members, around: list[int]) -> Array:
+        """Return the unit row of B for the beads ``around``, in each tested shape."""
+        gradients = self._gradients(kind, members)
+        rows = np.zeros((len(gradients), len(around), 3))
+        rows[:, [around.index(i) for i in members]] = gradients
+        return rows.reshape(len(gradients), -1)
 
     def _is_independent(self, kind: str, members: Members) -> bool:
         near = steps_from(members, self._neighbours, EXCLUDED_BONDS)
         around = list(near)
         earlier = [(own, group) for own, _, groups in self.terms for group in groups if near.keys() >= set(group)]
         remainders = []
-        for shape in self._shapes[:: -(-len(self._shapes) // TESTED)]:
-            span = np.array([self._row(own, group, shape, around) for own, group in earlier]).T
-            row = self._row(kind, members, shape, around)
+        all_rows = np.array([self._rows(own, group, around) for own, group in [*earlier, (kind, members)]])
+        for of_shape in all_rows.swapaxes(0, 1):
+            span, row = of_shape[:-1].T, of_shape[-1]
             remainders.append(np.linalg.norm(row - span @ np.linalg.lstsq(span, row, rcond=1e-6)[0]))
         return bool(np.median(remainders) > INDEPENDENT)
 
