@@ -45,9 +45,11 @@ def pairs_in_model(own_types: Sequence[str], model_types: Sequence[str]) -> list
 
 def pair_products(amounts: Array) -> Array:
     """Return ``x_a x_b`` for each pair, halved for like pairs so that each pair counts once."""
-    return np.array([amounts[a] * amounts[b] / (1 + (a == b)) for a, b in type_pairs(len(amounts))])
+    a, b = np.triu_indices(len(amounts))
+    return np.take(amounts, a) * np.take(amounts, b) / (1 + (a == b))
 
 
 def like_pair_share(numbers: Array) -> Array:
     """Return ``N(N−1)/N²`` for each like pair and 1 for the others."""
-    return np.array([1 - (a == b) / numbers[a] for a, b in type_pairs(len(numbers))])
+    a, b = np.triu_indices(len(numbers))
+    return 1 - (a == b) / np.take(numbers, a)

@@ -15,7 +15,7 @@ from itertools import accumulate, pairwise
 from typing import NamedTuple
 
 import numpy as np
-from scipy import linalg
+from scipy import linalg, sparse
 
 from ..arrays import Array
 from ..geometry.configurations import Configurations
@@ -152,11 +152,12 @@ def most_probable(terms: Sequence[Term], equations: ScoreEquations, prior_mean: 
     y = observed + gram @ (start - prior_mean)
     solutions = []
     for loosening in LOOSENINGS:
-        prior = linalg.block_diag(*[term.basis.prior(HYPERPRIOR_MEAN + loosening) for term in terms])
-        marginal = gram @ prior @ gram + noise
+        prior = sparse.block_diag([sparse.coo_array(term.basis.prior(HYPERPRIOR_MEAN + loosening)) for term in terms])
+        marginal = gram @ (prior @ gram) + noise
         scale = 1 / np.sqrt(np.diag(marginal) + 1e-300)
         scaled = marginal * scale * scale[:, None] + 1e-12 * np.eye(len(scale))
-        solved = scale * np.linalg.solve(scaled, scale * y)
-        cost = y @ solved / 2 + np.linalg.slogdet(scaled)[1] / 2 - np.log(scale).sum()
+        factors = linalg.lu_factor(scaled, check_finite=False)
+        solved = scale * linalg.lu_solve(factors, scale * y, check_finite=False)
+        cost = y @ solved / 2 + np.log(np.abs(np.diag(factors[0]))).sum() / 2 - np.log(scale).sum()
         solutions.append((cost, prior_mean + prior @ (gram @ solved)))
     return min(solutions, key=lambda solution: solution[0])[1]
