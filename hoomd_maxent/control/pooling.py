@@ -5,6 +5,7 @@ of their coefficients.
 """
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -36,7 +37,7 @@ def pool(state: State, blocks: Sequence[Block]) -> Averages:
     nearness = np.exp(-((distances / TUNING.same_response) ** 2))
     nearby_series = [block.series for block, near in zip(blocks, nearness, strict=True) if near > 0.5]
     shares = frames * nearness / (frames @ nearness)
-    sampled = sum(share * block.covariance for share, block in zip(shares, blocks, strict=True))
+    sampled: Any = sum(share * block.covariance for share, block in zip(shares, blocks, strict=True))
     time = mean_correlation_time(nearby_series, np.diag(sampled))
     independent_frames = (frames * nearness).sum() / time
     scarcity = size / independent_frames

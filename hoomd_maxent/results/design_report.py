@@ -1,6 +1,7 @@
 """The report of a design: its potential, what a melt became, and where it assembles."""
 
 import textwrap
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -77,6 +78,12 @@ class DesignReport:
 
     def __len__(self) -> int:
         return 1
+
+    def pages(self) -> Iterator[Any]:
+        """Yield its one figure."""
+        from matplotlib.figure import Figure
+
+        yield self.draw(Figure())
 
     def draw(self, figure: Any, page: int = 1) -> Any:
         require_whole("The page", page, 1, 1)
