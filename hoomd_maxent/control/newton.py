@@ -18,8 +18,10 @@ from .fit import Fit
 from .pooling import pool, still_useful
 from .steering import Steering
 
-FRAMES_PER_COEFFICIENT = 3  # at least, in the first block
+# The first block has a frame for each coefficient, and as many again for each so many: an estimate costs their cube.
+COSTLY_COEFFICIENTS = 400
 SHORTEST_WALK = 12  # frames per walker in one block
+USELESS_SHARE = 0.1  # of a frame for each coefficient: a step from an unfinished block with fewer would be noise
 LEAST_SKIP, SKIPPED_SHARE, MOST_SKIP = 8, 0.04, 50  # frames that are discarded after a step, and their share of a block
 PROGRESS = 0.93  # a misfit below this share of the best so far is progress
 LEAST_SHARE = 0.25  # of an even share of a block's frames, for a state that adds little to the error
@@ -52,10 +54,10 @@ class NewtonController:
     yields_potential = True
 
     def __init__(self, fit: Fit) -> None:
-        n_states = len(fit.states)
+        n_states, size = len(fit.states), fit.model.size
         self.fit = fit
         self.theta = self.best_theta = fit.model.start
-        self.block_frames = max(TUNING.first_block * n_states, FRAMES_PER_COEFFICIENT * fit.model.size)
+        self.block_frames = max(TUNING.first_block * n_states, size + size**2 // COSTLY_COEFFICIENTS)
         self.shares = [1 / n_states] * n_states
         self.radius = TUNING.first_radius
         self.blocks: list[list[Block]] = [[] for _ in fit.states]
@@ -202,8 +204,9 @@ class NewtonController:
 
     def conclude(self) -> tuple[Array, Estimate | None]:
         """Return the parameters to report, using the unfinished block too, and their estimate."""
+        fewest = max(SHORTEST_WALK, USELESS_SHARE * self.fit.model.size)
         blocks = [
-            [*kept, recorder.block(self.theta)] if recorder.frames >= SHORTEST_WALK else kept
+            [*kept, recorder.block(self.theta)] if recorder.frames >= fewest else kept
             for kept, recorder in zip(self.blocks, self.recorders, strict=True)
         ]
         outcome = self._estimate(blocks, final=True) if all(blocks) and not self.failed else None
