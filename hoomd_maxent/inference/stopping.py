@@ -72,14 +72,14 @@ class StoppingRule:
         whose error is not yet known, or would be a finding.
         """
         for_aim = frames_for(self.aim(errors.target), frames, errors)
-        if self.tolerance is None:
-            for_aim = max(for_aim, TUNING.fewest_frames)
         for_sound_result = frames_for(TUNING.enough * max(TUNING.rough, errors.target), frames, errors)
-        for_accuracy = min(for_aim, max(budget, for_sound_result))
+        affordable = max(budget, for_sound_result)
+        for_accuracy = min(for_aim, affordable)
+        for_error_bar = min(TUNING.fewest_frames, affordable) if self.tolerance is None else 0
         for_covariance = max(TUNING.frames_per_parameter * self.parameters, TUNING.fewest_frames / 4)
         # A short run may underrate its error. That does no harm if even several times the error would be enough.
         for_slowest_mode = min(TUNING.relaxations * longest_time, TUNING.noise_steps**2 * for_accuracy)
-        return max(for_accuracy, for_covariance, for_slowest_mode)
+        return max(for_accuracy, for_error_bar, for_covariance, for_slowest_mode)
 
 
 def next_block_length(length: int, settled: bool, setback: bool, pooled: int, needed: float) -> int:

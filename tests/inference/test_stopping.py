@@ -20,6 +20,7 @@ RULE = StoppingRule(parameters=30, coefficients=30)
         pytest.param(None, Errors(0.1, 0.05), 200, 8000, id="for forty correlation times"),
         pytest.param(0.5, Errors(0.3, 0.24), 200, 3240, id="or until thrice the error would do"),
         pytest.param(None, Errors(0.1, 0.01), 5, 2500, id="for enough frames to know the error"),
+        pytest.param(None, Errors(0.1, 0.01), 500, 2500, id="but not for a slow mode that cannot matter"),
     ],
 )
 def test_the_frames_that_are_needed(tolerance, errors, longest_time, needed):
