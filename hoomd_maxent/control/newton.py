@@ -18,8 +18,7 @@ from .fit import Fit
 from .pooling import pool, still_useful
 from .steering import Steering
 
-# The first block has a frame for each coefficient, and as many again for each so many: an estimate costs their cube.
-COSTLY_COEFFICIENTS = 400
+FRAMES_PER_COEFFICIENT = 3  # at least, in the first block
 SHORTEST_WALK = 12  # frames per walker in one block
 USELESS_SHARE = 0.1  # of a frame for each coefficient: a step from an unfinished block with fewer would be noise
 LEAST_SKIP, SKIPPED_SHARE, MOST_SKIP = 8, 0.04, 50  # frames that are discarded after a step, and their share of a block
@@ -54,10 +53,10 @@ class NewtonController:
     yields_potential = True
 
     def __init__(self, fit: Fit) -> None:
-        n_states, size = len(fit.states), fit.model.size
+        n_states = len(fit.states)
         self.fit = fit
         self.theta = self.best_theta = fit.model.start
-        self.block_frames = max(TUNING.first_block * n_states, size + size**2 // COSTLY_COEFFICIENTS)
+        self.block_frames = max(TUNING.first_block * n_states, FRAMES_PER_COEFFICIENT * fit.model.size)
         self.shares = [1 / n_states] * n_states
         self.radius = TUNING.first_radius
         self.blocks: list[list[Block]] = [[] for _ in fit.states]

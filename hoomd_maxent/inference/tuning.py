@@ -36,7 +36,7 @@ class Tuning:
     resolved: float = 0.3
 
     # The step.
-    first_block: int = 96  # frames of each state, or more if the model has many coefficients
+    first_block: int = 96  # frames of each state, or three for each coefficient if that is more
     first_radius: float = 0.6  # of the trust region: the largest change of any term
     radius_range: tuple[float, float] = (0.4, 1.2)
     radius_factor: float = 1.5  # by which it grows after a step that lowered the misfit, and falls after any other
