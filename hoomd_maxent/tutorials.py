@@ -98,7 +98,7 @@ def _isotopes(folder: Path) -> None:
 
 def _diffraction(folder: Path) -> None:
     argon = Potential.from_function(lambda r: lennard_jones(r, 120.0, 3.4), 8.5, kT=130.0)
-    k = np.arange(0.2, 8, 0.03)
+    k = np.arange(0.41, 8, 0.03)  # below this, the end of the simulated g(r) would leave ripples
     s = 1 + 0.019 * _transform(simulate(argon, 0.019, 2400, frames=1200, r_max=24.0, threads=2), k)[0]
     _write_columns(
         folder / "sq.dat", "Argon at 130 K, 0.019 atoms per cubic angstrom\nQ S error", k, *_with_noise(s, 0.004)

@@ -61,9 +61,10 @@ def test_the_term_is_stored_listed_and_drawn(case):
     assert np.std(draws, axis=0) == pytest.approx(found.error(x), rel=0.2)
 
 
-@pytest.mark.parametrize("case", ["local_density"], indirect=True)
-def test_a_fit_of_pairs_says_that_they_are_not_enough(case):
-    notes = maxent.invert(case[3] / "run.gsd", 2.0, **QUICK).notes
+def test_a_fit_of_pairs_says_that_they_are_not_enough(tmp_path):
+    truth = with_many_body(SOFT, LocalDensity("A", "A", 1.0, 1.8), strength=6)
+    maxent.simulate(truth, 0.45, 216, frames=2000, r_max=2, threads=2, trajectory=tmp_path / "run.gsd", saved=400)
+    notes = maxent.invert(tmp_path / "run.gsd", 2.0, **QUICK).notes
     assert any("try --local-density " in note for note in notes), notes
 
 

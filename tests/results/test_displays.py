@@ -1,7 +1,7 @@
 """What the progress bar and the report show."""
 
-import re
 import io
+import re
 from dataclasses import replace
 
 from known import OPTIONS, cli

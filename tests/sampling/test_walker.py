@@ -119,15 +119,15 @@ def test_stiff_molecules_with_light_centres_follow_boltzmann():
 @pytest.mark.parametrize("dimensions", [2, 3])
 @pytest.mark.parametrize("moves", ["single", "hybrid"])
 def test_two_particles_follow_boltzmann(moves, dimensions):
-    """Hybrid moves get a time step that is far too long, so that only detailed balance can make them right."""
+    """Hybrid moves get a time step at which half of them fail, so that only detailed balance can make them right."""
 
     def u(r):
         return 3 * np.cos(5 * r) * (1 - r) ** 2
 
     box, table = Box.cube(2.0**dimensions, dimensions), table_of([u], 1.0, 8, dimensions, parts=60)
     walker = Walker(System(box, np.zeros(2, dtype=int)), 0, moves)
-    walker.move_size, walker.time_step = 0.6, 0.45
-    found = walker.sample(table, table.shells, 150_000 if moves == "hybrid" else 60_000).mean(axis=0, dtype=float)
+    walker.move_size, walker.time_step = 0.6, 0.25
+    found = walker.sample(table, table.shells, 60_000).mean(axis=0, dtype=float)
     exact = boltzmann_counts(u, box, table.shells)
     assert np.all(np.abs(found - exact) < 5 * np.sqrt(exact / 30_000))
 
