@@ -1,12 +1,12 @@
 """One job with several seeds: how far its sweeps spread, and how right the progress bar's time to go is."""
 
 import argparse
-import json
 import os
 import time
 from pathlib import Path
 
 import numpy as np
+from releases import job_of
 
 from hoomd_maxent import Result
 from hoomd_maxent.cli.commands import commands
@@ -32,14 +32,16 @@ def run(words: list[str], out: Path) -> tuple[int, float, float]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path, help="for the results")
-    parser.add_argument("job", type=Path, help='a JSON file with the "target" and the "args" of a job beside it')
+    parser.add_argument("job", help="as for releases.py")
+    parser.add_argument("--words", default="", help="more words for `invert`")
     parser.add_argument("--seeds", type=int, default=7)
     options = parser.parse_args()
-    folder, job = options.folder.resolve(), json.loads(options.job.read_text())
-    os.chdir(options.job.parent)
+    folder = options.folder.resolve()
+    place, words = job_of(options.job, folder)
+    os.chdir(place)
     sweeps = []
     for seed in range(options.seeds):
-        own, least, most = run([job["target"], *job["args"], f"--seed={seed}"], folder / f"seed-{seed}")
+        own, least, most = run([*words, *options.words.split(), f"--seed={seed}"], folder / f"seed-{seed}")
         print(f"Seed {seed}: {own:,} sweeps. The time to go was {least:.2f} to {most:.2f} of the truth.", flush=True)
         sweeps.append(own)
     print(f"The most sweeps are {max(sweeps) / np.median(sweeps):.2f} times the median.")
