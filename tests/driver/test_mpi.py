@@ -2,6 +2,7 @@
 
 import re
 import sys
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -13,9 +14,11 @@ pytestmark = [pytest.mark.mpi, pytest.mark.needs("mpirun")]
 
 
 def assert_agree(parallel, serial):
+    """Both have an error of their own, which is largest at the core."""
     difference, band = errors_in_kT(parallel, serial.potential)
+    _, of_serial = errors_in_kT(replace(parallel, _potential=serial.potential), serial.potential)
     assert parallel.converged, parallel.verdict
-    assert np.mean(difference < 3 * np.hypot(band, serial.mean_error["model"])) > 0.9
+    assert np.mean(difference < 3 * np.hypot(band, of_serial)) > 0.9
 
 
 def test_the_command_line(target_file, result, tmp_path):

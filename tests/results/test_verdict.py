@@ -25,7 +25,7 @@ def test_the_command_names_the_cause(target_file, tmp_path, words, finding):
 def test_an_impossible_target_is_refused_and_never_converges_if_forced(target, tmp_path, fault):
     g = target.values[0] * (1 + 0.5 * (fault == "peak") * (target.x < 1.45))
     words = ["--density", 0.6 * (1 + (fault == "density")), "--kT", 1.5, "--particles", 500, "--r-cut", 2]
-    words += ["--out", tmp_path, "--sweeps", 20_000, "--threads", 2]
+    words += ["--out", tmp_path, "--sweeps", 50_000, "--threads", 2]
     path = write_columns(tmp_path / "g.dat", target.x, g)
     outcome = cli("invert", path, *words)
     assert outcome.status in (2, 3)
