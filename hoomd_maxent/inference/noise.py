@@ -96,7 +96,7 @@ def sampling_covariance(
     deviations = np.sqrt(level + _unrelaxed(times, run))
     # The combinations have independent errors of unit size on the trend, and diagonalise P D⁻¹ P.
     smoothness = vectors.T @ poisson_modes / deviations
-    _, rotation = linalg.eigh(outer_square(smoothness.T), driver="evd")
+    _, rotation = linalg.eigh(smoothness.T @ smoothness, driver="evd")
     scatter = (blocks @ to_modes / deviations @ rotation).var(axis=0)
     of_modes = _expected_scatter(times, level, run, len(blocks))
     expected = of_modes / deviations**2 @ rotation**2

@@ -33,10 +33,9 @@ def _row(emit: Emitter, argument: int, slot: Any) -> Any:
     return emit.builder.gep(emit.address(argument, 0, 0), [emit.builder.mul(slot, slot.type(4))])
 
 
-def _index(emit: Emitter, address: Any, offset: Any) -> Any:
+def _index(emit: Emitter, address: Any, offset: int) -> Any:
     """Load the integer at so many places after an address."""
-    offset = cgutils.intp_t(offset) if isinstance(offset, int) else offset
-    return emit.builder.zext(emit.builder.load(emit.builder.gep(address, [offset])), cgutils.intp_t)
+    return emit.builder.zext(emit.builder.load(emit.builder.gep(address, [cgutils.intp_t(offset)])), cgutils.intp_t)
 
 
 def _point(emit: Emitter, slot: Any) -> Any:
