@@ -21,13 +21,17 @@ SMOOTHING = 15  # bins over which the share of slow noise is averaged
 class Check(Recorder):
     """Records each bin's scatter too, from frame to frame and from batch to batch.
 
-    ``configurations`` are some from all over the check, in fixed point, each of shape (walkers, 3, N).
+    ``configurations`` are some from all over the check, in fixed point, each of shape (walkers, 3, N). Until it
+    begins, they may be those of the fit's present block.
     """
 
     def __init__(self, state: State) -> None:
         super().__init__(state, SETTLING)
         self._squares: Array | float = 0.0
         self._stretches: list[Array] = []  # each of shape (walkers, bins); the last may be unfinished
+        self.forget_configurations()
+
+    def forget_configurations(self) -> None:
         self.configurations: list[Array] = []
         self._watched, self._every = 0, 1
 

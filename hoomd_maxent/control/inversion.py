@@ -104,6 +104,11 @@ class Inversion:
         return self._final_tables or self.controller.tables
 
     @property
+    def latest_theta(self) -> Array:
+        """The parameters of those tables."""
+        return self.controller.theta if self.stage == "invert" else self.theta
+
+    @property
     def shells(self) -> list[Shells]:
         """The shells to count on now."""
         return self.fit.shells if self.stage == "invert" else self.fit.checked_shells

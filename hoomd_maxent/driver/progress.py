@@ -28,8 +28,8 @@ class Progress(NamedTuple):
     """Where a run stands, as the ``callback`` of `invert` is told.
 
     Attributes:
-        stage: ``"invert"``, then ``"check"``, and at the last call ``"done"``. If the check adds a term, the
-            first two come again.
+        stage: ``"invert"``, then ``"check"``, and at the last call ``"done"``. If a term is added, the
+            first two may come again.
         sweeps, seconds: The work so far.
         share_done: A rough share of all the work, from 0 to 1. It never falls.
         misfit: Of the last block of frames, in units of the target's noise; NaN before the first.
@@ -113,10 +113,10 @@ class Reporter:
 def finish(
     run: Run, walkers: int, save: Callable[[], None], writers: Sequence[TrajectoryWriter], reporter: Reporter
 ) -> None:
-    """Advance until the inversion is done. Raises KeyboardInterrupt, after saving, when asked to stop."""
+    """Advance until the run has ended. Raises KeyboardInterrupt, after saving, when asked to stop."""
     inversion, next_save = run.inversion, 0.0
     with deferred_interrupts() as asked, reporter.bar() as bar:
-        while inversion.stage != "done":
+        while not run.ended:
             if asked.is_set() or time.monotonic() >= next_save:
                 began = time.monotonic()
                 save()

@@ -46,15 +46,29 @@ class Run:
     ``make_sampler`` is given the stage and a state's index. The check has samplers of its own, which start afresh;
     but a system that remembers its start goes on from where the inversion left it, far from the target's frames.
     Every thread and rank has a walker in every state, so that none waits however the frames are shared out.
+
+    Any ``preview`` is called when the fit settles, with configurations of that block in the inversion's checks. If it
+    returns true, the run has `ended` there.
     """
 
-    def __init__(self, inversion: Inversion, make_sampler: Callable[[str, int], Sampler]) -> None:
+    def __init__(
+        self,
+        inversion: Inversion,
+        make_sampler: Callable[[str, int], Sampler],
+        preview: Callable[[], bool] | None = None,
+    ) -> None:
         self.inversion = inversion
         self.stage: str | None = None  # of the present samplers
         self.walkers: list[Walkers] = []
         self.sampled = 0  # the state that was moved last
         self._make_sampler = make_sampler
+        self._preview = preview
+        self._abandoned = False
         self._clock = time.perf_counter()
+
+    @property
+    def ended(self) -> bool:
+        return self._abandoned or self.inversion.stage == "done"
 
     def advance(self, walker_count: int) -> None:
         """Do the next piece of work; ``walker_count`` is how many each of the inversion's samplers has."""
@@ -78,6 +92,7 @@ class Run:
         relaxed = [walkers.sampler.positions() for walkers in self.walkers]
         self.walkers = []
         for index, (state, table) in enumerate(zip(states, inversion.tables, strict=True)):
+            inversion.checks[index].forget_configurations()
             sampler = self._make_sampler(self.stage, index)
             if relaxed and state.system.remembers_start:
                 sampler.place(relaxed[index])
@@ -109,7 +124,9 @@ class Run:
         controller = inversion.controller
         state, shells, walkers = inversion.fit.states[index], inversion.shells[index], self.walkers[index]
         settling = inversion.checks[index].skip if self.stage == "check" else 0
-        longest = WATCHED if self.stage == "check" and not settling else 3 * TUNING_FRAMES
+        previewing = self.stage == "invert" and self._preview is not None and not inversion.loop.settled
+        watching = previewing or (self.stage == "check" and not settling)
+        longest = WATCHED if watching else 3 * TUNING_FRAMES
         pairs_per_frame = state.ideal(shells).sum() + 50 * state.system.numbers.sum()
         frames = min(settling or wanted, int(np.clip(CHUNK_PAIRS / pairs_per_frame, 1, longest)))
         counts, sweeps = zip(*walkers.sampler.sample(inversion.tables[index], shells, frames), strict=True)
@@ -117,7 +134,7 @@ class Run:
 
         updates = controller.updates
         inversion.observe(index, np.array(counts), sum(sweeps))
-        if self.stage == "check" and not settling and state.target.snapshots:
+        if watching and state.target.snapshots:
             inversion.checks[index].watch(np.array(walkers.sampler.positions()))
         walkers.untuned += frames
         if controller.updates > updates:
@@ -130,6 +147,14 @@ class Run:
         if inversion.stage == "done":
             inversion.symptoms = sorted(self._symptoms().union(inversion.symptoms))
         inversion.regulate()
+        if previewing and controller.updates > updates:
+            self._end_preview()
+
+    def _end_preview(self) -> None:
+        assert self._preview is not None
+        self._abandoned = self.inversion.loop.settled and self._preview()
+        for check in self.inversion.checks:
+            check.forget_configurations()
 
     def _is_glass(self) -> bool:
         """Whether a model that was cooled from a pilot has stood still for a whole long block. It will not settle."""

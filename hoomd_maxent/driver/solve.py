@@ -38,7 +38,7 @@ from ..systems.friction import clocked
 from ..targets.target import Target
 from . import engines
 from .job import Job
-from .mending import MOST_FITS, needed_terms, notes_on_added, terms_called_for, with_terms
+from .mending import Mender, needed_terms, notes_on_added, with_terms
 from .progress import Reporter, deferred_interrupts, finish, tell
 from .run import Run
 from .run_files import RunFiles
@@ -87,7 +87,7 @@ def _solve(job: Job, group: MPIGroup | None, ranks: int) -> Result:
 
 
 def _fit_and_mend(job: Job, files: RunFiles, group: MPIGroup | None, ranks: int) -> Result:
-    """Fit and check the model. If the check calls for a term that is ours to add, do both again with that term."""
+    """Fit and check the model. If it lacks a term that is ours to add, begin again with that term."""
     reporter = Reporter(job.progress, job.callback)
     # Small matrices gain nothing from threads, and one thread gives the same sums everywhere.
     with threadpool_limits(1):
@@ -118,14 +118,14 @@ def _fit_and_mend(job: Job, files: RunFiles, group: MPIGroup | None, ranks: int)
             tell(notes_on_added(rounds)[-1:], job.progress)
             if job.fit == FORCES and not saved:
                 inversion.conclude()
-            run = _run(job.targets, inversion, settings, files, group, start, saved, reporter)
+            mender = Mender(inversion, len(rounds))
+            run = _run(job.targets, inversion, settings, files, group, start, saved, reporter, mender)
             unfitted = unfitted_statistics(inversion)
-            # A fit that was cut short says little of its terms, and another would need as many sweeps again.
-            may_go_on = inversion.loop.finished and 0 < 2 * inversion.sweeps < inversion.most_sweeps
-            called_for = terms_called_for(targets, unfitted) if may_go_on else []
-            if not called_for or len(rounds) == MOST_FITS:
+            if not mender.called_for:
+                mender.review(unfitted)
+            if not mender.called_for:
                 break
-            rounds, before, saved = [*rounds, called_for], inversion, None
+            rounds, before, saved = [*rounds, mender.called_for], inversion, None
         reporter.close(inversion)
         with _threads_for(inversion, settings):
             result = conclude(inversion, settings, unfitted, [each.sampler.positions()[0] for each in run.walkers])
@@ -160,7 +160,7 @@ def _prepare(
     speed = engines.speed_of(job.engine, job.moves)
     settings: dict[str, Any] = job.settings() | {"ranks": ranks} | ({"added_terms": rounds} if any(rounds) else {})
     design = Design(job.r_cut, reference_curves(job.reference, targets), fixed_curves(job.fix, job.targets), job.form)
-    recorded = saved["model"] if saved else pairs_record(before.fit.model, before.theta) if before else {}
+    recorded = saved["model"] if saved else pairs_record(before.fit.model, before.latest_theta) if before else {}
     design = replace(design, recorded=recorded, by_forces=job.fit == FORCES)
     pilots = list(map(pilot_from, start.pilots)) if start else run_pilots(targets, design, sizes, settings["seed"])
     if targets[0].molecule:
@@ -201,6 +201,7 @@ def _run(
     start: Start,
     saved: Record | None,
     reporter: Reporter,
+    mender: Mender,
 ) -> Run:
     """Carry an inversion and its check to their end. ``targets`` are as they were read, without any added terms."""
     states = inversion.fit.states
@@ -211,7 +212,7 @@ def _run(
         arguments = by_stage[stage], states[index].system, seed
         return group.begin(index, *arguments) if group else engines.make_sampler(0, *arguments)
 
-    run = Run(inversion, make_sampler)
+    run = Run(inversion, make_sampler, mender.preview if mender.may_add else None)
 
     def save() -> None:
         if files.checkpoint:

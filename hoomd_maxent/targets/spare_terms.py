@@ -1,4 +1,4 @@
-"""Terms that are held ready, for molecules whose terms we chose. One is added when the check calls for it.
+"""Terms that are held ready, for molecules whose terms we chose. One is added if the model lacks it.
 
 Each is a bond across others: a table of the distance between beads that are two or more bonds apart. Every engine has
 such tables, and unlike a dihedral they stay smooth where an angle is straight. They are counted with the trajectory, so

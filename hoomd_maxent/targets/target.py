@@ -86,7 +86,7 @@ class Target:
         many_body: What `from_trajectory` counted for many-body terms, which are then fitted too.
         snapshots: What `from_trajectory` keeps of the run: some frames, and whether they are a uniform liquid.
         molecule: The itp whose lines are the model. `read_job` reads it for ``form="topology"``.
-        spare_terms: Further bonds that `from_trajectory` counted, which the fit adds if the check calls for them.
+        spare_terms: Further bonds that `from_trajectory` counted, which the fit adds if the model lacks them.
         faults: What a reader found that would spoil the result, as a sentence by name. Each becomes a finding.
         r_error: One standard deviation of a shift of all r, as when they may be the edges of their shells.
         notes: What a reader assumed; they are passed on to the result.

@@ -1,6 +1,7 @@
 """Where the terms are ours, a missed distance adds a bond. Where they are the user's, it is a finding."""
 
 from dataclasses import replace
+from itertools import groupby
 
 import numpy as np
 import pytest
@@ -55,6 +56,18 @@ def test_our_terms_are_mended(mended, hairpin):
     assert [0, 3] in [sorted(pair) for name in added for pair in mended.target.topology.groups[name].tolist()]
     assert set(added) <= mended.potential.bonded.keys() and any(added[0] in note for note in mended.notes)
     assert (hairpin / "out" / "distances.csv").exists()
+
+
+def test_a_plain_miss_is_mended_without_waiting_for_the_check(hairpin):
+    stages = []
+
+    def note_stage(now):
+        stages.append(now.stage)
+        return now.stage == "check"
+
+    result = maxent.invert(hairpin / "run.gsd", 2.0, map=hairpin / "beads.ndx", callback=note_stage, **OPTIONS)
+    checks = [stage for stage, _ in groupby(stages)].count("check")
+    assert checks < len(result.settings["added_terms"])
 
 
 class Stop(Exception):
