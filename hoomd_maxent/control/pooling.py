@@ -47,13 +47,15 @@ def pool(state: State, blocks: Sequence[Block]) -> Averages:
     # Extrapolation errs because that covariance is noisy, and because the response is not linear.
     extrapolation = np.sum(offsets @ covariance * offsets, axis=1) / size
     weights = 1 / (1 / frames + (relative_variance + distances**2) * extrapolation / time)
+    over_lags, times = asymptotic_covariance(nearby_series, covariance, sampled, state.poisson)
     return Averages(
         coefficients=np.average(coefficients, axis=0, weights=weights),
         frames=weights.sum(),
         counts=np.average([block.counts for block in blocks], axis=0, weights=weights),
         covariance=covariance,
-        asymptotic_covariance=asymptotic_covariance(nearby_series, covariance, sampled, state.poisson),
+        asymptotic_covariance=over_lags,
         relative_variance=relative_variance,
+        times=times,
     )
 
 

@@ -100,8 +100,10 @@ def shrunk_covariance(sampled: Array, theory: Array, scarcity: float) -> Array:
     return outer_square(modes * np.sqrt(shrunk))
 
 
-def asymptotic_covariance(series: Sequence[Array], covariance: Array, sampled: Array, poisson: Array) -> Array:
-    """Return Σ of the features, by giving each of their modes its own correlation time.
+def asymptotic_covariance(
+    series: Sequence[Array], covariance: Array, sampled: Array, poisson: Array
+) -> tuple[Array, Array]:
+    """Return Σ of the features, by giving each of their modes its own correlation time; and those times.
 
     Args:
         series: As for `correlation_times`.
@@ -109,15 +111,15 @@ def asymptotic_covariance(series: Sequence[Array], covariance: Array, sampled: A
         sampled: That which these frames themselves show.
         poisson: The modes are the v of ``C v = λ poisson v``. Large λ are collective, and tend to be slow.
     """
-    eigenvalues, vectors = linalg.eigh(covariance, poisson)
-    to_modes = vectors / np.sqrt(np.maximum(eigenvalues, 1e-12))  # each mode has unit variance under C
-    walks = [(walk @ to_modes).astype(np.float32) for block in series for walk in block]
+    eigenvalues, to_modes = linalg.eigh(covariance, poisson)
+    to_modes /= np.sqrt(np.maximum(eigenvalues, 1e-12))  # each mode has unit variance under C
+    walks = [walk for block in series for walk in block @ to_modes.astype(block.dtype)]
     variances, windows = asymptotic_variance(walks, means_removed=len(series))
     one_frame = np.einsum("ij,ij->j", to_modes, sampled @ to_modes)
     times = np.maximum(BATCH * variances / np.maximum(one_frame, 1e-12), 1)
     correlation = correlation_of_sums(walks, span=max(1, int(np.percentile(windows, 90))))
     from_modes = covariance @ to_modes * np.sqrt(times)
-    return from_modes @ correlation @ from_modes.T
+    return from_modes @ correlation @ from_modes.T, times
 
 
 def _autoregression(centred: Array, correlation: float) -> tuple[Array, Array]:

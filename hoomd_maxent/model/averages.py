@@ -1,7 +1,6 @@
 """A state's mean histograms, with their fluctuations."""
 
 from dataclasses import dataclass
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -24,6 +23,7 @@ class Averages:
         covariance: C, that of one frame's features.
         asymptotic_covariance: Σ, the sum of their covariance over all lags. Their mean has the covariance Σ / frames.
         relative_variance: That of the entries of C, which is itself an estimate.
+        times: The correlation times of the modes of C.
     """
 
     coefficients: Array
@@ -32,21 +32,17 @@ class Averages:
     covariance: Array
     asymptotic_covariance: Array
     relative_variance: float
-
-    @cached_property
-    def _correlation_times(self) -> Array:
-        """The τ of ``Σ v = τ C v``."""
-        return np.maximum(linalg.eigvalsh(self.asymptotic_covariance, self.covariance), 1.0)
+    times: Array
 
     @property
     def shell_time(self) -> float:
         """The correlation time of a single shell's count: that of the quickest modes."""
-        return float(np.percentile(self._correlation_times, 15))
+        return float(np.percentile(self.times, 15))
 
     @property
     def typical_time(self) -> float:
         """That of the slower collective modes."""
-        return float(np.percentile(self._correlation_times, 75))
+        return float(np.percentile(self.times, 75))
 
     @property
     def longest_time(self) -> float:

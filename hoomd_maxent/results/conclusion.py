@@ -40,6 +40,7 @@ from .widening import Band, widened_band
 # A pressure counts as negative from this share of −ρkT, but from no fewer and no more standard deviations than these.
 TENSION, TENSION_SIGMAS = 0.1, np.array([0.5, 2.0])
 ROWS_FOR_FORCES = 4  # of potential.csv in a shell: a straight line across a whole one would miss what forces can show
+USUAL_TIME = 4.0  # frames: the correlation time that is assumed where no check has measured one
 UNKNOWN = 1.0  # kT²: the variance of parameters for which no estimate could be made
 
 
@@ -121,11 +122,10 @@ def _latest(inversion: Inversion, index: int, theta: Array) -> CheckAverages:
     state, counts = inversion.fit.states[index], inversion.controller.latest(index)
     if counts is None:
         raise InputError("There is no result yet: the first block of frames is not complete. Run more steps.")
-    frames = max(inversion.frames[index] / 4, 1)
-    averages = Averages(
-        state.coefficients(theta), frames, counts, state.theoretical_covariance, 4 * state.theoretical_covariance, 1.0
-    )
-    return CheckAverages(averages, 4 * np.abs(counts), 0 * counts, frames, np.empty((0, len(counts))))
+    frames, covariance = max(inversion.frames[index] / USUAL_TIME, 1), state.theoretical_covariance
+    times = np.full(len(covariance), USUAL_TIME)
+    averages = Averages(state.coefficients(theta), frames, counts, covariance, USUAL_TIME * covariance, 1.0, times)
+    return CheckAverages(averages, USUAL_TIME * np.abs(counts), 0 * counts, frames, np.empty((0, len(counts))))
 
 
 def _estimate(fit: Fit, outcomes: Sequence[CheckAverages], theta: Array, best: Estimate | None) -> Estimate:

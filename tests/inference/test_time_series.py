@@ -48,7 +48,7 @@ def test_the_asymptotic_covariance_of_mixed_modes():
     covariance, poisson = mixing @ mixing.T, mixing / [1, 2, 3, 4] @ mixing.T
     features = np.array([autoregressive(200_000, seed) @ mixing.T for seed in range(2)])
     series = features.reshape(2, -1, BATCH, 4).mean(axis=2)
-    found = asymptotic_covariance([series], covariance, np.cov(features.reshape(-1, 4).T), poisson)
+    found, _ = asymptotic_covariance([series], covariance, np.cov(features.reshape(-1, 4).T), poisson)
     assert linalg.eigvalsh(found, mixing * TIMES @ mixing.T) == pytest.approx(1, abs=0.2)
 
 
