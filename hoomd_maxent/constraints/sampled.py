@@ -1,6 +1,7 @@
 """The constraint that histograms from a simulation put on the model: match them, to their noise."""
 
 from collections.abc import Sequence
+from functools import lru_cache
 from typing import Protocol
 
 import numpy as np
@@ -52,21 +53,16 @@ class SampledCounts:
         self._level = next((part.level for part in parts if part.features.any()), parts[0].level)
         blocks = [part.blocks for part in parts if part.blocks is not None]
         self._blocks = np.hstack(blocks) if blocks else None
+        self._counting_noise = lru_cache(1)(self._noise_of_counts)  # the final estimate has the averages of the last
 
     def residual(self, averages: Averages, theta: Array) -> Residual:
         state = self._state
         own = np.ix_(self._rows, self._rows)
         unseen = self._unseen_covariance(averages.counts)[own]
-        noise = linalg.block_diag(*[part.systematic for part in self._parts])
+        noise = linalg.block_diag(*[part.systematic for part in self._parts]) + self._level * unseen
         if self._rows.size:
-            noise = noise + self._level * unseen
-            # Counts are scaled to the model's size. So one frame of a smaller target varies more than one of the model.
-            particles = state.system.numbers.sum()
-            ratio = particles / (state.target.particles or particles)
-            matrices = (ratio * matrix[own] for matrix in (averages.covariance, state.dirichlet_form, state.poisson))
-            covariance, dirichlet_form, poisson = matrices
-            noise = noise + sampling_covariance(covariance, dirichlet_form, poisson, self._level / ratio, self._blocks)
-            noise = noise + self._temperature_noise(averages, theta, noise)
+            noise += self._counting_noise(averages)
+            noise += self._temperature_noise(averages, theta, noise)
         features = state.features(averages.counts)
         return Residual(
             values=features[self._rows] - np.concatenate([part.features for part in self._parts]),
@@ -75,6 +71,15 @@ class SampledCounts:
             weight=state.target.weight or 1.0,
             extra_noise=unseen * averages.shell_time / averages.frames,
         )
+
+    def _noise_of_counts(self, averages: Averages) -> Array:
+        """Counts are scaled to the model's size. So one frame of a smaller target varies more than one of the model."""
+        state, own = self._state, np.ix_(self._rows, self._rows)
+        particles = state.system.numbers.sum()
+        ratio = particles / (state.target.particles or particles)
+        matrices = (ratio * matrix[own] for matrix in (averages.covariance, state.dirichlet_form, state.poisson))
+        covariance, dirichlet_form, poisson = matrices
+        return sampling_covariance(covariance, dirichlet_form, poisson, self._level / ratio, self._blocks)
 
     def _unseen_covariance(self, frame: Array) -> Array:
         """Return what one frame's covariance misses, where the model lacks rare counts that the target has."""

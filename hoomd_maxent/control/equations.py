@@ -17,38 +17,59 @@ class StateEquations(NamedTuple):
     """One state's rows. ``response`` acts on that state's own coefficients.
 
     Attributes:
-        frame_covariance: That of the rows' values in one frame.
+        by_features, covariance: A and C.
+        particles: Those of the state's model.
     """
 
     response: Array
     observed: Array
     target_noise: Array
     model_noise: Array
-    frame_covariance: Array
     weights: Array
+    by_features: sparse.csr_array
+    covariance: Array
+    particles: int
+
+    @property
+    def frame_covariance(self) -> Array:
+        """``A C Aᵀ``: that of the rows' values in one frame."""
+        return self.by_features @ self.covariance @ self.by_features.T
+
+    @property
+    def slack(self) -> Array:
+        """A misfit r costs a relative entropy of ``½ rᵀ (A C Aᵀ)⁻¹ r`` in the whole box."""
+        return self.frame_covariance * self.particles / np.sqrt(np.outer(self.weights, self.weights))
 
 
 class Equations(NamedTuple):
     """``observed = response @ (θ − θ₀) + noise``, with rows state by state.
 
-    Attributes:
-        target_noise: The covariance that the targets give.
-        slack: A covariance whose inverse weights misfits by their relative entropy per particle.
-        hard: Marks the rows that must be met even in a compromise.
-        states: Each state's part.
+    ``states`` are each one's part. The covariances are large, and are put together only when they are asked for.
     """
 
     response: Array
     observed: Array
-    target_noise: Array
-    slack: Array
-    hard: Array
     states: list[StateEquations]
+
+    @property
+    def target_noise(self) -> Array:
+        """The covariance that the targets give."""
+        return linalg.block_diag(*[state.target_noise for state in self.states])
 
     @property
     def noise(self) -> Array:
         """The whole covariance of ``observed``."""
-        return self.target_noise + linalg.block_diag(*[state.model_noise for state in self.states])
+        return linalg.block_diag(*[state.target_noise + state.model_noise for state in self.states])
+
+    @property
+    def slack(self) -> Array:
+        """A covariance whose inverse weights misfits by their relative entropy per particle."""
+        return linalg.block_diag(*[state.slack for state in self.states])
+
+    @property
+    def hard(self) -> Array:
+        """Marks the rows that must be met even in a compromise."""
+        return np.isinf(np.concatenate([state.weights for state in self.states]))
 
 
 def state_equations(
@@ -71,26 +92,22 @@ def state_equations(
         observed=values + extrapolation,
         target_noise=linalg.block_diag(*[residual.target_noise for residual in residuals]),
         model_noise=linalg.block_diag(*extra_noise) + a @ averages.asymptotic_covariance @ a.T / averages.frames,
-        frame_covariance=a_c @ a.T,
         weights=np.concatenate([np.full(len(residual.values), residual.weight) for residual in residuals]),
+        by_features=a,
+        covariance=averages.covariance,
+        particles=state.system.numbers.sum(),
     )
 
 
 def linearise(fit: Fit, averages: Sequence[Averages], theta: Array) -> Equations:
     """Stack the equations of all states."""
-    parts, responses, slacks = [], [], []
+    parts, responses = [], []
     for state, constraints, state_averages in zip(fit.states, fit.constraints, averages, strict=True):
         part = state_equations(state, constraints, state_averages, theta)
         parts.append(part)
         responses.append(fit.on_model(state, part.response))
-        # A misfit r costs a relative entropy of ½ rᵀ (A C Aᵀ)⁻¹ r in the whole box.
-        particles = state.system.numbers.sum()
-        slacks.append(part.frame_covariance * particles / np.sqrt(np.outer(part.weights, part.weights)))
     return Equations(
         response=np.vstack(responses) @ fit.model.jacobian(theta),
         observed=np.concatenate([part.observed for part in parts]),
-        target_noise=linalg.block_diag(*[part.target_noise for part in parts]),
-        slack=linalg.block_diag(*slacks),
-        hard=np.isinf(np.concatenate([part.weights for part in parts])),
         states=parts,
     )

@@ -147,16 +147,14 @@ def estimate(
 
     posterior = posterior_given(noise)
     hyperparameters = posterior.most_probable_hyperparameters(hyperparameters)
-    offset, covariance = posterior.given(hyperparameters)
     if final:
-        goal = model.after_step(theta, prior_mean + offset - theta)
-        noise = noise + _extrapolation_noise(fit, equations, averages, goal)
+        goal = model.after_step(theta, prior_mean + posterior.mean(hyperparameters) - theta)
+        noise += _extrapolation_noise(fit, equations, averages, goal)
         posterior = posterior_given(noise)
-        _, covariance = posterior.given(hyperparameters)
+    offset, covariance = posterior.given(hyperparameters)
 
     # Endless sweeps would leave the target's noise alone. What they would remove is the model's part.
-    _, endless = posterior_given(equations.target_noise + 1e-6 * noise).given(hyperparameters)
-    of_model = covariance - endless
+    of_model = covariance - posterior_given(equations.target_noise + 1e-6 * noise).given(hyperparameters).covariance
     if final:
         offset, covariance = posterior.averaged(hyperparameters)
 

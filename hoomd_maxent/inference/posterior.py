@@ -18,7 +18,7 @@ from ..arrays import Array
 from .prior import HYPERPRIOR_DEVIATION, HYPERPRIOR_MEAN
 
 ROUNDING = 1e-13  # is added to a matrix of unit diagonal, to keep it positive
-NUDGE = 0.05  # of each hyperparameter's prior deviation, for derivatives
+NUDGE = 0.005  # of each hyperparameter's prior deviation, for derivatives
 NEAR_ENOUGH = 0.1  # the search for the most probable η ends within this squared distance, in its standard deviations
 MOST_STEPS = 12  # of that search
 
@@ -60,11 +60,11 @@ def _factor(matrix: Array, ridge: float) -> Array:
 
 
 def _blocks_times(blocks: Sequence[Array], matrix: Array) -> Array:
-    """Return ``block_diag(*blocks) @ matrix``, without multiplying by all the zeros."""
+    """Return ``block_diag(*blocks) @ matrix`` in the matrix's precision, without multiplying by all the zeros."""
     ends = pairwise(accumulate(map(len, blocks), initial=0))
-    result = np.empty(matrix.shape)
+    result = np.empty(matrix.shape, matrix.dtype)
     for block, (start, stop) in zip(blocks, ends, strict=True):
-        np.matmul(block, matrix[start:stop], out=result[start:stop])
+        np.matmul(block.astype(matrix.dtype, copy=False), matrix[start:stop], out=result[start:stop])
     return result
 
 
@@ -87,13 +87,14 @@ class _Solution(NamedTuple):
     """The posterior at one η.
 
     Attributes:
-        roots: The diagonal blocks of L.
+        priors, roots: The diagonal blocks of K and of L.
         factor: The lower Cholesky factor of B.
         z, mean: The posterior means of z and of θ.
         cost: ``−ln p(η | y)``, up to a constant.
     """
 
     hyperparameters: Array
+    priors: Sequence[Array]
     roots: list[Array]
     factor: Array
     z: Array
@@ -117,7 +118,8 @@ class Posterior:
 
     def _solve(self, hyperparameters: Array) -> _Solution:
         """The evidence is ``−ln p(y | η) = ½ |y − R θ̂|² + ½ |ẑ|² + ½ ln det B``."""
-        roots = [_factor(block, 1000 * ROUNDING) for block in self._prior(hyperparameters)]
+        priors = self._prior(hyperparameters)
+        roots = [_factor(block, 1000 * ROUNDING) for block in priors]
         transposed = [root.T for root in roots]
         precision = _sandwich(transposed, self._information)
         np.fill_diagonal(precision, 1 + np.diag(precision))
@@ -129,21 +131,23 @@ class Posterior:
         misfit = self._observed - self._response @ mean
         of_evidence = (misfit @ misfit + z @ z) / 2 + np.log(np.diag(factor)).sum()
         of_hyperprior = np.sum(((hyperparameters - HYPERPRIOR_MEAN) / HYPERPRIOR_DEVIATION) ** 2) / 2
-        return _Solution(hyperparameters, roots, factor, z, mean, float(of_evidence + of_hyperprior))
+        return _Solution(hyperparameters, priors, roots, factor, z, mean, float(of_evidence + of_hyperprior))
 
     def _slope_and_curvature(self, solution: _Solution) -> tuple[Array, Array]:
         """Return the gradient of the cost and its expected Hessian, by η in units of the hyperprior's deviations.
 
         With ``Aᵢ = L⁻¹ ∂K/∂ηᵢ L⁻ᵀ`` and ``M = 1 − B⁻¹``, the evidence gives ``½ tr(Aᵢ M) − ½ ẑᵀ Aᵢ ẑ`` and Fisher's
-        information ``½ tr(Aᵢ M Aⱼ M)``.
+        information ``½ tr(Aᵢ M Aⱼ M)``. They only steer a search, so single precision will do.
         """
         eta, z = solution.hyperparameters, solution.z
         inverse_roots = [linalg.lapack.dtrtri(root, lower=1)[0] for root in solution.roots]
-        m = np.eye(len(z)) - inverse_from_factor(solution.factor)
+        m = -inverse_from_factor(solution.factor)
+        np.fill_diagonal(m, 1 + np.diag(m))
+        m = m.astype(np.float32)
         slope, products = (eta - HYPERPRIOR_MEAN) / HYPERPRIOR_DEVIATION, []
         for index, nudge in enumerate(NUDGE * np.diag(HYPERPRIOR_DEVIATION)):
-            blocks = zip(inverse_roots, self._prior(eta + nudge), self._prior(eta - nudge), strict=True)
-            a = [inverse @ (above - below) @ inverse.T / (2 * NUDGE) for inverse, above, below in blocks]
+            blocks = zip(inverse_roots, self._prior(eta + nudge), solution.priors, strict=True)
+            a = [inverse @ (nudged - prior) @ inverse.T / NUDGE for inverse, nudged, prior in blocks]
             products.append(_blocks_times(a, m))
             slope[index] += (np.trace(products[-1]) - z @ _blocks_times(a, z)) / 2
         transposes = (np.ascontiguousarray(other.T) for other in products)
@@ -167,6 +171,10 @@ class Posterior:
                 share /= 2 * max(float(np.linalg.norm(step)), 1)
         return best.hyperparameters
 
+    def mean(self, hyperparameters: Array) -> Array:
+        """Return θ̂ at one η, which costs half of `given`."""
+        return self._solve(hyperparameters).mean
+
     def given(self, hyperparameters: Array) -> Normal:
         """Return the posterior of θ at one η: ``V = (K⁻¹ + Rᵀ N⁻¹ R)⁻¹`` and ``θ̂ = V Rᵀ N⁻¹ y``."""
         return self._solve(hyperparameters).normal()
@@ -187,7 +195,9 @@ class Posterior:
             means.append(solution.mean)
             # A running mean, for 25 large matrices would fill the memory.
             log_total = np.logaddexp(log_total, log_weights[-1])
-            covariance += np.exp(log_weights[-1] - log_total) * (solution.normal().covariance - covariance)
+            share = np.exp(log_weights[-1] - log_total)
+            covariance *= 1 - share
+            covariance += share * solution.normal().covariance
         weights = special.softmax(log_weights)
         mean = weights @ means
         return Normal(mean, covariance + (means - mean).T * weights @ (means - mean))
