@@ -12,12 +12,6 @@ from .pair_loops import ENTRY, NEIGHBOUR, QUARTET
 
 
 @inlined
-def tally(found: Array, filled: int, counts: Array, change: int) -> None:
-    for k in range(filled):
-        counts[np.uint32(found[0, k])] += change
-
-
-@inlined
 def count_quartet(found: Array, first: int, counts: Array) -> Any:
     """Count four of the pairs that were found, and return their table entries. All are read before any is counted."""
     a, b = np.uint32(found[ENTRY, np.uint64(first)]), np.uint32(found[ENTRY, np.uint64(first + 1)])

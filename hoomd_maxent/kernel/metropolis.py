@@ -18,7 +18,7 @@ from ..arrays import Array
 from .cells import MOST_RUNS, Particles, Record, Search, aligned_rows, cell_index, runs_around, sort_into_cells
 from .compilation import borrowed, compiled, copy, inlined, internal
 from .force_bias import Close, Guide, propose
-from .histogram import merge_steps, tally
+from .histogram import merge_steps
 from .vectors import BATCH, LANES, OFFSETS, copy_lanes, others_in_batch, scan_all
 
 BENEFIT_OF_DOUBT = 0.3  # kT that are taken off |s|: if the far pairs add no more, the test is Metropolis's own
@@ -118,6 +118,12 @@ def _within(reach: float, rng: np.random.Generator) -> Any:
     return np.int64(reach * (2 * rng.random() - 1))
 
 
+@inlined
+def _tally(found: Array, filled: int, counts: Array, change: int) -> None:
+    for k in range(filled):
+        counts[np.uint32(found[0, k])] += change
+
+
 @compiled
 def sweep(
     particles: Particles, search: Search, work: Work, moves: Moves, guide: Guide | None, counts: Array,
@@ -169,8 +175,8 @@ def sweep(
                     for axis in range(3):
                         near[axis, i] = ordered[axis, slot] = trial[axis]
                         positions[axis, labels[slot]] = trial[axis] - origin[axis]
-                    tally(work.spare, n_old, counts, -1)
-                    tally(work.found, n_new, counts, 1)
+                    _tally(work.spare, n_old, counts, -1)
+                    _tally(work.found, n_new, counts, 1)
         frame, place = divmod(number, moves.sweeps)
         if place == moves.sweeps - 1:
             merge_steps(counts, search.stride, moves.parts, record.frames[frame])
