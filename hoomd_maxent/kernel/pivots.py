@@ -18,6 +18,7 @@ from .compilation import borrowed, compiled, inlined, internal
 
 TWIST_SHARE, SHIFT_SHARE = 0.4, 0.25  # of the moves. The rest turn about a random axis
 SIZES = 30.0  # the largest move over the smallest. Sizes are even in their logarithm, so that none needs tuning
+EXCLUDED = -1
 
 
 class Branches(NamedTuple):
@@ -27,9 +28,9 @@ class Branches(NamedTuple):
         beads: Marks those of each branch, shape (branches, beads).
         hinges: For each branch, the bead that it hangs on and its own bead next to that.
         groups: Rows of four members, of which a smaller group repeats its last, and then the index of their term.
-        pairs: Rows of two beads that are not excluded, and then the index of their types.
+        pairs: For each two beads the index of their types, or `EXCLUDED`.
         longest_shift: In fixed-point units.
-        before, after: Scratch for one molecule's positions.
+        before, after, squares: Scratch for one molecule's positions, and for a number of each bead.
     """
 
     beads: Array
@@ -39,6 +40,7 @@ class Branches(NamedTuple):
     longest_shift: float
     before: Array
     after: Array
+    squares: Array
 
 
 class PairNodes(NamedTuple):
@@ -63,6 +65,23 @@ def _variable(positions: Array, members: Array, geometry: int, metric: Metric) -
 
 
 @internal
+def _energy_with_rest(positions: Array, bead: int, moved: Array, branches: Branches, pairs: PairNodes) -> float:
+    """Return βU of a bead's pairs with those that are not ``moved``. The first loop is kept free of branches."""
+    squares, nodes, metric = branches.squares, pairs.nodes, pairs.metric
+    for other in range(len(squares)):
+        apart = link(positions, np.uint64(bead), np.uint64(other), metric)
+        squares[other] = dot(apart, apart)
+    energy = 0.0
+    for other in range(len(squares)):
+        if squares[other] < metric.limit and not moved[other] and branches.pairs[bead, other] != EXCLUDED:
+            pair = branches.pairs[bead, other]
+            place = np.sqrt(squares[other]) * metric.scale + metric.shift
+            step = min(int(place), nodes.shape[1] - 2)
+            energy += nodes[pair, step] + (place - step) * (nodes[pair, step + 1] - nodes[pair, step])
+    return energy
+
+
+@internal
 def _energy_across(positions: Array, moved: Array, branches: Branches, bonded: Bonded, pairs: PairNodes) -> float:
     """Return βU of the terms that join the ``moved`` beads to the others. No other term changes."""
     energy = 0.0
@@ -73,14 +92,9 @@ def _energy_across(positions: Array, moved: Array, branches: Branches, bonded: B
             place = _variable(positions, group, term.geometry, bonded.metric) * term.step_scale + term.step_shift
             step = min(max(int(place), 0), len(table) - 1)
             energy += table[step, 0] + (place - step) * table[step, 1]
-    for pair in branches.pairs:
-        if moved[pair[0]] != moved[pair[1]]:
-            apart = link(positions, pair[0], pair[1], pairs.metric)
-            if dot(apart, apart) < pairs.metric.limit:
-                nodes = pairs.nodes[pair[2]]
-                place = np.sqrt(dot(apart, apart)) * pairs.metric.scale + pairs.metric.shift
-                step = min(int(place), len(nodes) - 2)
-                energy += nodes[step] + (place - step) * (nodes[step + 1] - nodes[step])
+    for bead in range(len(moved)):
+        if moved[bead]:
+            energy += _energy_with_rest(positions, bead, moved, branches, pairs)
     return energy
 
 

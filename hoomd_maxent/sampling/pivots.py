@@ -7,7 +7,7 @@ from ..geometry.box import FIXED_POINT
 from ..geometry.connectivity import ACROSS, branches, links_of
 from ..geometry.pairs import pair_matrix
 from ..geometry.system import System
-from ..kernel.pivots import Branches, PairNodes, pivot_all
+from ..kernel.pivots import EXCLUDED, Branches, PairNodes, pivot_all
 from .field import Field
 
 PIVOT_FRAMES = 4  # between rounds of pivots, each of which costs the hybrid moves a fresh start
@@ -29,14 +29,14 @@ class Pivots:
             members = np.pad(rows, ((0, 0), (0, 4 - rows.shape[1])), mode="edge")
             groups.append(np.column_stack([members, np.full(len(rows), term)]))
 
-        i, j = np.triu_indices(size, 1)
+        i, j = np.indices((size, size))
         of_types = pair_matrix(len(system.numbers))[system.kinds[i], system.kinds[j]]
-        acting = ~np.isin(i * len(system.kinds) + j, system.excluded)
-        pairs = np.column_stack([i, j, of_types])[acting]
+        pairs = np.where(np.isin(i * len(system.kinds) + j, system.excluded), EXCLUDED, of_types)
 
         longest_shift = float(LONGEST_SHIFT * system.spacing * FIXED_POINT / system.box.heights[0])
         before, after = np.zeros((2, 3, size), dtype=np.int32)
-        self._branches = Branches(beads, hinges, np.concatenate(groups), pairs, longest_shift, before, after)
+        squares = np.zeros(size, dtype=np.float32)
+        self._branches = Branches(beads, hinges, np.concatenate(groups), pairs, longest_shift, before, after, squares)
 
     def move(self, positions: Array, field: Field, frames: int, rng: np.random.Generator) -> None:
         """Make the pivots of so many frames, in place, under the table that ``field`` has loaded."""
