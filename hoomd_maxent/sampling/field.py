@@ -23,7 +23,7 @@ from ..model.table import Table, TermTable
 from .ewald import ACCURACY, Ewald
 from .integrator import Integrator
 from .octets import octets_of
-from .splitting import CROWD_SHELLS, choose_split, split_forces
+from .splitting import CROWD_SHELLS, Split, choose_split, split_forces
 
 
 class Field(PairSearch):
@@ -46,7 +46,7 @@ class Field(PairSearch):
         self._octets: Octets | None = None
         self._loaded: Table | None = None
         self._coulomb: PairTable | None = None
-        self._split_for: tuple[float, bytes] | None = None
+        self._split: Split | None = None
 
     def search(self, grid: Shells) -> Search:
         """Return how to find the pairs on ``grid``."""
@@ -58,7 +58,7 @@ class Field(PairSearch):
             return
         self._loaded = table
         self.table = table.pairs
-        self._split_for = None
+        self._split = None
         bonded = list(zip(self.system.groups.values(), table.bonded, strict=True))
         self.frequency = (_fourth_powers(bonded, self.system.spacing) + _of_walls(self.system, table.many_body)) ** 0.25
         slow: list[Any] = []
@@ -75,19 +75,19 @@ class Field(PairSearch):
         stiff = many_body_forces(self.system, table.many_body, self.layout(table), self.exclusions)
         self.forces = Forces(tuple(slow), stiff, tuple(fast))
 
-    def crowd(self, positions: Array) -> Array:
-        """Count a configuration's pairs for `split`."""
-        shells = Shells(self.table.r_cut / CROWD_SHELLS, CROWD_SHELLS, 0.0, self.system.box.dimensions)
-        return self.count(self.system.box, shells, positions[None])[0]
-
-    def split(self, crowd: Array, time_step: float, integrator: Integrator) -> None:
-        """Set ``pairs``, ``near``, the ``shells`` that they reach, and the ``steps`` of an outer step."""
-        if self._split_for == (time_step, crowd.tobytes()):
-            return
-        self._split_for = time_step, crowd.tobytes()
+    def best_split(self, positions: Array, time_step: float, integrator: Integrator) -> Split:
+        """Return the split of the loaded table that suits the pairs of a configuration."""
         assert self._loaded is not None
+        shells = Shells(self.table.r_cut / CROWD_SHELLS, CROWD_SHELLS, 0.0, self.system.box.dimensions)
+        crowd = self.count(self.system.box, shells, positions[None])[0]
         reach = max((term.variable.reach for term in self._loaded.many_body), default=0.0)
-        split = choose_split(self.system, self.table, crowd, time_step, integrator, reach)
+        return choose_split(self.system, self.table, crowd, time_step, integrator, reach)
+
+    def split(self, split: Split) -> None:
+        """Set ``pairs``, ``near``, the ``shells`` that they reach, and the ``steps`` of an outer step."""
+        if split == self._split:
+            return
+        self._split = split
         self.steps = split.steps
         self.near = allocate_near(len(self.system.kinds), split.pairs)
         shared = {"listed": self.near, "lists": self.lists}

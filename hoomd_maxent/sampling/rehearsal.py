@@ -15,8 +15,8 @@ from ..geometry.variables import BOND
 from ..kernel.ahead import BONDED, MESH
 from ..model.pair_table import PairTable
 from ..model.table import Table, TermTable
-from .splitting import CROWD_SHELLS
-from .walker import Walker
+from .splitting import Split
+from .walker import TRAJECTORY_STEPS, Walker
 
 PARTICLES = 32
 
@@ -32,7 +32,8 @@ def rehearse(forces: Sequence[str]) -> None:
     system = System(Box.cube(1000.0), np.arange(PARTICLES, dtype=np.int32) % 2, groups, excluded, charges)
     pairs = PairTable(Shells(0.1, 30), 1, np.zeros((3, 31)), 3.0, np.zeros(3))
     walker = Walker(system, 0)
-    walker.crowd = np.ones((3, CROWD_SHELLS))  # counting them would compile what the other process already does
+    # Counting the pairs for a split would compile what the other process already does.
+    walker.split = Split(steps=1, radius=1.0, listed=2.0, pairs=PARTICLES, trajectory_steps=TRAJECTORY_STEPS)
     walker.evaluate(Table.of(pairs, bonded), recount=False)
 
 

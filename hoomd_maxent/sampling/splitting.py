@@ -29,12 +29,16 @@ MANY_BODY_COST = 100.0  # of a particle, for each many-body term
 
 
 class Split(NamedTuple):
-    """The smooth part acts every ``steps`` steps. ``pairs`` are expected within ``listed``, which includes a skin."""
+    """The smooth part acts every ``steps`` steps. ``pairs`` are expected within ``listed``, which includes a skin.
+
+    It was chosen for trajectories of ``trajectory_steps``. Under another table it costs a little more, and is as exact.
+    """
 
     steps: int
     radius: float
     listed: float
     pairs: float
+    trajectory_steps: int
 
 
 def _energy_errors(table: PairTable, counts: Array, r: Array, time: float) -> Array:
@@ -99,7 +103,8 @@ def choose_split(
         allowed = fits_in_box & (smooth_error <= SMOOTH_SHARE * whole_error)
         if allowed.any():
             best = np.argmin(np.where(allowed, price, np.inf))
-            choices.append((price[best], Split(steps, radius[best], listed[best], pairs[best])))
+            split = Split(steps, radius[best], listed[best], pairs[best], integrator.trajectory_steps)
+            choices.append((price[best], split))
     return min(choices)[1]
 
 

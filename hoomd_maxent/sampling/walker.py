@@ -1,6 +1,7 @@
 """One Markov chain on the compiled kernel."""
 
 from functools import cached_property
+from threading import Lock
 from typing import Any
 
 import numpy as np
@@ -23,6 +24,7 @@ from .field import Field
 from .guide import guide_for
 from .integrator import Integrator, stages
 from .pivots import PIVOT_FRAMES, pivots_for
+from .splitting import Split
 
 SINGLE_ACCEPTANCE = 0.3  # gives the largest displacement a sweep in dense liquids
 GUIDED_ACCEPTANCE = 0.23  # the same for moves that follow the force, at the lower end: accepted moves cost most
@@ -43,6 +45,8 @@ SWELLING = (0.03, 0.004)  # the same for rings, whose steps must be too short to
 RECOUNT = 10  # steps downhill, after which the forces are split anew
 TUNING_SWEEPS = 20  # fewer give too noisy an acceptance rate
 MOVES = ("auto", "single", "hybrid")
+# Walkers load a table one at a time. Together they would only wrestle for the interpreter, and each compute its parts.
+_LOADING = Lock()
 
 
 def moves_singly(system: System) -> bool:
@@ -59,7 +63,7 @@ class Walker:
     """
 
     SCHEMA = Schema(
-        "positions", "velocities", "moves", "move_size", "time_step", "sweeps", "tried", "accepted", "crowd"
+        "positions", "velocities", "moves", "move_size", "time_step", "sweeps", "tried", "accepted", "split"
     )
 
     def __init__(
@@ -78,7 +82,7 @@ class Walker:
         self.move_size = min(0.2 * system.spacing, self.box.half / 2)
         self.time_step = 0.005 * system.spacing
         self.sweeps = self.tried = self.accepted = 0
-        self.crowd: Array | None = None  # the pairs of a recent configuration, by which forces are split
+        self.split: Split | None = None  # of the pair force. It is chosen anew whenever the step is tuned
         self._cached: Shells | None = None  # the grid on which `_counts` is current
         self._melting = False  # the first fluid is being made, with plain single moves
         self._placed = False  # the positions were given, and are not merely random
@@ -92,6 +96,7 @@ class Walker:
         self.SCHEMA.restore(self, state)
         self.rng.bit_generator.state = state["rng"]
         self.velocities = self.velocities.copy()
+        self.split = Split(*self.split) if self.split else None
         self.place(self.positions)
 
     def place(self, fixed: Array) -> None:
@@ -202,7 +207,7 @@ class Walker:
             wanted = GUIDED_ACCEPTANCE if self._guided else SINGLE_ACCEPTANCE
             excess = self.accepted / (self.tried * len(self.system.kinds)) - wanted
             self.move_size = min(self.move_size * np.exp(1.5 * excess), 2 * self.system.spacing, self.box.half)
-        self.tried, self.accepted, self.crowd = 0, 0, None
+        self.tried, self.accepted, self.split = 0, 0, None
 
     def sample(self, table: Table, shells: Shells, frames: int, memory: float = VELOCITY_MEMORY) -> Array:
         """Move on, and return frames of shape (frames, bins), with the pairs counted on ``shells``."""
@@ -233,11 +238,11 @@ class Walker:
     def evaluate(self, table: Table, recount: bool = True) -> tuple[float, Array]:
         """Return the present configuration's βU, and its forces, shape (N, 3).
 
-        The pairs by which forces are split are counted afresh, unless the particles have hardly moved.
+        The pairs are counted afresh for a new split of their force, unless the particles have hardly moved.
         """
         nothing = Record(np.empty((0, 0), dtype=np.float32), np.empty((0, *self.positions.shape), dtype=np.int32))
         if recount:
-            self.crowd = None
+            self.split = None
         *_, energy, point = self._hybrid(table, 0.0, nothing)
         return energy, point.vectors[hybrid.SMOOTH :].sum(axis=0, dtype=float).T
 
@@ -275,11 +280,12 @@ class Walker:
             self.sweeps += trajectories * self._trajectory_steps + 1
 
     def _load(self, table: Table) -> None:
-        self._field.load(table)
-        if self.crowd is None:
-            self.crowd = self._field.crowd(self.positions)
-        speed = np.sqrt(1 + self._lightness)  # of a particle, whose travel in a step decides the split
-        self._field.split(self.crowd, float(speed * self.time_step), self._integrator)
+        with _LOADING:
+            self._field.load(table)
+            if self.split is None or self.split.trajectory_steps != self._trajectory_steps:
+                speed = np.sqrt(1 + self._lightness)  # of a particle, whose travel in a step decides the split
+                self.split = self._field.best_split(self.positions, float(speed * self.time_step), self._integrator)
+            self._field.split(self.split)
 
     def _inner_steps(self) -> Array:
         """Choose the inner steps, so that the fastest vibration turns by little in each."""
