@@ -1,7 +1,16 @@
 """The processors that a run has. This module imports nothing that is slow."""
 
 import os
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextvars import copy_context
 from pathlib import Path
+from typing import TypeVar
+
+Item = TypeVar("Item")
+Outcome = TypeVar("Outcome")
+MOST_HELPERS = 4  # threads for NumPy's work: more would wait for the interpreter, and each holds an item in memory
 
 SIZE_VARIABLES = ("OMPI_COMM_WORLD_SIZE", "PMI_SIZE", "MV2_COMM_WORLD_SIZE", "PMIX_SIZE")
 
@@ -14,6 +23,22 @@ def usable_cores() -> int:
         return max(1, min(cores, round(int(quota) / int(period))))
     except (OSError, ValueError):
         return cores
+
+
+def side_by_side(function: Callable[[Item], Outcome], items: Iterable[Item]) -> Iterator[Outcome]:
+    """Yield ``map(function, items)`` from a few threads. The order is kept, so that no sum depends on their number.
+
+    The ``items`` are made in the caller's thread, and only a few ahead.
+    """
+    helpers = min(usable_cores(), MOST_HELPERS)
+    pending: deque[Future[Outcome]] = deque()
+    with ThreadPoolExecutor(helpers) as threads:
+        for item in items:
+            pending.append(threads.submit(copy_context().run, function, item))
+            if len(pending) > helpers:
+                yield pending.popleft().result()
+        while pending:
+            yield pending.popleft().result()
 
 
 def launched_ranks() -> str:

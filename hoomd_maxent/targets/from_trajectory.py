@@ -1,6 +1,6 @@
 """The histograms of a trajectory, in blocks, with memory that does not grow with its length."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import islice
 from typing import Any, NamedTuple
@@ -12,7 +12,7 @@ from tqdm import tqdm
 from .. import limits
 from ..arrays import Array
 from ..errors import InputError, require_positive, require_whole
-from ..frames.trajectory import Trajectory
+from ..frames.trajectory import Snapshot, Trajectory
 from ..geometry.environment import Environment
 from ..geometry.exclusions import excluded_pairs, read_exclusions
 from ..geometry.pairs import like_pair_share, pair_labels, pair_products
@@ -27,7 +27,7 @@ from .distribution import Distribution
 from .force_source import ForceSource
 from .many_body import ManyBodyCounter, ManyBodyCounts
 from .molecules import charges_of, masses_of, topology_of
-from .pair_counter import PairCounter
+from .pair_counter import counted_frames
 from .repeats import Repeats
 from .snapshots import Keeper, Snapshots
 from .spare_terms import SpareTerm, trimmed
@@ -209,23 +209,36 @@ def count_trajectory(
     return count_on(trajectory, default_shells(trajectory, r_max, width), tuple(rule), many_body)
 
 
-def _frames_of(trajectory: Trajectory) -> Any:
-    length = len(trajectory.indices)
-    return enumerate(tqdm(trajectory, "counting", length, leave=False, unit=" frames", delay=2, disable=None))
+def _frames_of(trajectory: Trajectory) -> Iterable[Snapshot]:
+    return tqdm(trajectory, "counting", len(trajectory.indices), leave=False, unit=" frames", delay=2, disable=None)
+
+
+def _with_shells(trajectory: Trajectory, shells: Shells) -> Iterator[tuple[Snapshot, Shells]]:
+    """Yield each frame, with those of the shells that every box so far has held."""
+    for snapshot in _frames_of(trajectory):
+        box = snapshot.box
+        if shells.reach > box.half and shells.reach > box.unique_range:  # the second takes longer to find
+            shells = shells.within(box.unique_range)
+        if box.dimensions != shells.dimensions or shells.count < 2:
+            raise InputError(
+                f"The box of {trajectory.path} collapses or turns flat. Select other frames with --frames."
+            )
+        yield snapshot._replace(positions=snapshot.positions.copy()), shells  # a reader may fill the same array again
 
 
 def count_distributions(trajectory: Trajectory) -> dict[str, Distribution]:
     """Count the bonded terms alone, which needs no box."""
     counter = BondedCounter(trajectory.atoms.groups, trajectory.first, blocks=1)
-    for _, snapshot in _frames_of(trajectory):
+    for snapshot in _frames_of(trajectory):
         counter.add(0, snapshot, swing=0.0)
     return counter.distributions()
 
 
 def normalised(counts: Array, numbers: Array, volume: float, shells: Shells) -> Array:
     """Return g(r). That of a type with itself is zero if it has one particle."""
-    ideal = np.outer(pair_products(numbers) * like_pair_share(np.maximum(numbers, 1)), shells.volumes)
-    return np.divide(counts * volume, ideal, out=np.zeros(np.shape(counts)), where=ideal > 0)
+    pairs = pair_products(numbers) * like_pair_share(np.maximum(numbers, 1))
+    volume_per_pair = np.divide(volume, pairs, out=np.zeros(len(pairs)), where=pairs > 0)
+    return counts * volume_per_pair[:, None] / shells.volumes
 
 
 def _unsteady(frames: Sequence[int], bonded: BondedCounter, segments: Segments) -> Unsteady | None:
@@ -254,7 +267,6 @@ def count_on(
     rule = read_exclusions(exclusions)
     excluded = excluded_pairs(rule, len(first.kinds), atoms.groups, atoms.ties)
     labels, n_blocks = pair_labels(trajectory.types), min(BLOCKS, length)
-    count = PairCounter(len(trajectory.types), excluded)
     g, segments = BlockSums(n_blocks, (len(labels), shells.count)), Segments(length, len(labels), shells.count)
     # A topology with more terms than can be fitted is an atomistic one, whose g(r) may still be wanted.
     terms = dict(islice((atoms.groups | atoms.spare).items(), limits.BONDED_TERMS))
@@ -271,19 +283,14 @@ def count_on(
     )
     follower = Follower(molecules, length)
 
-    for index, snapshot in _frames_of(trajectory):
+    frames = counted_frames(_with_shells(trajectory, shells), len(trajectory.types), excluded)
+    for index, (snapshot, shells, counts, own_numbers) in enumerate(frames):
         box, block = snapshot.box, index * n_blocks // length
-        if shells.reach > box.half:
-            shells = shells.within(min(box.unique_range, shells.reach))
-        if box.dimensions != shells.dimensions or shells.count < 2:
-            raise InputError(
-                f"The box of {trajectory.path} collapses or turns flat. Select other frames with --frames."
-            )
-        counts, swing = count(snapshot, shells), first.box.volume / box.volume - 1
-        g.add(block, normalised(counts, count.numbers, box.volume, shells), swing)
+        swing = first.box.volume / box.volume - 1
+        g.add(block, normalised(counts, own_numbers, box.volume, shells), swing)
         segments.add(index, counts, box.volume, bonded.add(block, snapshot, swing))
         surroundings.add(block, snapshot, swing)
-        numbers += count.numbers
+        numbers += own_numbers
         density += 1 / box.volume
         swapped = swapped or not np.array_equal(snapshot.kinds, first.kinds)
         keeper.add(index, box, snapshot.positions[snapshot.kinds >= 0])

@@ -1,8 +1,13 @@
 """One frame's pairs, counted on shells, in a box of any shape."""
 
+import threading
+from collections.abc import Iterable, Iterator
+from typing import NamedTuple
+
 import numpy as np
 
 from ..arrays import Array
+from ..cores import side_by_side
 from ..frames.trajectory import Snapshot
 from ..geometry.pair_search import PairSearch
 from ..geometry.shells import Shells
@@ -46,3 +51,24 @@ class PairCounter:
             self._prepare(kinds, copies)
         box, positions = self._supercell.fill(box, positions[kinds >= 0])
         return self._search.count(box, shells, box.to_fixed(positions)[None])[0] / copies
+
+
+class CountedFrame(NamedTuple):
+    """``counts`` has the shape (pairs, shells), and ``numbers`` are those of each type."""
+
+    snapshot: Snapshot
+    shells: Shells
+    counts: Array
+    numbers: Array
+
+
+def counted_frames(frames: Iterable[tuple[Snapshot, Shells]], n_types: int, excluded: Array) -> Iterator[CountedFrame]:
+    """Count each frame on its shells, on other threads, while the caller reads the next and uses the last."""
+    of_thread = threading.local()
+
+    def count(frame: tuple[Snapshot, Shells]) -> CountedFrame:
+        if not hasattr(of_thread, "counter"):
+            of_thread.counter = PairCounter(n_types, excluded)
+        return CountedFrame(*frame, of_thread.counter(*frame), of_thread.counter.numbers)
+
+    return side_by_side(count, frames)
