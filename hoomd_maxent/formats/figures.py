@@ -1,12 +1,19 @@
 """The style that all figures share. matplotlib is imported only when one is drawn."""
 
+from collections.abc import Iterable, Sequence
+from pathlib import Path
 from typing import Any
 
+import numpy as np
+
+from ..arrays import Array
+from ..cores import side_by_side
 from ..geometry.variables import Variable
 from ..units import Units
 
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")  # Okabe and Ito's
 SYMBOLS = {"angstrom": "Å", "um": "µm"}
+DOTS_PER_INCH = 120
 
 
 def new_axes() -> Any:
@@ -24,6 +31,23 @@ def sized_figure(figure: Any, width: float, height: float, layout: str = "constr
     figure.set_size_inches(width, height)
     figure.set_layout_engine(layout)
     return figure
+
+
+def write_pictures(figures: Iterable[Any], paths: Sequence[Path]) -> None:
+    """Write PNG files. Each is packed while the next figure is drawn, which may be the same one again."""
+    from matplotlib.backends.backend_agg import FigureCanvasAgg
+    from matplotlib.image import imsave
+
+    def pixels(figure: Any) -> Array:
+        figure.set_dpi(DOTS_PER_INCH)
+        canvas: Any = figure.canvas if isinstance(figure.canvas, FigureCanvasAgg) else FigureCanvasAgg(figure)
+        canvas.draw()
+        return np.array(canvas.buffer_rgba())
+
+    def write(page: tuple[Path, Array]) -> None:
+        imsave(*page, format="png", origin="upper", dpi=DOTS_PER_INCH, pil_kwargs={"compress_level": 1})
+
+    list(side_by_side(write, zip(paths, map(pixels, figures), strict=True)))
 
 
 def plain(text: str) -> str:

@@ -18,6 +18,7 @@ from ..constraints.constraint import Comparison
 from ..errors import InputError, require_whole
 from ..formats.archive import make_folder, read_archive, replacing, write_archive
 from ..formats.engines.export import writer_for
+from ..formats.figures import write_pictures
 from ..formats.inputs import note_input
 from ..formats.outputs import digest_of
 from ..formats.schema import Record, Schema
@@ -342,8 +343,7 @@ class Result:
             for name, table in tables.items():
                 with paths[name].open("w", newline="", encoding="utf-8") as file:
                     write_csv(file, *table)
-            for figure, name in zip(report.pages(), PAGES, strict=False):
-                figure.savefig(paths[name], format="png", dpi=120, pil_kwargs={"compress_level": 1})
+            write_pictures(report.pages(), [paths[name] for name in PAGES[: len(report)]])
             paths["summary.json"].write_text(json.dumps(self.summary(), indent=2) + "\n", encoding="utf-8")
             digests |= {names[name]: digest_of(path) for name, path in paths.items() if name != RESULT_FILE}
             write_archive(paths[RESULT_FILE], "result", self._record() | {"files": digests})
