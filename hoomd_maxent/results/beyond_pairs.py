@@ -5,6 +5,7 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from ..arrays import Array
+from ..cores import side_by_side
 from ..geometry.box import Box
 from ..geometry.configurations import Configurations
 from ..geometry.environment import Environment, LocalDensity, TripletAngle
@@ -41,7 +42,7 @@ def _measured(
     passed_over = np.random.default_rng(0).permutation(len(system.kinds)) >= centres
     alike = System(system.box, passed_over.astype(np.int32), excluded=system.excluded)
     stacks = (Configurations(alike, [(box, box.from_fixed(fixed))], variable.reach) for box, fixed in frames)
-    return [variable.measure(stack, (variable.centre, "other")) for stack in stacks]
+    return list(side_by_side(lambda stack: variable.measure(stack, (variable.centre, "other")), stacks))
 
 
 def _moved_share(target: Sequence[tuple[Array, Array]], model: Sequence[tuple[Array, Array]]) -> float:
