@@ -25,7 +25,7 @@ from ..setting.target_rdf import TargetRDF
 from ..targets.distribution import Distribution
 from ..targets.target import Target
 from .borrowing import borrowed_means
-from .score_matching import POINTS, ScoreEquations, TabulatedTerm, batches, most_probable, score_equations
+from .score_matching import POINTS, ScoreEquations, ScoreSolver, TabulatedTerm, batches, score_equations
 
 BEYOND = 1.005  # times the cutoff: pairs are looked for a little further, to take in the kink there
 UNFITTED_BINS, UNFITTED_FRAMES = 40, 200  # for the rough potential of a bonded term that the model leaves to HOOMD
@@ -126,13 +126,13 @@ def started_from_frames(
         total.observed[own] += equations.observed
         total.noise[np.ix_(own, own)] += equations.noise
 
-    mean = np.zeros(ends[-1])
-    start = most_probable(fitted, total, mean)
+    mean, solver = np.zeros(ends[-1]), ScoreSolver(fitted, total)
+    start = solver.most_probable(mean)
     alone = {term.name: start[columns[term.name]] for term in fitted}
     if borrowed := borrowed_means(by_name, alone, types, states[0][0]):
         for name, coefficients in borrowed.items():
             mean[columns[name]] = coefficients
-        start = most_probable(fitted, total, mean)
+        start = solver.most_probable(mean)
     return [
         replace(term, form=Splines(term.basis, start[columns[term.name]], mean[columns[term.name]]))
         if term.name in columns

@@ -12,7 +12,7 @@ where κ is the mean square of a force's component and ``H = ⟨∇²φ ∇²φ�
 
 from collections.abc import Callable, Iterator, Sequence
 from itertools import accumulate, pairwise
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import linalg, sparse
@@ -80,7 +80,8 @@ class _Tables:
         of_curvature = w * variable.dot(variable)
         of_slope = w * variable.laplacians + (2 * variable.dot(weight) if weight else 0)
         laplacians = by_row(of_curvature) @ self.curvatures + by_row(of_slope) @ self.slopes
-        gradients = variable.gradients.T @ (w[:, None] * self.slopes[rows] if weight else self.slopes[rows])
+        slopes = self.slopes.take(rows, axis=0)
+        gradients = variable.gradients.T @ (w[:, None] * slopes if weight else slopes)
         roughness = self.curvatures.T @ (by_row(of_curvature**2)[:, None] * self.curvatures)
         if weight:
             laplacians += by_row(weight.laplacians) @ self.values
@@ -131,7 +132,7 @@ def score_equations(tabulated_terms: Sequence[TabulatedTerm], frames: Iterator[C
             observed[own] += laplacians[:-1]
             roughness[np.ix_(own, own)] += own_roughness[:-1, :-1]
             for kind in np.flatnonzero(np.bincount(kinds[variable.gradients.indices])):
-                felt[kind].append((own, gradients[rows_of_types[kind], :-1]))
+                felt[kind].append((own, gradients.take(rows_of_types[kind], axis=0)[:, :-1]))
         for rows, parts in zip(rows_of_types, felt, strict=True):
             if parts:
                 own, gradients = np.concatenate([part[0] for part in parts]), np.hstack([part[1] for part in parts])
@@ -142,22 +143,40 @@ def score_equations(tabulated_terms: Sequence[TabulatedTerm], frames: Iterator[C
     return ScoreEquations(gram, observed, CORRELATION * (squared_force / coordinates * gram + roughness))
 
 
-def most_probable(terms: Sequence[Term], equations: ScoreEquations, prior_mean: Array) -> Array:
-    """Return the coefficients ``m + K G S⁻¹ y``, with ``y = b + G (start − m)`` and ``S = G K G + N``.
+class _Marginal:
+    """``S = G K G + N`` under one ``prior`` K, factorised."""
 
-    The prior K is the usual one, or a looser one if that has more evidence, ``−½ yᵀ S⁻¹ y − ½ ln det S``.
-    """
-    start = np.concatenate([term.form.start for term in terms])
-    gram, observed, noise = equations
-    y = observed + gram @ (start - prior_mean)
-    solutions = []
-    for loosening in LOOSENINGS:
-        prior = sparse.block_diag([sparse.coo_array(term.basis.prior(HYPERPRIOR_MEAN + loosening)) for term in terms])
-        marginal = gram @ (prior @ gram) + noise
-        scale = 1 / np.sqrt(np.diag(marginal) + 1e-300)
-        scaled = marginal * scale * scale[:, None] + 1e-12 * np.eye(len(scale))
-        factors = linalg.lu_factor(scaled, check_finite=False)
-        solved = scale * linalg.lu_solve(factors, scale * y, check_finite=False)
-        cost = y @ solved / 2 + np.log(np.abs(np.diag(factors[0]))).sum() / 2 - np.log(scale).sum()
-        solutions.append((cost, prior_mean + prior @ (gram @ solved)))
-    return min(solutions, key=lambda solution: solution[0])[1]
+    def __init__(self, prior: Any, equations: ScoreEquations) -> None:
+        self.prior = prior
+        marginal = equations.gram @ (prior @ equations.gram) + equations.noise
+        self._scale = 1 / np.sqrt(np.diag(marginal) + 1e-300)
+        marginal *= np.outer(self._scale, self._scale)
+        np.fill_diagonal(marginal, np.diag(marginal) + 1e-12)
+        self._factors = linalg.lu_factor(marginal.T, overwrite_a=True, check_finite=False)
+
+    def solve(self, y: Array) -> Array:
+        return self._scale * linalg.lu_solve(self._factors, self._scale * y, check_finite=False)
+
+    def cost(self, y: Array) -> float:
+        """Return ``½ yᵀ S⁻¹ y + ½ ln det S``, which is minus the logarithm of the evidence."""
+        log_determinant = np.log(np.abs(np.diag(self._factors[0]))).sum() - 2 * np.log(self._scale).sum()
+        return float(y @ self.solve(y) + log_determinant) / 2
+
+
+class ScoreSolver:
+    """Solves the equations of some terms under the usual prior, or under a looser one if that has more evidence."""
+
+    def __init__(self, terms: Sequence[Term], equations: ScoreEquations) -> None:
+        self._start = np.concatenate([term.form.start for term in terms])
+        self._equations = equations
+        self._marginals = []
+        for loosening in LOOSENINGS:
+            blocks = [sparse.coo_array(term.basis.prior(HYPERPRIOR_MEAN + loosening)) for term in terms]
+            self._marginals.append(_Marginal(sparse.block_diag(blocks, format="csr"), equations))
+
+    def most_probable(self, prior_mean: Array) -> Array:
+        """Return the coefficients ``m + K G S⁻¹ y``, with ``y = b + G (start − m)``."""
+        gram, observed, _ = self._equations
+        y = observed + gram @ (self._start - prior_mean)
+        best = min(self._marginals, key=lambda marginal: marginal.cost(y))
+        return prior_mean + best.prior @ (gram @ best.solve(y))
