@@ -24,23 +24,30 @@ class Configurations:
         self.kinds = np.tile(system.kinds, len(frames))
         self.dimensions = system.box.dimensions
 
-    def _joined(self, groups: Sequence[Array]) -> tuple[Array, Array]:
-        members, links = [], []
-        for number, ((box, positions), rows) in enumerate(zip(self.frames, groups, strict=True)):
-            members.append(rows + number * len(positions))
-            links.append(box.shortest(np.diff(positions[rows], axis=1)))
-        return np.concatenate(members), np.concatenate(links)
+    @cached_property
+    def _stacked(self) -> tuple[Array, Array]:
+        """Each frame's positions as shares of its box's vectors, and those vectors as rows."""
+        fractions = [positions @ box.inverse.T for box, positions in self.frames]
+        return np.array(fractions), np.array([box.matrix.T for box, _ in self.frames])
 
     def listed(self, rows: Array) -> tuple[Array, Array]:
         """Return the members of these groups in every frame, and the links from each member to the next."""
-        return self._joined([rows] * len(self.frames))
+        fractions, vectors = self._stacked
+        frames, particles, _ = fractions.shape
+        members = rows + particles * np.arange(frames)[:, None, None]
+        steps = (fractions[:, rows[:, 1:]] - fractions[:, rows[:, :-1]]).reshape(frames, -1, 3)
+        links = (steps - np.rint(steps)) @ vectors
+        return members.reshape(-1, rows.shape[1]), links.reshape(-1, rows.shape[1] - 1, 3)
 
     @cached_property
     def pairs(self) -> tuple[Array, Array]:
         """The members and the link of each pair that is within reach and not excluded, once."""
-        found = [neighbours(box, positions, self._reach, self.system.excluded) for box, positions in self.frames]
-        members, links = self._joined(found)
-        return members, links[:, 0]
+        members, links = [], []
+        for number, (box, positions) in enumerate(self.frames):
+            found = neighbours(box, positions, self._reach, self.system.excluded)
+            members.append(found + number * len(positions))
+            links.append(box.shortest(positions.take(found[:, 1], axis=0) - positions.take(found[:, 0], axis=0)))
+        return np.concatenate(members), np.concatenate(links)
 
     @cached_property
     def _by_types(self) -> tuple[Array, Array]:
@@ -52,4 +59,4 @@ class Configurations:
         """Return those of one pair of types."""
         order, indices = self._by_types
         own = order[slice(*np.searchsorted(indices, [pair, pair + 1]))]
-        return self.pairs[0][own], self.pairs[1][own]
+        return self.pairs[0].take(own, axis=0), self.pairs[1].take(own, axis=0)

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import ClassVar
 
 import numpy as np
@@ -35,9 +36,11 @@ class Shells:
     def centres(self) -> Array:
         return np.maximum(self.start + self.width * (np.arange(self.count) + 0.5), 0.0)
 
-    @property
+    @cached_property
     def volumes(self) -> Array:
-        return shell_volumes(self.edges, self.dimensions)
+        volumes = shell_volumes(self.edges, self.dimensions)
+        volumes.flags.writeable = False
+        return volumes
 
     @property
     def reach(self) -> float:

@@ -94,8 +94,13 @@ class GroupVariable(Variable, ABC):
 
     def measure(self, box: Box, positions: Array, groups: Array) -> Array:
         """Return the value of each row of particle indices."""
-        members = np.asarray(positions, dtype=float).take(groups, axis=0)
-        return self.of_links(box.shortest(np.diff(members, axis=1)))
+        positions, groups = np.asarray(positions, dtype=float), np.asarray(groups)
+        return self.of_links(box.shortest(positions.take(groups[:, 1:], 0) - positions.take(groups[:, :-1], 0)))
+
+
+def _dot(a: Array, b: Array) -> Array:
+    """Return the scalar product of each two rows. NumPy's sums and norms along so short an axis are far slower."""
+    return np.einsum("ij,ij->i", a, b)
 
 
 class Distance(GroupVariable):
@@ -111,7 +116,7 @@ class Distance(GroupVariable):
     COUNTED_RANGE = 4.0  # times the first frame's longest
 
     def of_links(self, links: Array) -> Array:
-        return np.linalg.norm(links[:, 0], axis=1)
+        return np.sqrt(_dot(links[:, 0], links[:, 0]))
 
     def ideal_counts(self, edges: Array, dimensions: int) -> Array:
         """The Jacobian is r² in 3D, and r in 2D."""
@@ -181,8 +186,9 @@ class Angle(Angular):
 
     def of_links(self, links: Array) -> Array:
         a, b = links[:, 0], links[:, 1]
-        sine = np.linalg.norm(np.cross(a, b), axis=1)
-        cosine = -np.sum(a * b, axis=1)
+        normal = np.cross(a, b)
+        sine = np.sqrt(_dot(normal, normal))
+        cosine = -_dot(a, b)
         return np.degrees(np.arctan2(sine, cosine))
 
     def ideal_counts(self, edges: Array, dimensions: int) -> Array:
@@ -207,8 +213,8 @@ class Dihedral(Angular):
         a, b, c = links[:, 0], links[:, 1], links[:, 2]
         near_normal = np.cross(a, b)
         far_normal = np.cross(b, c)
-        sine = np.linalg.norm(b, axis=1) * np.sum(a * far_normal, axis=1)
-        cosine = np.sum(near_normal * far_normal, axis=1)
+        sine = np.sqrt(_dot(b, b)) * _dot(a, far_normal)
+        cosine = _dot(near_normal, far_normal)
         return np.degrees(np.arctan2(sine, cosine))
 
     def ideal_counts(self, edges: Array, dimensions: int) -> Array:

@@ -18,6 +18,12 @@ POPULOUS = 50  # groups: the mean over fewer jumps whenever one of them changes 
 FEWEST_LATER = 30  # values, to tell a stray one by
 
 
+def _powers(bins: Bins) -> Array:
+    """Return x and x² on the bins. A torsion's x is its cosine."""
+    x = np.cos(np.radians(bins.centres)) if bins.variable.periodic else bins.centres
+    return np.array([x, x**2])
+
+
 class BondedCounter:
     """All terms lie in one flat histogram, so that the groups of one variable are measured together."""
 
@@ -39,7 +45,7 @@ class BondedCounter:
         self._sums = BlockSums(blocks, (self._size,))
         self._first = self._tally(first)
         self._frames = 0
-        self._populous = [name for name in self._bins if len(groups[name]) >= POPULOUS]
+        self._powers = {name: _powers(bins) for name, bins in self._bins.items() if len(groups[name]) >= POPULOUS}
 
     def _tally(self, snapshot: Snapshot) -> Array:
         values = [variable.measure(snapshot.box, snapshot.positions, rows) for variable, rows in self._groups.items()]
@@ -51,11 +57,10 @@ class BondedCounter:
         counts = self._tally(snapshot)
         self._sums.add(block, counts, swing)
         self._frames += 1
-        moments = np.zeros((2, len(self._populous)))
-        for column, name in enumerate(self._populous):
-            bins, own = self._bins[name], counts[self._places[name]]
-            x = np.cos(np.radians(bins.centres)) if bins.variable.periodic else bins.centres
-            moments[:, column] = np.array([own @ x, own @ x**2]) / own.sum()
+        moments = np.zeros((2, len(self._powers)))
+        for column, (name, powers) in enumerate(self._powers.items()):
+            own = counts[self._places[name]]
+            moments[:, column] = powers @ own / own.sum()
         return moments
 
     def distributions(self) -> dict[str, Distribution]:
