@@ -106,7 +106,7 @@ class Steering:
         full_step = self._gain @ (residual + self._hessian @ from_mean) - from_mean
         self.integral = model.after_step(self.integral, INTEGRAL * full_step)
         self.residual = (self.residual + residual) / 2
-        self.theta = model.after_step(self.integral, PROPORTIONAL * self._gain @ self.residual)
+        self.theta = model.after_step(self.integral, PROPORTIONAL * (self._gain @ self.residual))
 
     def record(self) -> Record:
         return self.SCHEMA.record(self) | {"recorders": [recorder.record() for recorder in self._recorders]}

@@ -94,13 +94,15 @@ class Run:
         for index, (state, table) in enumerate(zip(states, inversion.tables, strict=True)):
             inversion.checks[index].forget_configurations()
             sampler = self._make_sampler(self.stage, index)
-            if relaxed and state.system.remembers_start:
+            sweeps = preparation(state.system)
+            goes_on = relaxed and state.system.remembers_start
+            if goes_on:
                 sampler.place(relaxed[index])
             if self.stage == "invert":
                 half_budget = (inversion.most_sweeps - inversion.sweeps) // walker_count // len(states) // 2
-                sweeps = min(preparation(state.system), half_budget)
-            else:
-                sweeps = 2 * preparation(state.system)
+                sweeps = min(sweeps, half_budget)
+            elif not goes_on:  # no blocks follow in which a fresh fluid could relax
+                sweeps *= 2
             used, frame_sweeps = zip(*sampler.prepare(table, sweeps), strict=True)
             self.walkers.append(Walkers(sampler, len(used), max(frame_sweeps), untuned=0, anchor=sampler.positions()))
             inversion.spend(sum(used))
