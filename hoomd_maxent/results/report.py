@@ -162,6 +162,16 @@ def _wiped(upper: Any, lower: Any) -> tuple[Any, Any]:
     return upper, lower
 
 
+def _hide_repeated_labels(axes: Sequence[tuple[Any, Any]], columns: int) -> None:
+    """An axis needs no label if the panel to its left, or the one below it, has the same. Text is slow to draw."""
+    for index, (upper, lower) in enumerate(axes):
+        to_left = axes[index - 1] if index % columns else (None, None)
+        for ax, neighbour in zip((upper, lower), to_left, strict=True):
+            ax.yaxis.label.set_visible(neighbour is None or neighbour.get_ylabel() != ax.get_ylabel())
+        below = axes[index + columns][1] if index + columns < len(axes) else None
+        lower.xaxis.label.set_visible(below is None or below.get_xlabel() != lower.get_xlabel())
+
+
 def _worst(panels: list[Panel], count: int) -> list[Panel]:
     """Return so many, in their own order."""
     chosen = np.argsort([-panel.doubtful for panel in panels], kind="stable")[:count]
@@ -247,6 +257,7 @@ class Report:
                 keys |= {label: handle for handle, label in zip(*ax.get_legend_handles_labels(), strict=True)}
                 for label in (ax.xaxis.label, ax.yaxis.label, ax.title):
                     label.set_fontsize(9)
+        _hide_repeated_labels(axes, columns)
 
         # One legend, below the panels, where it crosses no curve.
         figure.legend(keys.values(), keys, loc="lower center", ncols=max(len(keys), 1), frameon=False, fontsize=8)
