@@ -68,13 +68,13 @@ def write_archive(path: Path, kind: str, content: dict[str, Any]) -> None:
         np.savez(file, header=np.frombuffer(header.encode(), dtype=np.uint8), **arrays)
 
 
-def read_archive(path: Path, kind: str) -> dict[str, Any]:
-    """Read what `write_archive` wrote."""
+def read_archive(path: Path, kind: str, arrays: bool = True) -> dict[str, Any]:
+    """Read what `write_archive` wrote. Without its ``arrays``, which may be thousands, each is only a name."""
     try:
         with np.load(path, allow_pickle=False) as archive:
 
             def restore(node: dict[str, Any]) -> Any:
-                return archive[node["$array"]] if isinstance(node.get("$array"), str) else node
+                return archive[node["$array"]] if arrays and isinstance(node.get("$array"), str) else node
 
             header = json.loads(archive["header"].tobytes(), object_hook=restore)
         found, version = header["kind"], header["format_version"]

@@ -27,7 +27,7 @@ def own_files(folder: Path, unrecorded: Iterable[str] = ()) -> dict[str, str]:
     trusted = list(unrecorded)
     if (folder / RESULT_FILE).is_file():
         try:
-            recorded += read_archive(folder / RESULT_FILE, "result").get("files", {}).items()
+            recorded += read_archive(folder / RESULT_FILE, "result", arrays=False).get("files", {}).items()
             trusted.append(RESULT_FILE)
         except InputError:
             pass  # then it is not known to be ours

@@ -404,7 +404,7 @@ def files_of_result(folder: Path) -> dict[str, str]:
     """Return the digests of a folder's files that are ours. Before format 4 a result tells only their names."""
     unrecorded = []
     with suppress(InputError):
-        if "files" not in (record := read_archive(folder / RESULT_FILE, "result")):
-            old = Result._from_record(record)
+        if "files" not in read_archive(folder / RESULT_FILE, "result", arrays=False):
+            old = Result._from_record(read_archive(folder / RESULT_FILE, "result"))
             unrecorded = _file_names(sheets.sheets(old._potential, old._rows, old.states), old._report())
     return own_files(folder, unrecorded)
