@@ -1,5 +1,7 @@
 """Which pivot moves a system has, and its tables as `kernel.pivots` takes them."""
 
+from functools import lru_cache
+
 import numpy as np
 
 from ..arrays import Array
@@ -49,11 +51,16 @@ def _first_groups(system: System) -> dict[str, Array]:
     return {name: rows[rows[:, 0] < system.lone_beads].astype(np.int64) for name, rows in system.groups.items()}
 
 
+@lru_cache(1)  # every walker asks
+def _branches_of(system: System) -> tuple[Array, Array]:
+    """A bond across others is soft, and leaves the branches free to turn."""
+    links = links_of({name: rows for name, rows in _first_groups(system).items() if not name.startswith(ACROSS)})
+    return branches(system.lone_beads, links)
+
+
 def pivots_for(system: System) -> Pivots | None:
     """Return None unless the molecules are alone, have a branch, and feel only pairs and bonded terms."""
     if not 0 < system.lone_beads <= MOST_BEADS or system.many_body or system.charges is not None:
         return None
-    # A bond across others is soft, and leaves the branches free to turn.
-    links = links_of({name: rows for name, rows in _first_groups(system).items() if not name.startswith(ACROSS)})
-    beads, hinges = branches(system.lone_beads, links)
+    beads, hinges = _branches_of(system)
     return Pivots(system, beads, hinges) if len(hinges) else None
