@@ -1,5 +1,6 @@
 """The error in u against wall time, for this package and for VOTCA, on one core and one target."""
 
+import compileall
 import os
 import subprocess
 import sys
@@ -47,6 +48,7 @@ def run_command(path: Path, out: Path, options: list[str]) -> tuple[float, float
 
 
 def our_curves(path: Path, out: Path) -> dict[str, Curve]:
+    compileall.compile_dir(Path(maxent.__file__).parent, quiet=1)  # as installing does
     run_command(path, out, ["--sweeps", "1000"])  # compiles the kernel
     curves: dict[str, Curve] = {}
     for name, (options, bounds, seeds) in OURS.items():
