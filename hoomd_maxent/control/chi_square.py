@@ -14,7 +14,7 @@ from .pi import FLOOR_DECAY, GAIN_CAP, GAIN_FLOOR, PIController
 
 MOST_PLANNED = 60  # phases that a progress bar counts on
 SETTLING_BLOCKS = 2  # and the further blocks that it allows a potential which still drifts
-OVERRUN = 1.3  # times the frames that seem to be needed: a run ends only at an estimate of those that it has passed
+OVERRUN = 1.2  # times the frames that seem to be needed: a run ends only at an estimate of those that it has passed
 
 
 class PILoop(Loop):
@@ -104,7 +104,7 @@ class NewtonLoop(Loop):
         controller = self._controller
         block = controller.block_frames
         of_steering = controller.steering.frames_left(walkers) if controller.steering else 0.0
-        to_settle = 0.0 if self.settled or controller.steering else SETTLING_BLOCKS * block
+        to_settle = 0.0 if self.settled or controller.steering or controller.keeps_steered else SETTLING_BLOCKS * block
         needed = self.frames_needed if np.isfinite(self.frames_needed) else self._rule.fewest_frames
         unfinished = walkers * sum(recorder.frames for recorder in controller.recorders)
         return of_steering + to_settle + max(max(OVERRUN * needed - self.pooled_frames, block) - unfinished, 0)

@@ -132,16 +132,21 @@ class Inversion:
         """Return those of all states and walkers. The check's count for more, by their cost."""
         return sum(self.frames) + CHECK_COST * walkers * sum(check.frames for check in self.checks)
 
-    def share_done(self, walkers: int) -> float:
-        """Return the frames that are made, over those and the ones that seem to be left of the fit and its check."""
-        done = self.frames_made(walkers)
+    def frames_left(self, walkers: int) -> float:
+        """Return those that seem to be left of the fit and its check, counted in the same way."""
         if self.stage != "invert":
-            return done / max(done + CHECK_COST * walkers * sum(self.frames_wanted(walkers)), 1)
+            return CHECK_COST * walkers * sum(self.frames_wanted(walkers))
+        done = self.frames_made(walkers)
         within_bound = done * max(self.most_sweeps / max(self.sweeps, 1) - 1, 0)
         left = min(self.loop.frames_left(walkers), within_bound)
         states = len(self.checks)
         of_check = max(self._check_frames(int(done + left) // states), walkers * CHECK_WALK) + walkers * SETTLING
-        return done / (done + left + CHECK_COST * states * of_check)
+        return left + CHECK_COST * states * of_check
+
+    def share_done(self, walkers: int) -> float:
+        """Return the frames that are made, over those and the ones that are left."""
+        done = self.frames_made(walkers)
+        return done / max(done + self.frames_left(walkers), 1)
 
     def go_on_from(self, earlier: "Inversion") -> None:
         """Count the work on an earlier model of the same targets as this one's."""

@@ -15,6 +15,7 @@ from tqdm import tqdm
 from ..control.inversion import Inversion
 from ..errors import with_keywords
 from ..formats.gsd_writer import TrajectoryWriter
+from .forecast import Forecast
 from .run import Run
 
 LOG = logging.getLogger("hoomd_maxent")
@@ -73,8 +74,7 @@ class Reporter:
     def __init__(self, shown: bool, callback: Callback | None) -> None:
         self._shown, self._callback = shown, callback
         self._share = 0.0
-        self._paced: Inversion | None = None
-        self._first_frames, self._first_time = 0.0, 0.0
+        self._forecast: Forecast | None = None
 
     def bar(self) -> tqdm:
         layout = "{desc}: {percentage:3.0f}%|{bar:20}| {elapsed}{postfix}"
@@ -87,23 +87,16 @@ class Reporter:
         """The work that is left is only an estimate. When it grows, the share that is done waits."""
         inversion = run.inversion
         now = _progress(inversion, min(inversion.share_done(run.walkers[0].count), 1.0))
+        if self._forecast is None or self._forecast.inversion is not inversion:
+            self._forecast = Forecast(inversion, run.walkers[0].count)
         if self._shown:
-            _show(bar, now, self._seconds_left(inversion, run.walkers[0].count, now.share_done))
+            seconds_left = self._forecast.seconds_left(time.monotonic())
+            _show(bar, now, seconds_left if now.share_done >= SHARE_TO_GUESS else np.nan)
         if inversion.stage == "done":  # the check may yet call for another fit
             return
         self._share = max(self._share, now.share_done)
         if self._callback and self._callback(now._replace(share_done=self._share)) and inversion.stage == "invert":
             inversion.conclude()
-
-    def _seconds_left(self, inversion: Inversion, walkers: int, share_done: float) -> float:
-        """Return the time of the frames that are left, at the pace since this fit first had some; or NaN."""
-        frames = inversion.frames_made(walkers)
-        if self._paced is not inversion or not self._first_frames:
-            self._paced, self._first_frames, self._first_time = inversion, frames, time.monotonic()
-        if frames <= self._first_frames or share_done < SHARE_TO_GUESS:
-            return np.nan
-        pace = (time.monotonic() - self._first_time) / (frames - self._first_frames)
-        return pace * frames * (1 / share_done - 1)
 
     def close(self, inversion: Inversion) -> None:
         if self._callback:
