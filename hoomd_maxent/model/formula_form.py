@@ -70,7 +70,8 @@ class FormulaForm:
             raise InputError(f"The {self.name} is not finite at its starting values. Choose others.")
 
     def _evaluate(self, x: Array, theta: Array) -> Array:
-        parameters = dict(zip(self.names, theta.tolist(), strict=True))
+        """The parameters are NumPy's floats: a negative one of Python's to a fractional power would be complex."""
+        parameters = dict(zip(self.names, theta, strict=True))
         with np.errstate(all="ignore"):
             return np.asarray(self.formula.function(x, **parameters), dtype=float) / self._kT
 
