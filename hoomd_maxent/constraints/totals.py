@@ -64,6 +64,22 @@ class OwnScattering:
         return slopes
 
 
+def range_of_scale(values: Array, errors: Array, model: Array, backgrounds: Array) -> tuple[float, float]:
+    """Return the least and the most b in ``values = b × model + background``, if b is positive.
+
+    Least squares gives the first, which is right for an exact model. But a model's own errors dilute it, and a weak
+    total's may be as large as its signal. If all the misfit X beyond the ``errors`` is the model's, b is larger by
+    ``X / (b Σ model²)``.
+    """
+    both = np.column_stack([values, model])
+    y, x = (both - backgrounds @ np.linalg.lstsq(backgrounds, both, rcond=None)[0]).T
+    if x @ y <= 0:
+        return 0.0, 0.0
+    least = (x @ y) / (x @ x)
+    excess = max(np.sum((y - least * x) ** 2) - np.sum(errors**2), 0)
+    return float(least), float(least + excess / (x @ y))
+
+
 @dataclass(frozen=True, eq=False)
 class TotalSeries(Series):
     """``weights`` and ``limit`` include the ``scale``. ``own`` is the scattering within molecules, or None.
@@ -93,9 +109,9 @@ class TotalSeries(Series):
         """A total that swings far more or less than the model is normalised otherwise. Its scale is then set free."""
         smooth = np.polynomial.legendre.legvander(2 * self.x / self.x[-1] - 1, BACKGROUND_DEGREE)
         weights = self.used / np.maximum(self.errors, np.median(self.errors))
-        design = np.column_stack([self.predict(g, frame), smooth]) * weights[:, None]
-        factor = float(np.linalg.lstsq(design, self.values * weights, rcond=None)[0][0])
-        if factor < LEAST_SCALE or abs(np.log(factor)) < OUTLYING * self.scale_error:
+        weighted = (weights * curve for curve in (self.values, self.errors, self.predict(g, frame)))
+        factor, most = range_of_scale(*weighted, backgrounds=weights[:, None] * smooth)
+        if factor < LEAST_SCALE or abs(np.log(np.clip(1, factor, most))) < OUTLYING * self.scale_error:
             return self
         return replace(self, scale=factor, usual_scale=factor, scale_error=FREE_SCALE, weights=factor * self.weights)
 
