@@ -11,6 +11,7 @@ from .bulk_model import BulkModel, between_molecules
 from .constraint import Comparison, Residual
 from .quantity import RDF, STRUCTURE_FACTOR
 from .regression import Regression, Regressor
+from .sampling_noise import SamplingNoise, with_slow_waves
 from .series import Series
 
 COMPRESSIBILITY_ERROR = 0.01  # relative
@@ -96,7 +97,7 @@ class Measured:
             comparisons.append(Comparison(k, rough_s, s, 0 * s, np.isfinite(rough_s), STRUCTURE_FACTOR.kind))
         return comparisons
 
-    def _sampling_noise(self, regression: Regression, check: CheckAverages) -> list[Array]:
+    def _sampling_noise(self, regression: Regression, check: CheckAverages) -> list[SamplingNoise]:
         """Return the check's own noise at the points of each series.
 
         Long waves, above all of a mixture's composition, are far slower than the typical mode. The scatter of the
@@ -106,14 +107,14 @@ class Measured:
         rows = zip(self._series, self._regressor.means, self._regressor.places, strict=True)
         typical = [np.interp(one.x, means @ one.x, of_rows[place]) for one, means, place in rows]
         if len(check.batches) < 2:
-            return typical
+            return [SamplingNoise(least, 0 * least) for least in typical]
         batches = [(self._bulk.of(self._state.layout.pairs(frame))[0], frame) for frame in check.batches]
         to_mean = np.sqrt(check.averages.frames / check.frames / len(batches))
         scatters = [np.std([one.predict(*batch) for batch in batches], axis=0, ddof=1) for one in self._series]
-        return [np.maximum(least, to_mean * scatter) for least, scatter in zip(typical, scatters, strict=True)]
+        return [with_slow_waves(least, to_mean * scatter) for least, scatter in zip(typical, scatters, strict=True)]
 
     def _compare_samples(
-        self, regression: Regression, g: Array, frame: Array, sampling: Sequence[Array]
+        self, regression: Regression, g: Array, frame: Array, sampling: Sequence[SamplingNoise]
     ) -> list[Comparison]:
         """Fit each sample's corrections to this very model. Their errors allow for other potentials too."""
         of_scores = regression.of_scores
@@ -141,7 +142,8 @@ class Measured:
                 x=one.x,
                 target=one.unit * one.values[None],
                 model=one.unit * model[None],
-                noise=one.unit * np.hypot(one.errors, sampling[index])[None],
+                noise=one.unit * np.hypot(one.errors, sampling[index].whole)[None],
+                slow=one.unit * sampling[index].slow[None],
                 used=one.used[None] & self._shows_fitted_terms(one),
                 kind=one.kind,
                 name=one.name,
@@ -160,7 +162,7 @@ class Measured:
         return bool(series.weights[fitted_pairs].any() or self._state.target.molecules_scatter)
 
     def _compare_partials(
-        self, indices: Sequence[int], g: Array, frame: Array, g_noise: Array, sampling: Sequence[Array]
+        self, indices: Sequence[int], g: Array, frame: Array, g_noise: Array, sampling: Sequence[SamplingNoise]
     ) -> Comparison:
         series = [self._series[index] for index in indices]
         first = series[0]
@@ -176,20 +178,22 @@ class Measured:
         used = used & [[self._shows_fitted_terms(one)] for one in series]
         beyond = np.zeros_like(used)
         if first.kind == RDF.kind:  # the cutoff can be tested
-            of_model = [np.interp(first.x, self.shells.centres, row, right=0) for row in g_noise]
+            of_model = np.array([np.interp(first.x, self.shells.centres, row, right=0) for row in g_noise])
+            slow = np.zeros_like(of_model)
             beyond = np.array([first.x >= term.basis.knots[-1] for term in self._state.pairs])
         else:
-            of_model = [sampling[index] for index in indices]
+            of_model = np.array([sampling[index].whole for index in indices])
+            slow = np.array([sampling[index].slow for index in indices])
         of_shift = (self._state.target.r_error or 0.0) * np.gradient(model, first.x, axis=1)
         allowance = np.array([one.allowance for one in series])
         return Comparison(
             x=first.x,
             target=values,
             model=model,
-            noise=np.sqrt(errors**2 + np.square(of_model) + of_shift**2),
+            noise=np.sqrt(errors**2 + of_model**2 + of_shift**2),
             used=used,
             kind=first.kind,
-            slow=np.abs(of_shift),
+            slow=np.hypot(slow, of_shift),
             beyond=beyond,
             tolerated=tolerated_rms(allowance, used & ~beyond),
             allowance=allowance,

@@ -109,8 +109,8 @@ class TotalSeries(Series):
         """A total that swings far more or less than the model is normalised otherwise. Its scale is then set free."""
         smooth = np.polynomial.legendre.legvander(2 * self.x / self.x[-1] - 1, BACKGROUND_DEGREE)
         weights = self.used / np.maximum(self.errors, np.median(self.errors))
-        weighted = (weights * curve for curve in (self.values, self.errors, self.predict(g, frame)))
-        factor, most = range_of_scale(*weighted, backgrounds=weights[:, None] * smooth)
+        values, errors, model = (weights * curve for curve in (self.values, self.errors, self.predict(g, frame)))
+        factor, most = range_of_scale(values, errors, model, weights[:, None] * smooth)
         if factor < LEAST_SCALE or abs(np.log(np.clip(1, factor, most))) < OUTLYING * self.scale_error:
             return self
         return replace(self, scale=factor, usual_scale=factor, scale_error=FREE_SCALE, weights=factor * self.weights)
