@@ -45,14 +45,20 @@ def sample_notes(state: StateResult) -> list[str]:
     return [f"{comparison.name} was fitted with {_corrections(comparison)}." for comparison in state.totals.values()]
 
 
+def is_no_calibration(scale: float, error: float, scale_error: float) -> bool:
+    """Whether a fitted ``scale ± error`` is further from one than both that error and a calibration's can explain."""
+    far = abs(np.log(max(scale, 1e-300))) > max(np.log(FAR_FROM_ONE), TUNING.significant * scale_error)
+    return bool(far and abs(scale - 1) > TUNING.significant * np.hypot(error, scale * scale_error))
+
+
 def sample_faults(target: Target, comparisons: Sequence[Comparison]) -> Iterator[tuple[str, str]]:
     """Yield a finding for a total whose scale is no error of calibration. Its weights may be other ones too."""
     totals = [comparison for comparison in comparisons if comparison.kind == TOTAL.kind]
     for sample, comparison in zip(target.totals or (), totals, strict=False):
-        scale = comparison.corrections["scale"][0]
+        scale, error = comparison.corrections["scale"]
         if not isinstance(sample, Total):
             continue
-        if abs(np.log(max(scale, 1e-300))) > max(np.log(FAR_FROM_ONE), TUNING.significant * sample.scale_error):
+        if is_no_calibration(scale, error, sample.scale_error):
             others = _other_normalisations(sample, target).items()
             listed = ", ".join(f"{name} {value:.3g}" for name, value in others if abs(value - 1) > 0.01)
             yield "scale", (
