@@ -106,9 +106,13 @@ class TotalSeries(Series):
         return super().by_scores(g, frame) * self.usual_scale / self.scale
 
     def beside(self, g: Array, frame: Array) -> Series:
-        """A total that swings far more or less than the model is normalised otherwise. Its scale is then set free."""
+        """A total that swings far more or less than the model is normalised otherwise. Its scale is then set free.
+
+        Waves longer than a particle count for less. They relax slowly, so the model's may be off all together.
+        """
         smooth = np.polynomial.legendre.legvander(2 * self.x / self.x[-1] - 1, BACKGROUND_DEGREE)
-        weights = self.used / np.maximum(self.errors, np.median(self.errors))
+        waves_per_size = self.place * K_GROUP / (2 * np.pi)
+        weights = self.used * np.minimum(waves_per_size, 1) / np.maximum(self.errors, np.median(self.errors))
         values, errors, model = (weights * curve for curve in (self.values, self.errors, self.predict(g, frame)))
         factor, most = range_of_scale(values, errors, model, weights[:, None] * smooth)
         if factor < LEAST_SCALE or abs(np.log(np.clip(1, factor, most))) < OUTLYING * self.scale_error:
