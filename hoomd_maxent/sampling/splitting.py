@@ -103,7 +103,9 @@ def choose_split(
         allowed = fits_in_box & (smooth_error <= SMOOTH_SHARE * whole_error)
         if allowed.any():
             best = np.argmin(np.where(allowed, price, np.inf))
-            split = Split(steps, radius[best], listed[best], pairs[best], integrator.trajectory_steps)
+            split = Split(
+                steps, float(radius[best]), float(listed[best]), float(pairs[best]), integrator.trajectory_steps
+            )
             choices.append((price[best], split))
     return min(choices)[1]
 
