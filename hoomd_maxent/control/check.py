@@ -22,7 +22,7 @@ class Check(Recorder):
     """Records each bin's scatter too, from frame to frame and from batch to batch.
 
     ``configurations`` are some from all over the check, in fixed point, each of shape (walkers, 3, N). Until it
-    begins, they may be those of the fit's present block.
+    begins, they may be those of the fit's latest blocks. ``watched`` counts all that were seen.
     """
 
     def __init__(self, state: State) -> None:
@@ -33,13 +33,13 @@ class Check(Recorder):
 
     def forget_configurations(self) -> None:
         self.configurations: list[Array] = []
-        self._watched, self._every = 0, 1
+        self.watched, self._every = 0, 1
 
     def watch(self, positions: Array) -> None:
         """Take every walker's positions. Whenever too many are kept, every second one is dropped."""
-        if self._watched % self._every == 0:
+        if self.watched % self._every == 0:
             self.configurations.append(positions)
-        self._watched += 1
+        self.watched += 1
         if len(self.configurations) > max(KEPT_POSITIONS // positions[:, 0].size, 2 * FEWEST_KEPT // len(positions), 8):
             self.configurations, self._every = self.configurations[::2], 2 * self._every
 
@@ -84,7 +84,7 @@ class Check(Recorder):
             "squares": self._squares,
             "stretches": np.array(self._stretches),
             "configurations": np.array(self.configurations),
-            "watched": [self._watched, self._every],
+            "watched": [self.watched, self._every],
         }
 
     def restore(self, record: Record) -> None:
@@ -92,4 +92,4 @@ class Check(Recorder):
         self._squares = record["squares"]
         self._stretches = list(record["stretches"])
         self.configurations = list(record["configurations"])
-        self._watched, self._every = record["watched"]
+        self.watched, self._every = record["watched"]

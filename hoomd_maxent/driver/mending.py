@@ -14,7 +14,6 @@ from ..unfitted.statistic import Judgement
 MOST_FITS = 3
 NEAREST = 2  # of the separations along the bonds that want terms, so many get them in one round
 MOST_ADDED = 12  # terms in one round, the worst first
-FEWEST_PREVIEWED = 24  # configurations of a block: fewer do not show their own noise
 
 
 def needed_terms(targets: Sequence[Target]) -> list[str]:
@@ -63,8 +62,7 @@ class Mender:
         """
         plain = []
         for state, check in zip(self._inversion.fit.states, self._inversion.checks, strict=True):
-            enough = len(check.configurations) >= FEWEST_PREVIEWED
-            judgements = judge_unfitted(state, check.configurations) if enough else []
+            judgements = judge_unfitted(state, check.configurations)
             plain.append([each for each in judgements if each.outcome.gap > each.outcome.noise])
         self._call_for_terms(plain)
         return bool(self.called_for)

@@ -15,6 +15,7 @@ from ..sampling.sampler import Sampler, preparation
 CHUNK_PAIRS = 6e7  # pairs visited by one walker between looks at the clock and at Ctrl-C: under a second
 TUNING_FRAMES = 100
 FLOWING = 3000  # sweeps in which a liquid's particles have left their places
+FEWEST_PREVIEWED = 24  # configurations: fewer do not show their own noise
 
 WALKERS = Schema("frame_sweeps", "untuned", "anchor", walkers="count")
 
@@ -47,7 +48,7 @@ class Run:
     but a system that remembers its start goes on from where the inversion left it, far from the target's frames.
     Every thread and rank has a walker in every state, so that none waits however the frames are shared out.
 
-    Any ``preview`` is called when the fit settles, with configurations of that block in the inversion's checks. If it
+    Any ``preview`` is called once the fit has settled, with some of its configurations in the inversion's checks. If it
     returns true, the run has `ended` there.
     """
 
@@ -126,7 +127,7 @@ class Run:
         controller = inversion.controller
         state, shells, walkers = inversion.fit.states[index], inversion.shells[index], self.walkers[index]
         settling = inversion.checks[index].skip if self.stage == "check" else 0
-        previewing = self.stage == "invert" and self._preview is not None and not inversion.loop.settled
+        previewing = self._previewing
         watching = previewing or (self.stage == "check" and not settling)
         longest = WATCHED if watching else 3 * TUNING_FRAMES
         pairs_per_frame = state.ideal(shells).sum() + 50 * state.system.numbers.sum()
@@ -150,12 +151,23 @@ class Run:
             inversion.symptoms = sorted(self._symptoms().union(inversion.symptoms))
         inversion.regulate()
         if previewing and controller.updates > updates:
-            self._end_preview()
+            self._end_previewed_block()
 
-    def _end_preview(self) -> None:
+    @property
+    def _previewing(self) -> bool:
+        """Whether this block may be the first that is settled, or follows settled ones that were too short."""
+        inversion = self.inversion
+        if self.stage != "invert" or self._preview is None:
+            return False
+        return not inversion.loop.settled or any(check.watched for check in inversion.checks)
+
+    def _end_previewed_block(self) -> None:
         assert self._preview is not None
-        self._abandoned = self.inversion.loop.settled and self._preview()
-        for check in self.inversion.checks:
+        settled, checks = self.inversion.loop.settled, self.inversion.checks
+        if settled and any(0 < check.watched < FEWEST_PREVIEWED for check in checks):
+            return
+        self._abandoned = settled and self._preview()
+        for check in checks:
             check.forget_configurations()
 
     def _is_glass(self) -> bool:
