@@ -83,10 +83,10 @@ def _state_equations(
         term = terms[name]
         assert isinstance(term.basis, ManyBodyBasis)
         x = many_body_grid(term.basis.bins)[::4]
+        # A field's walls are ours, and did not act in the frames. To cancel them, the splines would dig a trap.
+        energies = beta * (term.at(x)(term.form.start) - term.fitted * term.basis.background(x))
         tabulated_terms.append(
-            TabulatedTerm(
-                term, x, beta * term.at(x)(term.form.start), partial(many_body_derivatives, term.basis, target.types)
-            )
+            TabulatedTerm(term, x, energies, partial(many_body_derivatives, term.basis, target.types))
         )
         reach = max(reach, term.basis.bins.variable.reach)
 

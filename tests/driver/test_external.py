@@ -158,6 +158,7 @@ def test_a_film_in_a_round_trap_comes_back(trap):
     term = result.potential.external["external:r:A"]
     assert result.converged and np.allclose(term.surroundings.middle, [20, 17, 0], atol=0.1), result.verdict
     assert_within_band(term, lambda r: 0.05 * r**2, np.linspace(1.5, 10, 40))
+    assert term(np.linspace(14, 18, 200)).min() > term(np.array([12.0]))[0], "there is a hole at the rim"
     assert_within_band(result.potential.terms["A-A"], pairs, np.linspace(1.0, 1.55, 20))
 
 
