@@ -1,6 +1,7 @@
 """This checkout beside another: the time of default runs, and time multiplied by the variance between seeds."""
 
 import argparse
+import compileall
 import csv
 import json
 import os
@@ -83,6 +84,8 @@ def main() -> None:
     parser.add_argument("--compiled", action="store_true", help="skip the short runs that compile the kernels")
     options = parser.parse_args()
     folder, checkouts = options.folder.resolve(), {"this": HERE, "other": options.checkout.resolve()}
+    for checkout in checkouts.values():
+        compileall.compile_dir(checkout / "hoomd_maxent", quiet=1)  # as installing does
     seconds = []
     for name in options.names:
         place, words = job_of(name, folder)
