@@ -66,7 +66,7 @@ def test_docstrings(path):
 
 
 def with_commands(pages):
-    slow = ("melt", "lattice", "molecule", "martini", "ions")
+    slow = ("beads", "melt", "lattice", "molecule", "martini", "ions")
     marks = {"hoomd": pytest.mark.hoomd} | dict.fromkeys(slow, pytest.mark.validate)
     marked = [pytest.param(page, id=page.stem, marks=marks.get(page.stem, ())) for page in pages if blocks(page)]
     return pytest.mark.parametrize("page", marked)

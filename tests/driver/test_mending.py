@@ -40,8 +40,14 @@ def hairpin(tmp_path_factory):
 
 
 @pytest.fixture(scope="module")
-def mended(hairpin):
-    return maxent.invert(hairpin / "run.gsd", 2.0, map=hairpin / "beads.ndx", out=hairpin / "out", **OPTIONS)
+def reports():
+    return []
+
+
+@pytest.fixture(scope="module")
+def mended(hairpin, reports):
+    job = {"map": hairpin / "beads.ndx", "out": hairpin / "out", **OPTIONS}
+    return maxent.invert(hairpin / "run.gsd", 2.0, callback=reports.append, **job)
 
 
 def test_the_user_s_terms_get_a_finding_that_names_the_bond(hairpin):
@@ -58,16 +64,9 @@ def test_our_terms_are_mended(mended, hairpin):
     assert (hairpin / "out" / "distances.csv").exists()
 
 
-def test_a_plain_miss_is_mended_without_waiting_for_the_check(hairpin):
-    stages = []
-
-    def note_stage(now):
-        stages.append(now.stage)
-        return now.stage == "check"
-
-    result = maxent.invert(hairpin / "run.gsd", 2.0, map=hairpin / "beads.ndx", callback=note_stage, **OPTIONS)
-    checks = [stage for stage, _ in groupby(stages)].count("check")
-    assert checks < len(result.settings["added_terms"])
+def test_a_plain_miss_is_mended_without_waiting_for_the_check(mended, reports):
+    stages = [stage for stage, _ in groupby(report.stage for report in reports)]
+    assert stages.count("check") < len(mended.settings["added_terms"])
 
 
 class Stop(Exception):

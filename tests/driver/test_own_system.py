@@ -142,6 +142,7 @@ def test_a_slab_is_fitted_as_it_is_and_resumes(slab, tmp_path):
 
 @pytest.mark.mpi
 @pytest.mark.needs("mpirun")
+@pytest.mark.validate
 def test_two_ranks_fit_a_slab(slab, tmp_path):
     path, cold = slab
     mpirun(*PROGRAM, "invert", path, "--kT", cold.kT, "--r-cut", 2, "--tolerance", 0.03, "--out", tmp_path)
