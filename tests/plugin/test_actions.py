@@ -23,10 +23,15 @@ def test_the_shell_difference_gives_the_kernel_s_and_hpmc_s_energy_change(hoomd,
     simulation.run(30)
     table, step = inversion._live.applied, simulation.operations.integrator.pair_potentials[0]
     walker, rng = Walker(System(TILTED, ONE_TYPE), 0), np.random.default_rng(0)
-    for particle in range(10):
+    compared = 0
+    for particle in range(30):
         snapshot, before = simulation.state.get_snapshot(), step.energy
         old = snapshot.particles.position.copy()
         new = TILTED.from_fixed(TILTED.to_fixed(old[[particle]] + rng.uniform(-0.04, 0.04, 3)))[0]
+        r = np.linalg.norm(TILTED.shortest(np.delete(old, particle, 0) - np.array([[old[particle]], [new]])), axis=2)
+        if np.abs(r[..., None] - table.pairs.grid.edges).min() < 4e-6:
+            continue  # single precision may put that pair on either step
+        compared += 1
         snapshot.particles.position[particle] = new
         simulation.state.set_snapshot(snapshot)
         difference = maxent.shell_difference(simulation.state.box, old, particle, new, table.pairs.grid.edges)
@@ -35,6 +40,7 @@ def test_the_shell_difference_gives_the_kernel_s_and_hpmc_s_energy_change(hoomd,
         assert weight == pytest.approx(walker.move_weight(table, particle, new), abs=1e-4)
         assert weight == pytest.approx((step.energy - before) / 1.5, abs=1e-4)
         assert weight != 0
+    assert compared >= 10
 
 
 def test_both_engines_give_the_same_counts_for_one_table(target):
