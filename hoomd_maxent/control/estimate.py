@@ -113,7 +113,7 @@ def _variance_shares(equations: Equations, gain: Array) -> list[float]:
 
 def _misfit(equations: Equations) -> float:
     """Return ``√(mean of r² / σ²)``, where σ is the target's noise in the residual r."""
-    variances = np.diag(equations.target_noise)
+    variances = np.concatenate([np.diag(state.target_noise) for state in equations.states])
     noisy = variances > 0
     return float(np.sqrt(np.mean(equations.observed[noisy] ** 2 / variances[noisy]))) if noisy.any() else np.nan
 
@@ -154,7 +154,8 @@ def estimate(
     offset, covariance = posterior.given(hyperparameters)
 
     # Endless sweeps would leave the target's noise alone. What they would remove is the model's part.
-    of_model = covariance - posterior_given(equations.target_noise + 1e-6 * noise).given(hyperparameters).covariance
+    _, endless = posterior_given(equations.target_noise + 1e-6 * noise).given(hyperparameters)
+    of_model = covariance - endless
     if final:
         offset, covariance = posterior.averaged(hyperparameters)
 

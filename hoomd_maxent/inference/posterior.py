@@ -137,7 +137,8 @@ class Posterior:
         """Return the gradient of the cost and its expected Hessian, by η in units of the hyperprior's deviations.
 
         With ``Aᵢ = L⁻¹ ∂K/∂ηᵢ L⁻ᵀ`` and ``M = 1 − B⁻¹``, the evidence gives ``½ tr(Aᵢ M) − ½ ẑᵀ Aᵢ ẑ`` and Fisher's
-        information ``½ tr(Aᵢ M Aⱼ M)``. They only steer a search, so single precision will do.
+        information ``½ tr(Aᵢ M Aⱼ M)``. Single precision will do: they only steer the search, and place the points
+        of `averaged`, which are then weighted by the true density.
         """
         eta, z = solution.hyperparameters, solution.z
         inverse_roots = [linalg.lapack.dtrtri(root, lower=1)[0] for root in solution.roots]
