@@ -68,8 +68,8 @@ class Mender:
         return bool(self.called_for)
 
     def review(self, judgements: Sequence[Sequence[Judgement]]) -> None:
-        """Take what each state's check has shown. A fit that was cut short says little of its terms."""
-        if self._inversion.loop.finished:
+        """Take what any check has shown of each state. A fit that was cut short says little of its terms."""
+        if self._inversion.stage == "done" and self._inversion.loop.finished:
             self._call_for_terms(judgements)
 
     def _call_for_terms(self, judgements: Sequence[Sequence[Judgement]]) -> None:

@@ -121,8 +121,7 @@ def _fit_and_mend(job: Job, files: RunFiles, group: MPIGroup | None, ranks: int)
             mender = Mender(inversion, len(rounds))
             run = _run(job.targets, inversion, settings, files, group, start, saved, reporter, mender)
             unfitted = unfitted_statistics(inversion)
-            if not mender.called_for:
-                mender.review(unfitted)
+            mender.review(unfitted)
             if not mender.called_for:
                 break
             rounds, before, saved = [*rounds, mender.called_for], inversion, None
